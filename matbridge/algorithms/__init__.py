@@ -1,0 +1,1 @@
+"""Metaheuristics. They know bounds and fitness, and nothing about grids."""

@@ -1,0 +1,1 @@
+"""What results say: ranks, statistics, figures, the report and exports."""

@@ -1,0 +1,1 @@
+"""Finding GNU Octave and MATPOWER, and calling them safely through oct2py."""

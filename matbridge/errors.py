@@ -1,0 +1,40 @@
+"""The exceptions that reach users, and the channel for notices."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger("matbridge")
+
+
+class MatbridgeError(Exception):
+    """The root of matbridge's errors. The message is written for the user."""
+
+
+class InputError(MatbridgeError):
+    """A file, argument or setting cannot be used."""
+
+
+class OctaveError(MatbridgeError):
+    """Octave or MATPOWER is missing, or failed."""
+
+
+def notice(message: str) -> None:
+    """Tell the user about something ignored, substituted or doubtful."""
+    log.warning(message)
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """Items joined by commas, cut short where there are many."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggest(given: object, known: Iterable[object]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    names = {str(name).lower(): str(name) for name in known}
+    nearest = difflib.get_close_matches(str(given).lower(), names, n=1)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"Choose from: {listed(names.values(), most=20)}." if names else "There are none."

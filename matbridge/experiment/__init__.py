@@ -1,0 +1,1 @@
+"""Experiments: the YAML model, work units, their execution and the result store."""

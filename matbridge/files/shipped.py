@@ -1,0 +1,30 @@
+"""The cases, runners and .m functions that come with matbridge."""
+
+from pathlib import Path
+
+from matbridge.errors import InputError, suggest
+from matbridge.files.text import find_file
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def shipped_folder(name: str) -> Path:
+    """`cases`, `runners` or `octave`: inside the package in a wheel, beside it in a checkout."""
+    packaged = _PACKAGE / "shipped" / name
+    return packaged if packaged.is_dir() else _PACKAGE.parent / name
+
+
+def shipped_yaml(folder: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder(folder).glob("*.yaml"))}
+
+
+def find_yaml(name: str | Path, folder: str, base: Path, kind: str) -> Path:
+    """The user's file of that name, or else the shipped one."""
+    shipped = shipped_yaml(folder)
+    path = find_file(name, base) or shipped.get(str(name).strip().lower())
+    if path is None:
+        raise InputError(
+            f"'{name}' is neither a file in {base.resolve()} nor a shipped {kind}. "
+            + suggest(Path(name).stem, shipped)
+        )
+    return path

@@ -1,0 +1,92 @@
+"""Finding, decoding and writing text files."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from matbridge.errors import InputError
+
+MEGABYTE = 1_000_000
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def resolve_path(name: str | Path, base: Path) -> Path:
+    """A path as a user typed it, relative to `base`; Windows separators work everywhere."""
+    typed = base / os.path.expanduser(name)  # noqa: PTH111 (Path raises on an unknown user)
+    if "\\" not in str(name) or os.path.exists(typed):  # noqa: PTH110 (Path raises on odd names)
+        return typed
+    return base / str(name).replace("\\", "/")
+
+
+def find_file(name: str | Path, base: Path) -> Path | None:
+    path = resolve_path(name, base)
+    return path if os.path.isfile(path) else None  # noqa: PTH113 (Path raises on odd names)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    if too_large or len(data) > limit:
+        raise InputError(
+            f"{path}: larger than the limit of {limit // MEGABYTE} MB for this kind of file. "
+            "Check that it is the right file, or split it."
+        )
+    return data
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text with plain line ends, whichever way an editor saved it."""
+    data = read_bytes(path, limit)
+    try:
+        text = _decode(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file. Save it as plain text in UTF-8.")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    even_zeros, odd_zeros = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even_zeros, odd_zeros) > len(data[:400]) / 4:
+        return data.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII in every legacy code page, so only labels rest on this guess.
+        return data.decode("cp1252", errors="replace")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """Write a text file that appears whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def refuse_overwrite(paths: list[Path], force: bool) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise InputError(f"{path} already exists. Choose another --out, or pass --force.")

@@ -1,0 +1,1 @@
+"""The MATPOWER case: model, reading, writing and validation."""

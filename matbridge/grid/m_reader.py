@@ -1,0 +1,164 @@
+"""Reading .m case files that hold only data. Anything else is reported, never half-read."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from matbridge.errors import InputError
+
+# Stands for the line end after `...`: a space to the grammar, a line to the line count.
+_CONTINUED = "\v"
+_GAP = r"[ \t\v]*"
+_NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|Inf|inf|NaN|nan)"
+_STRING = r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n\\]|\"\")*+\""
+_END = rf"{_GAP}(?:[;,\n]|\Z)"
+
+_BEFORE_COMMENT = re.compile(rf"(?:[^%#'\".]++|\.(?!\.\.)|(?<![\w\])}}.'])(?:{_STRING})|['\"])*+")
+_BETWEEN_STATEMENTS = re.compile(r"[\s;,]*")
+_HEADER = re.compile(
+    rf"function{_GAP}(?:\[([\w\s,]*)\]|[ \t\v](\w+)){_GAP}={_GAP}[^\s(;,]+(?:{_GAP}\({_GAP}\))?{_END}"
+)
+_FOOTER = re.compile(r"(?:return\b[\s;,]*)?(?:(?:end|endfunction)\b[\s;,]*)?\Z")
+_ASSIGNMENT = re.compile(
+    rf"([A-Za-z]\w*(?:\.\w+)*){_GAP}={_GAP}"
+    rf"(?:(?P<number>{_NUMBER})|(?P<string>{_STRING})|\[(?P<matrix>[^\[\]]*+)\]"
+    rf"|\{{(?:{_STRING}|(?>{_NUMBER})|[\s;,])*+\}}){_END}"
+)
+_OPEN_MATRIX = re.compile(rf"[\w.]+{_GAP}={_GAP}\[[^\[\]=]*+(?:=|\Z)")
+_ROW = re.compile(rf"\s*+(?:(?>{_NUMBER})(?:\s*+,\s*+|\s++|\Z))*+")
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+
+
+class ContainsCode(Exception):
+    """Only Octave can say what this file means."""
+
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+@dataclass
+class CaseText:
+    fields: dict[str, Any] = field(default_factory=dict)
+    row_lines: dict[str, list[int]] = field(default_factory=dict)
+
+
+def parse_case(text: str, name: str) -> CaseText:
+    source = _without_comments(text)
+    position, line = 0, 1
+
+    def advance(to: int) -> None:
+        nonlocal position, line
+        gap = _BETWEEN_STATEMENTS.match(source, to)
+        assert gap is not None
+        line += _count_lines(source[position : gap.end()])
+        position = gap.end()
+
+    advance(0)
+    outputs = ["mpc"]
+    if header := _HEADER.match(source, position):
+        outputs = re.findall(r"\w+", header[1] or header[2] or "")
+        advance(header.end())
+    variables = CaseText()
+    while not _FOOTER.match(source, position):
+        statement = _ASSIGNMENT.match(source, position)
+        if statement is None:
+            if _OPEN_MATRIX.match(source, position):
+                raise InputError(
+                    f"{name}, line {line}: this matrix is never closed. "
+                    "End it with '];', or check whether the file was cut short."
+                )
+            raise ContainsCode(line)
+        _assign(variables, statement, line, name)
+        advance(statement.end())
+    return _select_outputs(variables, outputs)
+
+
+def _count_lines(text: str) -> int:
+    return text.count("\n") + text.count(_CONTINUED)
+
+
+def _without_comments(text: str) -> str:
+    kept, depth, continued = [], 0, False
+    for line in text.replace(_CONTINUED, " ").replace("\xa0", " ").split("\n"):
+        bare = line.strip()
+        if bare in ("%{", "#{"):
+            depth += 1
+        elif depth and bare in ("%}", "#}"):
+            depth -= 1
+        if depth or bare.startswith(("%", "#")):
+            kept.append(_CONTINUED if continued else "\n")
+            continue
+        code = _BEFORE_COMMENT.match(line)
+        assert code is not None
+        continued = line.startswith("...", code.end())
+        kept.append(code[0] + (_CONTINUED if continued else "\n"))
+    return "".join(kept)
+
+
+def _number(text: str) -> float:
+    return float(text.replace("d", "e").replace("D", "e"))
+
+
+def _assign(variables: CaseText, statement: re.Match[str], line: int, name: str) -> None:
+    target = statement[1]
+    if any(known.startswith(f"{target}.") for known in variables.fields):
+        raise ContainsCode(line)  # it would wipe out fields that are already set
+    variables.row_lines.pop(target, None)
+    if statement["number"]:
+        variables.fields[target] = _number(statement["number"])
+    elif statement["string"]:
+        variables.fields[target] = statement["string"][1:-1]
+    elif statement["matrix"] is not None:
+        line += _count_lines(statement.string[statement.start() : statement.start("matrix")])
+        rows, lines = _matrix_rows(statement["matrix"], line)
+        _require_equal_lengths(rows, lines, target, name)
+        variables.fields[target] = np.array(rows)
+        variables.row_lines[target] = lines
+    else:
+        variables.fields[target] = None  # a cell array of names
+
+
+def _matrix_rows(body: str, line: int) -> tuple[list[list[float]], list[int]]:
+    rows, lines = [], []
+    for text_line in body.split("\n"):
+        for row in text_line.split(";"):
+            if not _ROW.fullmatch(row):
+                raise ContainsCode(line)
+            if values := row.replace(",", " ").split():
+                rows.append([_number(value) for value in values])
+                lines.append(line)
+            line += row.count(_CONTINUED)
+        line += 1
+    return rows, lines
+
+
+def _require_equal_lengths(
+    rows: list[list[float]], lines: list[int], target: str, name: str
+) -> None:
+    lengths = [len(row) for row in rows]
+    usual = max(set(lengths), key=lengths.count, default=0)
+    for length, line in zip(lengths, lines, strict=True):
+        if length != usual:
+            raise InputError(
+                f"{name}, line {line}: this row of {target} has {length} values, and others have "
+                f"{usual}. Make them equally long, and write decimal points, not commas."
+            )
+
+
+def _select_outputs(variables: CaseText, outputs: list[str]) -> CaseText:
+    """The function's results under MATPOWER's names: a struct's fields, or version 1's matrices."""
+    case = CaseText()
+    if len(outputs) == 1:
+        prefix = f"{outputs[0]}."
+        names = {v: v.removeprefix(prefix) for v in variables.fields if v.startswith(prefix)}
+    else:
+        names = dict(zip(outputs, _VERSION_1_OUTPUTS, strict=False))
+        case.fields["version"] = "1"
+    for variable, name in names.items():
+        if variable in variables.fields:
+            case.fields[name] = variables.fields[variable]
+        if variable in variables.row_lines:
+            case.row_lines[name] = variables.row_lines[variable]
+    return case

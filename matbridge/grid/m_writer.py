@@ -1,0 +1,30 @@
+"""Writing a case as a .m file that MATLAB, Octave and matbridge read back exactly."""
+
+import re
+
+from matbridge.grid.case import Case
+from matbridge.grid.columns import HEADINGS
+
+
+def matlab_name(text: str) -> str:
+    """A valid function name that resembles the text."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
+    return (name if name[:1].isalpha() else f"case_{name}")[:63]
+
+
+def _literal(value: float) -> str:
+    return repr(float(value)).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+
+
+def format_case(case: Case, function: str, comments: list[str]) -> str:
+    lines = [f"function mpc = {function}"]
+    # Only printable text: a line break in a user's label would end the comment.
+    lines += ["% " + "".join(c if c.isprintable() else " " for c in text) for text in comments]
+    lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_literal(case.base_mva)};"]
+    for table, heading in HEADINGS.items():
+        matrix = getattr(case, table)
+        if matrix is not None:
+            lines += ["", "% " + " ".join(heading.split()[: matrix.shape[1]]), f"mpc.{table} = ["]
+            lines += ["    " + " ".join(map(_literal, row)) + ";" for row in matrix]
+            lines.append("];")
+    return "\n".join([*lines, "end", ""])

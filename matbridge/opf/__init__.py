@@ -1,0 +1,1 @@
+"""Optimal power flow problems: controls, objectives, limits and scenarios."""

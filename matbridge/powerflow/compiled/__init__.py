@@ -1,0 +1,1 @@
+"""The `numba` engine: sparse Newton, vectorised across candidates."""

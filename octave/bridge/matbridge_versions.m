@@ -1,0 +1,6 @@
+function result = matbridge_versions()
+%MATBRIDGE_VERSIONS  The versions of Octave and MATPOWER, as byte values.
+
+    result.octave = double(version());
+    result.matpower = double(mpver());
+end
