@@ -122,6 +122,7 @@ TextKeys = BeforeValidator(_text_keys)
 Text = Annotated[str, BeforeValidator(_as_text)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
 Whole = Annotated[int, BeforeValidator(_no_booleans)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**128)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]

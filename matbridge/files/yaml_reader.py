@@ -4,7 +4,7 @@ Scalars follow YAML 1.2, so `1e5` is a number, and `no` and `1:30` are text.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ class Document:
     folder: Path
     origins: dict[Place, str] = field(default_factory=dict)
     prefix: Place = ()
+    inherited_folders: dict[str, Path] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Mapping[str, Any], name: str) -> "Document":
@@ -48,12 +49,36 @@ class Document:
             data = data[key]
         return Document(data, self.name, self.folder, self.origins, self.prefix + place)
 
+    def folder_of(self, key: str) -> Path:
+        """Where a relative path under this key starts."""
+        return self.inherited_folders.get(key, self.folder)
+
+    def over(self, parent: "Document", skipped: Collection[str]) -> "Document":
+        """Laid over a parent: mappings are merged key by key, and anything else replaces."""
+        inherited = {key: value for key, value in parent.data.items() if key not in skipped}
+        start = len(parent.prefix)
+        origins = {
+            self.prefix + place[start:]: origin
+            for place, origin in parent.origins.items()
+            if len(place) > start and place[:start] == parent.prefix
+        }
+        folders = {key: parent.folder_of(key) for key in inherited if key not in self.data}
+        data = _merged(inherited, self.data)
+        return Document(data, self.name, self.folder, origins | self.origins, self.prefix, folders)
+
     def error(self, place: Place, message: str) -> InputError:
         full = self.prefix + place
         known = (self.origins.get(full[:length]) for length in range(len(full), 0, -1))
         origin = next(filter(None, known), self.name)
         keys = ".".join(key for key in full if isinstance(key, str))
         return InputError(f"{origin}: {keys}: {message}" if keys else f"{origin}: {message}")
+
+
+def _merged(below: Any, above: Any) -> Any:
+    if not (isinstance(below, Mapping) and isinstance(above, Mapping)):
+        return above
+    merged = {str(key): value for key, value in below.items()}
+    return merged | {str(key): _merged(merged.get(str(key)), above[key]) for key in above}
 
 
 def read_yaml(path: Path) -> Document:

@@ -1,0 +1,95 @@
+"""What the built-in algorithms have in common."""
+
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+
+from matbridge.algorithms.search import Search
+from matbridge.arrays import Floats, Ints
+from matbridge.files.models import AnyCase, Model
+
+Updating = Annotated[Literal["immediate", "deferred"], AnyCase]
+
+
+class Algorithm(Model):
+    """Its fields are the parameters that an experiment can set."""
+
+    lockstep: ClassVar[bool] = True
+    """False if it runs one trial at a time, against a budget in evaluations."""
+    least_population: ClassVar[int] = 2
+
+    def run(self, search: Search) -> None:
+        raise NotImplementedError
+
+    def evaluations_per_generation(self, population: int) -> int:
+        return population
+
+    def batch_per_trial(self, population: int) -> int:
+        """How many candidates of one trial go into an engine call."""
+        return self.evaluations_per_generation(population)
+
+
+class TakingTurns(Algorithm):
+    """An algorithm in which individuals move one after the other."""
+
+    updating: Updating = "immediate"
+    """Deferred moves a whole generation at once: less faithful, and far fewer engine calls."""
+
+    def turns(self, population: int) -> Sequence[int | slice]:
+        return range(population) if self.updating == "immediate" else [slice(None)]
+
+    def batch_per_trial(self, population: int) -> int:
+        return 1 if self.updating == "immediate" else population
+
+
+def flat_rows(individuals: Ints) -> Ints:
+    """Indices of (..., trial) into a population whose first two axes are merged."""
+    trials = individuals.shape[-1]
+    return individuals * trials + np.arange(trials)
+
+
+def pick(population: Floats, rows: Ints) -> Floats:
+    """The individuals at `flat_rows`."""
+    return population.reshape(-1, population.shape[-1]).take(rows, axis=0)
+
+
+def draw_distinct(
+    search: Search, picks: int, count: int, limit: int, taken: Sequence[Ints] = ()
+) -> Ints:
+    """(picks, count, trial) numbers below `limit`, distinct along the first axis and from `taken`."""
+    chosen = list(taken)
+    for _ in range(picks):
+        drawn = search.integers(count, limit - len(chosen))
+        # Skip the numbers already chosen: the least value with `drawn` free ones below it.
+        value = drawn
+        for _ in chosen:
+            value = drawn + sum(earlier <= value for earlier in chosen)
+        chosen.append(value)
+    return np.array(chosen[len(taken) :])
+
+
+def draw_others(search: Search, individuals: Ints, picks: int) -> Ints:
+    """For each of `individuals`, that many distinct partners."""
+    return draw_distinct(search, picks, len(individuals), search.size, [individuals])
+
+
+def everyone(search: Search) -> Ints:
+    return np.repeat(np.arange(search.size)[:, None], search.trials, axis=1)
+
+
+def redraw_outside(search: Search, points: Floats, fresh: Floats) -> None:
+    """Replace each coordinate that is out of bounds. `fresh` holds a uniform number for each."""
+    outside = (points < search.lower) | (points > search.upper)
+    np.putmask(points, outside, search.lower + fresh * search.span)
+
+
+def clip(search: Search, points: Floats) -> Floats:
+    clipped = np.maximum(points, search.lower)
+    return np.minimum(clipped, search.upper, out=clipped)
+
+
+def fittest(population: Floats, fitness: Floats, count: int) -> tuple[Floats, Floats]:
+    """The best `count` of each trial, best first."""
+    rows = flat_rows(fitness.T.argsort(axis=1)[:, :count].T)
+    return pick(population, rows), fitness.ravel()[rows]

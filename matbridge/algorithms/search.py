@@ -1,0 +1,140 @@
+"""Independent trials of one algorithm, advanced in lockstep so that they share engine calls.
+
+Populations are arrays of (individual, trial, control). Nothing that one trial does, draws or
+spends depends on the others.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matbridge.algorithms.record import Record
+from matbridge.arrays import Bools, Floats, Ints
+from matbridge.scoring import Expansion, Landscape, Scores
+
+
+class Budget(NamedTuple):
+    """Exactly one of `generations` and `evaluations` is set."""
+
+    population: int
+    generations: int | None
+    evaluations: int | None
+
+    @property
+    def total(self) -> int:
+        """In evaluations, for an algorithm that has no generations of its own."""
+        return self.evaluations or self.population * (1 + (self.generations or 0))
+
+
+class Search:
+    def __init__(
+        self,
+        landscape: Landscape,
+        budget: Budget,
+        streams: Sequence[np.random.Generator],
+        on_progress: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self.landscape, self.budget, self.streams = landscape, budget, streams
+        self.size, self.trials, self.dimension = budget.population, len(streams), len(landscape.lower)
+        # A row per trial: NumPy is faster on equal shapes than when it broadcasts short rows.
+        self.lower = np.tile(landscape.lower, (self.trials, 1))
+        self.upper = np.tile(landscape.upper, (self.trials, 1))
+        self.span = self.upper - self.lower
+        count = len(landscape.objectives)
+        self.records = [Record(k, self.trials, self.dimension) for k in range(count)]
+        self.best = self.records[0]
+        self.fronts: list[Floats] = []
+        """Set by a search for trade-offs: for each trial, rows of costs and controls."""
+        self._on_progress = on_progress
+        self._spent_by_all = 0
+        self._spent_besides = np.zeros(self.trials, dtype=np.intp)
+        self._even = landscape.evaluations_per_candidate == 1
+
+    @property
+    def spent(self) -> Ints:
+        return self._spent_by_all + self._spent_besides
+
+    def affordable(self) -> Ints:
+        """How many more candidates each trial can pay for."""
+        limit = self.budget.evaluations or 2**62
+        return (limit - self.spent) // self.landscape.evaluations_per_candidate
+
+    def random(self, count: int, *shape: int) -> Floats:
+        """Uniform numbers of shape (count, trials, *shape), each trial's from its own stream."""
+        drawn = np.empty((self.trials, count, *shape))
+        for stream, own in zip(self.streams, drawn, strict=True):
+            stream.random(out=own)
+        return drawn.swapaxes(0, 1)
+
+    def integers(self, count: int, limit: int) -> Ints:
+        return np.multiply(self.random(count), limit, order="C").astype(np.intp)
+
+    def uniform_points(self, count: int) -> Floats:
+        points = np.multiply(self.random(count, self.dimension), self.span, order="C")
+        points += self.lower
+        return points
+
+    def start(self) -> tuple[Floats, Floats]:
+        """A uniform population, and its fitness."""
+        population = self.uniform_points(self.size)
+        return population, self.evaluate(population)
+
+    def generations(self) -> Iterator[int]:
+        """Counts from 1 while the budget lasts, and notes the history in between."""
+        for generation in itertools.count(1):
+            self.note()
+            if self.budget.generations is not None:
+                self._on_progress((generation - 1) / max(self.budget.generations, 1))
+            if generation - 1 == self.budget.generations or not self.affordable().any():
+                return
+            yield generation
+
+    def note(self) -> None:
+        for record in self.records:
+            record.note(self.spent)
+        if self.budget.evaluations:
+            self._on_progress(self.spent.min() / self.budget.evaluations)
+
+    def evaluate(self, points: Floats, wanted: Bools | None = None) -> Floats:
+        """The fitness of (trial, control) or (individual, trial, control), repaired in place.
+
+        A candidate that is not wanted, or is past its trial's budget, gets infinity for free.
+        """
+        return self.score(points, wanted).fitness[0].reshape(points.shape[:-1])
+
+    def score(self, points: Floats, wanted: Bools | None = None) -> Scores:
+        flat = points.reshape(-1, self.dimension, copy=False)
+        count, limit = len(flat) // self.trials, self.budget.evaluations
+        if wanted is None and self._even and not (limit and self._spent_by_all + count > limit):
+            scores = self.landscape.score(flat)
+            self._spent_by_all += count
+        else:
+            scores = self._score_some(flat, wanted)
+        for record in self.records:
+            record.update(scores)
+        return scores
+
+    def _score_some(self, flat: Floats, wanted: Bools | None) -> Scores:
+        self._even = False
+        chosen = np.ones(len(flat), dtype=bool) if wanted is None else wanted
+        chosen = chosen.reshape(-1, self.trials)
+        rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.affordable()))
+        cost, fitness = np.full((2, len(self.records), len(flat)), np.inf)
+        penalty, feasible = np.full(len(flat), np.inf), np.zeros(len(flat), dtype=bool)
+        scores = Scores(flat.copy(), cost, fitness, penalty, feasible)
+        if len(rows):
+            points = flat[rows]
+            some = self.landscape.score(points)
+            flat[rows], scores.points[rows] = points, some.points
+            cost[:, rows], fitness[:, rows] = some.cost, some.fitness
+            penalty[rows], feasible[rows] = some.penalty, some.feasible
+            paid = rows if some.solved_twice is None else np.append(rows, rows[some.solved_twice])
+            self._spent_besides += np.bincount(paid % self.trials, minlength=self.trials)
+        return scores
+
+    def expand(self, points: Floats) -> Expansion:
+        """For a search of one trial. Each row is charged as an evaluation."""
+        self._spent_by_all += len(points)
+        return self.landscape.expand(points)

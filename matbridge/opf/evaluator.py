@@ -1,0 +1,98 @@
+"""A formulation joined to an engine: the landscape that algorithms search."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+
+from matbridge.arrays import Bools, Floats
+from matbridge.files.models import AnyCase
+from matbridge.opf.formulation import Formulation
+from matbridge.opf.limits import DIVERGED_PENALTY
+from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.flows import Flows
+from matbridge.scoring import Expansion, Scores
+
+Constraints = Annotated[Literal["penalty", "feasibility"], AnyCase]
+# Under feasibility-first comparison, the fitness of the least infeasible candidate.
+_ABOVE_ANY_COST = 1e12
+
+
+class Evaluator:
+    def __init__(
+        self,
+        formulation: Formulation,
+        engine: Engine,
+        constraints: Constraints = "penalty",
+        tolerance: float = 0,
+    ) -> None:
+        self.formulation, self.constraints, self.tolerance = formulation, constraints, tolerance
+        controls, zones, base = formulation.controls, formulation.zones, formulation.case.base_mva
+        self.solve = engine.prepare(formulation.case, controls.slots)
+        self.batch = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
+        self.names, self.objectives = controls.names, tuple(formulation.objectives)
+        self.lower, self.upper, self.steps = controls.lower, controls.upper, controls.steps
+        self._zones = zones.by_generator if zones else {}
+        self.gaps = [[(a / base, b / base) for a, b in gaps] for gaps in self._zones.values()]
+        shifts = zones is not None and formulation.spec.slack_zones == "shift"
+        self.evaluations_per_candidate = 2 if shifts else 1
+
+    def score(self, points: Floats) -> Scores:
+        formulation = self.formulation
+        if formulation.zones:
+            formulation.zones.repair(points)
+        if len(points) <= self.batch:
+            return self._score(points)
+        starts = range(0, len(points), self.batch)
+        return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
+
+    def _score(self, points: Floats) -> Scores:
+        formulation, limits, zones = self.formulation, self.formulation.limits, self.formulation.zones
+        solved = formulation.controls.snapped(points)
+        values = formulation.controls.slot_values(solved)
+        flows = self.solve(values)
+        twice = None
+        if self.evaluations_per_candidate > 1:
+            twice = self._shift_slack(points, solved, values, flows)
+        cost, excess = formulation.costs(flows, values), limits.excess(flows.table)
+        penalty = limits.penalty(excess)
+        depth: Floats | float = 0.0
+        if zones:
+            depth = zones.depth(flows.table)
+            penalty += formulation.zone_penalty(depth)
+        feasible = penalty == 0
+        if self.tolerance:
+            outside = depth <= self.tolerance * formulation.case.base_mva
+            feasible = limits.within(excess, self.tolerance) & outside
+        np.fmin(penalty, DIVERGED_PENALTY, out=penalty)  # NaN where the flow diverged
+        if self.constraints == "penalty":
+            fitness = np.fmin(cost + penalty, DIVERGED_PENALTY)
+        else:
+            usable = feasible & np.isfinite(cost)
+            fitness = np.where(usable, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
+        return Scores(solved, cost, fitness, penalty, feasible, twice)
+
+    def _shift_slack(self, points: Floats, solved: Floats, values: Floats, flows: Flows) -> Bools:
+        """Redispatch and solve again, in place, where the slack lies in a zone."""
+        zones, controls = self.formulation.zones, self.formulation.controls
+        assert zones is not None
+        inside = zones.depth(flows.table) > 0
+        if inside.any():
+            points[inside] = zones.shifted(points[inside], flows.table[:, inside])
+            solved[inside] = controls.snapped(points[inside])
+            values[inside] = controls.slot_values(solved[inside])
+            flows.replace(np.flatnonzero(inside), self.solve(values[inside]))
+        return inside
+
+    def expand(self, points: Floats) -> Expansion:
+        formulation = self.formulation
+        values = formulation.controls.slot_values(points)
+        flows = self.solve(values)
+        smooth, maxima = np.zeros(len(points)), []
+        for weight, term in formulation.sums[0]:
+            parts = term(flows, values)
+            smooth += weight * parts.smooth
+            maxima += [weight * pieces for pieces in parts.maxima]
+            if parts.absolute is not None:
+                maxima += [weight * np.stack([row, -row]) for row in parts.absolute]
+        gapped = flows["pg"][list(self._zones)] / formulation.case.base_mva
+        return Expansion(smooth, maxima, formulation.limits.margins(flows.table), gapped)

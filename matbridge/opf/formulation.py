@@ -1,0 +1,43 @@
+"""One scenario of a problem as controls, limits and objectives. It solves nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from matbridge.arrays import Floats
+from matbridge.grid.topology import Topology
+from matbridge.opf.controls import Controls
+from matbridge.opf.definition import Definition
+from matbridge.opf.limits import Limits
+from matbridge.opf.terms import TERMS, Setting
+from matbridge.opf.zones import Zones
+from matbridge.powerflow.flows import Flows
+
+
+class Formulation:
+    def __init__(self, definition: Definition, objectives: Sequence[str], scenario: int) -> None:
+        self.spec = definition.spec
+        self.case = definition.case(scenario)
+        self.topology = Topology(self.case)
+        self.controls = Controls(self.topology, self.spec.controls)
+        self.limits = Limits(self.topology, self.spec.penalty)
+        self.objectives = dict(map(definition.objective, objectives))
+        self.zones = None
+        if any(objective.zones for objective in self.objectives.values()):
+            self.zones = Zones(self.topology, self.controls, definition.generators)
+        self.setting = Setting(self.topology, definition.generators, self.controls.slots)
+        self.sums = [
+            [(weight, TERMS[name](self.setting)) for name, weight in objective.weights.items()]
+            for objective in self.objectives.values()
+        ]
+
+    def costs(self, flows: Flows, values: Floats) -> Floats:
+        """A row per objective."""
+        costs = np.zeros((len(self.sums), len(values)))
+        for row, terms in enumerate(self.sums):
+            for weight, term in terms:
+                costs[row] += weight * term(flows, values).total()
+        return costs
+
+    def zone_penalty(self, depth: Floats) -> Floats:
+        return self.spec.penalty.zone * (depth**2 if self.spec.slack_zones == "squared" else depth)

@@ -1,0 +1,65 @@
+"""An objective is a weighted sum of terms, written like `fuel + 40*loss`."""
+
+import math
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, model_validator
+
+from matbridge.errors import suggest
+from matbridge.files.models import Model
+
+UNITS = {
+    "fuel": "$/h",
+    "valve_point": "$/h",
+    "loss": "MW",
+    "emission": "t/h",
+    "l_index": "",
+    "voltage_deviation": "p.u.",
+}
+_TERM = re.compile(r"(?:([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|\.[0-9]+)\s*[*·×]?\s*)?([a-z][\w\- ]*)")
+
+
+def parse_sum(text: str) -> dict[str, float]:
+    weights: dict[str, float] = {}
+    for part in re.split(r"(?<![0-9.]e)\+", text.lower()):
+        term = _TERM.fullmatch(part.strip())
+        weight = float(term[1] or 1) if term else 0
+        if not term or not 0 < weight < math.inf:
+            raise ValueError(f"'{text}' is no sum with positive weights. Write like fuel + 40*loss.")
+        name = re.sub("[- ]", "_", term[2])
+        if name not in UNITS:
+            raise ValueError(f"'{term[2]}' is no term of an objective. {suggest(name, UNITS)}")
+        weights[name] = weights.get(name, 0) + weight
+    return weights
+
+
+def _tidy(text: str) -> str:
+    terms = parse_sum(text).items()
+    return " + ".join(name if w == 1 else f"{repr(w).removesuffix('.0')}*{name}" for name, w in terms)
+
+
+class Objective(Model):
+    sum: Annotated[str, AfterValidator(_tidy)]
+    """Of fuel, valve_point, loss, emission, l_index and voltage_deviation."""
+    zones: bool = False
+    """Whether the generators' prohibited zones apply."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_sum(cls, data: Any) -> Any:
+        return {"sum": data} if isinstance(data, str) else data
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
+        return {"anyOf": [{"type": "string"}, handler(schema)]}
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return parse_sum(self.sum)
+
+    @property
+    def unit(self) -> str:
+        """That of the first term, into which the weights convert the others."""
+        name, weight = next(iter(self.weights.items()))
+        return UNITS[name] if weight == 1 else ""

@@ -1,0 +1,54 @@
+"""Reading a problem's scenarios."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from matbridge.errors import InputError
+from matbridge.files.csv_reader import Table, read_table
+
+# By number, each with load_percent, probability and the columns that generators name.
+Scenarios = dict[int, dict[str, float]]
+
+# A problem without a scenario file has one: the case as it is.
+BASE_CASE: Scenarios = {1: {"load_percent": 100.0, "probability": 1.0}}
+_WEATHER = ("wind_speed", "irradiance")
+_SUM_TOLERANCE = 1e-4
+
+
+def read_scenarios(path: Path, available: Collection[str]) -> Scenarios:
+    required = list(dict.fromkeys(["load_percent", "probability", *available]))
+    table = read_table(path, required, ["scenario", *_WEATHER])
+    percent = {"load_percent": 1.0, "probability": 0.01}
+    names = [name for name in table.cells if name != "scenario"]
+    columns = {name: table.numbers(name, percent.get(name)) for name in names}
+    for name, values in columns.items():
+        for row in np.flatnonzero(values < 0):
+            raise table.error(int(row), name, f"{values[row]:g} is negative. Correct it.")
+    for row in np.flatnonzero(columns["load_percent"] <= 2):
+        load = columns["load_percent"][row]
+        message = f"{load:g} looks like a fraction, but the column is in per cent. Write 70, not 0.7."
+        raise table.error(int(row), "load_percent", message)
+    total = columns["probability"].sum()
+    if abs(total - 1) > _SUM_TOLERANCE:
+        remedy = "Add a % sign to each" if abs(total - 100) < 1 else f"Divide each by {total:.6g}"
+        raise InputError(
+            f"{path}, line {table.header_line}, column probability: the probabilities sum to "
+            f"{total:.6g}, not 1. {remedy}, or look for a missing row."
+        )
+    rows = enumerate(scenario_numbers(table))
+    return {number: {name: float(columns[name][row]) for name in names} for row, number in rows}
+
+
+def scenario_numbers(table: Table) -> list[int]:
+    """The table's distinct scenario numbers, or else those of its rows."""
+    if "scenario" not in table.cells:
+        return list(range(1, len(table.lines) + 1))
+    numbers, seen = table.whole_numbers("scenario"), set()
+    for row, number in enumerate(numbers):
+        if number in seen or number < 0:
+            message = f"{number} is negative or used twice. Number the scenarios 1, 2, 3 and so on."
+            raise table.error(row, "scenario", message)
+        seen.add(number)
+    return numbers

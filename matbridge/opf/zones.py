@@ -1,0 +1,100 @@
+"""Prohibited operating zones: open intervals of a generator's output."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from matbridge.arrays import Floats, column_sums
+from matbridge.grid import columns as c
+from matbridge.grid.topology import Topology
+from matbridge.opf.controls import Controls
+from matbridge.opf.limits import Violation
+from matbridge.opf.spec import GeneratorSpec, SpecError
+from matbridge.powerflow.engine import Slot
+from matbridge.scoring import Interval
+
+# A shift aims this much past the zone's edge, because the losses change with the dispatch.
+_SHIFT_OVERSHOOT = 1.1
+
+
+class Zones:
+    """A controlled unit is moved out of its zones. Any other, such as the slack, is penalised."""
+
+    def __init__(
+        self, topology: Topology, controls: Controls, generators: Mapping[int, GeneratorSpec]
+    ) -> None:
+        self.case, self.controls = topology.case, controls
+        self.by_generator: dict[int, list[Interval]] = {
+            row: sorted(generator.zones)
+            for row, generator in generators.items()
+            if generator.zones and topology.gen_on[row]
+        }
+        column_of = {slot: column for column, slot in enumerate(controls.slots)}
+        moved, penalised = [], []
+        for row, zones in self.by_generator.items():
+            column = column_of.get(Slot("gen", row, c.PG))
+            for zone in zones:
+                if column is None:
+                    penalised.append((row, *zone))
+                else:
+                    moved.append((column, *zone, *self._exits(column, zone)))
+        self.moved = np.array(moved).reshape(-1, 5)
+        """Rows of: the control, the zone's edges, and where its two halves lead."""
+        self.penalised = np.array(penalised).reshape(-1, 3)
+        """Rows of: the generator, and the zone's edges."""
+        self._columns, self._rows = self.moved[:, 0].astype(int), self.penalised[:, 0].astype(int)
+        self._low, self._high = self.moved[:, 1:2], self.moved[:, 2:3]
+        self._dispatch = [k for k, name in enumerate(controls.names) if name.startswith("pg_")]
+
+    def _exits(self, column: int, zone: Interval) -> Interval:
+        """The zone's edges, but only those within the control's bounds."""
+        lower, upper = self.controls.lower[column], self.controls.upper[column]
+        down, up = zone[0] >= lower, zone[1] <= upper
+        if not down and not up:
+            name = self.controls.names[column]
+            message = f"the zone {list(zone)} covers all of {name}'s range. Narrow it."
+            raise SpecError(("generators", name.removeprefix("pg_"), "zones"), message)
+        return zone[0] if down else zone[1], zone[1] if up else zone[0]
+
+    def repair(self, points: Floats) -> None:
+        """Move each controlled unit that is inside a zone to the nearer edge."""
+        outputs = points.T[self._columns]
+        zones, rows = ((outputs > self._low) & (outputs < self._high)).nonzero()
+        if len(zones):
+            _, low, high, down, up = self.moved[zones].T
+            nearer_down = outputs[zones, rows] <= (low + high) / 2
+            points[rows, self._columns[zones]] = np.where(nearer_down, down, up)
+
+    def depth(self, pg: Floats) -> Floats:
+        """How far the units that cannot be moved lie inside their zones, in MW."""
+        outputs = pg[self._rows]
+        inside = np.minimum(outputs - self.penalised[:, 1:2], self.penalised[:, 2:3] - outputs)
+        return column_sums(np.maximum(inside, 0))
+
+    def shifted(self, points: Floats, pg: Floats) -> Floats:
+        """Redispatched so that the slack reaches its zone's nearer edge, shared by headroom."""
+        outputs = pg[self._rows]
+        down, up = outputs - self.penalised[:, 1:2], self.penalised[:, 2:3] - outputs
+        wanted = column_sums(np.where((down > 0) & (up > 0), np.where(down <= up, down, -up), 0))
+        lower, upper = self.controls.lower[self._dispatch], self.controls.upper[self._dispatch]
+        dispatch = points[:, self._dispatch]
+        room = np.where(wanted[:, None] > 0, upper - dispatch, lower - dispatch)
+        total = np.maximum(np.abs(column_sums(room.T)), 1e-12)
+        share = np.minimum(_SHIFT_OVERSHOOT * np.abs(wanted) / total, 1)
+        shifted = points.copy()
+        shifted[:, self._dispatch] = np.clip(dispatch + share[:, None] * room, lower, upper)
+        self.repair(shifted)
+        return shifted
+
+    def violations(self, pg: Floats) -> list[Violation]:
+        """Of one candidate, whichever unit it is."""
+        return [
+            Violation(
+                f"Pg of {self.case.label('gen', row)} inside the zone {low:g}-{high:g}",
+                min(pg[row] - low, high - pg[row]),
+                "MW",
+            )
+            for row, zones in self.by_generator.items()
+            for low, high in zones
+            if low < pg[row] < high
+        ]

@@ -1,0 +1,98 @@
+"""Complex numbers as pairs of lanes, and 2×2 blocks as four of them, row by row."""
+
+from typing import Any
+
+from matbridge.powerflow.compiled.lanes import load, step, store
+
+Lanes = Any
+Pair = tuple[Lanes, Lanes]
+Block = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+@step
+def load_pair(table: Any, index: int) -> Pair:
+    return load(table, 2 * index), load(table, 2 * index + 1)
+
+
+@step
+def store_pair(table: Any, index: int, pair: Pair) -> None:
+    store(table, 2 * index, pair[0])
+    store(table, 2 * index + 1, pair[1])
+
+
+@step
+def add_to_pair(table: Any, index: int, pair: Pair) -> None:
+    store_pair(table, index, plus(load_pair(table, index), pair))
+
+
+@step
+def plus(a: Pair, b: Pair) -> Pair:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@step
+def minus(a: Pair, b: Pair) -> Pair:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@step
+def scaled(a: Pair, factor: Lanes) -> Pair:
+    return a[0] * factor, a[1] * factor
+
+
+@step
+def times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@step
+def times_conjugate(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
+
+
+@step
+def squared_size(a: Pair) -> Lanes:
+    return a[0] * a[0] + a[1] * a[1]
+
+
+@step
+def load_block(table: Any, index: int) -> Block:
+    row = 4 * index
+    return load(table, row), load(table, row + 1), load(table, row + 2), load(table, row + 3)
+
+
+@step
+def store_block(table: Any, index: int, block: Block) -> None:
+    store_pair(table, 2 * index, (block[0], block[1]))
+    store_pair(table, 2 * index + 1, (block[2], block[3]))
+
+
+@step
+def applied(a: Block, x: Pair) -> Pair:
+    return a[0] * x[0] + a[1] * x[1], a[2] * x[0] + a[3] * x[1]
+
+
+@step
+def less_applied(y: Pair, a: Block, x: Pair) -> Pair:
+    """y − a x"""
+    return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
+
+
+@step
+def block_product(a: Block, b: Block) -> Block:
+    left, right = applied(a, (b[0], b[2])), applied(a, (b[1], b[3]))
+    return left[0], right[0], left[1], right[1]
+
+
+@step
+def less_product(c: Block, a: Block, b: Block) -> Block:
+    """c − a b"""
+    left = less_applied((c[0], c[2]), a, (b[0], b[2]))
+    right = less_applied((c[1], c[3]), a, (b[1], b[3]))
+    return left[0], right[0], left[1], right[1]
+
+
+@step
+def inverse(a: Block) -> Block:
+    factor = 1.0 / (a[0] * a[3] - a[1] * a[2])
+    return a[3] * factor, -a[1] * factor, -a[2] * factor, a[0] * factor

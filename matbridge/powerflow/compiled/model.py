@@ -1,0 +1,103 @@
+"""The case as the plain arrays that the kernel reads, and the scratch tables that it writes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matbridge.arrays import Floats, Ints
+from matbridge.grid import columns as c
+from matbridge.grid.topology import Topology
+from matbridge.powerflow.compiled.elimination import Elimination, plan_elimination
+from matbridge.powerflow.compiled.lanes import lane_table
+from matbridge.powerflow.engine import Inputs, Slot
+from matbridge.powerflow.flows import Layout
+from matbridge.powerflow.network import Network
+
+# Positions in `Grid.input_starts` and `Grid.output_starts`.
+IN_PG, IN_QG, IN_VG, IN_PD, IN_QD, IN_BS, IN_TAP = range(7)
+OUT_PG, OUT_QG, OUT_VM, OUT_MVA, OUT_RE, OUT_IM, OUT_PF, OUT_QF, OUT_PT, OUT_QT = range(10)
+
+
+class Grid(NamedTuple):
+    base_mva: float
+    input_starts: Ints
+    output_starts: Ints
+    slot_rows: Ints
+    buses: Ints
+    """Rows of: the end of its Ybus entries, its diagonal entry, the generator that sets its Vm or
+    -1, and whether its P and its Q are scheduled."""
+    bus_data: Floats
+    """Rows of: Gs, and the starting Vm, cos Va and sin Va."""
+    entry_columns: Ints
+    gens: Ints
+    """In service. Rows of: row, bus, whether it is a slack, whether it holds a voltage."""
+    branches: Ints
+    """In service. Rows of: row, from bus, to bus, and the Ybus entries ff, ft, tf and tt."""
+    branch_data: Floats
+    """Rows of: the real and imaginary parts of y_tt, y_ft and y_tf at a ratio of 1."""
+
+
+class Scratch(NamedTuple):
+    """Tables of lanes. Pairs take two rows, blocks four."""
+
+    inputs: Floats
+    inverse_ratio: Floats
+    ybus: Floats
+    scheduled: Floats
+    voltage: Floats
+    magnitude: Floats
+    terms: Floats
+    injection: Floats
+    step: Floats
+    lower: Floats
+    upper: Floats
+    outputs: Floats
+
+
+def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimination, Scratch]:
+    case, network = topology.case, Network(topology)
+    inputs, layout, size = Inputs(case, slots), Layout(case), len(case.bus)
+    setter = np.full(size, -1)
+    setter[topology.gen_bus[topology.voltage_gens]] = topology.voltage_gens
+    entry_ends = np.searchsorted(network.row, np.arange(size), side="right")
+    angle = np.radians(case.bus[:, c.VA])
+    gens = np.flatnonzero(topology.gen_on)
+    roles = (np.isin(gens, topology.slack_gens), topology.gen_regulates[gens])
+    entries = network.entry_of_part[:-size].reshape(4, -1)
+    y = network.admittances(np.ones((len(case.branch), 1)), np.zeros((size, 1)))
+    grid = Grid(
+        case.base_mva,
+        inputs.starts.astype(np.intp),
+        np.array(layout.starts, dtype=np.intp),
+        inputs.slot_rows,
+        _rows(entry_ends, network.diagonal, setter, topology.pv | topology.pq, topology.pq),
+        np.column_stack([case.bus[:, c.GS], case.bus[:, c.VM], np.cos(angle), np.sin(angle)]),
+        network.column.astype(np.intp),
+        _rows(gens, topology.gen_bus[gens], *roles),
+        _rows(network.branches, network.from_bus, network.to_bus, *entries),
+        np.ascontiguousarray(np.hstack([y.tt, y.ft, y.tf])).view(float),
+    )
+    plan = plan_elimination(network, topology)
+    # One more entry, always zero, stands for fill-in.
+    entry_rows, link_rows = 2 * len(network.row) + 2, 4 * len(plan.links)
+    scratch = Scratch(
+        inputs=lane_table(len(inputs.base)),
+        inverse_ratio=lane_table(len(network.branches)),
+        ybus=lane_table(entry_rows),
+        scheduled=lane_table(2 * size),
+        voltage=lane_table(2 * size),
+        magnitude=lane_table(size),
+        terms=lane_table(entry_rows),
+        injection=lane_table(2 * size),
+        step=lane_table(2 * size),
+        lower=lane_table(link_rows),
+        upper=lane_table(link_rows),
+        outputs=lane_table(layout.height),
+    )
+    scratch.inputs[:] = inputs.base[:, None]
+    return grid, plan, scratch
+
+
+def _rows(*columns: np.ndarray) -> Ints:
+    return np.ascontiguousarray(np.column_stack(columns), dtype=np.intp)

@@ -1,0 +1,66 @@
+"""The numba engine: the compiled kernel, with the scipy engine behind it for doubtful cases."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numba
+import numpy as np
+
+from matbridge.arrays import Floats
+from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
+from matbridge.powerflow.compiled.kernel import DOUBTFUL, solve_batch
+from matbridge.powerflow.compiled.model import build_model
+from matbridge.powerflow.engine import Slot, Solver
+from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.q_limits import violates_q_limits
+from matbridge.powerflow.reactive import ReactiveSharing
+from matbridge.powerflow.scipy_engine import ScipyEngine
+
+
+class NumbaEngine(ScipyEngine):
+    name = "numba"
+    batch_buses = 7680
+
+    def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver:
+        return _Solver(case, slots, self.options)
+
+    def versions(self) -> dict[str, str]:
+        return super().versions() | {"numba": numba.__version__}
+
+
+class _Solver:
+    def __init__(self, case: Case, slots: Sequence[Slot], options: NewtonOptions) -> None:
+        self.case, self.slots, self.options = case, slots, options
+        self.topology, self.layout = Topology(case), Layout(case)
+        self.sharing = ReactiveSharing(self.topology)
+        # Whether a candidate just makes MATPOWER's last iteration is for exact steps to decide.
+        limit = options.max_iterations - 1
+        self.model = (*build_model(self.topology, slots), options.tolerance, limit)
+        sample = self._arrays(np.empty((0, len(slots))))
+        # Called directly: working out the argument types anew costs as much as ten power flows.
+        self.kernel = solve_batch.compile(tuple(map(numba.typeof, (*self.model, *sample))))
+
+    @cached_property
+    def fallback(self) -> Solver:
+        return ScipyEngine(self.options).prepare(self.case, self.slots)
+
+    def _arrays(self, values: Floats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if values.shape[1:] != (len(self.slots),):
+            raise ValueError(f"expected rows of {len(self.slots)} values, not {values.shape}")
+        table = np.empty((self.layout.height, len(values)))
+        return np.ascontiguousarray(values, dtype=float), table, np.empty(len(values), np.intp)
+
+    def __call__(self, values: Floats) -> Flows:
+        values, table, iterations = self._arrays(values)
+        any_doubtful = self.kernel(*self.model, values, table, iterations)
+        flows = Flows(self.layout, table, iterations != DOUBTFUL, iterations)
+        self.sharing.split(table[self.layout.qg])
+        if self.options.q_limits:
+            flows.converged &= ~violates_q_limits(self.topology, flows)
+            any_doubtful = not flows.converged.all()
+        if any_doubtful:
+            doubtful = np.flatnonzero(~flows.converged)
+            flows.replace(doubtful, self.fallback(values[doubtful]))
+        return flows

@@ -1,0 +1,54 @@
+"""Choosing an engine. One that is asked for by name is never swapped."""
+
+import importlib.util
+from typing import Literal, get_args
+
+from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
+from matbridge.errors import InputError, OctaveError, notice, suggest
+from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.matpower_engine import MatpowerEngine
+from matbridge.powerflow.options import NewtonOptions, announce_unfollowed
+from matbridge.powerflow.scipy_engine import ScipyEngine
+
+EngineName = Literal["auto", "matpower", "scipy", "numba"]
+INSTALL_NUMBA = 'Install the extra "fast" (pip install ".[fast]" in a clone, or pip install numba).'
+
+
+def has_numba() -> bool:
+    return importlib.util.find_spec("numba") is not None
+
+
+def resolve_engine(asked: str, settings: MatpowerSettings) -> str:
+    """The name of an engine that can run here."""
+    name = str(asked).strip().lower()
+    if name not in get_args(EngineName):
+        raise InputError(f"'{asked}' is no engine. {suggest(asked, get_args(EngineName))}")
+    NewtonOptions.of(settings.options)
+    if name == "auto":
+        name = "matpower" if find_octave(settings) else "scipy"
+        if name == "scipy":
+            notice(
+                "GNU Octave was not found, so the scipy engine stands in for MATPOWER. "
+                + INSTALL_OCTAVE
+            )
+    if name == "matpower" and not find_octave(settings):
+        raise OctaveError(
+            f"The matpower engine needs GNU Octave, which was not found. {INSTALL_OCTAVE} "
+            "Or choose --engine scipy."
+        )
+    if name == "numba" and not has_numba():
+        raise InputError(f"The numba engine needs numba. {INSTALL_NUMBA}")
+    if name != "matpower":
+        announce_unfollowed(settings.options, name)
+    return name
+
+
+def open_engine(name: str, settings: MatpowerSettings) -> Engine:
+    """`name` comes from `resolve_engine`. Close the engine after use."""
+    if name == "matpower":
+        return MatpowerEngine(settings)
+    if name == "scipy":
+        return ScipyEngine(NewtonOptions.of(settings.options))
+    from matbridge.powerflow.compiled.numba_engine import NumbaEngine
+
+    return NumbaEngine(NewtonOptions.of(settings.options))
