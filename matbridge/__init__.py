@@ -1,1 +1,53 @@
+"""Optimal power flow by Python metaheuristics, judged by MATPOWER in GNU Octave.
+
+The names in `__all__` are the public API (docs/api.md). Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from matbridge.errors import InputError, MatbridgeError, OctaveError
+
+if TYPE_CHECKING:
+    from matbridge.api.checks import crosscheck, doctor
+    from matbridge.api.flow import PowerFlow, power_flow
+    from matbridge.api.problems import Problem, evaluate, load_problem
+    from matbridge.api.results import Results, load_results
+    from matbridge.api.running import run
+
 __version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "MatbridgeError",
+    "OctaveError",
+    "PowerFlow",
+    "Problem",
+    "Results",
+    "crosscheck",
+    "doctor",
+    "evaluate",
+    "load_problem",
+    "load_results",
+    "power_flow",
+    "run",
+]
+
+# Imported on first use, so that the command line starts at once.
+_MODULES = {
+    "checks": ("crosscheck", "doctor"),
+    "flow": ("PowerFlow", "power_flow"),
+    "problems": ("Problem", "evaluate", "load_problem"),
+    "results": ("Results", "load_results"),
+    "running": ("run",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"matbridge.api.{module}"), name)
+    raise AttributeError(f"module 'matbridge' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,7 @@
 """Array types and helpers that every layer shares."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -17,3 +17,20 @@ def column_sums(table: Floats) -> Floats:
     if table.shape[1] == 1 and len(table):
         return np.add.accumulate(table)[-1]
     return np.add.reduce(np.ascontiguousarray(table))
+
+
+class Repeated:
+    """Constants repeated along one axis to the size of a batch.
+
+    On small arrays NumPy is two or three times faster with equal shapes than when it broadcasts.
+    """
+
+    def __init__(self, constants: ArrayLike, axis: int = -1) -> None:
+        self._once = np.expand_dims(np.asarray(constants, dtype=float), axis)
+        self._axis, self._count, self._repeated = axis, 1, tuple(self._once)
+
+    def __call__(self, count: int) -> tuple[Floats, ...]:
+        """An array for each item along the constants' first axis."""
+        if count != self._count:
+            self._count, self._repeated = count, tuple(self._once.repeat(count, self._axis))
+        return self._repeated

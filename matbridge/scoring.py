@@ -1,7 +1,7 @@
 """What an algorithm may know of a problem. `opf` provides it and `algorithms` uses it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -50,7 +50,17 @@ class Expansion:
     margins: Floats
     """Of a similar scale, and not negative where the candidate is feasible."""
     gapped: Floats
-    """The quantities that must stay out of `Landscape.gaps`, on the scale of the margins."""
+    """The values of `Landscape.gapped`."""
+
+
+class Gapped(NamedTuple):
+    """A quantity that must stay out of some open intervals."""
+
+    gaps: list[Interval]
+    control: int | None
+    """The control that it is, if it is one."""
+    unit: float
+    """How much of it compares with a margin of 1."""
 
 
 class Landscape(Protocol):
@@ -59,8 +69,7 @@ class Landscape(Protocol):
     upper: Floats
     steps: Floats
     """The spacing of a discrete control's values, counted from `lower`; 0 if continuous."""
-    gaps: list[list[Interval]]
-    """For each row of `Expansion.gapped`, the open intervals that it must avoid."""
+    gapped: list[Gapped]
     objectives: tuple[str, ...]
     evaluations_per_candidate: int
     """At most."""

@@ -43,10 +43,7 @@ class Abc(TakingTurns):
     def _visit(self, search: Search, sources: Floats, fitness: Floats, visited: Ints) -> Ints:
         """Send a bee to each of `visited`. Gives the failures at each source."""
         rows = flat_rows(np.array([visited, draw_others(search, visited, 1)[0]]))
-        stride = search.random(search.size, search.dimension)
-        stride -= 0.5
-        stride *= 2 * self.acceleration
-        fresh = search.random(search.size, search.dimension)
+        draws = search.random(search.size, search.dimension)
         all_sources, all_fitness = sources.reshape(-1, search.dimension), fitness.reshape(-1)
         accepted = np.zeros(visited.shape, dtype=bool)
 
@@ -58,9 +55,9 @@ class Abc(TakingTurns):
         for turn in self.turns(search.size):
             source, partner = pick(sources, rows[:, turn])
             moved = source - partner
-            moved *= stride[turn]
+            moved *= (draws[turn] - 0.5) * (2 * self.acceleration)
             moved += source
-            redraw_outside(search, moved, fresh[turn])
+            redraw_outside(search, moved, draws[turn])
             score = search.evaluate(moved)
             if isinstance(turn, int):
                 settle(turn, moved, score)

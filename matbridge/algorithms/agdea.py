@@ -32,9 +32,10 @@ class Agdea(TakingTurns):
             ranks = self._draw_ranks(search) + trials * size
             low = search.random(size) < low_chance
             rate = np.where(low, 0.05, 0.9) + 0.1 * search.random(size)
-            kept = inherited_coordinates(search, rate[..., None] if self.CR is None else self.CR)
+            draws = search.random(size, search.dimension)
+            rates = rate[..., None] if self.CR is None else self.CR
+            kept = inherited_coordinates(search, draws, rates)
             factor = np.full(low.shape, self.F) if self.F else 0.1 + 0.9 * search.random(size)
-            fresh = search.random(size, search.dimension)
             accepted, order = np.zeros(low.shape, dtype=bool), fitness.T.argsort(axis=1).copy()
             for turn in self.turns(size):
                 good, middling, poor = pick(population, flat_rows(order.take(ranks[:, turn])))
@@ -42,10 +43,10 @@ class Agdea(TakingTurns):
                 child *= factor[turn, :, None]
                 child += middling
                 np.putmask(child, kept[turn], population[turn])
-                redraw_outside(search, child, fresh[turn])
+                redraw_outside(search, child, draws[turn])
                 score = search.evaluate(child)
                 better = accepted[turn] = score <= fitness[turn]
-                population[turn][better] = child[better]
+                np.copyto(population[turn], child, where=better[..., None])
                 np.minimum(score, fitness[turn], out=fitness[turn])
                 if isinstance(turn, int):
                     order[better] = fitness.T[better].argsort(axis=1)

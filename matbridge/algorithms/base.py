@@ -17,6 +17,8 @@ class Algorithm(Model):
 
     lockstep: ClassVar[bool] = True
     """False if it runs one trial at a time, against a budget in evaluations."""
+    feasibility_first: ClassVar[bool] = False
+    """True if it compares that way, whatever the experiment chooses."""
     least_population: ClassVar[int] = 2
 
     def run(self, search: Search) -> None:
@@ -78,10 +80,17 @@ def everyone(search: Search) -> Ints:
     return np.repeat(np.arange(search.size)[:, None], search.trials, axis=1)
 
 
-def redraw_outside(search: Search, points: Floats, fresh: Floats) -> None:
-    """Replace each coordinate that is out of bounds. `fresh` holds a uniform number for each."""
-    outside = (points < search.lower) | (points > search.upper)
-    np.putmask(points, outside, search.lower + fresh * search.span)
+def redraw_outside(search: Search, points: Floats, draws: Floats) -> None:
+    """Replace each coordinate that is out of bounds by a uniform value.
+
+    `draws` holds a uniform number per coordinate, and may have served already: only its last
+    26 bits count here, which are independent of the first.
+    """
+    cells = ((points < search.lower) | (points > search.upper)).ravel().nonzero()[0]
+    if len(cells):
+        spread = draws.take(cells) * 2**27
+        lower, span = search.lower.take(cells, mode="wrap"), search.span.take(cells, mode="wrap")
+        points.put(cells, lower + (spread - np.floor(spread)) * span)
 
 
 def clip(search: Search, points: Floats) -> Floats:

@@ -26,42 +26,41 @@ class Bbo(Algorithm):
     def run(self, search: Search) -> None:
         size, elite = search.size, round(self.keep * search.size)
         habitats, fitness = fittest(*search.start(), size)
+        wheel = emigration_wheel(size)
         for _ in search.generations():
-            moved = self._migrated(search, habitats)
+            moved = self._migrated(search, habitats, wheel)
             self._mutate(search, moved)
             moved = clip(search, moved)
             newcomers, their_fitness = fittest(moved, search.evaluate(moved), size - elite)
             habitats[elite:], fitness[elite:] = newcomers, their_fitness
             habitats, fitness = fittest(habitats, fitness, size)
 
-    def _migrated(self, search: Search, habitats: Floats) -> Floats:
-        moved = habitats.copy()
+    def _migrated(self, search: Search, habitats: Floats, wheel: Ints) -> Floats:
+        moved, layer = habitats.copy(), habitats[0].size
         draws = search.random(search.size, search.dimension)
-        cells = np.arange(habitats[0].size).reshape(habitats[0].shape)
         for rank in range(1, search.size):
             immigration = rank / (search.size - 1)
+            cells = (draws[rank].ravel() < immigration).nonzero()[0]
             # A draw below the immigration rate is itself uniform below it, and picks the donor.
-            draw = np.ascontiguousarray(draws[rank])
-            donors = donor_ranks(np.minimum(draw / immigration, 1 - 1e-16), rank, search.size)
-            change = habitats.take(donors * cells.size + cells) - habitats[rank]
-            change *= self.alpha
-            change *= draw < immigration
-            moved[rank] += change
+            donors = donor_ranks(wheel, draws[rank].take(cells) / immigration, rank)
+            own = habitats[rank].take(cells)
+            moved[rank].put(cells, own + self.alpha * (habitats.take(donors * layer + cells) - own))
         return moved
 
     def _mutate(self, search: Search, habitats: Floats) -> None:
-        draws = np.ascontiguousarray(search.random(search.size, search.dimension)).ravel()
+        draws = search.random(search.size, search.dimension).ravel()
         cells = np.flatnonzero(draws < self.mutation)
         normal = ndtri(np.maximum(draws[cells] / self.mutation, 1e-300))
         habitats.ravel()[cells] += normal * self.sigma * search.span[0, cells % search.dimension]
 
 
-def donor_ranks(uniform: Floats, own_rank: int, size: int) -> Ints:
-    """Ranks other than the own, in proportion to an emigration rate of size − 1 − rank.
+def emigration_wheel(size: int) -> Ints:
+    """Each rank as many times as its emigration rate, which falls to 0 for the worst."""
+    return np.repeat(np.arange(size), np.arange(size)[::-1])
 
-    The weight w owns the w tickets that follow the first w (w − 1) / 2.
-    """
-    own = size - 1 - own_rank
-    ticket = np.floor(uniform * (size * (size - 1) // 2 - own))
-    ticket += own * (ticket >= own * (own - 1) // 2)
-    return size - 1 - (np.sqrt(2 * ticket + 0.25) + 0.5).astype(np.intp)
+
+def donor_ranks(wheel: Ints, uniform: Floats, own_rank: int) -> Ints:
+    """Spin the wheel with the own rank's stretch cut out."""
+    start, end = wheel.searchsorted([own_rank, own_rank + 1])
+    ticket = (uniform * (len(wheel) - (end - start))).astype(np.intp)
+    return wheel.take(ticket + (end - start) * (ticket >= start), mode="clip")

@@ -20,9 +20,9 @@ from matbridge.files.models import Fraction, Positive
 ScaleFactor = Annotated[Positive, Field(le=2)]
 
 
-def inherited_coordinates(search: Search, rate: Floats | float) -> Bools:
+def inherited_coordinates(search: Search, draws: Floats, rate: Floats | float) -> Bools:
     """Binomial crossover: where the target's value stays. One coordinate always changes."""
-    kept = np.greater_equal(search.random(search.size, search.dimension), rate, order="C")
+    kept = draws >= rate
     forced = search.integers(search.size, search.dimension)
     np.put_along_axis(kept, forced[..., None], False, axis=2)
     return kept
@@ -41,18 +41,18 @@ class _DifferentialEvolution(TakingTurns):
         population, fitness = search.start()
         for _ in search.generations():
             partners = flat_rows(draw_others(search, everyone(search), 2 if self.from_best else 3))
-            kept = inherited_coordinates(search, self.CR)
-            fresh = search.random(search.size, search.dimension)
+            draws = search.random(search.size, search.dimension)
+            kept = inherited_coordinates(search, draws, self.CR)
             for turn in self.turns(search.size):
                 others = pick(population, partners[:, turn])
                 child = others[0] - others[1]
                 child *= self.F
                 child += search.best.point if self.from_best else others[2]
                 np.putmask(child, kept[turn], population[turn])
-                redraw_outside(search, child, fresh[turn])
+                redraw_outside(search, child, draws[turn])
                 score = search.evaluate(child)
                 better = score < fitness[turn]
-                population[turn][better] = child[better]
+                np.copyto(population[turn], child, where=better[..., None])
                 np.minimum(score, fitness[turn], out=fitness[turn])
 
 

@@ -15,6 +15,10 @@ from matbridge.arrays import Bools, Floats, Ints
 from matbridge.scoring import Expansion, Landscape, Scores
 
 
+class BudgetSpent(BaseException):
+    """Ends a search of one trial. Not an Exception, which other people's optimisers may catch."""
+
+
 class Budget(NamedTuple):
     """Exactly one of `generations` and `evaluations` is set."""
 
@@ -47,8 +51,9 @@ class Search:
         self.best = self.records[0]
         self.fronts: list[Floats] = []
         """Set by a search for trade-offs: for each trial, rows of costs and controls."""
+        self.overspent = False
         self._on_progress = on_progress
-        self._spent_by_all = 0
+        self._spent_by_all = self._next_note = 0
         self._spent_besides = np.zeros(self.trials, dtype=np.intp)
         self._even = landscape.evaluations_per_candidate == 1
 
@@ -66,15 +71,14 @@ class Search:
         drawn = np.empty((self.trials, count, *shape))
         for stream, own in zip(self.streams, drawn, strict=True):
             stream.random(out=own)
-        return drawn.swapaxes(0, 1)
+        return drawn.swapaxes(0, 1).copy()
 
     def integers(self, count: int, limit: int) -> Ints:
-        return np.multiply(self.random(count), limit, order="C").astype(np.intp)
+        return (self.random(count) * limit).astype(np.intp)
 
     def uniform_points(self, count: int) -> Floats:
-        points = np.multiply(self.random(count, self.dimension), self.span, order="C")
-        points += self.lower
-        return points
+        points = self.random(count, self.dimension)
+        return self.lower + points * self.span
 
     def start(self) -> tuple[Floats, Floats]:
         """A uniform population, and its fitness."""
@@ -117,7 +121,8 @@ class Search:
         return scores
 
     def _score_some(self, flat: Floats, wanted: Bools | None) -> Scores:
-        self._even = False
+        if self.budget.evaluations:
+            self._even = False
         chosen = np.ones(len(flat), dtype=bool) if wanted is None else wanted
         chosen = chosen.reshape(-1, self.trials)
         rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.affordable()))
@@ -134,7 +139,19 @@ class Search:
             self._spent_besides += np.bincount(paid % self.trials, minlength=self.trials)
         return scores
 
+    def require(self, candidates: int) -> None:
+        """For a search of one trial."""
+        if candidates > self.affordable()[0]:
+            raise BudgetSpent
+
+    def note_if_due(self) -> None:
+        """For a search without generations: a line of history per population's worth of work."""
+        if self.spent[0] >= self._next_note:
+            self._next_note = self.spent[0] // self.size * self.size + self.size
+            self.note()
+
     def expand(self, points: Floats) -> Expansion:
         """For a search of one trial. Each row is charged as an evaluation."""
+        self.require(len(points))
         self._spent_by_all += len(points)
         return self.landscape.expand(points)

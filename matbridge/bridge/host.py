@@ -1,4 +1,4 @@
-"""The helper process in which oct2py runs. Started as a script by `session.py`.
+"""The helper process in which oct2py runs. Started as a script by `process.py`.
 
 Importing oct2py starts an Octave, changes the environment, prints, and swallows Ctrl-C in a way
 that can return a stale answer. In a process of its own none of that reaches the user's program.
@@ -10,7 +10,6 @@ import os
 import pickle
 import queue
 import shutil
-import sys
 import threading
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -49,7 +48,7 @@ def serve() -> None:
         # The session that the import starts is the only one; the environment configures it.
         from oct2py import octave
 
-        octave.feval("addpath", sys.argv[1], nout=0)
+        octave.feval("addpath", (Path.cwd() / "functions").as_posix(), nout=0)
         while True:
             reply = octave.feval("matbridge_call", *requests.get(), verbose=False)
             pickle.dump(_plain(reply), outgoing)

@@ -76,7 +76,7 @@ class OctaveProcess:
         with (self.folder / "host.log").open("wb") as log:
             # A session of its own keeps the terminal's Ctrl-C away from oct2py.
             self._host = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("host.py")), "functions"],
+                [sys.executable, "-P", str(Path(__file__).with_name("host.py"))],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -133,11 +133,15 @@ class OctaveProcess:
                 assert self._host.stdin is not None
                 self._host.stdin.close()
             self._host = None
-        deadline = time.monotonic() + 5
-        while any(map(_alive, doomed)) and time.monotonic() < deadline:
-            time.sleep(0.005)
+        wait_until_gone(doomed)
         if self.folder is not None:
             shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def wait_until_gone(processes: list[psutil.Process]) -> None:
+    deadline = time.monotonic() + 5
+    while any(map(_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.005)
 
 
 def _alive(process: psutil.Process) -> bool:

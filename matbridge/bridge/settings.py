@@ -66,6 +66,11 @@ class MatpowerSettings(Model):
         absolute = {k: str(resolve_path(v, base).absolute()) for k, v in paths.items() if v}
         return self.model_copy(update=absolute)
 
+    def overridden_by(self, other: "MatpowerSettings") -> "MatpowerSettings":
+        """By what was set explicitly in the other. Options are merged."""
+        changes = other.model_dump(exclude_unset=True)
+        return self.model_copy(update=changes | {"options": self.options | other.options})
+
 
 def find_octave(settings: MatpowerSettings) -> str | None:
     """None where there is no Octave; an error where the user named one that is not there."""

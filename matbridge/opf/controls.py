@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.arrays import Floats
+from matbridge.arrays import Floats, Repeated
 from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
@@ -50,10 +50,12 @@ class Controls:
         injected = [(slot.table, slot.column) == ("bus", c.QD) for slot in self.slots]
         cells = [getattr(self.case, slot.table)[slot.row, slot.column] for slot in self.slots]
         self.signs, self.offsets = np.where(injected, -1.0, 1.0), np.where(injected, cells, 0.0)
+        self._affine = Repeated([self.signs, self.offsets], axis=1)
 
     def slot_values(self, points: Floats) -> Floats:
-        values = points * self.signs
-        values += self.offsets
+        signs, offsets = self._affine(len(points))
+        values = points * signs
+        values += offsets
         return values
 
     def snapped(self, points: Floats) -> Floats:
@@ -68,7 +70,7 @@ class Controls:
 
     def applied(self, point: Floats) -> Case:
         case = self.case.copy()
-        for slot, value in zip(self.slots, self.slot_values(point), strict=True):
+        for slot, value in zip(self.slots, self.slot_values(point[None])[0], strict=True):
             getattr(case, slot.table)[slot.row, slot.column] = value
             if (slot.table, slot.column) == ("gen", c.VG):
                 case.gen[case.gen[:, c.GEN_BUS] == case.gen[slot.row, c.GEN_BUS], c.VG] = value

@@ -3,9 +3,10 @@
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from matbridge.arrays import Bools, Floats
-from matbridge.files.models import AnyCase
+from matbridge.files.models import AnyCase, Model, NonNegative
 from matbridge.opf.formulation import Formulation
 from matbridge.opf.limits import DIVERGED_PENALTY
 from matbridge.powerflow.engine import Engine
@@ -17,6 +18,13 @@ Constraints = Annotated[Literal["penalty", "feasibility"], AnyCase]
 _ABOVE_ANY_COST = 1e12
 
 
+class Judging(Model):
+    constraints: Constraints = "penalty"
+    """Compare by cost plus penalty, or put every feasible candidate first."""
+    tolerance: Annotated[NonNegative, Field(lt=1)] = 0
+    """The largest violation, in per unit, that still counts as success."""
+
+
 class Evaluator:
     def __init__(
         self,
@@ -26,43 +34,53 @@ class Evaluator:
         tolerance: float = 0,
     ) -> None:
         self.formulation, self.constraints, self.tolerance = formulation, constraints, tolerance
-        controls, zones, base = formulation.controls, formulation.zones, formulation.case.base_mva
+        controls, zones = formulation.controls, formulation.zones
         self.solve = engine.prepare(formulation.case, controls.slots)
         self.batch = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
         self.names, self.objectives = controls.names, tuple(formulation.objectives)
         self.lower, self.upper, self.steps = controls.lower, controls.upper, controls.steps
-        self._zones = zones.by_generator if zones else {}
-        self.gaps = [[(a / base, b / base) for a, b in gaps] for gaps in self._zones.values()]
+        self._gapped_rows = list(zones.by_generator) if zones else []
+        self.gapped = zones.gapped if zones else []
         shifts = zones is not None and formulation.spec.slack_zones == "shift"
         self.evaluations_per_candidate = 2 if shifts else 1
+        self._compiled = None
+        if engine.name == "numba" and not tolerance:
+            from matbridge.opf.compiled import CompiledScoring
+
+            if CompiledScoring.covers(formulation):
+                self._compiled = CompiledScoring(formulation)
 
     def score(self, points: Floats) -> Scores:
-        formulation = self.formulation
-        if formulation.zones:
-            formulation.zones.repair(points)
+        if zones := self.formulation.zones:
+            (self._compiled or zones).repair(points)
         if len(points) <= self.batch:
             return self._score(points)
         starts = range(0, len(points), self.batch)
         return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
 
-    def _score(self, points: Floats) -> Scores:
-        formulation, limits, zones = self.formulation, self.formulation.limits, self.formulation.zones
-        solved = formulation.controls.snapped(points)
-        values = formulation.controls.slot_values(solved)
-        flows = self.solve(values)
-        twice = None
-        if self.evaluations_per_candidate > 1:
-            twice = self._shift_slack(points, solved, values, flows)
-        cost, excess = formulation.costs(flows, values), limits.excess(flows.table)
-        penalty = limits.penalty(excess)
-        depth: Floats | float = 0.0
-        if zones:
-            depth = zones.depth(flows.table)
-            penalty += formulation.zone_penalty(depth)
+    def _judge(self, flows: Flows, values: Floats) -> tuple[Floats, Floats, Bools]:
+        """The costs, the penalty, and whether each candidate is feasible."""
+        if self._compiled:
+            cost, penalty = self._compiled.cost_and_penalty(flows.table)
+            return cost, penalty, penalty == 0
+        formulation, limits = self.formulation, self.formulation.limits
+        excess = limits.excess(flows.table)
+        depth = formulation.zones.depth(flows.table) if formulation.zones else np.zeros(len(values))
+        penalty = limits.penalty(excess) + formulation.zone_penalty(depth)
         feasible = penalty == 0
         if self.tolerance:
             outside = depth <= self.tolerance * formulation.case.base_mva
             feasible = limits.within(excess, self.tolerance) & outside
+        return formulation.costs(flows, values), penalty, feasible
+
+    def _score(self, points: Floats) -> Scores:
+        solved = self.formulation.controls.snapped(points)
+        values = self.formulation.controls.slot_values(solved)
+        flows = self.solve(values)
+        twice = None
+        if self.evaluations_per_candidate > 1:
+            twice = self._shift_slack(points, solved, values, flows)
+        cost, penalty, feasible = self._judge(flows, values)
         np.fmin(penalty, DIVERGED_PENALTY, out=penalty)  # NaN where the flow diverged
         if self.constraints == "penalty":
             fitness = np.fmin(cost + penalty, DIVERGED_PENALTY)
@@ -94,5 +112,5 @@ class Evaluator:
             maxima += [weight * pieces for pieces in parts.maxima]
             if parts.absolute is not None:
                 maxima += [weight * np.stack([row, -row]) for row in parts.absolute]
-        gapped = flows["pg"][list(self._zones)] / formulation.case.base_mva
+        gapped = flows["pg"][self._gapped_rows]
         return Expansion(smooth, maxima, formulation.limits.margins(flows.table), gapped)

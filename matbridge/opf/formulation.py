@@ -35,8 +35,10 @@ class Formulation:
         """A row per objective."""
         costs = np.zeros((len(self.sums), len(values)))
         for row, terms in enumerate(self.sums):
+            cost = costs[row]
             for weight, term in terms:
-                costs[row] += weight * term(flows, values).total()
+                total = term(flows, values).total()
+                cost += total if weight == 1 else weight * total
         return costs
 
     def zone_penalty(self, depth: Floats) -> Floats:

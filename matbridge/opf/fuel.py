@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matbridge.arrays import Floats
+from matbridge.arrays import Floats, Repeated
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.opf.edits import generator_labels
@@ -50,13 +50,15 @@ class CostCurves:
                     f"write generators: {{{generator_labels(case)[row]}: {{cost: {{b: 2, c: 0.01}}}}}}.",
                 )
         used = np.flatnonzero(polynomials.any(axis=1))
-        self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :, :, None]
+        self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :]
         """By falling power, then generator."""
+        self._repeated = Repeated(self.polynomials)
 
     def polynomial_costs(self, pg: Floats) -> Floats:
-        costs = self.polynomials[0] * pg
-        for coefficients in self.polynomials[1:-1]:
+        highest, *middle, constant = self._repeated(pg.shape[1])
+        costs = highest * pg
+        for coefficients in middle:
             costs += coefficients
             costs *= pg
-        costs += self.polynomials[-1]
+        costs += constant
         return costs

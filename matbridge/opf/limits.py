@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.arrays import Bools, Floats, column_sums
+from matbridge.arrays import Bools, Floats, Repeated, column_sums
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.opf.spec import PenaltyWeights
@@ -44,17 +44,19 @@ class Limits:
             self.lower[rows][limited, 0], self.upper[rows][limited, 0] = bounds[limited].T
             self.weights[rows] = weight
         self._has_lower, self._has_upper = np.isfinite([self.lower[:, 0], self.upper[:, 0]])
+        self._repeated = Repeated([self.lower[:, 0], self.upper[:, 0], self.weights[:, 0]])
 
     def excess(self, table: Floats) -> Floats:
         """Positive above a limit and negative below one, in the quantity's own unit."""
         monitored = table[self.layout.monitored]
-        allowed = np.maximum(monitored, self.lower)
-        np.minimum(allowed, self.upper, out=allowed)
+        lower, upper, _ = self._repeated(table.shape[1])
+        allowed = np.maximum(monitored, lower)
+        np.minimum(allowed, upper, out=allowed)
         return np.subtract(monitored, allowed, out=allowed)
 
     def penalty(self, excess: Floats) -> Floats:
         squares = excess * excess
-        squares *= self.weights
+        squares *= self._repeated(excess.shape[1])[2]
         return column_sums(squares)
 
     def within(self, excess: Floats, tolerance: float) -> Bools:

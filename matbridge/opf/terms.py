@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.arrays import Floats, column_sums
+from matbridge.arrays import Floats, Repeated, column_sums
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.opf.fuel import CostCurves
@@ -40,7 +40,7 @@ class Setting(NamedTuple):
     slots: Sequence[Slot]
 
     def coefficients(self, key: str) -> tuple[list[int], Floats]:
-        """The generators in service that have the key, and its numbers as columns."""
+        """The generators in service that have the key, and a row for each of its numbers."""
         given = {
             row: list(getattr(generator, key).model_dump().values())
             for row, generator in self.generators.items()
@@ -49,7 +49,7 @@ class Setting(NamedTuple):
         if not given:
             message = f"no generator has '{key}' coefficients. Add them under 'generators'."
             raise SpecError(("generators",), message)
-        return list(given), np.array(list(given.values()), dtype=float).T[..., None].copy()
+        return list(given), np.array(list(given.values()), dtype=float).T
 
 
 # Takes the solved flows, and the values of the slots that led to them.
@@ -76,11 +76,13 @@ def valve_point(setting: Setting) -> Term:
     """Fuel with the ripple of the steam valves."""
     plain = fuel(setting)
     generators, (d, e) = setting.coefficients("valve_point")
-    rows, lowest = np.array(generators), setting.topology.case.gen[generators, c.PMIN, None]
+    rows = np.array(generators)
+    constants = Repeated([d, e, setting.topology.case.gen[rows, c.PMIN]])
 
     def term(flows: Flows, values: Floats) -> Parts:
         smooth, _, maxima = plain(flows, values)
-        return Parts(smooth, d * np.sin(e * (lowest - flows.table[rows])), maxima)
+        d, e, lowest = constants(len(values))
+        return Parts(smooth, d * np.sin(e * (lowest - flows["pg"].take(rows, axis=0))), maxima)
 
     return term
 
@@ -90,7 +92,8 @@ def loss(_: Setting) -> Term:
 
 
 def emission(setting: Setting) -> Term:
-    rows, (alpha, beta, gamma, omega, mu) = setting.coefficients("emission")
+    rows, coefficients = setting.coefficients("emission")
+    alpha, beta, gamma, omega, mu = coefficients[..., None]
 
     def term(flows: Flows, _: Floats) -> Parts:
         p = flows["pg"][rows] / setting.topology.case.base_mva

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from matbridge.arrays import Floats, column_sums
+from matbridge.arrays import Floats, Repeated, column_sums
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.opf.controls import Controls
 from matbridge.opf.limits import Violation
 from matbridge.opf.spec import GeneratorSpec, SpecError
 from matbridge.powerflow.engine import Slot
-from matbridge.scoring import Interval
+from matbridge.scoring import Gapped, Interval
 
 # A shift aims this much past the zone's edge, because the losses change with the dispatch.
 _SHIFT_OVERSHOOT = 1.1
@@ -30,9 +30,11 @@ class Zones:
             if generator.zones and topology.gen_on[row]
         }
         column_of = {slot: column for column, slot in enumerate(controls.slots)}
+        self.gapped: list[Gapped] = []
         moved, penalised = [], []
         for row, zones in self.by_generator.items():
             column = column_of.get(Slot("gen", row, c.PG))
+            self.gapped.append(Gapped(zones, column, self.case.base_mva))
             for zone in zones:
                 if column is None:
                     penalised.append((row, *zone))
@@ -43,7 +45,8 @@ class Zones:
         self.penalised = np.array(penalised).reshape(-1, 3)
         """Rows of: the generator, and the zone's edges."""
         self._columns, self._rows = self.moved[:, 0].astype(int), self.penalised[:, 0].astype(int)
-        self._low, self._high = self.moved[:, 1:2], self.moved[:, 2:3]
+        self._moved_edges = Repeated(self.moved[:, 1:3].T)
+        self._penalised_edges = Repeated(self.penalised[:, 1:].T)
         self._dispatch = [k for k, name in enumerate(controls.names) if name.startswith("pg_")]
 
     def _exits(self, column: int, zone: Interval) -> Interval:
@@ -59,22 +62,24 @@ class Zones:
     def repair(self, points: Floats) -> None:
         """Move each controlled unit that is inside a zone to the nearer edge."""
         outputs = points.T[self._columns]
-        zones, rows = ((outputs > self._low) & (outputs < self._high)).nonzero()
+        low, high = self._moved_edges(len(points))
+        down, up = outputs - low, high - outputs
+        zones, rows = (np.minimum(down, up) > 0).nonzero()
         if len(zones):
-            _, low, high, down, up = self.moved[zones].T
-            nearer_down = outputs[zones, rows] <= (low + high) / 2
-            points[rows, self._columns[zones]] = np.where(nearer_down, down, up)
+            points[rows, self._columns[zones]] = self.moved[zones, 3 + (down > up)[zones, rows]]
+
+    def _to_edges(self, pg: Floats) -> tuple[Floats, Floats]:
+        """For each penalised zone, the way down to its lower edge and up to its upper one."""
+        outputs, (low, high) = pg.take(self._rows, axis=0), self._penalised_edges(pg.shape[1])
+        return outputs - low, high - outputs
 
     def depth(self, pg: Floats) -> Floats:
         """How far the units that cannot be moved lie inside their zones, in MW."""
-        outputs = pg[self._rows]
-        inside = np.minimum(outputs - self.penalised[:, 1:2], self.penalised[:, 2:3] - outputs)
-        return column_sums(np.maximum(inside, 0))
+        return column_sums(np.maximum(np.minimum(*self._to_edges(pg)), 0.0))
 
     def shifted(self, points: Floats, pg: Floats) -> Floats:
         """Redispatched so that the slack reaches its zone's nearer edge, shared by headroom."""
-        outputs = pg[self._rows]
-        down, up = outputs - self.penalised[:, 1:2], self.penalised[:, 2:3] - outputs
+        down, up = self._to_edges(pg)
         wanted = column_sums(np.where((down > 0) & (up > 0), np.where(down <= up, down, -up), 0))
         lower, upper = self.controls.lower[self._dispatch], self.controls.upper[self._dispatch]
         dispatch = points[:, self._dispatch]

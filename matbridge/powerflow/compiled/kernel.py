@@ -143,12 +143,12 @@ def iterate(
     grid: Grid, plan: Elimination, work: Scratch, tolerance: float, limit: int, iterations: Ints
 ) -> None:
     """Fill in the steps that each lane took, or DOUBTFUL."""
-    for lane in range(len(iterations)):
+    for lane in range(WIDTH):
         iterations[lane] = DOUBTFUL
     finished = 0
     for iteration in range(limit + 1):
         newly = compute_mismatch(grid, work, tolerance) & ~finished
-        for lane in range(len(iterations)):
+        for lane in range(WIDTH):
             if newly >> lane & 1:
                 iterations[lane] = iteration
         finished |= newly
@@ -170,11 +170,15 @@ def solve_batch(
     table: Floats,
     iterations: Ints,
 ) -> bool:
-    """Fill a column of `table` per row of `values`. Gives whether any is DOUBTFUL."""
-    for first in range(0, len(values), WIDTH):
+    """Fill a column of `table` for each of at least WIDTH rows of `values`.
+
+    Rows of elements out of service are left alone. Gives whether any candidate is DOUBTFUL.
+    """
+    for start in range(0, len(values), WIDTH):
+        first = min(start, len(values) - WIDTH)  # the last group overlaps the one before it
         set_up(grid, work, values, first)
         iterate(grid, plan, work, tolerance, limit, iterations[first : first + WIDTH])
-        write_results(grid, work, table, first)
+        write_results(grid, work, (table, first))
     for k in range(len(iterations)):  # noqa: SIM110 (numba compiles no generator here)
         if iterations[k] == DOUBTFUL:
             return True

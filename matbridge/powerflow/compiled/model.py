@@ -52,7 +52,6 @@ class Scratch(NamedTuple):
     step: Floats
     lower: Floats
     upper: Floats
-    outputs: Floats
 
 
 def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimination, Scratch]:
@@ -93,7 +92,6 @@ def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimin
         step=lane_table(2 * size),
         lower=lane_table(link_rows),
         upper=lane_table(link_rows),
-        outputs=lane_table(layout.height),
     )
     scratch.inputs[:] = inputs.base[:, None]
     return grid, plan, scratch

@@ -10,6 +10,7 @@ from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.kernel import DOUBTFUL, solve_batch
+from matbridge.powerflow.compiled.lanes import WIDTH
 from matbridge.powerflow.compiled.model import build_model
 from matbridge.powerflow.engine import Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
@@ -38,6 +39,8 @@ class _Solver:
         # Whether a candidate just makes MATPOWER's last iteration is for exact steps to decide.
         limit = options.max_iterations - 1
         self.model = (*build_model(self.topology, slots), options.tolerance, limit)
+        all_on = self.topology.gen_on.all() and self.topology.branch_on.all()
+        self._allocate = np.empty if all_on else np.zeros
         sample = self._arrays(np.empty((0, len(slots))))
         # Called directly: working out the argument types anew costs as much as ten power flows.
         self.kernel = solve_batch.compile(tuple(map(numba.typeof, (*self.model, *sample))))
@@ -49,12 +52,16 @@ class _Solver:
     def _arrays(self, values: Floats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if values.shape[1:] != (len(self.slots),):
             raise ValueError(f"expected rows of {len(self.slots)} values, not {values.shape}")
-        table = np.empty((self.layout.height, len(values)))
+        table = self._allocate((self.layout.height, len(values)))
         return np.ascontiguousarray(values, dtype=float), table, np.empty(len(values), np.intp)
 
     def __call__(self, values: Floats) -> Flows:
-        values, table, iterations = self._arrays(values)
-        any_doubtful = self.kernel(*self.model, values, table, iterations)
+        count = len(values)
+        padded = values if count >= WIDTH else values[np.arange(WIDTH) % count]
+        padded, table, iterations = self._arrays(padded)
+        any_doubtful = self.kernel(*self.model, padded, table, iterations)
+        if count < WIDTH:
+            table, iterations = table[:, :count].copy(), iterations[:count]
         flows = Flows(self.layout, table, iterations != DOUBTFUL, iterations)
         self.sharing.split(table[self.layout.qg])
         if self.options.q_limits:

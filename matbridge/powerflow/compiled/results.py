@@ -4,36 +4,38 @@ from matbridge.arrays import Floats
 from matbridge.powerflow.compiled import algebra as a
 from matbridge.powerflow.compiled import model as m
 from matbridge.powerflow.compiled.lanes import (
-    WIDTH,
     absolute,
     below,
     load,
     select,
     sqrt,
     step,
-    store,
     store_at,
 )
 from matbridge.powerflow.compiled.model import Grid, Scratch
 from matbridge.powerflow.compiled.start import branch_admittances, given
 
-
-@step
-def put(grid: Grid, work: Scratch, quantity: int, row: int, value: a.Lanes) -> None:
-    store(work.outputs, grid.output_starts[quantity] + row, value)
+# The table of results, and the first of the columns that the lanes fill.
+Columns = tuple[Floats, int]
 
 
 @step
-def report_voltages(grid: Grid, work: Scratch) -> None:
+def put(grid: Grid, out: Columns, quantity: int, row: int, value: a.Lanes) -> None:
+    table, first = out
+    store_at(table, (grid.output_starts[quantity] + row) * table.shape[1] + first, value)
+
+
+@step
+def report_voltages(grid: Grid, work: Scratch, out: Columns) -> None:
     for bus in range(len(grid.buses)):
         real, imaginary = a.load_pair(work.voltage, bus)
-        put(grid, work, m.OUT_VM, bus, absolute(load(work.magnitude, bus)))
-        put(grid, work, m.OUT_RE, bus, real)
-        put(grid, work, m.OUT_IM, bus, imaginary)
+        put(grid, out, m.OUT_VM, bus, absolute(load(work.magnitude, bus)))
+        put(grid, out, m.OUT_RE, bus, real)
+        put(grid, out, m.OUT_IM, bus, imaginary)
 
 
 @step
-def report_generation(grid: Grid, work: Scratch) -> None:
+def report_generation(grid: Grid, work: Scratch, out: Columns) -> None:
     """A generator that holds a voltage gets its bus's whole Q, to be shared out afterwards."""
     for k in range(len(grid.gens)):
         row, bus = grid.gens[k, 0], grid.gens[k, 1]
@@ -43,8 +45,8 @@ def report_generation(grid: Grid, work: Scratch) -> None:
             p += (injection[0] - a.load_pair(work.scheduled, bus)[0]) * grid.base_mva
         if grid.gens[k, 3]:
             q = injection[1] * grid.base_mva + given(grid, work, m.IN_QD, bus)
-        put(grid, work, m.OUT_PG, row, p)
-        put(grid, work, m.OUT_QG, row, q)
+        put(grid, out, m.OUT_PG, row, p)
+        put(grid, out, m.OUT_QG, row, q)
 
 
 @step
@@ -54,7 +56,7 @@ def power_in(voltage: a.Pair, own: a.Pair, mutual: a.Pair, other_voltage: a.Pair
 
 
 @step
-def report_branches(grid: Grid, work: Scratch) -> None:
+def report_branches(grid: Grid, work: Scratch, out: Columns) -> None:
     for k in range(len(grid.branches)):
         row = grid.branches[k, 0]
         start = a.load_pair(work.voltage, grid.branches[k, 1])
@@ -62,24 +64,16 @@ def report_branches(grid: Grid, work: Scratch) -> None:
         ff, ft, tf, tt = branch_admittances(grid, k, load(work.inverse_ratio, k))
         from_end = a.scaled(power_in(start, ff, ft, end), grid.base_mva)
         to_end = a.scaled(power_in(end, tt, tf, start), grid.base_mva)
-        put(grid, work, m.OUT_PF, row, from_end[0])
-        put(grid, work, m.OUT_QF, row, from_end[1])
-        put(grid, work, m.OUT_PT, row, to_end[0])
-        put(grid, work, m.OUT_QT, row, to_end[1])
+        put(grid, out, m.OUT_PF, row, from_end[0])
+        put(grid, out, m.OUT_QF, row, from_end[1])
+        put(grid, out, m.OUT_PT, row, to_end[0])
+        put(grid, out, m.OUT_QT, row, to_end[1])
         one, other = a.squared_size(from_end), a.squared_size(to_end)
-        put(grid, work, m.OUT_MVA, row, sqrt(select(below(one, other), other, one)))
+        put(grid, out, m.OUT_MVA, row, sqrt(select(below(one, other), other, one)))
 
 
 @step
-def write_results(grid: Grid, work: Scratch, table: Floats, first: int) -> None:
-    report_voltages(grid, work)
-    report_generation(grid, work)
-    report_branches(grid, work)
-    height, count = table.shape
-    if first + WIDTH <= count:
-        for row in range(height):
-            store_at(table, row * count + first, load(work.outputs, row))
-    else:
-        for row in range(height):
-            for lane in range(count - first):
-                table[row, first + lane] = work.outputs[row, lane]
+def write_results(grid: Grid, work: Scratch, out: Columns) -> None:
+    report_voltages(grid, work, out)
+    report_generation(grid, work, out)
+    report_branches(grid, work, out)

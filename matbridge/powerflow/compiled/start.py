@@ -44,9 +44,8 @@ def branch_admittances(grid: Grid, k: int, inverse_ratio: a.Lanes) -> tuple[a.Pa
 @step
 def read_candidates(grid: Grid, work: Scratch, values: Floats, first: int) -> None:
     for lane in range(WIDTH):
-        candidate = unsigned(min(first + lane, len(values) - 1))  # spare lanes repeat the last
         for slot in range(len(grid.slot_rows)):
-            work.inputs[unsigned(grid.slot_rows[slot]), lane] = values[candidate, slot]
+            work.inputs[unsigned(grid.slot_rows[slot]), lane] = values[unsigned(first + lane), slot]
 
 
 @step

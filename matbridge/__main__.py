@@ -1,0 +1,3 @@
+from matbridge.cli.main import main
+
+main()

@@ -1,0 +1,31 @@
+"""The built-in algorithms by name."""
+
+import re
+
+from matbridge.algorithms.abc import Abc
+from matbridge.algorithms.agdea import Agdea
+from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.bbo import Bbo
+from matbridge.algorithms.de import Dea, Deab
+from matbridge.algorithms.memetic import Memetic
+from matbridge.algorithms.nsga2 import Nsga2
+from matbridge.algorithms.pso import Pso
+
+ALGORITHMS: dict[str, type[Algorithm]] = {
+    kind.__name__.lower(): kind for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic)
+}
+_OTHER_NAMES = {
+    "nsgaii": "nsga2",
+    "agde": "agdea",
+    "de": "dea",
+    "derand1": "dea",
+    "derand1bin": "dea",
+    "debest1": "deab",
+    "debest1bin": "deab",
+}
+
+
+def canonical_name(name: str) -> str:
+    """`NSGA-II` is nsga2, and `DE/best/1` is deab."""
+    bare = re.sub(r"[\s/_\-–]", "", name.lower())
+    return _OTHER_NAMES.get(bare, bare)

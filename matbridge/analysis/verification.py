@@ -1,0 +1,60 @@
+"""How the stored solutions fared when MATPOWER solved them again."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from matbridge.experiment.store import KEY
+from matbridge.powerflow.compare import PER_UNIT_TOLERANCE, cost_tolerance
+
+
+class Verdict(NamedTuple):
+    trials: int
+    checked: int
+    disagreeing: pd.DataFrame
+    worst_cost: float
+    borderline: int
+    """Successes that MATPOWER puts past a limit by less than the engines may differ."""
+    worst_borderline: float
+
+    def sentence(self) -> str:
+        if not self.checked:
+            return "MATPOWER has not re-solved these results. Run 'matbridge crosscheck' on them."
+        text = f"MATPOWER re-solved {self.checked:,} of {self.trials:,} solutions"
+        if len(self.disagreeing):
+            row = self.disagreeing.iloc[0]
+            return (
+                f"{text} and DISAGREES on {len(self.disagreeing):,}, first {trial_name(row)}: cost "
+                f"{row['cost']:.10g} against {row['matpower_cost']:.10g}. Do not use them."
+            )
+        text += f" and agrees: costs differ by at most {self.worst_cost:.1e}."
+        if self.borderline:
+            text += (
+                f" {self.borderline:,} successes lie on a limit, which MATPOWER finds exceeded by "
+                f"at most {self.worst_borderline:.1e} p.u."
+            )
+        return text
+
+
+def trial_name(row: pd.Series) -> str:
+    return f"{row['algorithm']}, {row['objective']}, scenario {row['scenario']}, trial {row['trial']}"
+
+
+def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
+    checked = trials[trials["matpower_violation_pu"].notna()]
+    ours, theirs = checked["worst_violation_pu"], checked["matpower_violation_pu"]
+    difference = checked["matpower_cost"] - checked["cost"]
+    close = difference.abs() <= cost_tolerance(checked["cost"].to_numpy())
+    agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | (np.isinf(ours) & np.isinf(theirs))
+    columns = [*KEY, "success", "cost", "matpower_cost", "worst_violation_pu", "matpower_violation_pu"]
+    return checked[columns].assign(cost_difference=difference, agrees=agrees).reset_index(drop=True)
+
+
+def verdict(trials: pd.DataFrame, tolerance: float) -> Verdict:
+    table = verification_table(trials)
+    beyond = table["matpower_violation_pu"][table["success"]] - tolerance
+    beyond = beyond[beyond > 0]
+    worst = np.nanmax([0, *table["cost_difference"].abs()])
+    disagreeing = table[~table["agrees"]]
+    return Verdict(len(trials), len(table), disagreeing, worst, len(beyond), max([0, *beyond]))

@@ -1,0 +1,1 @@
+"""The public functions and classes. `matbridge/__init__.py` lists them."""

@@ -1,0 +1,119 @@
+"""Problems as functions, and the audit of given solutions."""
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from matbridge.api.arguments import Matpower, as_input_error, engine_for, settings_of
+from matbridge.arrays import Floats
+from matbridge.box import BoxProblem
+from matbridge.errors import InputError
+from matbridge.files.models import validate
+from matbridge.files.yaml_reader import Document
+from matbridge.opf.audit import audit
+from matbridge.opf.definition import Definition
+from matbridge.opf.evaluator import Evaluator, Judging
+from matbridge.opf.formulation import Formulation
+from matbridge.opf.points import read_points
+from matbridge.opf.reader import ProblemSource, blamed_on, problem_document, read_problem
+from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.select import open_engine, resolve_engine
+
+
+class Problem(BoxProblem):
+    """Made by `load_problem`. Close it, or use it in a `with` block, to stop its Octave."""
+
+    def __init__(self, evaluator: Evaluator, engine: Engine) -> None:
+        super().__init__(evaluator)
+        self._evaluator, self._engine = evaluator, engine
+
+    def repair(self, x: ArrayLike) -> Floats:
+        """The vectors that a call with `x` really solves."""
+        return self._evaluator.score(self._inside(x)).points.reshape(np.shape(x))
+
+    def evaluate(self, x: ArrayLike) -> pd.DataFrame:
+        """Judge the vectors exactly as given, as `matbridge evaluate` does."""
+        return audit(self._evaluator, self._rows(x))
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def load_problem(
+    problem: ProblemSource,
+    objective: str | None = None,
+    scenario: int | None = None,
+    *,
+    engine: str = "auto",
+    constraints: str = "penalty",
+    tolerance: float = 0,
+    matpower: Matpower = None,
+) -> Problem:
+    """One objective of a problem in one scenario, as a function with bounds."""
+    judging = validate(Judging, Document.of({"constraints": constraints, "tolerance": tolerance}, "argument"))
+    document, settings = problem_document(problem), settings_of(matpower)
+    definition = read_problem(document, settings)
+    formulation = _formulation(document, definition, objective, _chosen(definition, scenario))
+    opened = open_engine(resolve_engine(engine, settings), settings)
+    return Problem(Evaluator(formulation, opened, judging.constraints, judging.tolerance), opened)
+
+
+def evaluate(
+    problem: ProblemSource,
+    points: str | Path | pd.DataFrame | ArrayLike,
+    objective: str | None = None,
+    scenario: int | None = None,
+    *,
+    engine: str = "auto",
+    tolerance: float = 0,
+    matpower: Matpower = None,
+) -> pd.DataFrame:
+    """Judge control vectors exactly as given: a CSV file, a DataFrame or an array of rows."""
+    judging = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
+    document, settings = problem_document(problem), settings_of(matpower)
+    definition = read_problem(document, settings)
+    names = _formulation(document, definition, objective, min(definition.scenarios)).controls.names
+    values, scenarios = read_points(points, names, definition)
+    if scenario is not None and scenarios is not None and (scenarios != scenario).any():
+        raise InputError(f"The points name other scenarios than {scenario}. Drop one of the two.")
+    if scenarios is None:
+        scenarios = np.full(len(values), _chosen(definition, scenario))
+    parts = []
+    with engine_for(engine, settings) as opened:
+        for number in np.unique(scenarios).tolist():
+            rows = np.flatnonzero(scenarios == number)
+            formulation = _formulation(document, definition, objective, number)
+            evaluator = Evaluator(formulation, opened, tolerance=judging.tolerance)
+            parts.append(audit(evaluator, values[rows]).set_index(rows))
+    judged = pd.concat(parts).sort_index().reset_index(drop=True)
+    if definition.spec.scenarios:
+        judged.insert(0, "scenario", scenarios)
+    return judged
+
+
+def _chosen(definition: Definition, scenario: int | None) -> int:
+    if scenario is None and len(definition.scenarios) > 1:
+        raise InputError(
+            f"{definition.spec.name} has {len(definition.scenarios)} scenarios. Choose one "
+            "(--scenario), or give the points a 'scenario' column."
+        )
+    with as_input_error():
+        return definition.check_scenario(min(definition.scenarios) if scenario is None else scenario)
+
+
+def _formulation(
+    document: Document, definition: Definition, objective: str | None, scenario: int
+) -> Formulation:
+    with as_input_error():
+        name = definition.objective(objective or next(iter(definition.spec.objectives)))[0]
+    with blamed_on(document, ()):
+        return Formulation(definition, [name], scenario)

@@ -1,0 +1,65 @@
+"""A results folder."""
+
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from matbridge.analysis.study import Study
+from matbridge.analysis.verification import verification_table
+
+
+class Results:
+    """Made by `run` and `load_results`."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    @property
+    def folder(self) -> Path:
+        return self._study.folder
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        """A row per trial, as in trials.csv."""
+        return self._study.all_solutions()
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row per objective, scenario and algorithm, as in summary.csv."""
+        return self._study.summary.copy()
+
+    @property
+    def verification(self) -> pd.DataFrame:
+        """A row per trial that MATPOWER re-solved, as in verification.csv."""
+        return verification_table(self._study.trials)
+
+    @property
+    def front(self) -> pd.DataFrame:
+        """A row per point of each Pareto front, as in front.csv."""
+        return self._study.front()
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The engine, and the versions of what ran."""
+        return {"engine": self._study.settings["engine"], **self._study.versions}
+
+    def history(
+        self,
+        algorithm: str | None = None,
+        objective: str | None = None,
+        scenario: int | None = None,
+    ) -> pd.DataFrame:
+        """The best so far of each trial after each generation, with and without its penalty."""
+        return self._study.history(self._study.cells(algorithm, objective, scenario))
+
+    def report(self) -> Path:
+        """Write report.html, the tables and the figures. Gives the path of the page."""
+        from matbridge.analysis.report import write_report
+
+        return write_report(self._study)
+
+
+def load_results(folder: str | Path) -> Results:
+    """Open a results folder, finished or not."""
+    return Results(Study(Path(folder).expanduser()))

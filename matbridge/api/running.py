@@ -1,0 +1,62 @@
+"""Running an experiment."""
+
+from pathlib import Path
+
+from matbridge.analysis.study import Study, write_files
+from matbridge.api.arguments import Matpower, settings_of
+from matbridge.api.results import Results
+from matbridge.errors import InputError, notice
+from matbridge.experiment.estimate import Estimate
+from matbridge.experiment.experiment import Experiment, ExperimentSource, read_experiment
+from matbridge.experiment.local import available_cores
+from matbridge.experiment.runner import dry_run, run_experiment
+
+_MAX_WORKERS = 1024
+
+
+def run(
+    experiment: ExperimentSource,
+    out: str | Path | None = None,
+    *,
+    engine: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    matpower: Matpower = None,
+    progress: bool = True,
+) -> Results:
+    """Run or resume an experiment: a shipped name, a YAML file, or a mapping of the same keys."""
+    resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
+    failures = run_experiment(resolved, folder, workers, scheduler, progress, write_files)
+    if failures:
+        reasons = "".join(f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items())
+        raise InputError(f"{reasons}Finished work is kept in {folder}. Fix it, and run again.")
+    study = Study(folder)
+    if len(study.verdict.disagreeing):
+        notice(study.verdict.sentence())
+    return Results(study)
+
+
+def plan(
+    experiment: ExperimentSource,
+    out: str | Path | None,
+    engine: str | None,
+    workers: int | None,
+    matpower: Matpower,
+) -> tuple[str, int, Estimate]:
+    """The engine, the workers and the estimate of a run that is not started."""
+    resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
+    return resolved.engine, workers, dry_run(resolved, folder, workers)
+
+
+def _prepare(
+    experiment: ExperimentSource,
+    out: str | Path | None,
+    engine: str | None,
+    workers: int | None,
+    matpower: Matpower,
+) -> tuple[Experiment, Path, int]:
+    if workers is not None and workers not in range(1, _MAX_WORKERS + 1):
+        raise InputError(f"There cannot be {workers} workers. Give 1 to {_MAX_WORKERS}.")
+    resolved = read_experiment(experiment, engine, settings_of(matpower))
+    folder = Path("results", resolved.name) if out is None else Path(out).expanduser()
+    return resolved, folder, workers or available_cores()

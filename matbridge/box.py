@@ -1,0 +1,57 @@
+"""A problem as other people's optimisers expect it: bounds, names and a function."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from matbridge.arrays import Floats
+from matbridge.errors import InputError
+from matbridge.scoring import Landscape
+
+
+class BoxProblem:
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._landscape.names)
+
+    @property
+    def lower(self) -> Floats:
+        return self._landscape.lower.copy()
+
+    @property
+    def upper(self) -> Floats:
+        return self._landscape.upper.copy()
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
+
+    def __call__(self, x: ArrayLike) -> Any:
+        """The fitness to minimise: a float for one vector, an array for rows of vectors.
+
+        What is solved is a copy, clipped to the bounds, moved out of zones and rounded to steps.
+        """
+        points = self._inside(x)
+        fitness = self._fitness(points) if len(points) else np.empty(0)
+        return float(fitness[0]) if np.ndim(x) == 1 else fitness
+
+    def _fitness(self, points: Floats) -> Floats:
+        return self._landscape.score(points).fitness[0]
+
+    def _inside(self, x: ArrayLike) -> Floats:
+        return np.clip(self._rows(x), self._landscape.lower, self._landscape.upper)
+
+    def _rows(self, x: ArrayLike) -> Floats:
+        points, size = np.array(x, dtype=float, order="C"), len(self._landscape.names)
+        if points.ndim not in (1, 2) or points.shape[-1] != size:
+            raise InputError(
+                f"the problem has {size} controls, and was given an array of shape {points.shape}. "
+                f"Pass one vector of {size}, or a row for each candidate."
+            )
+        if np.isnan(points).any():
+            raise InputError("a control is NaN. Pass numbers within the problem's bounds.")
+        return points.reshape(-1, size)

@@ -1,0 +1,80 @@
+"""The commands that run an experiment and report on it."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import matbridge
+from matbridge.cli import options
+from matbridge.cli.tables import print_table
+
+_MOST_ROWS = 60
+
+
+def run(
+    experiment: Annotated[str, Argument(help="A YAML file, or a shipped name such as quickstart.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The results folder. Default: results/NAME.")
+    ] = None,
+    engine: options.EngineOverride = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Default: all cores.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the evaluations, time and disk, and stop.")
+    ] = False,
+    matpower: options.MatpowerFolder = None,
+    octave: options.Octave = None,
+    mpoption: options.Mpoptions = None,
+) -> None:
+    """Run an experiment, or carry on where it stopped."""
+    section = options.matpower_section(matpower, octave, mpoption)
+    if dry_run:
+        from matbridge.api.running import plan
+        from matbridge.experiment.estimate import duration
+
+        name, count, estimate = plan(experiment, out, engine, workers, section)
+        print(f"Trials to run:  {estimate.trials:,}")
+        print(f"Evaluations:    {estimate.evaluations:,}")
+        print(f"Estimated time: {duration(estimate.seconds)} ({name} engine, workers: {count})")
+        print(f"Estimated disk: {estimate.disk_bytes / 1e6:,.1f} MB")
+        return
+    try:
+        results = matbridge.run(
+            experiment, out, engine=engine, workers=workers, scheduler=scheduler, matpower=section
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Finished work is kept: the same command carries on.", file=sys.stderr)
+        raise Exit(130) from None
+    _print_summary(results.folder)
+
+
+def _print_summary(folder: Path) -> None:
+    from matbridge.analysis.study import Study
+
+    study = Study(folder)
+    summary = study.summary
+    table = summary.assign(successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str))
+    table = table.drop(columns=["trials", "success_rate", "std"])
+    if study.definition.spec.scenarios is None:
+        table = table.drop(columns="scenario")
+    small = summary["min"].abs().min() < 10
+    print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, ".6f" if small else ".4f")
+    if len(table) > _MOST_ROWS:
+        print(f"... and {len(table) - _MOST_ROWS} more rows in summary.csv")
+    print("\nCosts are over the successful trials.", *study.remarks(), sep="\n")
+    print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
+    if len(study.verdict.disagreeing):
+        raise Exit(1)
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write report.html, with tables and figures."""
+    print(matbridge.load_results(folder).report())
