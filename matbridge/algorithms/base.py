@@ -59,7 +59,7 @@ def pick(population: Floats, rows: Ints) -> Floats:
 def draw_distinct(
     search: Search, picks: int, count: int, limit: int, taken: Sequence[Ints] = ()
 ) -> Ints:
-    """(picks, count, trial) numbers below `limit`, distinct along the first axis and from `taken`."""
+    """(picks, count, trial) numbers below `limit`, distinct from each other and from `taken`."""
     chosen = list(taken)
     for _ in range(picks):
         drawn = search.integers(count, limit - len(chosen))

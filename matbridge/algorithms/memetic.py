@@ -63,4 +63,6 @@ class Memetic(Algorithm):
                 for region in refinement.other_intervals():
                     refinement.descend(search.best.point[0].copy(), region)
             fresh = search.uniform_points(1)[0, 0]
-            start = np.where(search.random(search.dimension)[:, 0] < 0.5, fresh, search.best.point[0])
+            start = np.where(
+                search.random(search.dimension)[:, 0] < 0.5, fresh, search.best.point[0]
+            )

@@ -43,15 +43,21 @@ class Nsga2(Algorithm):
             )
             merits = np.concatenate([merits, _merits(search, offspring)])
             rows = flat_rows(_surviving(merits[..., : len(search.records)], search.size))
-            population, merits = pick(np.concatenate([population, offspring]), rows), pick(merits, rows)
+            population, merits = (
+                pick(np.concatenate([population, offspring]), rows),
+                pick(merits, rows),
+            )
         if self.pareto:
             search.fronts = [
-                _front(search, population[:, trial], merits[:, trial]) for trial in range(search.trials)
+                _front(search, population[:, trial], merits[:, trial])
+                for trial in range(search.trials)
             ]
 
     def _children(self, search: Search, population: Floats) -> tuple[Floats, Floats]:
         pairs = self._counts(search.size)[0]
-        one, other = (pick(population, flat_rows(search.integers(pairs, search.size))) for _ in "ab")
+        one, other = (
+            pick(population, flat_rows(search.integers(pairs, search.size))) for _ in "ab"
+        )
         blend = search.random(pairs, search.dimension) * (one - other)
         return clip(search, other + blend), clip(search, one - blend)
 
@@ -71,7 +77,9 @@ class Nsga2(Algorithm):
 def _merits(search: Search, points: Floats) -> Floats:
     """For each (individual, trial): the fitnesses, then the costs, then 1 if it is feasible."""
     scores = search.score(points)
-    return np.vstack([scores.fitness, scores.cost, scores.feasible]).T.reshape(*points.shape[:2], -1)
+    return np.vstack([scores.fitness, scores.cost, scores.feasible]).T.reshape(
+        *points.shape[:2], -1
+    )
 
 
 def _surviving(fitness: Floats, count: int) -> Ints:

@@ -28,7 +28,9 @@ def crowding_distances(values: Floats, fronts: Ints) -> Floats:
         first, last = np.diff(front, prepend=-1) != 0, np.diff(front, append=-1) != 0
         extent = np.maximum(ordered[last] - ordered[first], 1e-300)[front]
         gaps = np.roll(ordered, -1) - np.roll(ordered, 1)
-        distances[order] += np.divide(gaps, extent, out=np.full(len(gaps), np.inf), where=~(first | last))
+        distances[order] += np.divide(
+            gaps, extent, out=np.full(len(gaps), np.inf), where=~(first | last)
+        )
     return distances
 
 

@@ -15,7 +15,7 @@ class Record:
         self._history: list[Floats] = []
 
     def update(self, scores: Scores) -> None:
-        """`scores` holds the same number of candidates for each trial, the trial varying fastest."""
+        """`scores` holds equally many candidates for each trial, the trial varying fastest."""
         fitness, trials = scores.fitness[self.objective], len(self.fitness)
         if len(fitness) == trials:
             improved = rows = (fitness < self.fitness).nonzero()[0]

@@ -41,7 +41,11 @@ class Search:
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> None:
         self.landscape, self.budget, self.streams = landscape, budget, streams
-        self.size, self.trials, self.dimension = budget.population, len(streams), len(landscape.lower)
+        self.size, self.trials, self.dimension = (
+            budget.population,
+            len(streams),
+            len(landscape.lower),
+        )
         # A row per trial: NumPy is faster on equal shapes than when it broadcasts short rows.
         self.lower = np.tile(landscape.lower, (self.trials, 1))
         self.upper = np.tile(landscape.upper, (self.trials, 1))

@@ -1,21 +1,24 @@
 """A results folder as tables. Reading one runs nothing that it holds."""
 
+import io
 import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
 from matbridge.analysis.summary import comparison_caveats, summarise
 from matbridge.analysis.verification import Verdict, verdict, verification_table
+from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.experiment.description import definition_of
 from matbridge.experiment.store import FORMAT_VERSION, KEY, Cell, Store
 from matbridge.files.csv_writer import print_csv, write_csv
 from matbridge.files.text import replacing
+from matbridge.opf.formulation import Formulation
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
@@ -74,9 +77,36 @@ class Study:
     def all_solutions(self) -> pd.DataFrame:
         return _joined(list(self.solutions()), [*TRIAL_COLUMNS, *self.control_names])
 
+    @staticmethod
+    def best(trials: pd.DataFrame) -> pd.Series:
+        """The cheapest success, or else the least penalised failure."""
+        ranked = trials.assign(failed=~trials["success"], total=trials["cost"] + trials["penalty"])
+        return ranked.sort_values(["failed", "total"], kind="stable").iloc[0]
+
+    def solution(self, row: pd.Series) -> tuple[Formulation, Floats]:
+        """The problem that a row of `trials` belongs to, and its control vector."""
+        cell = (row["algorithm"], row["objective"], int(row["scenario"]))
+        formulation = Formulation(self.definition, [cell[1]], cell[2])
+        return formulation, self.store.controls(cell)[row["trial"]]
+
+    def print_trials(self, file: TextIO) -> None:
+        print_csv(pd.DataFrame(columns=[*TRIAL_COLUMNS, *self.control_names]), file)
+        for solutions in self.solutions():
+            print_csv(solutions, file, header=False)
+
+    def altered_lines(self) -> list[int]:
+        """The lines of trials.csv that the store would not write. The file may lag behind it."""
+        path, stored = self.folder / "trials.csv", io.StringIO()
+        self.print_trials(stored)
+        expected = set(stored.getvalue().split("\n"))
+        lines = path.read_text("utf-8", "replace").split("\n") if path.is_file() else []
+        return [number for number, line in enumerate(lines, 1) if line not in expected]
+
     def cells(self, *wanted: str | int | None) -> list[Cell]:
         """Those that match an algorithm, objective and scenario, where None matches any."""
-        return [c for c in self.planned if all(w in (None, v) for w, v in zip(wanted, c, strict=True))]
+        return [
+            c for c in self.planned if all(w in (None, v) for w, v in zip(wanted, c, strict=True))
+        ]
 
     def history(self, cells: list[Cell]) -> pd.DataFrame:
         frames = []
@@ -98,7 +128,9 @@ class Study:
         return _joined(frames, key)
 
 
-def _labelled(rows: Any, columns: list[str], key: list[str], values: tuple[Any, ...]) -> pd.DataFrame:
+def _labelled(
+    rows: Any, columns: list[str], key: list[str], values: tuple[Any, ...]
+) -> pd.DataFrame:
     labels = dict(zip(key, values, strict=True))
     return pd.DataFrame(labels | dict(zip(columns, rows.T, strict=True)))
 
@@ -111,9 +143,7 @@ def write_files(folder: Path) -> None:
     """The plain files beside the store. They are made from it alone."""
     study = Study(folder)
     with replacing(folder / "trials.csv") as file:
-        print_csv(pd.DataFrame(columns=[*TRIAL_COLUMNS, *study.control_names]), file)
-        for solutions in study.solutions():
-            print_csv(solutions, file, header=False)
+        study.print_trials(file)
     write_csv(study.summary, folder / "summary.csv")
     optional = {"verification.csv": verification_table(study.trials), "front.csv": study.front()}
     for name, table in optional.items():

@@ -36,7 +36,9 @@ def _with_references(summary: pd.DataFrame, definition: Definition) -> pd.DataFr
     for statistic in dict.fromkeys(reference.statistic for reference in definition.references):
         anyone = statistic == "best_known"
         column = [
-            known.get((objective.lower(), scenario, statistic, "" if anyone else label.lower()), np.nan)
+            known.get(
+                (objective.lower(), scenario, statistic, "" if anyone else label.lower()), np.nan
+            )
             for objective, scenario, label in summary[CELL].itertuples(index=False)
         ]
         if not np.isnan(column).all():
@@ -55,8 +57,14 @@ def comparison_caveats(
     theirs = (published.population, published.generations, published.trials)
     if (population, settings["generations"], trials) != theirs:
         spent = settings["evaluations"] or population * (settings["generations"] + 1)
-        less = spent < published.population * (published.generations + 1) or trials < published.trials
-        length = f"{spent:,} evaluations" if settings["evaluations"] else f"{settings['generations']} generations"
+        less = (
+            spent < published.population * (published.generations + 1) or trials < published.trials
+        )
+        length = (
+            f"{spent:,} evaluations"
+            if settings["evaluations"]
+            else f"{settings['generations']} generations"
+        )
         caveats.append(
             f"The budget was {'reduced' if less else 'changed'}: population {population}, {length} "
             f"and {trials} trials, against the published {theirs[0]}, {theirs[1]} and {theirs[2]}."

@@ -38,7 +38,9 @@ class Verdict(NamedTuple):
 
 
 def trial_name(row: pd.Series) -> str:
-    return f"{row['algorithm']}, {row['objective']}, scenario {row['scenario']}, trial {row['trial']}"
+    return (
+        f"{row['algorithm']}, {row['objective']}, scenario {row['scenario']}, trial {row['trial']}"
+    )
 
 
 def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
@@ -46,8 +48,17 @@ def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
     ours, theirs = checked["worst_violation_pu"], checked["matpower_violation_pu"]
     difference = checked["matpower_cost"] - checked["cost"]
     close = difference.abs() <= cost_tolerance(checked["cost"].to_numpy())
-    agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | (np.isinf(ours) & np.isinf(theirs))
-    columns = [*KEY, "success", "cost", "matpower_cost", "worst_violation_pu", "matpower_violation_pu"]
+    agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | (
+        np.isinf(ours) & np.isinf(theirs)
+    )
+    columns = [
+        *KEY,
+        "success",
+        "cost",
+        "matpower_cost",
+        "worst_violation_pu",
+        "matpower_violation_pu",
+    ]
     return checked[columns].assign(cost_difference=difference, agrees=agrees).reset_index(drop=True)
 
 

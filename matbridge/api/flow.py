@@ -33,7 +33,9 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
     converged = bool(flows.converged[0])
 
     def table(labels: dict[str, np.ndarray], quantities: str) -> pd.DataFrame:
-        frame = pd.DataFrame(labels, dtype=int).assign(**{q: flows[q][:, 0] for q in quantities.split()})
+        frame = pd.DataFrame(labels, dtype=int).assign(
+            **{q: flows[q][:, 0] for q in quantities.split()}
+        )
         return frame if converged else frame.iloc[:0]
 
     ends = {"from_bus": loaded.branch[:, c.F_BUS], "to_bus": loaded.branch[:, c.T_BUS]}

@@ -59,7 +59,9 @@ def load_problem(
     matpower: Matpower = None,
 ) -> Problem:
     """One objective of a problem in one scenario, as a function with bounds."""
-    judging = validate(Judging, Document.of({"constraints": constraints, "tolerance": tolerance}, "argument"))
+    judging = validate(
+        Judging, Document.of({"constraints": constraints, "tolerance": tolerance}, "argument")
+    )
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
     formulation = _formulation(document, definition, objective, _chosen(definition, scenario))
@@ -101,13 +103,8 @@ def evaluate(
 
 
 def _chosen(definition: Definition, scenario: int | None) -> int:
-    if scenario is None and len(definition.scenarios) > 1:
-        raise InputError(
-            f"{definition.spec.name} has {len(definition.scenarios)} scenarios. Choose one "
-            "(--scenario), or give the points a 'scenario' column."
-        )
     with as_input_error():
-        return definition.check_scenario(min(definition.scenarios) if scenario is None else scenario)
+        return definition.chosen(scenario)
 
 
 def _formulation(

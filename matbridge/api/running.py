@@ -28,7 +28,9 @@ def run(
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
     failures = run_experiment(resolved, folder, workers, scheduler, progress, write_files)
     if failures:
-        reasons = "".join(f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items())
+        reasons = "".join(
+            f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items()
+        )
         raise InputError(f"{reasons}Finished work is kept in {folder}. Fix it, and run again.")
     study = Study(folder)
     if len(study.verdict.disagreeing):

@@ -86,7 +86,9 @@ def crosscheck(
     failed = table[~table["agrees"]]
     if len(failed):
         first = failed.iloc[0]
-        print(f"\n{first['engine']} and MATPOWER DISAGREE on {first['quantity']}: {first['where']}.")
+        print(
+            f"\n{first['engine']} and MATPOWER DISAGREE on {first['quantity']}: {first['where']}."
+        )
         raise Exit(1)
     print("\nAll agree with MATPOWER.")
 

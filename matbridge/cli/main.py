@@ -71,7 +71,9 @@ def main() -> None:
         _fail(str(error))
     except OSError as error:
         place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-        _fail(f"{place}{error.strerror or error}. Check the path, the permissions and the free space.")
+        _fail(
+            f"{place}{error.strerror or error}. Check the path, the permissions and the free space."
+        )
     except MemoryError:
         _fail("Out of memory. Use fewer --workers, or a smaller population.")
 

@@ -57,7 +57,9 @@ def _print_summary(folder: Path) -> None:
 
     study = Study(folder)
     summary = study.summary
-    table = summary.assign(successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str))
+    table = summary.assign(
+        successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str)
+    )
     table = table.drop(columns=["trials", "success_rate", "std"])
     if study.definition.spec.scenarios is None:
         table = table.drop(columns="scenario")

@@ -61,7 +61,9 @@ def scenarios(
     print(f"{sampling.samples} samples, reduced to {sampling.keep} scenarios.", file=stream)
     print("Kantorovich distance from the full sample, in standard deviations:", file=stream)
     for name, distance in distances.items():
-        print(f"  {name:8} {distance:.4f}{'  (written)' * (name == sampling.reduction)}", file=stream)
+        print(
+            f"  {name:8} {distance:.4f}{'  (written)' * (name == sampling.reduction)}", file=stream
+        )
 
 
 def export(

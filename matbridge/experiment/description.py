@@ -80,7 +80,10 @@ def conflicts(
 
 def _essence(description: dict[str, Any]) -> dict[str, Any]:
     spec = definition_of(description).spec.model_dump(exclude=_INCIDENTAL | {"objectives"})
-    contents = {"case": description["case_sha256"], "scenarios": description["problem"]["scenarios"]}
+    contents = {
+        "case": description["case_sha256"],
+        "scenarios": description["problem"]["scenarios"],
+    }
     return dict(description["settings"], problem=spec | contents)
 
 

@@ -72,7 +72,11 @@ def run_unit(
             outcome.failure = str(error)
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}
-        if experiment.spec.verify and engine.name != "matpower" and find_octave(experiment.settings):
+        if (
+            experiment.spec.verify
+            and engine.name != "matpower"
+            and find_octave(experiment.settings)
+        ):
             _verify(experiment, outcome)
     return outcome
 
@@ -130,8 +134,12 @@ def _verify(experiment: Experiment, outcome: Outcome) -> None:
             formulation = Formulation(experiment.definition, [objective], outcome.unit.scenario)
             points = np.array([outcome.trials[k].controls for k in rows])
             judged = audit(Evaluator(formulation, engine), points)
-            for k, cost, worst in zip(rows, judged["cost"], judged["worst_violation_pu"], strict=True):
-                checked = outcome.trials[k]._replace(matpower_cost=cost, matpower_violation_pu=worst)
+            for k, cost, worst in zip(
+                rows, judged["cost"], judged["worst_violation_pu"], strict=True
+            ):
+                checked = outcome.trials[k]._replace(
+                    matpower_cost=cost, matpower_violation_pu=worst
+                )
                 outcome.trials[k] = checked
         outcome.versions |= engine.versions()
 

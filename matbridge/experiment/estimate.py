@@ -38,7 +38,9 @@ def duration(seconds: float) -> str:
 
 
 def estimate(experiment: Experiment, units: list[Unit], workers: int) -> Estimate:
-    formulation = Formulation(experiment.definition, experiment.objectives[:1], experiment.scenarios[0])
+    formulation = Formulation(
+        experiment.definition, experiment.objectives[:1], experiment.scenarios[0]
+    )
     with borrowed_engine(experiment.engine, experiment.settings) as engine:
         evaluator = Evaluator(formulation, engine)
         per_call, per_candidate = _time_engine(evaluator)
@@ -46,7 +48,9 @@ def estimate(experiment: Experiment, units: list[Unit], workers: int) -> Estimat
     costs = []
     for unit in units:
         algorithm = experiment.algorithms[unit.algorithm]
-        batch = algorithm.batch_per_trial(population) * (len(unit.trials) if algorithm.lockstep else 1)
+        batch = algorithm.batch_per_trial(population) * (
+            len(unit.trials) if algorithm.lockstep else 1
+        )
         each = per_call / min(batch, evaluator.batch) + per_candidate
         costs.append(evaluations(experiment, unit) * (each + controls * _SECONDS_PER_CONTROL))
     trials = sum(len(unit.trials) * len(unit.objectives) for unit in units)
@@ -72,7 +76,10 @@ def _time_engine(evaluator: Evaluator) -> tuple[float, float]:
 
 def warn_if_slow(experiment: Experiment, units: list[Unit], workers: int) -> None:
     work = sum(evaluations(experiment, unit) for unit in units)
-    if experiment.engine == "numba" or work * len(experiment.definition.original.bus) < _SURELY_SHORT:
+    if (
+        experiment.engine == "numba"
+        or work * len(experiment.definition.original.bus) < _SURELY_SHORT
+    ):
         return
     seconds = estimate(experiment, units, workers).seconds
     if seconds > _LONG_SECONDS:

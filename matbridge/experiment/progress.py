@@ -22,7 +22,12 @@ class RunProgress:
         self._start = time.monotonic()
         self._next_line = self._start + _FIRST_LINE_SECONDS
         self._console = Console(stderr=True, quiet=not visible, highlight=False)
-        columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
+        columns = (
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}"),
+        )
         hidden = not visible or not self._console.is_terminal
         self._bar = Progress(*columns, console=self._console, disable=hidden, redirect_stdout=False)
         self._task = self._bar.add_task("starting", total=self._total)

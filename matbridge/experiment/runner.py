@@ -56,16 +56,23 @@ def run_experiment(
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         workers = cluster.cluster_threads(client) if client else workers
         store = stack.enter_context(_locked_store(folder))
-        cells = itertools.product(experiment.algorithms, experiment.objectives, experiment.scenarios)
+        cells = itertools.product(
+            experiment.algorithms, experiment.objectives, experiment.scenarios
+        )
         store.plan(_reconciled(experiment, store), list(cells), experiment.spec.trials)
         units = plan_units(experiment, store.finished, workers)
         workers = max(1, min(workers, len(units)))
         warn_if_slow(experiment, units, workers)
         recorder = _Recorder(store, experiment, workers)
         wanted = (unit for unit in units if unit.algorithm not in recorder.failures)
-        progress = RunProgress({unit: evaluations(experiment, unit) for unit in units}, show_progress)
+        progress = RunProgress(
+            {unit: evaluations(experiment, unit) for unit in units}, show_progress
+        )
         try:
-            with progress, closing(_outcomes(experiment, wanted, progress, workers, client)) as outcomes:
+            with (
+                progress,
+                closing(_outcomes(experiment, wanted, progress, workers, client)) as outcomes,
+            ):
                 for outcome in outcomes:
                     recorder.record(outcome)
                     progress.update(outcome.unit, 1)

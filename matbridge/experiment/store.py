@@ -53,7 +53,9 @@ class Store:
     def __init__(self, folder: Path, create: bool = False) -> None:
         self.path = folder / FILE_NAME
         if not create and not self.path.is_file():
-            raise InputError(f"{folder} holds no results. Give the --out folder of 'matbridge run'.")
+            raise InputError(
+                f"{folder} holds no results. Give the --out folder of 'matbridge run'."
+            )
         self._create = create
 
     @contextmanager
@@ -103,7 +105,9 @@ class Store:
         with self._transaction() as database:
             database.execute("REPLACE INTO experiment VALUES (1, ?)", [json.dumps(description)])
             database.execute("DELETE FROM planned")
-            database.executemany("INSERT INTO planned VALUES (?, ?, ?, ?)", [(*c, trials) for c in cells])
+            database.executemany(
+                "INSERT INTO planned VALUES (?, ?, ?, ?)", [(*c, trials) for c in cells]
+            )
             database.execute(
                 "INSERT INTO planned SELECT algorithm, objective, scenario, MAX(trial) FROM trials "
                 "GROUP BY 1, 2, 3 ON CONFLICT DO UPDATE SET trials = MAX(trials, excluded.trials)"

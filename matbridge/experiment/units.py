@@ -53,12 +53,17 @@ def _whole_units(
     experiment: Experiment, finished: Callable[[str, str, int], Collection[int]]
 ) -> Iterator[Unit]:
     controls = Formulation(experiment.definition, [], experiment.scenarios[0]).controls
-    lockstep, trials = _lockstep_size(experiment.spec.budget, len(controls.names)), experiment.spec.trials
+    lockstep, trials = (
+        _lockstep_size(experiment.spec.budget, len(controls.names)),
+        experiment.spec.trials,
+    )
     for scenario in experiment.scenarios:
         for label, algorithm in experiment.algorithms.items():
             size = lockstep if algorithm.lockstep else _SINGLE_TRIALS
             separately = [(objective,) for objective in experiment.objectives]
-            for objectives in [tuple(experiment.objectives)] if trades_off(algorithm) else separately:
+            for objectives in (
+                [tuple(experiment.objectives)] if trades_off(algorithm) else separately
+            ):
                 done = finished(label, objectives[0], scenario)
                 for first in range(1, trials + 1, size):
                     block = range(first, min(first + size, trials + 1))

@@ -152,7 +152,9 @@ class _Builder:
             raise self._error(event, f"nested deeper than {MAX_DEPTH} levels. Flatten it.")
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self._error(event, f"*{event.anchor} has no anchor above it. Define it first.")
+                raise self._error(
+                    event, f"*{event.anchor} has no anchor above it. Define it first."
+                )
             value, size = self.anchors[event.anchor]
             self._count(event, size)
             return value

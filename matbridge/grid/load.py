@@ -96,6 +96,8 @@ def _evaluate(
         return session.call("matbridge_loadcase", as_bytes(text), as_bytes(path.parent.absolute()))
     except OctaveRefusal as refusal:
         reason = re.sub(r"\S*matbridge_user_case(\.m)?", lambda _: path.name, str(refusal))
-        raise InputError(f"{place}, and Octave cannot run it: {reason}. Correct the file.") from None
+        raise InputError(
+            f"{place}, and Octave cannot run it: {reason}. Correct the file."
+        ) from None
     finally:
         session.close()

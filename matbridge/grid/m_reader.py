@@ -18,7 +18,8 @@ _END = rf"{_GAP}(?:[;,\n]|\Z)"
 _BEFORE_COMMENT = re.compile(rf"(?:[^%#'\".]++|\.(?!\.\.)|(?<![\w\])}}.'])(?:{_STRING})|['\"])*+")
 _BETWEEN_STATEMENTS = re.compile(r"[\s;,]*")
 _HEADER = re.compile(
-    rf"function{_GAP}(?:\[([\w\s,]*)\]|[ \t\v](\w+)){_GAP}={_GAP}[^\s(;,]+(?:{_GAP}\({_GAP}\))?{_END}"
+    rf"function{_GAP}(?:\[([\w\s,]*)\]|[ \t\v](\w+)){_GAP}="
+    rf"{_GAP}[^\s(;,]+(?:{_GAP}\({_GAP}\))?{_END}"
 )
 _FOOTER = re.compile(r"(?:return\b[\s;,]*)?(?:(?:end|endfunction)\b[\s;,]*)?\Z")
 _ASSIGNMENT = re.compile(

@@ -21,7 +21,9 @@ def parse_mat(data: bytes, path: Path) -> dict[str, Any]:
         with warnings.catch_warnings(action="error"):
             variables = loadmat(io.BytesIO(data), simplify_cells=True)
     except Exception:  # SciPy raises many kinds on a damaged file
-        raise InputError(f"{path}: damaged, or not a MAT-file of version 5 to 7. {_RESAVE}") from None
+        raise InputError(
+            f"{path}: damaged, or not a MAT-file of version 5 to 7. {_RESAVE}"
+        ) from None
     cases = [key for key, value in variables.items() if isinstance(value, dict) and "bus" in value]
     if "mpc" in cases or len(cases) == 1:
         variables = variables["mpc" if "mpc" in cases else cases[0]]

@@ -29,7 +29,9 @@ def _audit(evaluator: Evaluator, points: Floats) -> pd.DataFrame:
     for k, converged in enumerate(flows.converged):
         broken = _control_violations(controls, points[k])
         if converged:
-            broken += limits.violations(excess[:, k]) + (zones.violations(pg[:, k]) if zones else [])
+            broken += limits.violations(excess[:, k]) + (
+                zones.violations(pg[:, k]) if zones else []
+            )
             bases = [1 if v.unit == "p.u." else formulation.case.base_mva for v in broken]
             worst[k] = np.max(np.divide([v.size for v in broken], bases), initial=0)
         texts.append("; ".join([*map(str, broken), *([] if converged else [DIVERGED])]))
@@ -59,5 +61,7 @@ def _control_violations(controls: Controls, point: Floats) -> list[Violation]:
             side = "above" if point[k] > inside[k] else "below"
             found.append(Violation(f"{name} {side} {inside[k]:g}", abs(point[k] - inside[k]), unit))
         else:
-            found.append(Violation(f"{name} off its steps of {controls.steps[k]:g}", off_step[k], unit))
+            found.append(
+                Violation(f"{name} off its steps of {controls.steps[k]:g}", off_step[k], unit)
+            )
     return found

@@ -38,7 +38,9 @@ class Controls:
         for index, spec in enumerate(specs):
             for control in _expand(topology, spec, ("controls", index)):
                 if found.setdefault(control.name, control) is not control:
-                    raise SpecError(("controls", index), f"{control.name} is listed twice. Keep one.")
+                    raise SpecError(
+                        ("controls", index), f"{control.name} is listed twice. Keep one."
+                    )
         if not found:
             raise SpecError(("controls",), "the case has none of these controls. Add others.")
         self.names = tuple(found)
@@ -64,7 +66,9 @@ class Controls:
             return points
         columns, snapped = self._discrete, points.copy()
         lower, upper, step = self.lower[columns], self.upper[columns], self.steps[columns]
-        counts = np.clip(np.round((points[:, columns] - lower) / step), 0, (upper - lower) / step + 1e-9)
+        counts = np.clip(
+            np.round((points[:, columns] - lower) / step), 0, (upper - lower) / step + 1e-9
+        )
         snapped[:, columns] = np.clip(np.round(lower + np.floor(counts) * step, 12), lower, upper)
         return snapped
 

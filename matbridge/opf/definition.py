@@ -61,6 +61,15 @@ class Definition:
             ) from None
         return objective.sum, objective
 
+    def chosen(self, scenario: int | None) -> int:
+        """It may be left out where there is only one."""
+        if scenario is None and len(self.scenarios) > 1:
+            raise ValueError(
+                f"{self.spec.name} has {len(self.scenarios)} scenarios. Choose one with --scenario "
+                "(points can also have a 'scenario' column)."
+            )
+        return self.check_scenario(min(self.scenarios) if scenario is None else scenario)
+
     def check_scenario(self, number: int) -> int:
         if number in self.scenarios:
             return number

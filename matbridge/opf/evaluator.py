@@ -58,7 +58,7 @@ class Evaluator:
         starts = range(0, len(points), self.batch)
         return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
 
-    def _judge(self, flows: Flows, values: Floats) -> tuple[Floats, Floats, Bools]:
+    def judge(self, flows: Flows, values: Floats) -> tuple[Floats, Floats, Bools]:
         """The costs, the penalty, and whether each candidate is feasible."""
         if self._compiled:
             cost, penalty = self._compiled.cost_and_penalty(flows.table)
@@ -80,7 +80,7 @@ class Evaluator:
         twice = None
         if self.evaluations_per_candidate > 1:
             twice = self._shift_slack(points, solved, values, flows)
-        cost, penalty, feasible = self._judge(flows, values)
+        cost, penalty, feasible = self.judge(flows, values)
         np.fmin(penalty, DIVERGED_PENALTY, out=penalty)  # NaN where the flow diverged
         if self.constraints == "penalty":
             fitness = np.fmin(cost + penalty, DIVERGED_PENALTY)

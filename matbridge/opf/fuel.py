@@ -37,7 +37,9 @@ class CostCurves:
             model, count = case.gencost[row, [c.COST_MODEL, c.NCOST]]
             width = count * (2 if model == c.PIECEWISE_LINEAR else 1)
             fits = width in range(len(polynomials) + 1)
-            numbers = case.gencost[row, c.COST : c.COST + int(width)] if fits else np.array([np.nan])
+            numbers = (
+                case.gencost[row, c.COST : c.COST + int(width)] if fits else np.array([np.nan])
+            )
             rising = count >= 2 and (np.diff(numbers[::2]) > 0).all()
             if model == c.POLYNOMIAL and np.isfinite(numbers).all():
                 polynomials[len(polynomials) - len(numbers) :, row] = numbers
@@ -47,7 +49,8 @@ class CostCurves:
                 raise SpecError(
                     ("case",),
                     f"{case.label('gen', row)} has no usable row in gencost. Correct the case, or "
-                    f"write generators: {{{generator_labels(case)[row]}: {{cost: {{b: 2, c: 0.01}}}}}}.",
+                    f"write generators: {{{generator_labels(case)[row]}: "
+                    "{cost: {b: 2, c: 0.01}}}.",
                 )
         used = np.flatnonzero(polynomials.any(axis=1))
         self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :]

@@ -26,7 +26,9 @@ def parse_sum(text: str) -> dict[str, float]:
         term = _TERM.fullmatch(part.strip())
         weight = float(term[1] or 1) if term else 0
         if not term or not 0 < weight < math.inf:
-            raise ValueError(f"'{text}' is no sum with positive weights. Write like fuel + 40*loss.")
+            raise ValueError(
+                f"'{text}' is no sum with positive weights. Write like fuel + 40*loss."
+            )
         name = re.sub("[- ]", "_", term[2])
         if name not in UNITS:
             raise ValueError(f"'{term[2]}' is no term of an objective. {suggest(name, UNITS)}")
@@ -36,7 +38,9 @@ def parse_sum(text: str) -> dict[str, float]:
 
 def _tidy(text: str) -> str:
     terms = parse_sum(text).items()
-    return " + ".join(name if w == 1 else f"{repr(w).removesuffix('.0')}*{name}" for name, w in terms)
+    return " + ".join(
+        name if w == 1 else f"{repr(w).removesuffix('.0')}*{name}" for name, w in terms
+    )
 
 
 class Objective(Model):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from matbridge.grid.load import find_case, load_case
 from matbridge.opf.definition import Definition
 from matbridge.opf.formulation import Formulation
 from matbridge.opf.references import Reference, read_best_known, read_published
+from matbridge.opf.sampling import Sampling
 from matbridge.opf.scenarios import BASE_CASE, Scenarios, read_scenarios
 from matbridge.opf.spec import ProblemSpec, SpecError
 
@@ -30,7 +32,9 @@ _NOT_INHERITED = ("name", "published", "best_known")
 _MAX_ANCESTORS = 20
 
 
-def problem_document(source: ProblemSource | Document, base: Path = Path(), depth: int = 0) -> Document:
+def problem_document(
+    source: ProblemSource | Document, base: Path = Path(), depth: int = 0
+) -> Document:
     """The problem's keys, with those that it inherits. An experiment file gives its problem."""
     if isinstance(source, Document):
         document = source
@@ -64,13 +68,15 @@ def _named_problem(document: Document, key: str, depth: int) -> Document:
 
 
 @contextmanager
-def blamed_on(document: Document, place: Place) -> Iterator[None]:
+def blamed_on(
+    document: Document, place: Place, kinds: tuple[type[Exception], ...] = (InputError, ValueError)
+) -> Iterator[None]:
     """Give an error from inside the file and line of the key that caused it."""
     try:
         yield
     except SpecError as error:
         raise document.error(error.place, str(error)) from None
-    except (InputError, ValueError) as error:
+    except kinds as error:
         raise document.error(place, str(error)) from None
 
 
@@ -89,6 +95,16 @@ def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
     _check_limits(document, formulation)
     _announce_ignored(case)
     return definition
+
+
+def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampling:
+    """From a problem, or from a file with nothing else. An override of None is not set."""
+    document = problem_document(source)
+    sampling = validate(ProblemSpec, replace(document, data={"case": ""} | document.data)).sampling
+    if sampling is None:
+        raise document.error(("sampling",), "this key is missing. Add it; see docs/yaml.md.")
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return validate(Sampling, Document.of(sampling.model_dump() | given, "argument"))
 
 
 def _file(document: Document, place: tuple[str, ...], name: str) -> Path:

@@ -28,7 +28,9 @@ def read_scenarios(path: Path, available: Collection[str]) -> Scenarios:
             raise table.error(int(row), name, f"{values[row]:g} is negative. Correct it.")
     for row in np.flatnonzero(columns["load_percent"] <= 2):
         load = columns["load_percent"][row]
-        message = f"{load:g} looks like a fraction, but the column is in per cent. Write 70, not 0.7."
+        message = (
+            f"{load:g} looks like a fraction, but the column is in per cent. Write 70, not 0.7."
+        )
         raise table.error(int(row), "load_percent", message)
     total = columns["probability"].sum()
     if abs(total - 1) > _SUM_TOLERANCE:

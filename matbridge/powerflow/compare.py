@@ -41,10 +41,11 @@ def cost_tolerance(cost: Floats) -> Floats:
 def worst(ours: Floats, theirs: Floats, tolerance: Any) -> tuple[float, float, tuple[int, ...]]:
     """The difference that is largest for its tolerance, that tolerance, and the index.
 
-    A number on one side only is infinitely far off; NaN on both sides is agreement.
+    A number on one side only is infinitely far off; none on either side is agreement.
     """
-    missing = np.isnan(ours), np.isnan(theirs)
-    gaps = np.where(missing[0] | missing[1], np.where(missing[0] == missing[1], 0, np.inf), np.abs(ours - theirs))
+    with np.errstate(invalid="ignore"):
+        gaps = np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf)
+    gaps[~np.isfinite(ours) & ~np.isfinite(theirs)] = 0
     allowed = np.broadcast_to(np.nan_to_num(tolerance, nan=1.0), gaps.shape)
     index = np.unravel_index(np.argmax(gaps / allowed), gaps.shape)
     return float(gaps[index]), float(allowed[index]), tuple(map(int, index))
@@ -79,5 +80,6 @@ def tabulate(differences: list[Difference]) -> pd.DataFrame:
     frame = pd.DataFrame(differences).astype({"difference": float, "tolerance": float})
     excess = frame["difference"] / frame["tolerance"].clip(lower=1e-300)
     rows = excess.groupby([frame["engine"], frame["quantity"]], sort=False).idxmax()
-    frame = frame.loc[rows.to_numpy()].reset_index(drop=True)
+    frame = frame.loc[rows.to_numpy()].sort_values("engine", ascending=False, kind="stable")
+    frame = frame.reset_index(drop=True)
     return frame.assign(agrees=frame["difference"] <= frame["tolerance"])

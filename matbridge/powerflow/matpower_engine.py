@@ -41,10 +41,10 @@ class MatpowerEngine:
 
     def options(self) -> tuple[Any, ...]:
         """The names and values for mpoption, once MATPOWER has accepted them."""
-        if not self._checked and int(self.session.versions()["matpower"].split(".")[0]) < 8:
-            # Before version 8 the legacy core is the only one, and its switch is an error.
-            if self._options.get("exp.use_legacy_core") == 1:
-                del self._options["exp.use_legacy_core"]
+        # Before version 8 the legacy core is the only one, and its switch is an error.
+        switched = self._options.get("exp.use_legacy_core") == 1
+        if switched and int(self.session.versions()["matpower"].split(".")[0]) < 8:
+            del self._options["exp.use_legacy_core"]
         flat = tuple(item for pair in self._options.items() for item in pair)
         if not self._checked:
             try:

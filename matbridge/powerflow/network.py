@@ -32,7 +32,10 @@ class Network:
     def __init__(self, topology: Topology) -> None:
         self.case = topology.case
         self.branches = np.flatnonzero(topology.branch_on)
-        self.from_bus, self.to_bus = topology.from_bus[self.branches], topology.to_bus[self.branches]
+        self.from_bus, self.to_bus = (
+            topology.from_bus[self.branches],
+            topology.to_bus[self.branches],
+        )
         size = len(self.case.bus)
         start, end, buses = self.from_bus, self.to_bus, np.arange(size)
         rows = np.concatenate([start, start, end, end, buses])

@@ -25,7 +25,9 @@ class ReactiveSharing:
         limits = self._limits[gens]
         finite = np.isfinite(limits)
         stand_in = np.abs(total) + np.abs(limits[finite]).sum()
-        bounded = np.where(finite[..., None], limits[..., None], np.sign(limits)[..., None] * stand_in)
+        bounded = np.where(
+            finite[..., None], limits[..., None], np.sign(limits)[..., None] * stand_in
+        )
         lowest, span = bounded[:, 0], bounded[:, 1] - bounded[:, 0]
         surplus, room = total - sum(lowest), sum(span)
         # Each sits at the same fraction of its range; without any range they share equally.

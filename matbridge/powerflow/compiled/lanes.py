@@ -130,7 +130,9 @@ def _unary(build: Callable[[Any, Any], Any]) -> Any:
 def _llvm_function(name: str) -> Any:
     def call(builder: Any, value: Any) -> Any:
         kind, full_name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
+        )
 
     return _unary(call)
 

@@ -1,0 +1,19 @@
+"""mealpy's grey wolf optimiser. Needs: pip install mealpy-lts
+
+The package mealpy itself pins an old NumPy, and does not install beside matbridge.
+"""
+
+from mealpy import GWO, FloatVar
+
+
+def search(problem, rng):
+    task = {
+        "obj_func": lambda x: problem(x),
+        "bounds": FloatVar(lb=problem.lower, ub=problem.upper),
+        "minmax": "min",
+        "log_to": None,
+    }
+    # Two generations fewer: mealpy spends one on its start, and an evaluation on checking the task.
+    epochs = problem.budget // problem.population - 2
+    optimiser = GWO.OriginalGWO(epoch=epochs, pop_size=problem.population)
+    optimiser.solve(task, seed=int(rng.integers(2**32)))

@@ -1,0 +1,63 @@
+"""What is installed, and whether it works."""
+
+import importlib.util
+import platform
+from collections.abc import Callable
+from importlib.metadata import version
+
+import pandas as pd
+
+from matbridge import __version__
+from matbridge.analysis.crosscheck import check_case
+from matbridge.api.arguments import Matpower, engine_for, settings_of
+from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_matpower, find_octave
+from matbridge.errors import MatbridgeError, OctaveError
+from matbridge.grid.load import load_case
+from matbridge.powerflow.compare import tabulate
+from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
+
+_CASE = "case_ieee30"
+
+
+def doctor(*, matpower: Matpower = None) -> pd.DataFrame:
+    """A row per part, with a `status` of ok, absent (it is optional) or FAILED."""
+    settings = settings_of(matpower)
+    rows = [("matbridge", "ok", f"{__version__} on Python {platform.python_version()}")]
+
+    def check(part: str, probe: Callable[[], str]) -> bool:
+        try:
+            rows.append((part, "ok", probe()))
+        except MatbridgeError as error:
+            rows.append((part, "FAILED", str(error)))
+        return rows[-1][1] == "ok"
+
+    octave = check("Octave", lambda: _octave(settings))
+    if check("MATPOWER", lambda: str(find_matpower(settings))):
+        judge = "matpower" if octave else "scipy"
+        check("scipy engine", lambda: _agreement("scipy", judge, settings))
+        if has_numba():
+            check("numba engine", lambda: _agreement("numba", judge, settings))
+    if not has_numba():
+        rows.append(("numba engine", "absent", INSTALL_NUMBA))
+    if importlib.util.find_spec("distributed"):
+        rows.append(("Dask", "ok", version("distributed")))
+    else:
+        rows.append(("Dask", "absent", 'Only --scheduler needs it: the extra "cluster".'))
+    return pd.DataFrame(rows, columns=["part", "status", "detail"])
+
+
+def _octave(settings: MatpowerSettings) -> str:
+    if executable := find_octave(settings):
+        return executable
+    raise OctaveError(f"Not found. {INSTALL_OCTAVE}")
+
+
+def _agreement(name: str, judge: str, settings: MatpowerSettings) -> str:
+    with engine_for(judge, settings) as reference, engine_for(name, settings) as engine:
+        table = tabulate(list(check_case(load_case(_CASE, settings), None, reference, [engine])))
+        versions = reference.versions()
+    if not table["agrees"].all() or len(table) == 1:
+        raise MatbridgeError(f"It differs from {judge}. See 'matbridge crosscheck {_CASE}'.")
+    if judge != "matpower":
+        return f"solves {_CASE}"
+    return f"agrees on {_CASE} with MATPOWER {versions['matpower']} in Octave {versions['octave']}"
