@@ -6,4 +6,5 @@ algorithms: [jaya.py, scipy_de.py, pymoo_ga.py, mealpy_gwo.py, pso, memetic]
 population: 30
 evaluations: 6000
 trials: 5
+constraints: feasibility
 engine: numba

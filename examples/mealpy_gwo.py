@@ -3,6 +3,9 @@
 The package mealpy itself pins an old NumPy, and does not install beside matbridge.
 """
 
+import contextlib
+import io
+
 from mealpy import GWO, FloatVar
 
 
@@ -16,4 +19,5 @@ def search(problem, rng):
     # Two generations fewer: mealpy spends one on its start, and an evaluation on checking the task.
     epochs = problem.budget // problem.population - 2
     optimiser = GWO.OriginalGWO(epoch=epochs, pop_size=problem.population)
-    optimiser.solve(task, seed=int(rng.integers(2**32)))
+    with contextlib.redirect_stderr(io.StringIO()):  # it has a progress bar of its own
+        optimiser.solve(task, seed=int(rng.integers(2**32)))

@@ -6,4 +6,5 @@ scenarios: all
 algorithms: [memetic, pso]
 evaluations: 100100
 trials: 3
+constraints: feasibility
 engine: numba

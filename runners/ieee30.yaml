@@ -6,4 +6,5 @@ objectives: [fuel, valve_point, emission, loss, l_index, voltage_deviation, fuel
 algorithms: [memetic, pso, deab]
 evaluations: 50100
 trials: 10
+constraints: feasibility
 engine: numba

@@ -5,4 +5,5 @@ objectives: [fuel]
 algorithms: [memetic, pso, deab]
 evaluations: 50100
 trials: 10
+constraints: feasibility
 engine: numba

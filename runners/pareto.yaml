@@ -6,4 +6,5 @@ algorithms:
   - {name: nsga2, pareto: true}
   - memetic
 trials: 5
+constraints: feasibility
 engine: numba

@@ -93,7 +93,7 @@ def check_results(study: Study, reference: Case | None, judge: Engine) -> Iterat
         unit = definition.objective(objective)[1].unit
         yield _cost(engine, objective, unit, rows["cost"], theirs["cost"], name)
         yield _penalty(engine, rows["penalty"], theirs["penalty"] + theirs["zone_penalty"], name)
-        violations = (side["worst_violation_pu"] for side in (stored, theirs))
+        violations = stored["worst_violation_pu"], theirs["worst_violation_pu"]
         yield _worst(engine, "worst violation", "p.u.", *violations, PER_UNIT_TOLERANCE, name)
     for (algorithm, scenario), rows in study.front().groupby(["algorithm", "scenario"]):
         for objective in study.description["algorithms"][algorithm]["objectives"]:

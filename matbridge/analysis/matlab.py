@@ -87,5 +87,5 @@ def _columns(table: pd.DataFrame) -> dict[str, Any]:
     kinds = {"b": bool, "i": float, "f": float}
     return {
         name: table[name].to_numpy(dtype=kinds.get(table[name].dtype.kind, object))[:, None]
-        for name in table
+        for name in table.columns
     }

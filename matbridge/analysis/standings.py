@@ -26,8 +26,9 @@ class Standings:
         self.ranked_scenarios = complete.index
         """Those in which every algorithm has run."""
         shown = self.ranked_scenarios if len(complete) else self.by_scenario("trials").index
-        self.featured = int(self.probability[shown].idxmax())
+        self.featured = int(shown[int(self.probability[shown].argmax())])
         """The most probable scenario, which the figures show."""
+        self.in_featured = f" in scenario {self.featured}" * (len(scenarios) > 1)
         self.featured_trials = self.trials[self.trials["scenario"] == self.featured]
 
     def by_scenario(self, column: str) -> pd.DataFrame:
@@ -80,11 +81,10 @@ class Standings:
         sentences = [*self._leader(), f"{successes:,} of {count:,} trials ended feasible."]
         best = self.study.best(self.featured_trials)
         if best["success"]:
-            where = f" in scenario {self.featured}" * (len(self.probability) > 1)
             known = self.summary.get("best_known", pd.Series(dtype=float))
             known = known[self.summary["scenario"] == self.featured].dropna()
             sentences.append(
-                f"The lowest cost{where} is {best['cost']:.7g} {self.unit}".rstrip()
+                f"The lowest cost{self.in_featured} is {best['cost']:.7g} {self.unit}".rstrip()
                 + f", by {best['algorithm']}"
                 + (f"; the best known is {known.iloc[0]:.7g}." if len(known) else ".")
             )

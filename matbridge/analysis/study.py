@@ -22,6 +22,7 @@ from matbridge.opf.formulation import Formulation
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
+_NEAR_MISS_PU = 1e-3
 
 
 class Study:
@@ -53,7 +54,9 @@ class Study:
         return {name: v for run in self.store.runs() for name, v in run["versions"].items()}
 
     def matpower_settings(self, overrides: MatpowerSettings) -> MatpowerSettings:
-        return MatpowerSettings(**self.settings["matpower"]).overridden_by(overrides)
+        stored = self.settings["matpower"]
+        own = MatpowerSettings(options=stored["options"], islands=stored["islands"])
+        return own.overridden_by(overrides)
 
     def remarks(self) -> list[str]:
         """What a reader must know before trusting the numbers."""
@@ -62,6 +65,12 @@ class Study:
         if len(self.trials) < (planned := sum(self.planned.values())):
             remarks.append(f"Unfinished: {len(self.trials):,} of {planned:,} trials are done.")
         remarks += comparison_caveats(self.description, self.definition, self.summary)
+        near = ~self.trials["success"] & (self.trials["worst_violation_pu"] < _NEAR_MISS_PU)
+        if near.any() and self.settings["constraints"] == "penalty":
+            remarks.append(
+                f"{near.sum():,} trials fail by less than {_NEAR_MISS_PU} p.u. A quadratic penalty "
+                "is lowest just outside an active limit; 'constraints: feasibility' avoids that."
+            )
         if self.settings["engine"] != "matpower":
             remarks.append(self.verdict.sentence())
         return remarks

@@ -30,6 +30,10 @@ def summarise(trials: pd.DataFrame, definition: Definition, order: list[str]) ->
     return _with_references(summary.drop(columns="position").reset_index(drop=True), definition)
 
 
+def cost_format(summary: pd.DataFrame) -> str:
+    return ".6f" if summary["min"].abs().min() < 10 else ".4f"
+
+
 def _with_references(summary: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     """A published cost is infinite where none of the published trials succeeded."""
     known = {r[:4]: np.inf if r.cost is None else r.cost for r in definition.references}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from matbridge.analysis import ranks
 from matbridge.analysis.standings import Standings
+from matbridge.analysis.summary import cost_format
 from matbridge.errors import listed
 from matbridge.experiment.store import KEY
 from matbridge.opf.references import STATISTICS
@@ -26,8 +27,12 @@ class Table(NamedTuple):
 
 
 def tables(standings: Standings) -> Iterator[Table]:
+    style = cost_format(standings.summary)
+    featured = standings.summary[standings.summary["scenario"] == standings.featured]
+    frame = featured[["algorithm", "trials", "successes", *STATISTICS, "std"]]
+    note = "Costs are over the successful trials."
+    yield Table("costs", f"Costs{standings.in_featured}", note, frame, style, "open")
     yield from _overall(standings)
-    style = ".6f" if standings.summary["min"].abs().min() < 10 else ".4f"
     rates = standings.by_scenario("success_rate").reset_index()
     note = "The share of trials that end within all limits."
     yield Table("success-rate", "Success rate (%)", note, rates, ".4g")
@@ -44,19 +49,20 @@ def tables(standings: Standings) -> Iterator[Table]:
 
 
 def _overall(standings: Standings) -> Iterator[Table]:
+    shown = "open" if len(standings.ranked_scenarios) > 1 else "folded"
     if count := len(standings.ranked_scenarios):
         note = (
             f"Over the scenarios in which every algorithm has run ({count}). CR sums the ranks by "
             "mean, lowest and highest cost, and CSR the success rates. WCR and WCSR are their "
             "averages weighted by probability. A low CR and a high CSR are good."
         )
-        yield Table("scores", "Scores", note, standings.scores.reset_index(), ".4g", "open")
+        yield Table("scores", "Scores", note, standings.scores.reset_index(), ".4g", shown)
     note = (
         "The mean cost, weighted by probability, over the scenarios in which all the algorithms "
         "with a value succeeded."
     )
     frame = standings.expected.round({"evaluations per trial": 0}).reset_index()
-    yield Table("expected", "Expected cost and effort", note, frame, ".7g", "open")
+    yield Table("expected", "Expected cost and effort", note, frame, ".7g", shown)
     if test := standings.friedman:
         note = (
             f"Chi-squared {test.statistic:.4g} over {test.blocks:,} blocks (scenario and trial), "
@@ -70,7 +76,7 @@ def _overall(standings: Standings) -> Iterator[Table]:
 
 def _references(standings: Standings, style: str) -> Iterator[Table]:
     summary = standings.summary.dropna(axis=1, how="all")
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name in STATISTICS:
         if f"published_{name}" in summary:
             ours, theirs = standings.summary[name], summary[f"published_{name}"]

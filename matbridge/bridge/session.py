@@ -133,7 +133,7 @@ class Session:
         assert self.process is not None
         number = next(self._numbers)
         reply = self.process.exchange((float(number), function, *arguments), timeout)
-        if not isinstance(reply, dict) or np.ravel(reply.get("number")).tolist() != [number]:
+        if not isinstance(reply, dict) or np.ravel(reply.get("number", 0)).tolist() != [number]:
             raise OctaveLost("it was interrupted, and its answer belongs to no request")
         if "error" in reply:
             raise OctaveRefusal(" ".join(as_text(reply["error"]).split()))

@@ -54,6 +54,7 @@ def run(
 
 def _print_summary(folder: Path) -> None:
     from matbridge.analysis.study import Study
+    from matbridge.analysis.summary import cost_format
 
     study = Study(folder)
     summary = study.summary
@@ -63,8 +64,7 @@ def _print_summary(folder: Path) -> None:
     table = table.drop(columns=["trials", "success_rate", "std"])
     if study.definition.spec.scenarios is None:
         table = table.drop(columns="scenario")
-    small = summary["min"].abs().min() < 10
-    print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, ".6f" if small else ".4f")
+    print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, cost_format(summary))
     if len(table) > _MOST_ROWS:
         print(f"... and {len(table) - _MOST_ROWS} more rows in summary.csv")
     print("\nCosts are over the successful trials.", *study.remarks(), sep="\n")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 def print_table(frame: "pd.DataFrame", formats: Mapping[str, str], default: str = ".4f") -> None:
     """Text to the left and numbers to the right. No column is ever cut short."""
     columns = []
-    for name in frame:
+    for name in frame.columns:
         cells = [name, *(_cell(value, formats.get(name, default)) for value in frame[name])]
         align = str.rjust if frame[name].dtype.kind in "iuf" else str.ljust
         width = max(map(len, cells))

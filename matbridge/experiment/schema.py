@@ -6,6 +6,7 @@ from pydantic.json_schema import models_json_schema
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.spec import ExperimentSpec
+from matbridge.files.models import Model
 from matbridge.opf.spec import ProblemSpec
 
 SCHEMA_FILE = "matbridge.schema.json"
@@ -22,7 +23,7 @@ def _one_or_many(item: dict[str, Any]) -> list[dict[str, Any]]:
 
 def json_schema() -> dict[str, Any]:
     """The models' own schemas, with the forms that the readers add to them."""
-    models = (ExperimentSpec, ProblemSpec, *ALGORITHMS.values())
+    models: list[type[Model]] = [ExperimentSpec, ProblemSpec, *ALGORITHMS.values()]
     parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
     for name, kind in ALGORITHMS.items():
         parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}

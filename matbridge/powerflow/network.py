@@ -48,11 +48,11 @@ class Network:
 
     def admittances(self, tap: Floats, bs: Floats) -> Admittances:
         branch = self.case.branch[self.branches, :, None]
-        series = 1 / (branch[:, c.BR_R] + 1j * branch[:, c.BR_X])
+        series = 1 / np.asarray(branch[:, c.BR_R] + 1j * branch[:, c.BR_X], complex)
         ratio = np.where(tap == 0, 1, tap)[self.branches]
         shift = np.exp(1j * np.radians(branch[:, c.SHIFT]))
         tt = np.broadcast_to(series + 0.5j * branch[:, c.BR_B], ratio.shape)
-        shunt = (self.case.bus[:, [c.GS]] + 1j * bs) / self.case.base_mva
+        shunt = np.asarray(self.case.bus[:, [c.GS]] + 1j * bs, complex) / self.case.base_mva
         inverse = 1 / ratio
         return Admittances(
             tt * inverse**2, -series * shift * inverse, -series / shift * inverse, tt, shunt

@@ -26,7 +26,7 @@ def q_excess(topology: Topology, qg: Floats) -> tuple[Floats, Floats]:
 
 
 def violates_q_limits(topology: Topology, flows: Flows) -> Bools:
-    return np.add(*q_excess(topology, flows["qg"])).any(axis=0)
+    return np.add(*q_excess(topology, flows["qg"])).sum(axis=0) > 0
 
 
 def with_q_limits(prepare: Prepare, case: Case, slots: Sequence[Slot], worst_first: bool) -> Solver:
@@ -81,7 +81,8 @@ def _convert_violators(topology: Topology, flows: Flows, worst_first: bool) -> T
         return None
     case.bus[:, c.VM], case.bus[:, c.VA] = flows["vm"][:, 0], flows["va"][:, 0]
     case.gen[:, c.PG], case.gen[:, c.QG] = flows["pg"][:, 0], flows["qg"][:, 0]
-    case.gen[violating, c.QG] = np.where(above > 0, *case.gen[:, [c.QMAX, c.QMIN]].T)[violating]
+    limit = np.where(above > 0, case.gen[:, c.QMAX], case.gen[:, c.QMIN])
+    case.gen[violating, c.QG] = limit[violating]
     case.bus[topology.ref, c.BUS_TYPE] = c.REF
     case.bus[buses, c.BUS_TYPE] = c.PQ
     converted = Topology(case)

@@ -16,10 +16,6 @@ _CURVE_POINTS = 400
 _LABELLED_CELLS = 400
 
 
-def in_scenario(standings: Standings) -> str:
-    return f" in scenario {standings.featured}" * (len(standings.probability) > 1)
-
-
 def _median_curve(history: pd.DataFrame) -> tuple[Floats, Floats]:
     """A trial that stopped early keeps its last value."""
     spent = history["evaluations"]
@@ -55,7 +51,9 @@ def convergence(standings: Standings) -> Picture:
     panel.set_ylim(bottom=min(0, panel.dataLim.y0))
     panel.grid(alpha=0.25)
     figure.legend(loc="outside right upper", frameon=False)
-    caption = f"Convergence{in_scenario(standings)}: the median over trials of cost plus penalty."
+    caption = f"Convergence{standings.in_featured}: the median over trials of cost plus penalty."
+    if panel.dataLim.y0 < 0:
+        caption += " Below zero, a solution is cheaper only because it breaks a limit."
     return Picture("convergence", caption, figure)
 
 
@@ -74,7 +72,7 @@ def distributions(standings: Standings) -> Picture:
     panel.set_xticks(range(len(labels)), labels)
     panel.set_xlim(-0.6, len(labels) - 0.4)
     panel.set_ylim(bottom=min(0, panel.dataLim.y0))
-    caption = f"Final costs of the successful trials{in_scenario(standings)}, and their number."
+    caption = f"Final costs of the successful trials{standings.in_featured}, and their number."
     return Picture("distributions", caption, figure)
 
 

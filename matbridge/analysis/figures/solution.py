@@ -49,7 +49,7 @@ def _band(panel: Any, low: Any, high: Any) -> None:
 
 
 def _dispatch(panel: Any, formulation: Formulation, flows: Flows) -> None:
-    case, rows = formulation.case, np.flatnonzero(formulation.topology.gen_on)
+    case, rows = formulation.case, np.flatnonzero(formulation.topology.gen_on).tolist()
     _band(panel, *case.gen[np.ix_(rows, [c.PMIN, c.PMAX])].T)
     by_generator = formulation.zones.by_generator if formulation.zones else {}
     zones = [(k, *zone) for k, row in enumerate(rows) for zone in by_generator.get(row, ())]

@@ -56,7 +56,8 @@ def plan_elimination(network: Network, topology: Topology) -> Elimination:
         if row != column and row in neighbours and column in neighbours:
             neighbours[row].add(column)
 
-    pivots, links, incoming, updates = [], [], [], []
+    links: list[tuple[int, ...]] = []
+    pivots, incoming, updates = [], [], []
     links_to: dict[int, dict[int, int]] = defaultdict(dict)  # by bus, then by earlier pivot
     for bus, later_buses in minimum_degree(neighbours).items():
         mine = links_to[bus]

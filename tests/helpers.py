@@ -1,0 +1,112 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+from hypothesis import strategies as st
+
+import matbridge
+from matbridge.bridge.settings import MatpowerSettings, find_matpower, function_folders
+from matbridge.files.shipped import shipped_folder
+from matbridge.grid.load import load_case
+from matbridge.grid.m_writer import format_case
+from matbridge.opf.formulation import Formulation
+from matbridge.opf.reader import problem_document, read_problem
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(__file__).parent / "data"
+SETTINGS = MatpowerSettings()
+SEVEN = ["abc", "agdea", "deab", "dea", "bbo", "pso", "nsga2"]
+MATBRIDGE = [sys.executable, "-m", "matbridge"]
+SMALL = {
+    "problem": "castanon2024",
+    "scenarios": [20],
+    "algorithms": ["pso"],
+    "population": 10,
+    "generations": 5,
+    "trials": 2,
+    "engine": "numba",
+    "verify": False,
+}
+
+
+def small(**changes):
+    """A tiny experiment. None removes a key."""
+    return {key: value for key, value in (SMALL | changes).items() if value is not None}
+
+
+def run_small(out="out", **changes):
+    return matbridge.run(small(**changes), out, workers=1, progress=False)
+
+
+def write(name, content):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    text = json.dumps(content, indent=1) if isinstance(content, dict) else content
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def case(name):
+    return load_case(name, SETTINGS)
+
+
+def write_case(name, network):
+    return write(name, format_case(network, "network", []))
+
+
+def definition(problem):
+    return read_problem(problem_document(problem), SETTINGS)
+
+
+def formulation(problem, objective=None, scenario=1):
+    return Formulation(definition(problem), [objective] if objective else [], scenario)
+
+
+def uniform(bounded, count, rng):
+    return rng.uniform(bounded.lower, bounded.upper, (count, len(bounded.lower)))
+
+
+def matpower6_points():
+    return pd.read_csv(DATA / "matpower6_points.csv", float_precision="round_trip")
+
+
+def plain_octave(script):
+    """What a script prints in an Octave that has only MATPOWER and this folder on its path."""
+    folders = function_folders(find_matpower(SETTINGS))
+    if not (folders[0] / "have_feature_e4st.m").exists():  # MATPOWER 6
+        folders.append(shipped_folder("octave") / "compat")
+    paths = [f"--path={folder}" for folder in folders]
+    command = ["octave-cli", "--norc", "--no-history", *paths, "--eval", script]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return result
+
+
+def gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@st.composite
+def mutations(draw, data):
+    """The bytes after a few deletions and insertions of what tends to break a parser."""
+    pieces = [b"", *(bytes([c]) for c in b"\n\t ,;:'\"[]{}%#&*-.e019\\\xff\x00"), b"...", b"1e999"]
+    data = bytearray(data)
+    for _ in range(draw(st.integers(1, 3))):
+        start = draw(st.integers(0, len(data)))
+        data[start : start + draw(st.integers(0, 6))] = draw(st.sampled_from(pieces))
+    return bytes(data)
