@@ -1,5 +1,7 @@
 """The numba engine against lightsim2grid's fastest route, at a batch of 100."""
 
+import warnings
+
 from lightsim import Batch
 from timing import best_times
 
@@ -7,14 +9,15 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid.load import load_case
 
 BATCH = 100
-ROUNDS = {"case_ieee30": 200, "case118": 60, "case300": 20, "case1354pegase": 6}
+ROUNDS = {"case_ieee30": 60, "case118": 15, "case300": 5, "case1354pegase": 2}
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", module="lightsim2grid")
     print("case            numba µs  lightsim2grid µs   ratio  its fastest route")
     for name, rounds in ROUNDS.items():
         batch = Batch.around(load_case(name, MatpowerSettings()), BATCH)
-        seconds = best_times({"numba": batch.on_numba(), **batch.on_lightsim()}, rounds)
+        seconds = best_times({"numba": batch.on_numba(), **batch.on_lightsim()}, rounds, 5)
         ours = seconds.pop("numba")
         route = min(seconds, key=seconds.__getitem__)
         each = [value / BATCH * 1e6 for value in (ours, seconds[route])]

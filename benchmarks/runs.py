@@ -47,7 +47,7 @@ def main() -> None:
     print("algorithm  seconds  µs per evaluation  over bare flows  share of lightsim2grid")
     for algorithm in ALGORITHMS:
         whole, bare, evaluations = timed_run(algorithm, 500)
-        rival = min(best_times(routes, 20).values()) / 100 * evaluations
+        rival = min(best_times(routes, 4, 5).values()) / 100 * evaluations
         print(
             f"{algorithm:9} {whole:8.1f} {whole / evaluations * 1e6:18.2f} "
             f"{whole / bare:16.2f} {whole / rival:23.3f}"

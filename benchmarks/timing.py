@@ -1,6 +1,6 @@
 """Timing rivals side by side, on one core."""
 
-import time
+import timeit
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -12,15 +12,18 @@ from matbridge.opf.formulation import Formulation
 from matbridge.opf.reader import ProblemSource, problem_document, read_problem
 
 
-def best_times(rivals: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Each one's shortest time. They take turns, so that a busy spell hits them all."""
+def best_times(
+    rivals: Mapping[str, Callable[[], object]], rounds: int, streak: int = 1
+) -> dict[str, float]:
+    """Each one's shortest time. They take turns, so that a busy spell hits them all.
+
+    A turn is `streak` calls in a row, which warms the caches as a search does.
+    """
     best = dict.fromkeys(rivals, np.inf)
     with threadpool_limits(1):
         for _ in range(rounds):
             for name, call in rivals.items():
-                start = time.perf_counter()
-                call()
-                best[name] = min(best[name], time.perf_counter() - start)
+                best[name] = min(best[name], *timeit.repeat(call, number=1, repeat=streak))
     return best
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from matbridge.algorithms.base import TakingTurns, flat_rows, pick, redraw_outside
+from matbridge.algorithms.base import TakingTurns, pick, redraw_outside
 from matbridge.algorithms.de import ScaleFactor, inherited_coordinates
 from matbridge.algorithms.search import Search
 from matbridge.arrays import Bools, Floats, Ints
@@ -26,19 +26,21 @@ class Agdea(TakingTurns):
 
     def run(self, search: Search) -> None:
         population, fitness = search.start()
-        size, trials = search.size, np.arange(search.trials)
+        size = search.size
+        edge = int(np.clip(round(self.group * size), 1, (size - 1) // 2))
         low_chance = np.full(search.trials, 0.5)
         for generation in search.generations():
-            ranks = self._draw_ranks(search) + trials * size
-            low = search.random(size) < low_chance
-            rate = np.where(low, 0.05, 0.9) + 0.1 * search.random(size)
+            groups = _Groups(fitness, edge)
+            uniform = search.random(6 * size).reshape(6, size, -1)
+            seats, low = groups.seats(uniform[:3]), uniform[3] < low_chance
+            rate = np.where(low, 0.05, 0.9) + 0.1 * uniform[4]
             draws = search.random(size, search.dimension)
             rates = rate[..., None] if self.CR is None else self.CR
             kept = inherited_coordinates(search, draws, rates)
-            factor = np.full(low.shape, self.F) if self.F else 0.1 + 0.9 * search.random(size)
-            accepted, order = np.zeros(low.shape, dtype=bool), fitness.T.argsort(axis=1).copy()
+            factor = np.full(low.shape, self.F) if self.F else 0.1 + 0.9 * uniform[5]
+            accepted = np.zeros(low.shape, dtype=bool)
             for turn in self.turns(size):
-                good, middling, poor = pick(population, flat_rows(order.take(ranks[:, turn])))
+                good, middling, poor = pick(population, groups.rows.take(seats[:, turn]))
                 child = good - poor
                 child *= factor[turn, :, None]
                 child += middling
@@ -47,17 +49,39 @@ class Agdea(TakingTurns):
                 score = search.evaluate(child)
                 better = accepted[turn] = score <= fitness[turn]
                 np.copyto(population[turn], child, where=better[..., None])
-                np.minimum(score, fitness[turn], out=fitness[turn])
-                if isinstance(turn, int):
-                    order[better] = fitness.T[better].argsort(axis=1)
+                groups.accept(turn, score, better)
             low_chance += (_low_pool_share(low, accepted) - low_chance) / generation
 
-    def _draw_ranks(self, search: Search) -> Ints:
-        """For each target, a rank among the best, one in the middle and one among the worst."""
-        size = search.size
-        edge = int(np.clip(round(self.group * size), 1, (size - 1) // 2))
-        groups = ((0, edge), (edge, size - 2 * edge), (size - edge, edge))
-        return np.array([first + search.integers(size, count) for first, count in groups])
+
+class _Groups:
+    """Each trial's current best `edge` individuals, its worst `edge`, and those in between."""
+
+    def __init__(self, fitness: Floats, edge: int) -> None:
+        self.fitness, self.edge, self._by_trial = fitness, edge, fitness.T.copy()
+        self.rows = np.empty(fitness.T.shape, dtype=np.intp)
+        """For each trial, rows for `pick`: best first, but in any order within the middle group."""
+        self._borders = self.rows[:, edge - 1], self.rows[:, -edge]
+        self._sort(np.arange(fitness.shape[1]))
+
+    def seats(self, uniform: Floats) -> Ints:
+        """For each target, a flat position of `rows` in each group."""
+        trials, size = self.rows.shape
+        starts = np.array([0, self.edge, size - self.edge, size])[:, None, None]
+        ranks = starts[:-1] + (uniform * np.diff(starts, axis=0)).astype(np.intp)
+        return ranks + np.arange(trials) * size
+
+    def accept(self, turn: int | slice, score: Floats, better: Bools) -> None:
+        """Take over the better scores. Sorting is dear, so it waits until a group can change."""
+        own = self.fitness[turn]
+        enters_best = score <= self.fitness.take(self._borders[0])
+        leaves_worst = own >= self.fitness.take(self._borders[1])
+        self._by_trial.T[turn] = np.minimum(score, own, out=own)
+        if isinstance(turn, int):
+            self._sort((better & (enters_best | leaves_worst)).nonzero()[0])
+
+    def _sort(self, trials: Ints) -> None:
+        order = self._by_trial.take(trials, axis=0).argsort(axis=1)
+        self.rows[trials] = order * len(self.rows) + trials[:, None]
 
 
 def _low_pool_share(low: Bools, accepted: Bools) -> Floats:

@@ -49,6 +49,9 @@ def serve() -> None:
         from oct2py import octave
 
         octave.feval("addpath", (Path.cwd() / "functions").as_posix(), nout=0)
+        with contextlib.suppress(AttributeError):
+            # feval sends these before every call, which takes as long as ten stacked power flows.
+            type(octave._engine).plot_settings = None
         while True:
             reply = octave.feval("matbridge_call", *requests.get(), verbose=False)
             pickle.dump(_plain(reply), outgoing)

@@ -60,6 +60,7 @@ def run_unit(
 ) -> Outcome:
     """`on_progress` is told the share of the unit that is done."""
     outcome = Outcome(unit)
+    _keep_freed_memory()
     with (
         _notices_into(outcome.notices),
         threadpool_limits(1),
@@ -79,6 +80,14 @@ def run_unit(
         ):
             _verify(experiment, outcome)
     return outcome
+
+
+def _keep_freed_memory() -> None:
+    """glibc keeps freed blocks up to the largest it has seen, and hands the rest back.
+
+    Faulting a population's arrays in again every generation would cost a quarter of BBO's time.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _searches(

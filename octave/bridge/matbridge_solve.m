@@ -28,7 +28,11 @@ end
 
 function mpc = with_explicit_reference(mpc)
     % Without a reference, runpf takes the first PV bus: one for the whole stack.
-    [BUS_TYPE, REF] = deal(2, 3);
+    [BUS_TYPE, REF, GEN_STATUS] = deal(2, 3, 8);
+    running = mpc.gen(mpc.gen(:, GEN_STATUS) > 0, 1);
+    if any(ismember(running, mpc.bus(mpc.bus(:, BUS_TYPE) == REF, 1)))
+        return
+    end
     internal = ext2int(mpc);
     references = internal.order.bus.i2e(bustypes(internal.bus, internal.gen));
     mpc.bus(ismember(mpc.bus(:, 1), references), BUS_TYPE) = REF;

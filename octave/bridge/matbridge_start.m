@@ -4,6 +4,7 @@ function result = matbridge_start(folders, compat)
 
     warning('off', 'all');
     crash_dumps_octave_core(false);
+    ignore_function_time_stamp('all');  % or each call checks every file again
     for k = 1:numel(folders)
         addpath(char(folders{k}));
     end
