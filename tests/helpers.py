@@ -71,13 +71,13 @@ def uniform(bounded, count, rng):
 
 
 def matpower6_points():
-    return pd.read_csv(DATA / "matpower6_points.csv", float_precision="round_trip")
+    return pd.read_csv(DATA / "matpower6_points.csv")
 
 
 def plain_octave(script):
     """What a script prints in an Octave that has only MATPOWER and this folder on its path."""
     folders = function_folders(find_matpower(SETTINGS))
-    if not (folders[0] / "have_feature_e4st.m").exists():  # MATPOWER 6
+    if not (folders[0].parent / "data").exists():  # MATPOWER 6
         folders.append(shipped_folder("octave") / "compat")
     paths = [f"--path={folder}" for folder in folders]
     command = ["octave-cli", "--norc", "--no-history", *paths, "--eval", script]

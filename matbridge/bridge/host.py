@@ -48,7 +48,8 @@ def serve() -> None:
         # The session that the import starts is the only one; the environment configures it.
         from oct2py import octave
 
-        octave.feval("addpath", (Path.cwd() / "functions").as_posix(), nout=0)
+        # Octave works out the path itself: as an argument it would lose its accents.
+        octave.eval("addpath(make_absolute_filename('functions'));", verbose=False)
         with contextlib.suppress(AttributeError):
             # feval sends these before every call, which takes as long as ten stacked power flows.
             type(octave._engine).plot_settings = None
