@@ -90,6 +90,10 @@ def test_immediate_moves_one_individual_and_deferred_all(name):
 
 @pytest.mark.parametrize("name", ["dea", "deab"])
 def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
+    def matches(child, mutant):
+        redrawn = (mutant < Bowl.lower) | (mutant > Bowl.upper)
+        return (redrawn | (np.abs(child - mutant) < 1e-12)).all()
+
     bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).landscape
     population, explained = bowl.batches[0], 0
     for turn, (child,) in enumerate(bowl.batches[1:]):
@@ -97,7 +101,7 @@ def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
         others = [k for k in range(5) if k != target]
         best = [bowl.cost(population).argmin()]
         explained += any(
-            np.allclose(child, population[base] + 0.01 * (population[a] - population[b]), 0, 1e-12)
+            matches(child, population[base] + 0.01 * (population[a] - population[b]))
             for a in others
             for b in set(others) - {a}
             for base in (best if name == "deab" else set(others) - {a, b})

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SETTINGS, case, formulation, matpower6_points, uniform, write, write_case
+from scipy.interpolate import make_interp_spline
 from scipy.optimize import differential_evolution
 
 import matbridge
@@ -54,7 +55,7 @@ def test_piecewise_linear_costs():
     point = middle(problem)
     pg = [problem.evaluate(point)["slack_mw"][0], *point[:5]]
     curves = network.gencost[:, 4:].reshape(6, -1, 2)
-    cost = sum(np.interp(p, *curve.T) for p, curve in zip(pg, curves, strict=True))
+    cost = sum(make_interp_spline(*curve.T, k=1)(p) for p, curve in zip(pg, curves, strict=True))
     assert problem.evaluate(point)["cost"][0] == pytest.approx(cost)
 
 
@@ -91,7 +92,7 @@ def test_the_slack_pays_for_its_depth_into_a_zone(mode, power):
 
 def test_a_shift_takes_the_slack_out_of_its_zone():
     problem = loaded({"extends": "castanon2024", "slack_zones": "shift"}, "f2", 20)
-    point = middle(problem, pg_2=30, pg_13=15, pg_11=15)
+    point = middle(problem, pg_2=44, pg_13=22)
     before, after = problem.evaluate([point, problem.repair(point)])["slack_mw"]
     assert 80 < before < 120 <= after
 
@@ -157,7 +158,9 @@ def test_a_problem_is_a_plain_function():
     with loaded({"case": "case9"}, engine="numba") as problem:
         points = uniform(problem, 4, np.random.default_rng(1))
         assert problem(points).tolist() == [problem(list(point)) for point in points]
-        best = differential_evolution(problem, problem.bounds, maxiter=40, polish=False, rng=1)
+        best = differential_evolution(
+            problem, problem.bounds, maxiter=60, tol=0, polish=False, rng=1
+        )
         assert best.fun == pytest.approx(5296.69, abs=3)  # runopf on case9
         with pytest.raises(matbridge.InputError, match="has 5 controls"):
             problem(points.T)

@@ -1,0 +1,65 @@
+"""The report: its numbers, its files, and labels that stay text."""
+
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import run_small
+
+import matbridge
+
+LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
+
+
+def test_a_report_holds_the_numbers_of_the_trials():
+    algorithms = ["pso", {"name": "bbo", "label": LABEL}]
+    results = run_small(algorithms=algorithms, scenarios=[14, 20], population=20, generations=30)
+    page = results.report().read_text()
+    assert "<b>a&b" not in page and "&lt;b&gt;a&amp;b" in page
+    assert not re.search(r"""(src|href)=["']?(?!["']|data:|#|tables/)""", page)
+    assert page.index("ranks best") < page.index("<table")
+    good = results.trials.query("success and scenario == 20 and algorithm == 'pso'")
+    means = pd.read_csv("out/tables/f1-mean.csv", index_col="scenario")
+    assert means.loc[20, "pso"] == pytest.approx(good["cost"].mean())
+    assert list(means) == ["pso", f"'{LABEL}"]
+    assert r"a\&b" in Path("out/tables/f1-mean.tex").read_text()
+    assert r" \input" not in Path("out/tables/f1-mean.tex").read_text()
+    assert "published mean" in pd.read_csv("out/tables/f1-comparison.csv")
+    failed = pd.read_csv("out/tables/f1-failed-trials.csv")
+    assert len(failed) == (~results.trials["success"]).sum() > 0
+    assert failed["violations"].str.contains(r"(?:bus|branch) \d+").all()
+    for name in ("f1-convergence", "f1-distributions", "f1-success", "f1-solution", "wind"):
+        assert Path(f"out/figures/{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert Path(f"out/figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("lost", ["algorithm = 'bbo' AND scenario = 20 OR trial = 2", "1"])
+def test_an_unfinished_run_says_so(lost, cli):
+    run_small(algorithms=["pso", "bbo"], scenarios=[7, 20])
+    with closing(sqlite3.connect("out/results.sqlite")) as database, database:
+        database.execute(f"DELETE FROM trials WHERE {lost}")
+    assert cli("report", "out").status == 0
+    done = len(matbridge.load_results("out").trials)
+    assert f"{done} of 8" in Path("out/report.html").read_text()
+
+
+def test_a_front_is_saved_and_plotted():
+    results = run_small(
+        problem="ieee30",
+        scenarios=None,
+        objectives=["fuel", "emission"],
+        algorithms={"name": "nsga2", "pareto": True},
+        population=30,
+        generations=60,
+        trials=1,
+        constraints="feasibility",
+    )
+    front = pd.read_csv("out/front.csv").sort_values("fuel")
+    assert len(front) > 5 and front["emission"].is_monotonic_decreasing
+    audit = matbridge.evaluate("ieee30", front, "emission", engine="scipy")
+    assert audit["cost"].tolist() == pytest.approx(front["emission"].tolist())
+    results.report()
+    assert Path("out/figures/front-1.pdf").exists()
