@@ -16,7 +16,7 @@ LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
 
 def test_a_report_holds_the_numbers_of_the_trials():
     algorithms = ["pso", {"name": "bbo", "label": LABEL}]
-    results = run_small(algorithms=algorithms, scenarios=[14, 20], population=20, generations=30)
+    results = run_small(algorithms=algorithms, scenarios=[20, 25], population=20, generations=30)
     page = results.report().read_text()
     assert "<b>a&b" not in page and "&lt;b&gt;a&amp;b" in page
     assert not re.search(r"""(src|href)=["']?(?!["']|data:|#|tables/)""", page)

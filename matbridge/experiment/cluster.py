@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import itertools
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -14,7 +15,7 @@ from matbridge.experiment.local import Outcomes
 from matbridge.experiment.units import Unit
 
 _CONNECT_SECONDS = 10
-_POLL_SECONDS = 1
+_POLL_SECONDS = 0.1
 
 
 def connect(address: str) -> Any:
@@ -40,23 +41,28 @@ def cluster_threads(client: Any) -> int:
 
 def run_on_cluster(experiment: Experiment, units: Iterator[Unit], client: Any) -> Outcomes:
     """The scheduler repeats the work of a worker that dies."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker, as_completed
 
     if not client.nthreads():
         notice("The Dask scheduler has no workers yet. The run starts when one joins.")
     pending: set[Any] = set()
+    arrivals = as_completed(loop=client.loop)
     try:
         while True:
             # Only a few at a time, so that results do not pile up in the cluster's memory.
             room = max(0, 2 * cluster_threads(client) - len(pending))
             for unit in itertools.islice(units, room):
-                pending.add(client.submit(_task, _Sealed(experiment, unit), pure=False))
+                future = client.submit(_task, _Sealed(experiment, unit), pure=False)
+                pending.add(future)
+                arrivals.add(future)
             if not pending:
                 return
-            with contextlib.suppress(TimeoutError):
-                done, pending = wait(pending, _POLL_SECONDS, return_when="FIRST_COMPLETED")
-                for future in done:
-                    yield future.result()
+            # Polled, so that a worker that joins meanwhile gets work.
+            if not arrivals.has_ready():
+                time.sleep(_POLL_SECONDS)
+            for future in arrivals.next_batch(block=False):
+                pending.remove(future)
+                yield future.result()
     except (KilledWorker, OSError, CancelledError, ImportError) as error:
         raise MatbridgeError(
             f"The Dask cluster failed: {error!r}. Check that its workers have this matbridge. "
