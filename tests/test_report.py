@@ -15,7 +15,7 @@ LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
 
 
 def test_a_report_holds_the_numbers_of_the_trials():
-    algorithms = ["pso", {"name": "bbo", "label": LABEL}]
+    algorithms = ["pso", {"name": "pso", "label": LABEL, "velocity_limit": 1e-9}]
     results = run_small(algorithms=algorithms, scenarios=[20, 25], population=20, generations=30)
     page = results.report().read_text()
     assert "<b>a&b" not in page and "&lt;b&gt;a&amp;b" in page

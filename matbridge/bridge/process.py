@@ -60,11 +60,13 @@ class OctaveProcess:
         self.folder = _scratch_folder()
         shutil.copytree(functions, self.folder / "functions")
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("OCT2PY_")}
+        # Part of the command, because oct2py's check of the version would also read ~/.octaverc.
+        command = shlex.join([executable, "--no-init-file", "--no-history"])
         environment = inherited | {
-            "OCTAVE_EXECUTABLE": shlex.quote(executable),
-            "OCTAVE_CLI_OPTIONS": "--no-history",
+            "OCTAVE_EXECUTABLE": command,
+            "OCTAVE_CLI_OPTIONS": "",
             "OCTAVE_HISTFILE": str(self.folder / "history"),
-            "OCT2PY_EXECUTABLE": shlex.quote(executable),
+            "OCT2PY_EXECUTABLE": command,
             "OCT2PY_TEMP_DIR": str(self.folder),
             "OCT2PY_LOAD_OCTAVERC": "false",
             "OCT2PY_BACKEND": "disable",

@@ -12,6 +12,8 @@ from matbridge.experiment.units import Unit
 
 _FIRST_LINE_SECONDS = 5
 _LAST_LINE_SECONDS = 60
+# Before this share is done, an estimate would mostly measure the start-up.
+_TELLING_SHARE = 0.01
 
 
 class RunProgress:
@@ -45,9 +47,10 @@ class RunProgress:
         self._done += (share - self._shares.get(unit, 0)) * self._sizes[unit]
         self._shares[unit] = share
         now = time.monotonic()
-        if self._done <= 0:
-            return
         elapsed = now - self._start
+        early = self._done < _TELLING_SHARE * self._total and elapsed < _LAST_LINE_SECONDS
+        if early or self._done <= 0:
+            return
         remaining = f"{duration(max(0, elapsed * (self._total / self._done - 1)))} remaining"
         self._bar.update(self._task, completed=round(self._done), description=remaining)
         if self._bar.disable and now >= self._next_line:
