@@ -6,4 +6,9 @@ branches:
   40: {r: 0.0636}
 generators:
   8: {q: [-20, 25]}
-published: {costs: castanon2024-published.csv, population: 100, generations: 500, trials: 100}
+published:
+  costs: castanon2024-published.csv
+  population: 100
+  generations: 500
+  trials: 100
+  note: The published costs belong to castanon2024, whose network differs from this one.

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats
-from matbridge.errors import InputError
+from matbridge.errors import InputError, listed
 from matbridge.scoring import Landscape
 
 
@@ -46,7 +47,11 @@ class BoxProblem:
         return np.clip(self._rows(x), self._landscape.lower, self._landscape.upper)
 
     def _rows(self, x: ArrayLike) -> Floats:
-        points, size = np.array(x, dtype=float, order="C"), len(self._landscape.names)
+        size = len(self._landscape.names)
+        try:
+            points = np.array(self._by_name(x), dtype=float, order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"expected {size} numbers, or rows of them. Pass an array.") from None
         if points.ndim not in (1, 2) or points.shape[-1] != size:
             raise InputError(
                 f"the problem has {size} controls, and was given an array of shape {points.shape}. "
@@ -55,3 +60,11 @@ class BoxProblem:
         if np.isnan(points).any():
             raise InputError("a control is NaN. Pass numbers within the problem's bounds.")
         return points.reshape(-1, size)
+
+    def _by_name(self, x: Any) -> Any:
+        """Labelled values are taken by their labels, in whatever order they come."""
+        if not isinstance(x, pd.DataFrame | pd.Series) or x.keys().inferred_type != "string":
+            return x
+        if missing := [name for name in self.names if name not in x]:
+            raise InputError(f"no value is labelled {listed(missing)}. Add it.")
+        return x[self.names]

@@ -65,7 +65,7 @@ class _Groups:
 
     def seats(self, uniform: Floats) -> Ints:
         """For each target, a flat position of `rows` in each group."""
-        trials, size = self.rows.shape
+        size, trials = self.fitness.shape
         starts = np.array([0, self.edge, size - self.edge, size])[:, None, None]
         ranks = starts[:-1] + (uniform * np.diff(starts, axis=0)).astype(np.intp)
         return ranks + np.arange(trials) * size

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.plugin_imports import forget_outdated
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats
 from matbridge.box import BoxProblem
@@ -64,6 +65,7 @@ class Plugin(Algorithm):
     source: str
     function: str
     parameters: dict[str, Any]
+    imports: dict[str, str]
 
     def batch_per_trial(self, population: int) -> int:
         return 1
@@ -73,6 +75,7 @@ class Plugin(Algorithm):
         name = "matbridge_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = self.file
+        forget_outdated(self.imports)
         with self._as_user_code():
             exec(compile(self.source, self.file, "exec"), vars(module))
         function = getattr(module, self.function, None)

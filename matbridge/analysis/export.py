@@ -71,7 +71,7 @@ def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict
     document = problem_document(source)
     definition = read_problem(document, settings)
     with blamed_on(document, ()):
-        objective = choice.objective or next(iter(definition.spec.objectives))
+        objective = definition.chosen_objective(choice.objective)
         formulation = Formulation(definition, [objective], definition.chosen(choice.scenario))
     return _problem_files(formulation, settings)
 

@@ -103,6 +103,8 @@ class Standings:
         first, pairs = order.index[0], self.pairwise
         beaten = set(pairs["behind"][(pairs["ahead"] == first) & pairs["significant"]])
         close = [name for name in order.index[1:] if name not in beaten]
+        if len(tied := order.index[order == order.iloc[0]]) > 1:
+            return [f"{', '.join(tied)} tie for the best mean rank, {order.iloc[0]:.2f}."]
         text = f"{first} ranks best, with a mean rank of {order.iloc[0]:.2f} among {len(order)}"
         if close:
             return [f"{text}, but is not significantly ahead of {', '.join(close)}."]

@@ -14,6 +14,7 @@ from matbridge.analysis.summary import comparison_caveats, summarise
 from matbridge.analysis.verification import Verdict, verdict, verification_table
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import InputError, suggest
 from matbridge.experiment.description import definition_of
 from matbridge.experiment.store import FORMAT_VERSION, KEY, Cell, Store
 from matbridge.files.csv_writer import print_csv, write_csv
@@ -43,7 +44,7 @@ class Study:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarise(self.trials, self.definition, self.algorithms)
+        return summarise(self.trials, self.definition, self.description["algorithms"])
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -51,7 +52,20 @@ class Study:
 
     @property
     def versions(self) -> dict[str, str]:
-        return {name: v for run in self.store.runs() for name, v in run["versions"].items()}
+        used: dict[str, dict[str, None]] = {}
+        for run in self.store.runs():
+            for name, version in run["versions"].items():
+                used.setdefault(name, {})[version] = None
+        return {name: " and ".join(versions) for name, versions in used.items()}
+
+    @property
+    def evaluations(self) -> int:
+        """In all. A search for trade-offs has a row per objective, and counts once."""
+        traded = [k for k, entry in self.description["algorithms"].items() if entry.get("pareto")]
+        repeated = self.trials.duplicated(["algorithm", "scenario", "trial"])
+        return int(
+            self.trials["evaluations"][~(repeated & self.trials["algorithm"].isin(traded))].sum()
+        )
 
     def matpower_settings(self, overrides: MatpowerSettings) -> MatpowerSettings:
         stored = self.settings["matpower"]
@@ -77,8 +91,10 @@ class Study:
 
     def solutions(self) -> Iterator[pd.DataFrame]:
         """The rows of trials.csv, a cell at a time."""
+        rows = self.trials.groupby(KEY[:3]).indices
         for cell in self.planned:
-            if len(trials := self.store.trials(cell)):
+            if cell in rows:
+                trials = self.trials.iloc[rows[cell]].reset_index(drop=True)
                 controls = self.store.controls(cell)
                 points = np.array([controls[trial] for trial in trials["trial"]])
                 yield trials[TRIAL_COLUMNS].join(pd.DataFrame(points, columns=self.control_names))
@@ -113,6 +129,11 @@ class Study:
 
     def cells(self, *wanted: str | int | None) -> list[Cell]:
         """Those that match an algorithm, objective and scenario, where None matches any."""
+        for place, value in enumerate(wanted):
+            present = dict.fromkeys(cell[place] for cell in self.planned)
+            if value is not None and value not in present:
+                remedy = suggest(value, present)
+                raise InputError(f"{self.folder} has no {KEY[place]} {value!r}. {remedy}")
         return [
             c for c in self.planned if all(w in (None, v) for w, v in zip(wanted, c, strict=True))
         ]

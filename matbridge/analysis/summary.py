@@ -1,5 +1,6 @@
 """Statistics per algorithm, objective and scenario, beside the published values."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,41 +8,57 @@ import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.opf.definition import Definition
+from matbridge.opf.evaluator import Judging
+from matbridge.opf.spec import Published
 
 CELL = ["objective", "scenario", "algorithm"]
 
 
-def summarise(trials: pd.DataFrame, definition: Definition, order: list[str]) -> pd.DataFrame:
+def summarise(
+    trials: pd.DataFrame, definition: Definition, algorithms: Mapping[str, Any]
+) -> pd.DataFrame:
     """Costs are over the successful trials, and NaN where there is none."""
     cells = trials.assign(cost=trials["cost"].where(trials["success"])).groupby(CELL)
     summary = cells.agg(
         trials=("trial", "size"),
         successes=("success", "sum"),
-        success_rate=("success", "mean"),
         mean=("cost", "mean"),
         min=("cost", "min"),
         max=("cost", "max"),
         std=("cost", "std"),
         evaluations=("evaluations", "mean"),
     ).reset_index()
-    summary["success_rate"] = 100 * summary["successes"] / summary["trials"]
-    position = summary["algorithm"].map({label: k for k, label in enumerate(order)})
+    summary.insert(5, "success_rate", 100 * summary["successes"] / summary["trials"])
+    position = summary["algorithm"].map({label: k for k, label in enumerate(algorithms)})
     summary = summary.assign(position=position).sort_values([*CELL[:2], "position"])
-    return _with_references(summary.drop(columns="position").reset_index(drop=True), definition)
+    summary = summary.drop(columns="position").reset_index(drop=True)
+    names = {label: _published_name(label, entry["name"]) for label, entry in algorithms.items()}
+    return _with_references(summary, definition, names)
+
+
+def _published_name(label: str, kind: str) -> str | None:
+    """A built-in algorithm is itself under any label, and a plug-in is never a built-in one."""
+    if kind in ALGORITHMS:
+        return kind
+    return None if label.lower() in ALGORITHMS else label.lower()
 
 
 def cost_format(summary: pd.DataFrame) -> str:
     return ".6f" if summary["min"].abs().min() < 10 else ".4f"
 
 
-def _with_references(summary: pd.DataFrame, definition: Definition) -> pd.DataFrame:
+def _with_references(
+    summary: pd.DataFrame, definition: Definition, names: Mapping[str, str | None]
+) -> pd.DataFrame:
     """A published cost is infinite where none of the published trials succeeded."""
-    known = {r[:4]: np.inf if r.cost is None else r.cost for r in definition.references}
+    known: dict[tuple[Any, ...], float] = {
+        r[:4]: np.inf if r.cost is None else r.cost for r in definition.references
+    }
     for statistic in dict.fromkeys(reference.statistic for reference in definition.references):
         anyone = statistic == "best_known"
         column = [
             known.get(
-                (objective.lower(), scenario, statistic, "" if anyone else label.lower()), np.nan
+                (objective.lower(), scenario, statistic, "" if anyone else names[label]), np.nan
             )
             for objective, scenario, label in summary[CELL].itertuples(index=False)
         ]
@@ -53,36 +70,45 @@ def _with_references(summary: pd.DataFrame, definition: Definition) -> pd.DataFr
 def comparison_caveats(
     description: dict[str, Any], definition: Definition, summary: pd.DataFrame
 ) -> list[str]:
-    """Why the published values are not those of the same experiment."""
-    published, settings = definition.spec.published, description["settings"]
-    if published is None or not summary.columns.str.startswith("published_").any():
-        return []
-    caveats, population, trials = [], settings["population"], summary["trials"].min()
-    theirs = (published.population, published.generations, published.trials)
-    if (population, settings["generations"], trials) != theirs:
-        spent = settings["evaluations"] or population * (settings["generations"] + 1)
-        less = (
-            spent < published.population * (published.generations + 1) or trials < published.trials
-        )
-        length = (
-            f"{spent:,} evaluations"
-            if settings["evaluations"]
-            else f"{settings['generations']} generations"
-        )
+    """Why the values beside ours are not those of the same experiment."""
+    published, settings, caveats = definition.spec.published, description["settings"], []
+    if settings["tolerance"] and "best_known" in summary:
         caveats.append(
-            f"The budget was {'reduced' if less else 'changed'}: population {population}, {length} "
-            f"and {trials} trials, against the published {theirs[0]}, {theirs[1]} and {theirs[2]}."
+            f"A success may break limits by {settings['tolerance']:g} p.u. here, so it can cost "
+            "less than the best known, which breaks none."
         )
-    changed = {
-        f"{key}: {algorithm[key]}"
-        for label, algorithm in description["algorithms"].items()
-        if label in ALGORITHMS and label == algorithm["name"]
-        for key, default in ALGORITHMS[label]().model_dump().items()
-        if algorithm.get(key, default) != default
-    }
-    for key, default in (("constraints", "penalty"), ("tolerance", 0)):
-        if settings[key] != default:
-            changed.add(f"{key}: {settings[key]}")
-    if changed:
-        caveats.append(f"These settings are not the published ones: {', '.join(sorted(changed))}.")
+    if published and summary.columns.str.startswith("published_").any():
+        caveats += [published.note] if published.note else []
+        caveats += _budget_caveat(settings, published, summary["trials"].min())
+        if changed := ", ".join(sorted(_changed_settings(description))):
+            caveats.append(f"These settings are not the published ones: {changed}.")
     return caveats
+
+
+def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) -> list[str]:
+    population, generations = settings["population"], settings["generations"]
+    theirs = (published.population, published.generations, published.trials)
+    if (population, generations, trials) == theirs:
+        return []
+    spent = settings["evaluations"] or population * (generations + 1)
+    less = spent < published.population * (published.generations + 1) or trials < published.trials
+    length = f"{spent:,} evaluations" if settings["evaluations"] else f"{generations} generations"
+    return [
+        f"The budget was {'reduced' if less else 'changed'}: population {population}, {length} "
+        f"and {trials} trials, against the published {theirs[0]}, {theirs[1]} and {theirs[2]}."
+    ]
+
+
+def _changed_settings(description: dict[str, Any]) -> set[str]:
+    settings = description["settings"]
+    pairs = [(settings, Judging().model_dump())] + [
+        (entry, ALGORITHMS[entry["name"]]().model_dump())
+        for entry in description["algorithms"].values()
+        if entry["name"] in ALGORITHMS
+    ]
+    return {f"{key}: {value}" for key, value in settings["matpower"]["options"].items()} | {
+        f"{key}: {given[key]}"
+        for given, defaults in pairs
+        for key, default in defaults.items()
+        if given.get(key, default) != default
+    }

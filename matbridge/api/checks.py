@@ -49,6 +49,8 @@ def crosscheck(
     if not find_octave(settings):
         raise OctaveError(f"A cross-check needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     if not isinstance(target, Mapping) and resolve_path(target, Path()).is_dir():
+        if engine:
+            raise InputError("A results folder is checked as it is stored. Leave out --engine.")
         study = Study(resolve_path(target, Path()))
         settings = study.matpower_settings(settings)
     other = None if reference is None else load_case(reference, settings)

@@ -32,7 +32,9 @@ class Problem(BoxProblem):
 
     def repair(self, x: ArrayLike) -> Floats:
         """The vectors that a call with `x` really solves."""
-        return self._evaluator.score(self._inside(x)).points.reshape(np.shape(x))
+        points = self._inside(x)
+        solved = self._evaluator.score(points).points if len(points) else points
+        return solved[0] if np.ndim(x) == 1 else solved
 
     def evaluate(self, x: ArrayLike) -> pd.DataFrame:
         """Judge the vectors exactly as given, as `matbridge evaluate` does."""
@@ -64,6 +66,7 @@ def load_problem(
     )
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
+    objective = _objective(definition, objective)
     formulation = _formulation(document, definition, objective, _chosen(definition, scenario))
     opened = open_engine(resolve_engine(engine, settings), settings)
     return Problem(Evaluator(formulation, opened, judging.constraints, judging.tolerance), opened)
@@ -83,6 +86,7 @@ def evaluate(
     judging = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
+    objective = _objective(definition, objective)
     names = _formulation(document, definition, objective, min(definition.scenarios)).controls.names
     values, scenarios = read_points(points, names, definition)
     if scenario is not None and scenarios is not None and (scenarios != scenario).any():
@@ -107,10 +111,13 @@ def _chosen(definition: Definition, scenario: int | None) -> int:
         return definition.chosen(scenario)
 
 
-def _formulation(
-    document: Document, definition: Definition, objective: str | None, scenario: int
-) -> Formulation:
+def _objective(definition: Definition, name: str | None) -> str:
     with as_input_error():
-        name = definition.objective(objective or next(iter(definition.spec.objectives)))[0]
+        return definition.chosen_objective(name)
+
+
+def _formulation(
+    document: Document, definition: Definition, objective: str, scenario: int
+) -> Formulation:
     with blamed_on(document, ()):
-        return Formulation(definition, [name], scenario)
+        return Formulation(definition, [objective], scenario)

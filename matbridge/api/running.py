@@ -27,12 +27,15 @@ def run(
     """Run or resume an experiment: a shipped name, a YAML file, or a mapping of the same keys."""
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
     failures = run_experiment(resolved, folder, workers, scheduler, progress, write_files)
+    study = Study(folder)
     if failures:
         reasons = "".join(
             f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items()
         )
-        raise InputError(f"{reasons}Finished work is kept in {folder}. Fix it, and run again.")
-    study = Study(folder)
+        remedy = "Fix it, and run again."
+        if study.trials["algorithm"].isin(failures).any():
+            remedy = "Fix it, and give it a new 'label', since its stored trials ran the old code."
+        raise InputError(f"{reasons}Finished work is kept in {folder}. {remedy}")
     if len(study.verdict.disagreeing):
         notice(study.verdict.sentence())
     return Results(study)

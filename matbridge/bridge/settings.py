@@ -52,7 +52,7 @@ class MatpowerSettings(Model):
     options: Annotated[
         dict[str, float | str], BeforeValidator(_flat_options), WithJsonSchema({"type": "object"})
     ] = Field(default_factory=dict)
-    """mpoption settings, such as pf.tol or pf.enforce_q_lims."""
+    """mpoption settings, such as pf.tol or pf.nr.max_it."""
     islands: bool = True
     """Solve a batch as islands of one case. False calls runpf once per candidate."""
     timeout: Positive = 600

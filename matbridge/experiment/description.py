@@ -82,6 +82,7 @@ def _essence(description: dict[str, Any]) -> dict[str, Any]:
     spec = definition_of(description).spec.model_dump(exclude=_INCIDENTAL | {"objectives"})
     contents = {
         "case": description["case_sha256"],
+        "control_order": description["controls"],
         "scenarios": description["problem"]["scenarios"],
     }
     return dict(description["settings"], problem=spec | contents)

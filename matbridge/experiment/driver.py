@@ -121,6 +121,9 @@ def _results(
     for objective, record in zip(unit.objectives, search.records, strict=True):
         formulation = Formulation(experiment.definition, [objective], unit.scenario)
         judged = audit(Evaluator(formulation, engine), record.point)
+        for front in search.fronts:  # a population holds discrete controls before their rounding
+            points = front[:, len(unit.objectives) :]
+            points[:] = formulation.controls.snapped(points)
         for k, history in enumerate(record.histories()):
             yield Trial(
                 *(unit.algorithm, objective, unit.scenario, trials[k]),

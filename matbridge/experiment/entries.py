@@ -9,6 +9,7 @@ from typing import Any
 
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.plugin import Plugin
+from matbridge.algorithms.plugin_imports import local_imports
 from matbridge.algorithms.registry import ALGORITHMS, canonical_name
 from matbridge.errors import suggest
 from matbridge.experiment.spec import ExperimentSpec
@@ -38,6 +39,8 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         label = name if label is None else str(label).strip()
         if not label or not label.isprintable():
             raise part.error(("label",), "it is empty or has a line break. Write a short name.")
+        if label == "scenario":
+            raise part.error(("label",), "the report's tables have such a column. Choose another.")
         if label in algorithms:
             raise part.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
         if spec.population < algorithm.least_population:
@@ -80,9 +83,14 @@ def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
         parameters = json.loads(json.dumps(keys, allow_nan=False))
     except (TypeError, ValueError):
         raise part.error((), "parameters must be finite numbers, text or lists. Fix it.") from None
+    for key, value in parameters.items():
+        if str(value).lower() in ("yes", "no", "on", "off"):
+            raise part.error((key,), f"'{value}' would arrive as text. Write true or false.")
+    source = read_text(path, 10 * MEGABYTE)
     plugin = Plugin(
         file=str(path.resolve()),
-        source=read_text(path, 10 * MEGABYTE),
+        source=source,
+        imports=local_imports(source, path.resolve().parent),
         function=str(function or _DEFAULT_FUNCTION),
         parameters=parameters,
     )

@@ -40,6 +40,13 @@ def trades_off(algorithm: Algorithm) -> bool:
     return bool(getattr(algorithm, "pareto", False))
 
 
+def _check_tradable(definition: Definition, objectives: list[str]) -> None:
+    if len(objectives) < 2:
+        raise ValueError("a Pareto front needs two or more. Add another.")
+    if len({definition.objective(name)[1].zones for name in objectives}) > 1:
+        raise ValueError("the points of a Pareto front share their limits. Give all or none zones.")
+
+
 def read_experiment(
     source: ExperimentSource, engine: str | None, overrides: MatpowerSettings
 ) -> Experiment:
@@ -64,8 +71,9 @@ def read_experiment(
     objectives = list(dict.fromkeys(objectives))
     with blamed_on(document, ("scenarios",)):
         scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
-    if len(objectives) < 2 and any(map(trades_off, algorithms.values())):
-        raise document.error(("objectives",), "a Pareto front needs two or more. Add another.")
+    if any(map(trades_off, algorithms.values())):
+        with blamed_on(document, ("objectives",)):
+            _check_tradable(definition, objectives)
     if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > MAX_TRIALS_IN_ALL:
         message = f"the study has more than {MAX_TRIALS_IN_ALL:,} trials in all. Split it."
         raise document.error(("trials",), message)

@@ -13,11 +13,10 @@ import numpy as np
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed
-from matbridge.files.text import MEGABYTE, read_text
+from matbridge.files.text import MEGABYTE, NUMBER, read_text
 
 MAX_BYTES = 200 * MEGABYTE
 _HEADER_SEARCH_ROWS = 50
-_NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -42,7 +41,7 @@ class Table:
                 text, scale = text[:-1].strip(), percent
             if infinite and text.lower() == "inf":
                 values[row] = math.inf
-            elif _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+            elif NUMBER.fullmatch(text) and math.isfinite(float(text)):
                 values[row] = float(text) * scale
             else:
                 found = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
@@ -77,9 +76,10 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str] 
     table = Table(path, header_line, [], {name: [] for name in positions})
     width = max(index for index, name in enumerate(header) if name) + 1
     for line, row in _rows(path, text, delimiter):
-        if line <= header_line or not any(row) or row[0].startswith("#"):
+        is_comment = row and row[0].startswith("# ") and not _has_number(row)
+        if line <= header_line or not any(row) or is_comment:
             continue
-        if any(row[len(header) :]) or len(row) < width:
+        if any(row[len(header) :]) or _has_number(row[width:]) or len(row) < width:
             raise InputError(
                 f"{path}, line {line}: {len(row)} cells under a header of {width}. Complete or "
                 "remove the row; with decimal commas, separate the cells by semicolons."
@@ -91,6 +91,10 @@ def read_table(path: Path, required: Collection[str], optional: Collection[str] 
         raise InputError(f"{path}, line {header_line}: no rows under the header. Add at least one.")
     _check_decimal_marks(table, delimiter)
     return table
+
+
+def _has_number(cells: list[str]) -> bool:
+    return any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -17,7 +17,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from matbridge.errors import suggest
-from matbridge.files.yaml_reader import Document
+from matbridge.files.yaml_reader import Document, MaybeThousands
 
 FORMAT_VERSION = 1
 MAX_RANGE = 100_000
@@ -63,6 +63,12 @@ def _no_booleans(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}. Write a number.")
     return value.replace("−", "-") if isinstance(value, str) else value
+
+
+def _unambiguous(value: Any) -> Any:
+    if isinstance(value, MaybeThousands):
+        raise ValueError(f"{value:.3f} can be read two ways. Write {value:g} or {value:g}000.")
+    return value
 
 
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
@@ -121,7 +127,7 @@ AnyCase = BeforeValidator(_lower_case)
 TextKeys = BeforeValidator(_text_keys)
 Text = Annotated[str, BeforeValidator(_as_text)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
-Whole = Annotated[int, BeforeValidator(_no_booleans)]
+Whole = Annotated[int, BeforeValidator(_no_booleans), BeforeValidator(_unambiguous)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**128)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TextIO
 from matbridge.errors import InputError
 
 MEGABYTE = 1_000_000
+NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,11 +37,11 @@ def find_file(name: str | Path, base: Path) -> Path | None:
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit
-            data = b"" if too_large else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size
+            data = b"" if size > limit else file.read(size or limit + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    if too_large or len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(
             f"{path}: larger than the limit of {limit // MEGABYTE} MB for this kind of file. "
             "Check that it is the right file, or split it."

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from matbridge.errors import InputError
-from matbridge.files.text import MEGABYTE, read_text
+from matbridge.files.text import MEGABYTE, NUMBER, read_text
 
 MAX_BYTES = 2 * MEGABYTE
 MAX_DEPTH = 20
@@ -21,11 +21,15 @@ MAX_VALUES = 200_000
 Place = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
-_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}\.000")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _TEXT_TAG = "tag:yaml.org,2002:str"
 _QUOTE_PATHS = "Write a Windows path in single quotes, or with forward slashes."
+
+
+class MaybeThousands(float):
+    """Such as 50.000, which as a count may well mean fifty thousand."""
 
 
 @dataclass
@@ -118,7 +122,9 @@ def scalar(text: str) -> Any:
         return int(text)
     if _NOT_FINITE.fullmatch(text):
         return float(text.replace(".", ""))
-    return float(text) if _FLOAT.fullmatch(text) else text
+    if _GROUPED.fullmatch(text):
+        return MaybeThousands(text)
+    return float(text) if NUMBER.fullmatch(text) else text
 
 
 class _Builder:

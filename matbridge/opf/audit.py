@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.arrays import Floats
+from matbridge.errors import InputError
 from matbridge.opf.controls import UNITS, Controls
 from matbridge.opf.evaluator import Evaluator
 from matbridge.opf.limits import DIVERGED_PENALTY, Violation
@@ -14,6 +15,8 @@ _ON_STEP = 1e-9
 
 
 def audit(evaluator: Evaluator, points: Floats) -> pd.DataFrame:
+    if not len(points):
+        raise InputError("there is no point to judge. Pass at least one.")
     starts = range(0, len(points), evaluator.batch)
     parts = [_audit(evaluator, points[k : k + evaluator.batch]) for k in starts]
     return pd.concat(parts, ignore_index=True)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from matbridge.errors import suggest
+from matbridge.errors import listed, notice, suggest
 from matbridge.files.csv_reader import column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.validate import build_case
 from matbridge.opf.edits import edited_case
-from matbridge.opf.objective import Objective
+from matbridge.opf.objective import UNITS, Objective
 from matbridge.opf.references import Reference
 from matbridge.opf.scenarios import Scenarios
 from matbridge.opf.spec import GeneratorSpec, ProblemSpec
@@ -49,8 +49,11 @@ class Definition:
     def objective(self, name: str) -> tuple[str, Objective]:
         """One of the problem's objectives under its own spelling, or a sum of terms."""
         known = self.spec.objectives
+        if name in known:
+            return name, known[name]
+        subtracts = "-" in name and all(part.strip() in UNITS for part in name.lower().split("-"))
         for own, objective in known.items():
-            if column_key(own) == column_key(name):
+            if column_key(own) == column_key(name) and not subtracts:
                 return own, objective
         try:
             objective = Objective(sum=name)
@@ -60,6 +63,12 @@ class Definition:
                 "A sum of terms, such as fuel + 40*loss, also works."
             ) from None
         return objective.sum, objective
+
+    def chosen_objective(self, name: str | None) -> str:
+        first, *others = self.spec.objectives
+        if name is None and others:
+            notice(f"Using the objective {first}. --objective can choose {listed(others)}.")
+        return self.objective(first if name is None else str(name))[0]
 
     def chosen(self, scenario: int | None) -> int:
         """It may be left out where there is only one."""
@@ -78,7 +87,7 @@ class Definition:
         numbers = sorted(self.scenarios)
         gaps = ", with gaps" * (numbers[-1] - numbers[0] >= len(numbers))
         raise ValueError(
-            f"{self.spec.name} has no scenario {number}. "
+            f"{self.spec.name} has no scenario {number!r}. "
             f"Choose from {numbers[0]} to {numbers[-1]}{gaps}."
         )
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.csv_reader import column_key
@@ -15,9 +13,8 @@ from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml, shipped_folder
 from matbridge.files.text import find_file
 from matbridge.files.yaml_reader import Document, Place, read_yaml
-from matbridge.grid import columns as c
-from matbridge.grid.case import Case
 from matbridge.grid.load import find_case, load_case
+from matbridge.opf.checks import announce_ignored, check_limits, refuse_enforced_q_limits
 from matbridge.opf.definition import Definition
 from matbridge.opf.formulation import Formulation
 from matbridge.opf.references import Reference, read_best_known, read_published
@@ -44,6 +41,10 @@ def problem_document(
         path = find_yaml(source, "cases", base, "problem")
         document = read_yaml(path)
         if "problem" in document.data:
+            if unused := [key for key in ("tolerance", "matpower") if key in document.data]:
+                notice(
+                    f"{path}: only its problem is used here. Give its {listed(unused)} as flags."
+                )
             return embedded_problem(document, depth + 1)
         document.data.setdefault("name", path.stem)
     if document.data.get("extends") is None:
@@ -81,20 +82,21 @@ def blamed_on(
 
 
 def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
+    refuse_enforced_q_limits(settings.options)
     spec = validate(ProblemSpec, document)
     folder = document.folder_of("case")
     with blamed_on(document, ("case",)):
         find_case(spec.case, settings, folder)
     case = load_case(spec.case, settings, folder)
     scenarios = _scenarios(document, spec)
-    definition = Definition(spec, case, scenarios, _references(document, spec))
+    definition = Definition(spec, case, scenarios, [])
     if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
         raise document.error(("objectives",), "two names differ only in case. Rename one.")
     with blamed_on(document, ()):
         formulation = Formulation(definition, [], next(iter(scenarios)))
-    _check_limits(document, formulation)
-    _announce_ignored(case)
-    return definition
+        check_limits(formulation, definition.generators)
+    announce_ignored(case)
+    return replace(definition, references=_references(document, definition))
 
 
 def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampling:
@@ -109,7 +111,9 @@ def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampli
 
 def _file(document: Document, place: tuple[str, ...], name: str) -> Path:
     folder = document.folder_of(place[0])
-    path = find_file(name, folder) or find_file(name, shipped_folder("cases"))
+    # A file in the working directory is more likely meant than a shipped one of its name.
+    shipped = None if find_file(name, Path()) else find_file(name, shipped_folder("cases"))
+    path = find_file(name, folder) or shipped
     if path is None:
         message = f"there is no file '{name}' in {folder.resolve()}. Paths start at the YAML file."
         raise document.error(place, message)
@@ -127,38 +131,19 @@ def _scenarios(document: Document, spec: ProblemSpec) -> Scenarios:
     return BASE_CASE
 
 
-def _references(document: Document, spec: ProblemSpec) -> list[Reference]:
-    references = []
+def _references(document: Document, definition: Definition) -> list[Reference]:
+    spec, references = definition.spec, []
     if spec.published:
         references += read_published(_file(document, ("published", "costs"), spec.published.costs))
     if isinstance(spec.best_known, str):
         path = _file(document, ("best_known",), spec.best_known)
         references += read_best_known(path, spec.objectives)
     elif spec.best_known:
-        known = spec.best_known.items()
-        references += [Reference(name.lower(), 1, "best_known", "", cost) for name, cost in known]
+        if len(definition.scenarios) > 1:
+            message = "each scenario has its own best cost. Name a CSV file with a row for each."
+            raise document.error(("best_known",), message)
+        for name, cost in spec.best_known.items():
+            with blamed_on(document, ("best_known", name)):
+                key = definition.objective(name)[0].lower(), min(definition.scenarios)
+            references.append(Reference(*key, "best_known", "", cost))
     return references
-
-
-def _check_limits(document: Document, formulation: Formulation) -> None:
-    limits = formulation.limits
-    reversed_limits = (limits.lower > limits.upper)[:, 0].astype(float)
-    for violation in limits.violations(reversed_limits):
-        quantity = violation.limit.rpartition(" above ")[0]
-        message = f"the lower limit on {quantity} is above the upper one. Correct the case."
-        raise document.error(("case",), message)
-
-
-def _announce_ignored(case: Case) -> None:
-    angles = case.branch[:, [c.ANGMIN, c.ANGMAX]]
-    ignored = {
-        "branch angle limits": ((angles != 0) & (np.abs(angles) < 360)).any(),
-        "costs of reactive power": case.gencost is not None and len(case.gencost) > len(case.gen),
-        "capability curves": case.gen[:, c.PMIN + 1 : c.PMIN + 7].any(),
-        "power factors of dispatchable loads": (
-            (case.gen[:, c.PMIN] < 0) & (case.gen[:, c.PMAX] == 0)
-        ).any(),
-    }
-    if any(ignored.values()):
-        names = listed(name for name, present in ignored.items() if present)
-        notice(f"{case.name}: the problem does not use the case's {names}.")

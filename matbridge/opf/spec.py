@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from matbridge.files.models import (
     FORMAT_VERSION,
@@ -153,6 +153,8 @@ class Published(Model):
     population: Whole
     generations: Whole
     trials: Whole
+    note: Text | None = None
+    """Shown wherever the costs are."""
 
 
 class ProblemSpec(Model):
@@ -190,3 +192,10 @@ class ProblemSpec(Model):
     published: Published | None = None
     best_known: Text | Annotated[dict[str, Number], TextKeys] | None = None
     """The lowest feasible costs known: by objective, or a CSV file with a row per scenario."""
+
+    @field_validator("best_known", mode="before")
+    @classmethod
+    def _cost_has_a_name(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError(f"a cost needs its objective. Write like {{fuel: {value}}}.")
+        return value

@@ -4,7 +4,11 @@ The unknowns at a bus are its angle and its relative change of magnitude. The fa
 not pivot, so it reports what it doubts instead of an answer.
 """
 
+import hashlib
 import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from numba import njit
 
@@ -159,7 +163,14 @@ def iterate(
         finished |= ALL_LANES & ~update_voltages(plan, work, finished)
 
 
-@njit(cache=True, _nrt=False, nogil=True, error_model="numpy")
+def _compiled_and_cached(function: Callable[..., bool]) -> Any:
+    """numba's cache watches only this file, so its key is made to hold the others too."""
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
+    return njit(cache=True, _nrt=False, nogil=True, error_model="numpy")(function)
+
+
+@_compiled_and_cached
 def solve_batch(
     grid: Grid,
     plan: Elimination,

@@ -9,7 +9,7 @@ problem:
     - {kind: qc, buses: [5], bounds: [0, 10], step: 2, model: shunt}
   generators:
     2: {valve_point: {d: 16, e: 0.038}, zones: [[100, 110]]}
-  objectives: {rough: {sum: valve_point, zones: true}, loss: loss}
+  objectives: {rough: {sum: valve_point, zones: true}, loss: {sum: loss, zones: true}}
 objectives: [rough, loss]
 algorithms: [{name: deab, F: 0.7, label: gentle}, {name: nsga2, pareto: true}]
 population: 8
