@@ -43,6 +43,25 @@ def test_without_octave_auto_falls_back_with_one_notice(cli, no_octave):
     assert cli("doctor").status == 2
 
 
+def test_results_of_another_engine_do_not_block_auto(cli):
+    write("a.yaml", small(engine="auto"))
+    for engine in ("scipy", "numba", "numba"):
+        status, _, err = cli("run", "a.yaml", "--workers=1", "--engine", engine)
+        assert status == 0
+    assert sorted(path.name for path in Path("results").iterdir()) == ["a", "a-numba"]
+    assert "nothing was run" in err
+
+
+def test_a_case_is_not_taken_for_an_experiment(cli):
+    assert "matbridge init mine.m" in cli("run", write("mine.m", "function mpc = mine")).err
+
+
+def test_a_problem_that_never_converges_says_so(cli):
+    problem = {"case": "case9", "controls": {"kind": "vg", "bounds": [0.1, 0.2]}}
+    write("a.yaml", small(problem=problem, scenarios=None))
+    assert "In 2 trials no power flow converged" in cli("run", "a.yaml", "--workers=1").out
+
+
 def test_the_summary_sets_a_reduced_budget_beside_the_published_value(cli):
     out = cli("run", write("a.yaml", small()), "--workers=1").out
     assert "495.5636" in out and "budget was reduced" in out

@@ -21,6 +21,10 @@ def test_a_case_agrees_until_one_engine_gets_another(cli):
     assert "DISAGREE" in out and "bus 14" in out.splitlines()[-1]
 
 
+def test_divergence_everywhere_is_not_called_agreement_on_numbers(cli):
+    assert "diverges in every engine" in cli("crosscheck", "case16am").out
+
+
 def test_a_problem_is_compared_with_its_costs_and_penalties():
     table = matbridge.crosscheck("castanon2024", samples=25)
     assert table["agrees"].all()

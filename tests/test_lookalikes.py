@@ -98,7 +98,7 @@ def test_an_edit_to_a_plugins_helper_is_a_change():
     write("helper.py", "step = 1")
     assert on_nine(algorithms="mine.py").trials["pg_2"][0] == 11
     write("helper.py", "step = 20")
-    with pytest.raises(matbridge.InputError, match=r"imports\.helper"):
+    with pytest.raises(matbridge.InputError, match="has changed in helper"):
         on_nine(algorithms="mine.py", trials=3)
     assert on_nine("other", algorithms="mine.py").trials["pg_2"][0] == 30
 

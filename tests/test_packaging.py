@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-SHIPPED = ["matbridge", "cases", "examples", "octave", "runners"]
+SHIPPED = ["matbridge", "cases", "docs", "examples", "octave", "runners"]
 
 
 def call(*command, **options):
@@ -41,6 +41,6 @@ def test_an_installed_copy_works_from_any_folder(route, tmp_path):
     where = call(sys.executable, "-c", "import matbridge as m; print(m.__file__)", env=environment)
     assert str(site) in where
     command = site / "bin/matbridge"
-    assert "matpower engine" in call(command, "run", "quickstart", "--dry-run", env=environment)
+    assert "matpower, on" in call(command, "run", "quickstart", "--dry-run", env=environment)
     assert "reduced" in call(command, "run", "quickstart", "--engine=scipy", env=environment)
     assert "problem.mat" in call(command, "export", "results/quickstart", env=environment)

@@ -45,6 +45,10 @@ class TrialProblem(BoxProblem):
     def remaining(self) -> int:
         return int(self._search.affordable()[0])
 
+    def __getattr__(self, name: str) -> Any:
+        known = ", ".join(key for key in dir(type(self)) if not key.startswith("_"))
+        raise AttributeError(f"the problem has no '{name}'. It has: {known}.")
+
     def _fitness(self, points: Floats) -> Floats:
         overspends = len(points) > self.remaining
         fitness = self._search.evaluate(points[:, None])[:, 0]

@@ -79,6 +79,10 @@ class Study:
         if len(self.trials) < (planned := sum(self.planned.values())):
             remarks.append(f"Unfinished: {len(self.trials):,} of {planned:,} trials are done.")
         remarks += comparison_caveats(self.description, self.definition, self.summary)
+        if diverged := self.trials["cost"].isna().sum():
+            remarks.append(
+                f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
+            )
         near = ~self.trials["success"] & (self.trials["worst_violation_pu"] < _NEAR_MISS_PU)
         if near.any() and self.settings["constraints"] == "penalty":
             remarks.append(

@@ -44,7 +44,7 @@ def _published_name(label: str, kind: str) -> str | None:
 
 
 def cost_format(summary: pd.DataFrame) -> str:
-    return ".6f" if summary["min"].abs().min() < 10 else ".4f"
+    return "z.6f" if summary["min"].abs().min() < 10 else "z.4f"
 
 
 def _with_references(
@@ -93,10 +93,14 @@ def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) 
     spent = settings["evaluations"] or population * (generations + 1)
     less = spent < published.population * (published.generations + 1) or trials < published.trials
     length = f"{spent:,} evaluations" if settings["evaluations"] else f"{generations} generations"
-    return [
-        f"The budget was {'reduced' if less else 'changed'}: population {population}, {length} "
-        f"and {trials} trials, against the published {theirs[0]}, {theirs[1]} and {theirs[2]}."
+    texts = (f"population {population}", length, f"{trials} trials")
+    published_texts = (theirs[0], f"{theirs[1]} generations", theirs[2])
+    changes = [
+        f"{text} (published: {published_texts[k]})"
+        for k, text in enumerate(texts)
+        if (population, generations, trials)[k] != theirs[k]
     ]
+    return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
 
 
 def _changed_settings(description: dict[str, Any]) -> set[str]:

@@ -86,7 +86,10 @@ def _references(standings: Standings, style: str) -> Iterator[Table]:
         columns |= {"min": ours, "best known": theirs, "min - best known": ours - theirs}
     if columns:
         frame = summary[["scenario", "algorithm", "successes"]].assign(**columns)
-        note = "A gap is ours less theirs. A published inf means that no trial succeeded there."
+        note = (
+            "A gap is ours less theirs. The known values are rounded, so one in the last digit "
+            "means nothing. A published inf means that no trial succeeded there."
+        )
         shown = "open" if len(frame) <= 20 else "folded"
         yield Table("comparison", "Beside the known values", note, frame, style, shown)
 

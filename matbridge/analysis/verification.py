@@ -20,7 +20,7 @@ class Verdict(NamedTuple):
 
     def sentence(self) -> str:
         if not self.checked:
-            return "MATPOWER has not re-solved these results. Run 'matbridge crosscheck' on them."
+            return "The run was not verified by MATPOWER. With Octave, 'matbridge crosscheck' can."
         text = f"MATPOWER re-solved {self.checked:,} of {self.trials:,} solutions"
         if len(self.disagreeing):
             row = self.disagreeing.iloc[0]

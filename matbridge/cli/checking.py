@@ -90,7 +90,10 @@ def crosscheck(
             f"\n{first['engine']} and MATPOWER DISAGREE on {first['quantity']}: {first['where']}."
         )
         raise Exit(1)
-    print("\nAll agree with MATPOWER.")
+    if (table["where"] == "neither converges").all():
+        print("\nThe power flow diverges in every engine, so there are no numbers to compare.")
+    else:
+        print("\nAll agree with MATPOWER.")
 
 
 def doctor(matpower: options.MatpowerFolder = None, octave: options.Octave = None) -> None:

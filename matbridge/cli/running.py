@@ -39,7 +39,8 @@ def run(
         name, count, estimate = plan(experiment, out, engine, workers, section)
         print(f"Trials to run:  {estimate.trials:,}")
         print(f"Evaluations:    {estimate.evaluations:,}")
-        print(f"Estimated time: {duration(estimate.seconds)} ({name} engine, workers: {count})")
+        print(f"Estimated time: {duration(estimate.seconds)} after start-up")
+        print(f"Engine:         {name}, on {count} worker{'s' * (count > 1)}")
         print(f"Estimated disk: {estimate.disk_bytes / 1e6:,.1f} MB")
         return
     try:

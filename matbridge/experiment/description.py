@@ -1,6 +1,5 @@
 """An experiment as plain data: what the store keeps, and compares when a run is resumed."""
 
-import hashlib
 import json
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -94,12 +93,12 @@ def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), (*place, str(key)))
+    elif old != new and place[0] == "algorithms" and place[2] in ("source", "imports"):
+        yield f"the code of '{place[1]}' has changed" + "".join(f" in {m}" for m in place[3:])
     elif old != new:
         yield f"{'.'.join(place)} was {_brief(old)} and is now {_brief(new)}"
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, str) and "\n" in value:
-        value = "text with the hash " + hashlib.sha256(value.encode()).hexdigest()[:12]
     text = "not set" if value is None else str(value)
     return text if len(text) <= 40 else text[:37] + "..."

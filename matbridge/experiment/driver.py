@@ -109,7 +109,7 @@ def _searches(
         algorithm.run(search)
         if search.overspent:
             notice(
-                f"{unit.algorithm} overspent its budget of {budget.total:,} evaluations and was "
+                f"'{unit.algorithm}' overspent its budget of {budget.total:,} evaluations and was "
                 "stopped there. Its best result up to then counts. Watch problem.remaining."
             )
         yield trials, search

@@ -56,6 +56,8 @@ def _built_in(part: Document, given: Any, spec: ExperimentSpec) -> tuple[str, Al
     name = canonical_name(str(given))
     if name not in ALGORITHMS:
         remedy = f"{suggest(name, ALGORITHMS)} For your own, write file.py:function."
+        if find_file(f"{given}.py", part.folder):
+            remedy = f"Did you mean '{given}.py'?"
         raise part.error(("name",), f"'{given}' is no algorithm. {remedy}")
     kind = ALGORITHMS[name]
     spelling = {field.lower(): field for field in kind.model_fields}

@@ -12,8 +12,7 @@ from matbridge.experiment.units import Unit
 
 _FIRST_LINE_SECONDS = 5
 _LAST_LINE_SECONDS = 60
-# Before this share is done, an estimate would mostly measure the start-up.
-_TELLING_SHARE = 0.01
+_TELLING_SECONDS = 2
 
 
 class RunProgress:
@@ -44,12 +43,15 @@ class RunProgress:
             self._bar.stop()
 
     def update(self, unit: Unit, share: float) -> None:
+        if not self._shares and share < 1:  # start-up and compilation are over, and will not recur
+            self._start = time.monotonic()
+            self._next_line = self._start + _FIRST_LINE_SECONDS
         self._done += (share - self._shares.get(unit, 0)) * self._sizes[unit]
         self._shares[unit] = share
         now = time.monotonic()
         elapsed = now - self._start
-        early = self._done < _TELLING_SHARE * self._total and elapsed < _LAST_LINE_SECONDS
-        if early or self._done <= 0:
+        if elapsed < _TELLING_SECONDS or self._done <= 0:
+            self._bar.update(self._task, completed=round(self._done))
             return
         remaining = f"{duration(max(0, elapsed * (self._total / self._done - 1)))} remaining"
         self._bar.update(self._task, completed=round(self._done), description=remaining)

@@ -26,6 +26,20 @@ from matbridge.experiment.units import Unit, evaluations, plan_units
 OUTPUT_FILES = ("trials.csv", "summary.csv", "verification.csv", "front.csv", "run.json")
 
 
+def default_folder(experiment: Experiment) -> Path:
+    """Installing Octave changes what `auto` means, and must not block the same command."""
+    folder = Path("results", experiment.name)
+    if experiment.spec.engine == "auto" and (folder / FILE_NAME).is_file():
+        store = Store(folder)
+        if (
+            store.used()["algorithms"]
+            and store.description()["settings"]["engine"] != experiment.engine
+        ):
+            notice(f"{folder} ran on another engine, so this run gets its own folder.")
+            return folder.with_name(f"{folder.name}-{experiment.engine}")
+    return folder
+
+
 def dry_run(experiment: Experiment, folder: Path, workers: int) -> Estimate:
     """What is left to do. Nothing is written."""
     finished: Callable[[str, str, int], set[int]] = lambda *_: set()  # noqa: E731
@@ -61,6 +75,8 @@ def run_experiment(
         )
         store.plan(_reconciled(experiment, store), list(cells), experiment.spec.trials)
         units = plan_units(experiment, store.finished, workers)
+        if not units:
+            notice(f"{folder} holds all of these trials already, so nothing was run.")
         workers = max(1, min(workers, len(units)))
         warn_if_slow(experiment, units, workers)
         recorder = _Recorder(store, experiment, workers)
@@ -121,10 +137,11 @@ def _reconciled(experiment: Experiment, store: Store) -> dict[str, Any]:
         return description
     stored = store.description()
     if differences := conflicts(stored, description, used):
+        same_otherwise = not conflicts(stored, description, used | {"algorithms": ()})
         raise InputError(
             f"{store.path.parent} holds results of a different experiment: "
-            f"{listed(differences, 5)}. Nothing was changed. Choose another --out, or undo the "
-            "change; a changed algorithm can run beside the old one under a new 'label'."
+            f"{listed(differences, 5)}. Nothing was changed. Choose another --out, or delete that "
+            "folder to start over." + " A new 'label' runs it beside the old one." * same_otherwise
         )
     return merged(stored, description, used)
 

@@ -119,7 +119,7 @@ def _find_header(path: Path, text: str, wanted: list[str]) -> tuple[str, int, li
                 best_count, best = count, (delimiter, line, names)
     if best is None:
         raise InputError(
-            f"{path}, line 1: no header row found. Name the columns ({listed(wanted)}), "
+            f"{path}, line 1: no header with the expected names. Use {listed(wanted)}, "
             "separated by commas, semicolons or tabs."
         )
     return best

@@ -20,6 +20,10 @@ def shipped_yaml(folder: str) -> dict[str, Path]:
 
 def find_yaml(name: str | Path, folder: str, base: Path, kind: str) -> Path:
     """The user's file of that name, or else the shipped one."""
+    if Path(name).suffix.lower() in (".m", ".mat"):
+        raise InputError(
+            f"{name} is a case, which is no {kind} yet. Write one with: matbridge init {name}"
+        )
     shipped = shipped_yaml(folder)
     path = find_file(name, base) or shipped.get(str(name).strip().lower())
     if path is None:

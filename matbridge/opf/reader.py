@@ -34,7 +34,7 @@ def problem_document(
 ) -> Document:
     """The problem's keys, with those that it inherits. An experiment file gives its problem."""
     if isinstance(source, Document):
-        document = source
+        document = replace(source, data=dict(source.data))
     elif isinstance(source, Mapping):
         document = Document.of(source, "problem")
     else:
@@ -47,6 +47,8 @@ def problem_document(
                 )
             return embedded_problem(document, depth + 1)
         document.data.setdefault("name", path.stem)
+    if isinstance(document.data.get("case"), str):
+        document.data.setdefault("name", Path(document.data["case"]).stem)
     if document.data.get("extends") is None:
         return document
     parent = _named_problem(document, "extends", depth + 1)
