@@ -44,7 +44,7 @@ def test_code_that_ignores_rng_is_seeded_too():
 def test_overspending_is_stopped_and_named(caplog):
     write("greedy.py", RANDOM.replace("problem.remaining >= batch", "True").replace("5", "7"))
     assert run_small(algorithms="greedy.py").trials["evaluations"].tolist() == [60] * 2
-    assert "greedy overspent its budget of 60" in caplog.text
+    assert "'greedy' overspent its budget of 60" in caplog.text
 
 
 @pytest.mark.parametrize("workers", [1, 2])
