@@ -52,7 +52,9 @@ def main() -> None:
             "scipy engine": lambda: own(values)["pg"][0],
         }
         slack = {name: np.array(route()) for name, route in routes.items()}
-        seconds = best_times(routes, rounds=5)
+        slow = {name: routes[name] for name in routes if "per candidate" in name}
+        seconds = best_times({name: routes[name] for name in routes if name not in slow}, 8, 2)
+        seconds |= best_times(slow, 3)
     seconds["runpf loop in Octave"] = min(inside_octave)  # it pays for no transfer
     each = {name: seconds[name] / len(slack[name]) for name in routes}
     for name, answers in slack.items():

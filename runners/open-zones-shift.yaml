@@ -1,9 +1,9 @@
-# How did the paper keep the slack out of its prohibited zones? This tries one alternative on the
-# scenarios where it matters. docs/replication.md has the outcome.
+# How did the paper keep the slack out of its prohibited zones? This tries one alternative.
+# docs/replication.md has the outcome.
 version: 1
 problem: {extends: castanon2024, slack_zones: shift}
 objectives: f2
-scenarios: [20, 24, 25]
+scenarios: all
 algorithms: [deab, bbo, pso]
 trials: 30
 engine: numba

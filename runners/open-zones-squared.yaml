@@ -3,7 +3,7 @@
 version: 1
 problem: {extends: castanon2024, slack_zones: squared}
 objectives: f2
-scenarios: [20, 24, 25]
+scenarios: [2, 20, 24, 25]
 algorithms: [deab, bbo, pso]
 trials: 30
 engine: numba
