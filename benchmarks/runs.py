@@ -1,11 +1,14 @@
 """A whole run of each algorithm (100 trials, 100 × 500) against its bare power flows.
 
 The run is `matbridge.run` on one worker, store and files included, without verification. The bare
-flows are the time that the same run spends inside the engine.
+flows are the time that the same run spends inside the engine. lightsim2grid's fastest route runs for
+some seconds before and after: its mean is the like of a whole run, and its best call is stricter.
 """
 
+import statistics
 import tempfile
 import time
+import timeit
 from unittest.mock import patch
 
 from lightsim import Batch
@@ -17,6 +20,7 @@ from matbridge.grid.load import load_case
 from matbridge.powerflow.compiled import numba_engine
 
 ALGORITHMS = ("abc", "agdea", "deab", "dea", "bbo", "pso", "nsga2")
+RIVAL_CALLS = 2000
 EXPERIMENT = {"problem": "castanon2024", "scenarios": 20, "engine": "numba", "verify": False}
 
 
@@ -44,13 +48,17 @@ def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
 def main() -> None:
     routes = Batch.around(load_case("case_ieee30", MatpowerSettings()), 100).on_lightsim()
     timed_run("pso", 1)  # loads the compiled code
-    print("algorithm  seconds  µs per evaluation  over bare flows  share of lightsim2grid")
+    speeds = best_times(routes, 4, 5)
+    fastest = routes[min(speeds, key=speeds.__getitem__)]
+    print("algorithm  seconds  µs per evaluation  over bare flows  of lightsim2grid  of its best")
     for algorithm in ALGORITHMS:
+        calls = timeit.repeat(fastest, number=1, repeat=RIVAL_CALLS)
         whole, bare, evaluations = timed_run(algorithm, 500)
-        rival = min(best_times(routes, 4, 5).values()) / 100 * evaluations
+        calls += timeit.repeat(fastest, number=1, repeat=RIVAL_CALLS)
+        sustained, best = (f(calls) / 100 * evaluations for f in (statistics.fmean, min))
         print(
             f"{algorithm:9} {whole:8.1f} {whole / evaluations * 1e6:18.2f} "
-            f"{whole / bare:16.2f} {whole / rival:23.3f}"
+            f"{whole / bare:16.2f} {whole / sustained:17.3f} {whole / best:12.3f}"
         )
 
 
