@@ -1,8 +1,8 @@
 """A whole run of each algorithm (100 trials, 100 × 500) against its bare power flows.
 
 The run is `matbridge.run` on one worker, store and files included, without verification. The bare
-flows are the time that the same run spends inside the engine. lightsim2grid's fastest route runs for
-some seconds before and after: its mean is the like of a whole run, and its best call is stricter.
+flows are the time that the same run spends inside the engine. lightsim2grid's fastest route runs
+just before and after: its mean is the like of a whole run, and its best call is stricter.
 """
 
 import statistics
