@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from contextlib import closing
 from typing import NamedTuple
@@ -63,6 +64,14 @@ def no_octave(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path / "nothing"))
     for name in ("MATBRIDGE_OCTAVE", "OCTAVE_EXECUTABLE"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def ctrl_c_raises():
+    """A test runner in the background inherits an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 class Finished(NamedTuple):

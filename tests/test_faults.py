@@ -42,14 +42,6 @@ def scratch(tmp_path, monkeypatch):
     return folder
 
 
-@pytest.fixture
-def ctrl_c_raises():
-    """A test runner in the background inherits an ignored SIGINT."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
-
-
 def checked_call(engine, rng):
     """Each call has new values, so a stale answer cannot pass."""
     posed = formulation("ieee30")

@@ -126,7 +126,7 @@ def test_a_second_writer_and_a_strangers_files_are_refused():
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_carries_on_to_the_same_file(ending, gated, start):
+def test_a_stopped_run_carries_on_to_the_same_file(ending, gated, start, ctrl_c_raises):
     run = start(*MATBRIDGE, "run", "a.yaml", "--out", "out", "--workers", "2")
     wait_for(lambda: len(busy_processes()) == 2)
     run.send_signal(ending)
