@@ -87,19 +87,18 @@ def comparison_caveats(
 
 def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) -> list[str]:
     population, generations = settings["population"], settings["generations"]
-    theirs = (published.population, published.generations, published.trials)
-    if (population, generations, trials) == theirs:
-        return []
     spent = settings["evaluations"] or population * (generations + 1)
+    changes = []
+    if population != published.population:
+        changes.append(f"population {population} (published: {published.population})")
+    if generations != published.generations:
+        length = f"{spent:,} evaluations" if generations is None else f"{generations} generations"
+        changes.append(f"{length} (published: {published.generations} generations)")
+    if trials != published.trials:
+        changes.append(f"{trials} trials (published: {published.trials})")
+    if not changes:
+        return []
     less = spent < published.population * (published.generations + 1) or trials < published.trials
-    length = f"{spent:,} evaluations" if settings["evaluations"] else f"{generations} generations"
-    texts = (f"population {population}", length, f"{trials} trials")
-    published_texts = (theirs[0], f"{theirs[1]} generations", theirs[2])
-    changes = [
-        f"{text} (published: {published_texts[k]})"
-        for k, text in enumerate(texts)
-        if (population, generations, trials)[k] != theirs[k]
-    ]
     return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
 
 

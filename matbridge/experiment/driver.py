@@ -107,6 +107,9 @@ def _searches(
         streams = [trial_stream(spec.seed, unit, trial) for trial in trials]
         search = Search(evaluator, budget, streams, report)
         algorithm.run(search)
+        for front in search.fronts:  # a population holds discrete controls before their rounding
+            points = front[:, len(unit.objectives) :]
+            points[:] = formulation.controls.snapped(points)
         if search.overspent:
             notice(
                 f"'{unit.algorithm}' overspent its budget of {budget.total:,} evaluations and was "
@@ -121,9 +124,6 @@ def _results(
     for objective, record in zip(unit.objectives, search.records, strict=True):
         formulation = Formulation(experiment.definition, [objective], unit.scenario)
         judged = audit(Evaluator(formulation, engine), record.point)
-        for front in search.fronts:  # a population holds discrete controls before their rounding
-            points = front[:, len(unit.objectives) :]
-            points[:] = formulation.controls.snapped(points)
         for k, history in enumerate(record.histories()):
             yield Trial(
                 *(unit.algorithm, objective, unit.scenario, trials[k]),
