@@ -26,7 +26,7 @@ function [fitness, cost, penalty, solved, x] = matbridge_objective(x, problem)
     for k = 1:numel(problem.terms)
         cost = cost + problem.weights(k) * term(problem.terms{k}, solved, role, problem);
     end
-    penalty = limit_penalty(solved, role, problem.penalty) + zone_penalty(solved, problem);
+    penalty = limit_penalty(solved, role, problem) + zone_penalty(solved, problem);
     penalty = min(penalty, problem.diverged);
     fitness = min(cost + penalty, problem.diverged);
 end
@@ -132,7 +132,9 @@ function value = l_index(solved, is_load)
     value = max(abs(1 + (Y(is_load, is_load) \ (Y(is_load, ~is_load) * V(~is_load))) ./ V(is_load)));
 end
 
-function penalty = limit_penalty(solved, role, weights)
+function penalty = limit_penalty(solved, role, problem)
+    weights = problem.penalty;
+    square = solved.baseMVA^(2 * weights.per_unit);
     [PG, QG, QMAX, QMIN, PMAX, PMIN] = deal(2, 3, 4, 5, 9, 10);
     [VM, VMAX, VMIN, RATE_A, PF, QF, PT, QT] = deal(8, 12, 13, 6, 14, 15, 16, 17);
     outside = @(value, low, high) sum((max(value - high, 0) + max(low - value, 0)).^2);
@@ -141,10 +143,11 @@ function penalty = limit_penalty(solved, role, weights)
     bus = solved.bus(role.load, :);
     rated = solved.branch(solved.branch(:, RATE_A) > 0, :);
     mva = max(hypot(rated(:, PF), rated(:, QF)), hypot(rated(:, PT), rated(:, QT)));
-    penalty = weights.slack * outside(slack(:, PG), slack(:, PMIN), slack(:, PMAX)) + ...
-              weights.reactive * outside(gen(:, QG), gen(:, QMIN), gen(:, QMAX)) + ...
+    penalty = weights.slack / square * outside(slack(:, PG), slack(:, PMIN), slack(:, PMAX)) + ...
+              weights.reactive / square * outside(gen(:, QG), gen(:, QMIN), gen(:, QMAX)) + ...
               weights.voltage * outside(bus(:, VM), bus(:, VMIN), bus(:, VMAX)) + ...
-              weights.branch * outside(mva, 0, rated(:, RATE_A));
+              weights.branch / square * outside(mva, 0, rated(:, RATE_A)) + ...
+              problem.overload * sum(mva > rated(:, RATE_A));
 end
 
 function penalty = zone_penalty(solved, problem)
@@ -152,6 +155,15 @@ function penalty = zone_penalty(solved, problem)
     PG = 2;
     zones = problem.fixed_zones;
     pg = solved.gen(zones(:, 1), PG);
-    depth = sum(max(min(pg - zones(:, 2), zones(:, 3) - pg), 0));
-    penalty = problem.penalty.zone * depth^problem.zone_power;
+    base = solved.baseMVA^problem.penalty.per_unit;
+    depth = max(min(pg - zones(:, 2), zones(:, 3) - pg), 0) / base;
+    switch problem.slack_zones
+        case 'squared'
+            amount = sum(depth)^2;
+        case 'barrier'
+            amount = sum((depth > 0) .* ((zones(:, 3) - zones(:, 2)) / base).^2);
+        otherwise
+            amount = sum(depth);
+    end
+    penalty = problem.penalty.zone * amount;
 end

@@ -62,7 +62,8 @@ def problem_struct(formulation: Formulation, options: Mapping[str, float | str])
         "diverged": DIVERGED_PENALTY,
         "control_zones": zones.moved + np.eye(5)[0] if zones else np.zeros((0, 5)),
         "fixed_zones": zones.penalised + np.eye(3)[0] if zones else np.zeros((0, 3)),
-        "zone_power": 2.0 if spec.slack_zones == "squared" else 1.0,
+        "slack_zones": spec.slack_zones,
+        "overload": float(objective.overload),
         "options": _cells(item for pair in options.items() for item in pair),
     }
     for key in ("valve_point", "emission"):

@@ -9,7 +9,7 @@ from matbridge.errors import InputError, notice
 from matbridge.experiment.estimate import Estimate
 from matbridge.experiment.experiment import Experiment, ExperimentSource, read_experiment
 from matbridge.experiment.local import available_cores
-from matbridge.experiment.runner import default_folder, dry_run, run_experiment
+from matbridge.experiment.runner import as_begun, default_folder, dry_run, run_experiment
 
 _MAX_WORKERS = 1024
 
@@ -64,4 +64,4 @@ def _prepare(
         raise InputError(f"There cannot be {workers} workers. Give 1 to {_MAX_WORKERS}.")
     resolved = read_experiment(experiment, engine, settings_of(matpower))
     folder = default_folder(resolved) if out is None else Path(out).expanduser()
-    return resolved, folder, workers or available_cores()
+    return as_begun(resolved, folder), folder, workers or available_cores()

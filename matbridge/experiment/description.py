@@ -70,6 +70,8 @@ def conflicts(
 ) -> list[str]:
     """The changes that would make new trials incomparable with the stored ones."""
     found = list(_differences(_essence(stored), _essence(new), ()))
+    objectives = definition_of(stored).spec.objectives  # with the defaults of newer keys
+    stored = stored | {"objectives": {name: o.model_dump() for name, o in objectives.items()}}
     for kind, names in used.items():
         for name in new[kind]:
             if name in names:

@@ -15,7 +15,7 @@ from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
 from matbridge.opf.definition import Definition
 from matbridge.opf.formulation import Formulation
-from matbridge.opf.reader import blamed_on, embedded_problem, read_problem
+from matbridge.opf.reader import blamed_on, embedded_problem, named_problem, read_problem
 from matbridge.powerflow.select import resolve_engine
 
 ExperimentSource = str | Path | Mapping[str, Any]
@@ -33,6 +33,7 @@ class Experiment:
     algorithms: dict[str, Algorithm]
     engine: str
     settings: MatpowerSettings
+    former: Definition | None
 
 
 def trades_off(algorithm: Algorithm) -> bool:
@@ -43,8 +44,11 @@ def trades_off(algorithm: Algorithm) -> bool:
 def _check_tradable(definition: Definition, objectives: list[str]) -> None:
     if len(objectives) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
+    shared = "the points of a Pareto front share their limits."
     if len({definition.objective(name)[1].zones for name in objectives}) > 1:
-        raise ValueError("the points of a Pareto front share their limits. Give all or none zones.")
+        raise ValueError(f"{shared} Give all or none zones.")
+    if len({definition.objective(name)[1].overload for name in objectives}) > 1:
+        raise ValueError(f"{shared} Give all the same overload.")
 
 
 def read_experiment(
@@ -86,4 +90,9 @@ def read_experiment(
         find_matpower(settings)
     elif spec.verify and (engine or spec.engine).lower() != "auto":
         notice("GNU Octave was not found here, so MATPOWER cannot verify the solutions.")
-    return Experiment(name, spec, definition, objectives, scenarios, algorithms, resolved, settings)
+    former = None
+    if spec.former_problem:
+        former = read_problem(named_problem(document, "former_problem"), settings)
+    return Experiment(
+        name, spec, definition, objectives, scenarios, algorithms, resolved, settings, former
+    )

@@ -6,6 +6,7 @@ import platform
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,24 @@ def default_folder(experiment: Experiment) -> Path:
             notice(f"{folder} ran on another engine, so this run gets its own folder.")
             return folder.with_name(f"{folder.name}-{experiment.engine}")
     return folder
+
+
+def as_begun(experiment: Experiment, folder: Path) -> Experiment:
+    """With its former problem, if that is what the folder holds results of."""
+    if experiment.former is None or not (folder / FILE_NAME).is_file():
+        return experiment
+    store, former = Store(folder, create=True), replace(experiment, definition=experiment.former)
+    used = store.used()
+    if not used["algorithms"]:
+        return experiment
+    now, then = (conflicts(store.description(), describe(e), used) for e in (experiment, former))
+    if len(then) >= len(now):
+        return experiment
+    notice(
+        f"{folder} was begun with the problem {former.definition.spec.name}, and is finished with "
+        f"it. For {experiment.definition.spec.name}, choose another --out."
+    )
+    return former
 
 
 def dry_run(experiment: Experiment, folder: Path, workers: int) -> Estimate:

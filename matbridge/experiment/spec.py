@@ -29,6 +29,8 @@ class ExperimentSpec(Judging):
     version: Whole = FORMAT_VERSION
     problem: Any
     """A shipped problem's name, a problem file, or the problem's own keys."""
+    former_problem: Text | None = None
+    """What `problem` used to be. A results folder that was begun with it is finished with it."""
     objectives: Annotated[list[Text], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """Names from the problem, or sums such as fuel + 40*loss. Default: the problem's first."""
     scenarios: Selection = None

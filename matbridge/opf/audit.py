@@ -38,7 +38,7 @@ def _audit(evaluator: Evaluator, points: Floats) -> pd.DataFrame:
             bases = [1 if v.unit == "p.u." else formulation.case.base_mva for v in broken]
             worst[k] = np.max(np.divide([v.size for v in broken], bases), initial=0)
         texts.append("; ".join([*map(str, broken), *([] if converged else [DIVERGED])]))
-    zone_penalty = formulation.zone_penalty(zones.depth(pg)) if zones else np.zeros(len(points))
+    zone_penalty = formulation.zone_penalty(pg)
     return pd.DataFrame(
         {
             "cost": formulation.costs(flows, values)[0],

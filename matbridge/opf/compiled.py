@@ -45,17 +45,20 @@ def _costs(table: Floats, polynomials: Floats, valves: Floats) -> Floats:
 
 
 @_compiled
-def _penalties(table: Floats, limits: Floats, zones: Floats, zone_weight: float) -> Floats:
+def _penalties(
+    table: Floats, limits: Floats, zones: Floats, zone_weight: float, barrier: bool
+) -> Floats:
     penalty = np.zeros(table.shape[1])
     for row in range(len(limits)):
-        lower, upper, weight = limits[row, 0], limits[row, 1], limits[row, 2]
+        lower, upper, weight, flat = limits[row, 0], limits[row, 1], limits[row, 2], limits[row, 3]
         for k in range(len(penalty)):
             excess = table[row, k] - min(max(table[row, k], lower), upper)
-            penalty[k] += excess * excess * weight
+            penalty[k] += excess * excess * weight + (flat if excess > 0 else 0.0)
     for z in range(len(zones)):
         row, low, high = int(zones[z, 0]), zones[z, 1], zones[z, 2]
         for k in range(len(penalty)):
-            penalty[k] += zone_weight * max(min(table[row, k] - low, high - table[row, k]), 0.0)
+            depth = max(min(table[row, k] - low, high - table[row, k]), 0.0)
+            penalty[k] += zone_weight * ((high - low) ** 2 if barrier and depth > 0 else depth)
     return penalty
 
 
@@ -67,10 +70,12 @@ class CompiledScoring:
         if _sums(formulation) == ["valve_point"]:
             rows, (d, e) = formulation.setting.coefficients("valve_point")
             self._valves = np.column_stack([rows, d, e, formulation.case.gen[rows, c.PMIN]])
-        self._limits = np.hstack([limits.lower, limits.upper, limits.weights])
+        flat = np.zeros_like(limits.weights)
+        flat[limits.layout.mva] = limits.overload
+        self._limits = np.hstack([limits.lower, limits.upper, limits.weights, flat])
         self._moved = zones.moved if zones else np.zeros((0, 5))
         self._penalised = zones.penalised if zones else np.zeros((0, 3))
-        self._zone_weight = float(formulation.spec.penalty.zone)
+        self._zone_rule = (formulation.zone_weight, formulation.spec.slack_zones == "barrier")
 
     @staticmethod
     def covers(formulation: Formulation) -> bool:
@@ -85,7 +90,7 @@ class CompiledScoring:
 
     def cost_and_penalty(self, table: Floats) -> tuple[Floats, Floats]:
         cost = _costs(table, self._polynomials, self._valves)
-        return cost, _penalties(table, self._limits, self._penalised, self._zone_weight)
+        return cost, _penalties(table, self._limits, self._penalised, *self._zone_rule)
 
 
 def _sums(formulation: Formulation) -> list[str]:

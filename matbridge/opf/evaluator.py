@@ -52,6 +52,7 @@ class Evaluator:
 
     def score(self, points: Floats) -> Scores:
         if zones := self.formulation.zones:
+            points = points if self.formulation.spec.write_back else points.copy()
             (self._compiled or zones).repair(points)
         if len(points) <= self.batch:
             return self._score(points)
@@ -66,7 +67,7 @@ class Evaluator:
         formulation, limits = self.formulation, self.formulation.limits
         excess = limits.excess(flows.table)
         depth = formulation.zones.depth(flows.table) if formulation.zones else np.zeros(len(values))
-        penalty = limits.penalty(excess) + formulation.zone_penalty(depth)
+        penalty = limits.penalty(excess) + formulation.zone_penalty(flows.table)
         feasible = penalty == 0
         if self.tolerance:
             outside = depth <= self.tolerance * formulation.case.base_mva

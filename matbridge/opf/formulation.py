@@ -20,8 +20,9 @@ class Formulation:
         self.case = definition.case(scenario)
         self.topology = Topology(self.case)
         self.controls = Controls(self.topology, self.spec.controls)
-        self.limits = Limits(self.topology, self.spec.penalty)
         self.objectives = dict(map(definition.objective, objectives))
+        overload = max((objective.overload for objective in self.objectives.values()), default=0)
+        self.limits = Limits(self.topology, self.spec.penalty, overload)
         self.zones = None
         if any(objective.zones for objective in self.objectives.values()):
             self.zones = Zones(self.topology, self.controls, definition.generators)
@@ -41,5 +42,17 @@ class Formulation:
                 cost += total if weight == 1 else weight * total
         return costs
 
-    def zone_penalty(self, depth: Floats) -> Floats:
-        return self.spec.penalty.zone * (depth**2 if self.spec.slack_zones == "squared" else depth)
+    @property
+    def zone_weight(self) -> float:
+        """Per MW, or per MW squared."""
+        power = 2 if self.spec.slack_zones in ("squared", "barrier") else 1
+        base = self.case.base_mva if self.spec.penalty.per_unit else 1
+        return self.spec.penalty.zone / base**power
+
+    def zone_penalty(self, pg: Floats) -> Floats:
+        if self.zones is None:
+            return np.zeros(pg.shape[1])
+        if self.spec.slack_zones == "barrier":
+            return self.zone_weight * self.zones.squared_widths(pg)
+        depth = self.zones.depth(pg)
+        return self.zone_weight * (depth**2 if self.spec.slack_zones == "squared" else depth)

@@ -26,7 +26,8 @@ class Violation(NamedTuple):
 class Limits:
     """Bounds on the monitored rows of `Flows`: slack P, generator Q, load-bus V and branch MVA."""
 
-    def __init__(self, topology: Topology, weights: PenaltyWeights) -> None:
+    def __init__(self, topology: Topology, weights: PenaltyWeights, overload: float) -> None:
+        self.overload = overload
         case = self.case = topology.case
         layout = self.layout = Layout(case)
         height = layout.monitored.stop
@@ -43,6 +44,8 @@ class Limits:
         ):
             self.lower[rows][limited, 0], self.upper[rows][limited, 0] = bounds[limited].T
             self.weights[rows] = weight
+        if weights.per_unit:
+            self.weights /= self.bases**2
         self._has_lower, self._has_upper = np.isfinite([self.lower[:, 0], self.upper[:, 0]])
         self._repeated = Repeated([self.lower[:, 0], self.upper[:, 0], self.weights[:, 0]])
 
@@ -57,7 +60,7 @@ class Limits:
     def penalty(self, excess: Floats) -> Floats:
         squares = excess * excess
         squares *= self._repeated(excess.shape[1])[2]
-        return column_sums(squares)
+        return column_sums(squares) + self.overload * (excess[self.layout.mva] > 0).sum(axis=0)
 
     def within(self, excess: Floats, tolerance: float) -> Bools:
         return (np.abs(excess) <= tolerance * self.bases).all(axis=0)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, model_validator
 
 from matbridge.errors import suggest
-from matbridge.files.models import Model
+from matbridge.files.models import Model, NonNegative
 
 UNITS = {
     "fuel": "$/h",
@@ -48,6 +48,8 @@ class Objective(Model):
     """Of fuel, valve_point, loss, emission, l_index and voltage_deviation."""
     zones: bool = False
     """Whether the generators' prohibited zones apply."""
+    overload: NonNegative = 0
+    """A flat penalty for each branch above its rating, beside the squared one."""
 
     @model_validator(mode="before")
     @classmethod

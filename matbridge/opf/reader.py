@@ -51,17 +51,17 @@ def problem_document(
         document.data.setdefault("name", Path(document.data["case"]).stem)
     if document.data.get("extends") is None:
         return document
-    parent = _named_problem(document, "extends", depth + 1)
+    parent = named_problem(document, "extends", depth + 1)
     return document.over(parent, skipped=_NOT_INHERITED)
 
 
 def embedded_problem(experiment: Document, depth: int = 0) -> Document:
     if isinstance(experiment.data["problem"], Mapping):
         return problem_document(experiment.part("problem"), depth=depth)
-    return _named_problem(experiment, "problem", depth)
+    return named_problem(experiment, "problem", depth)
 
 
-def _named_problem(document: Document, key: str, depth: int) -> Document:
+def named_problem(document: Document, key: str, depth: int = 0) -> Document:
     if depth > _MAX_ANCESTORS:
         raise document.error((key,), "these files refer to each other in a circle. Break it.")
     name = str(document.data[key])

@@ -142,7 +142,9 @@ class PenaltyWeights(Model):
     reactive: Positive = 100
     branch: Positive = 100
     zone: Positive = 100
-    """On the slack's depth into a prohibited zone."""
+    """On the slack's being in a prohibited zone, measured as slack_zones says."""
+    per_unit: bool = False
+    """Divide MW, MVAr and MVA by the case's base before the factors apply."""
 
 
 class Published(Model):
@@ -178,8 +180,10 @@ class ProblemSpec(Model):
     load_voltage: Bounds | None = None
     """Limits at load buses in p.u. Default: those of the case."""
     penalty: PenaltyWeights = PenaltyWeights()
-    slack_zones: Annotated[Literal["depth", "squared", "shift"], AnyCase] = "depth"
+    slack_zones: Annotated[Literal["depth", "squared", "barrier", "shift"], AnyCase] = "depth"
     """How the slack is kept out of its zones."""
+    write_back: bool = True
+    """Whether an individual takes over its move out of a zone, or only a copy is moved."""
     objectives: Annotated[dict[str, Objective], TextKeys, Field(min_length=1)] = Field(
         default_factory=lambda: {"fuel": Objective(sum="fuel")}
     )

@@ -77,6 +77,11 @@ class Zones:
         """How far the units that cannot be moved lie inside their zones, in MW."""
         return column_sums(np.maximum(np.minimum(*self._to_edges(pg)), 0.0))
 
+    def squared_widths(self, pg: Floats) -> Floats:
+        """Of the zones that those units lie in."""
+        inside = np.minimum(*self._to_edges(pg)) > 0
+        return column_sums(inside * np.diff(self.penalised[:, 1:]) ** 2)
+
     def shifted(self, points: Floats, pg: Floats) -> Floats:
         """Redispatched so that the slack reaches its zone's nearer edge, shared by headroom."""
         down, up = self._to_edges(pg)
