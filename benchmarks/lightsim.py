@@ -41,7 +41,7 @@ class Batch:
 
     def on_numba(self) -> Callable[[], Floats]:
         rows = range(len(self.case.gen))
-        slots = [Slot("gen", row, column) for column in (c.PG, c.VG) for row in rows]
+        slots = [Slot(name, row) for name in ("pg", "vg") for row in rows]
         solve = open_engine("numba", MatpowerSettings()).prepare(self.case, slots)
         values = np.hstack([self.pg, self.vg])
         return lambda: solve(values)["vm"].T

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.opf.formulation import Formulation
-from matbridge.opf.reader import ProblemSource, problem_document, read_problem
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.reader import ProblemSource, problem_document, read_problem
 
 
 def best_times(

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from matbridge.errors import InputError, MatbridgeError, OctaveError
 
 if TYPE_CHECKING:
-    from matbridge.api.checks import crosscheck
-    from matbridge.api.flow import PowerFlow, power_flow
+    from matbridge.api.crosschecking import crosscheck
     from matbridge.api.health import doctor
     from matbridge.api.problems import Problem, evaluate, load_problem
     from matbridge.api.results import Results, load_results
     from matbridge.api.running import run
+    from matbridge.api.single_flow import PowerFlow, power_flow
 
 __version__ = "1.0.0"
 __all__ = [
@@ -35,8 +35,8 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
-    "checks": ("crosscheck",),
-    "flow": ("PowerFlow", "power_flow"),
+    "crosschecking": ("crosscheck",),
+    "single_flow": ("PowerFlow", "power_flow"),
     "health": ("doctor",),
     "problems": ("Problem", "evaluate", "load_problem"),
     "results": ("Results", "load_results"),

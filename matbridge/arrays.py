@@ -19,7 +19,7 @@ def column_sums(table: Floats) -> Floats:
     return np.add.reduce(np.ascontiguousarray(table))
 
 
-class Repeated:
+class BatchConstants:
     """Constants repeated along one axis to the size of a batch.
 
     On small arrays NumPy is two or three times faster with equal shapes than when it broadcasts.

@@ -9,7 +9,7 @@ from helpers import ROOT, plain_octave, write
 
 import matbridge
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.experiment.schema import json_schema
+from matbridge.experiment.planning.schema import json_schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(

@@ -32,7 +32,7 @@ class Algorithm(Model):
         return self.evaluations_per_generation(population)
 
 
-class TakingTurns(Algorithm):
+class OneByOneAlgorithm(Algorithm):
     """An algorithm in which individuals move one after the other."""
 
     updating: Updating = "immediate"

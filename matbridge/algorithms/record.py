@@ -3,7 +3,7 @@
 import numpy as np
 
 from matbridge.arrays import Floats, Ints
-from matbridge.scoring import Scores
+from matbridge.landscape import Scores
 
 
 class Record:

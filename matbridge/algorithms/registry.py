@@ -2,14 +2,14 @@
 
 import re
 
-from matbridge.algorithms.abc import Abc
-from matbridge.algorithms.agdea import Agdea
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.bbo import Bbo
-from matbridge.algorithms.de import Dea, Deab
-from matbridge.algorithms.memetic import Memetic
-from matbridge.algorithms.nsga2 import Nsga2
-from matbridge.algorithms.pso import Pso
+from matbridge.algorithms.memetic.memetic import Memetic
+from matbridge.algorithms.paper.abc import Abc
+from matbridge.algorithms.paper.agdea import Agdea
+from matbridge.algorithms.paper.bbo import Bbo
+from matbridge.algorithms.paper.de import Dea, Deab
+from matbridge.algorithms.paper.nsga2 import Nsga2
+from matbridge.algorithms.paper.pso import Pso
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.__name__.lower(): kind for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic)

@@ -12,7 +12,7 @@ import numpy as np
 
 from matbridge.algorithms.record import Record
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.scoring import Expansion, Landscape, Scores
+from matbridge.landscape import Landscape, Scores, SmoothFunctions
 
 
 class BudgetSpent(BaseException):
@@ -154,7 +154,7 @@ class Search:
             self._next_note = self.spent[0] // self.size * self.size + self.size
             self.note()
 
-    def expand(self, points: Floats) -> Expansion:
+    def expand(self, points: Floats) -> SmoothFunctions:
         """For a search of one trial. Each row is charged as an evaluation."""
         self.require(len(points))
         self._spent_by_all += len(points)

@@ -6,15 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from matbridge.analysis.study import Study
+from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.arrays import Floats
 from matbridge.errors import InputError
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.opf.audit import audit
-from matbridge.opf.definition import Definition
-from matbridge.opf.evaluator import Evaluator
-from matbridge.opf.formulation import Formulation
 from matbridge.powerflow.compare import (
     PER_UNIT_TOLERANCE,
     Difference,
@@ -23,6 +19,10 @@ from matbridge.powerflow.compare import (
     worst,
 )
 from matbridge.powerflow.engine import Engine, solve_case
+from matbridge.problem.audit import audit
+from matbridge.problem.definition import Definition
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.judge import Judge
 
 Namer = Callable[[int], str]
 
@@ -48,8 +48,8 @@ def check_problem(
     judged_as, objectives = _on_reference(definition, reference), list(definition.spec.objectives)
     for offset, scenario in enumerate(list(definition.scenarios)[:samples]):
         formulation = Formulation(definition, objectives, scenario)
-        theirs = Evaluator(Formulation(judged_as, objectives, scenario), judge)
-        ours = [Evaluator(formulation, engine) for engine in engines]
+        theirs = Judge(Formulation(judged_as, objectives, scenario), judge)
+        ours = [Judge(formulation, engine) for engine in engines]
         numbers = range(offset + 1, samples + 1, len(definition.scenarios))
         for start in range(0, len(numbers), theirs.batch):
             batch = numbers[start : start + theirs.batch]
@@ -60,7 +60,7 @@ def check_problem(
 
 
 def _check_points(
-    engines: Sequence[Engine], ours: list[Evaluator], theirs: Evaluator, points: Floats, name: Namer
+    engines: Sequence[Engine], ours: list[Judge], theirs: Judge, points: Floats, name: Namer
 ) -> Iterator[Difference]:
     values = theirs.formulation.controls.slot_values(points)
     their_flows = theirs.solve(values)
@@ -76,14 +76,16 @@ def _check_points(
         yield _penalty(engine.name, penalty, their_penalty, name)
 
 
-def check_results(study: Study, reference: Case | None, judge: Engine) -> Iterator[Difference]:
+def check_results(
+    study: ResultsFolder, reference: Case | None, judge: Engine
+) -> Iterator[Difference]:
     """What the store holds against MATPOWER's view of the same vectors."""
     if not len(study.trials):
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
     definition, engine = _on_reference(study.definition, reference), study.settings["engine"]
 
     def solved(rows: pd.DataFrame, objective: str, scenario: int) -> pd.DataFrame:
-        evaluator = Evaluator(Formulation(definition, [objective], scenario), judge)
+        evaluator = Judge(Formulation(definition, [objective], scenario), judge)
         return audit(evaluator, rows[study.control_names].to_numpy())
 
     for rows in study.solutions():

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.opf.definition import Definition
-from matbridge.opf.evaluator import Judging
-from matbridge.opf.spec import Published
+from matbridge.problem.definition import Definition
+from matbridge.problem.judge import Judging
+from matbridge.problem.problem_keys import Published
 
 CELL = ["objective", "scenario", "algorithm"]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from matbridge.experiment.store import KEY
+from matbridge.experiment.storage.store import KEY
 from matbridge.powerflow.compare import PER_UNIT_TOLERANCE, cost_tolerance
 
 

@@ -9,24 +9,24 @@ from numpy.typing import ArrayLike
 
 from matbridge.api.arguments import Matpower, as_input_error, engine_for, settings_of
 from matbridge.arrays import Floats
-from matbridge.box import BoxProblem
+from matbridge.bounded_function import BoundedFunction
 from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
-from matbridge.opf.audit import audit
-from matbridge.opf.definition import Definition
-from matbridge.opf.evaluator import Evaluator, Judging
-from matbridge.opf.formulation import Formulation
-from matbridge.opf.points import read_points
-from matbridge.opf.reader import ProblemSource, blamed_on, problem_document, read_problem
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import open_engine, resolve_engine
+from matbridge.problem.audit import audit
+from matbridge.problem.definition import Definition
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.judge import Judge, Judging
+from matbridge.problem.points import read_points
+from matbridge.problem.reader import ProblemSource, blamed_on, problem_document, read_problem
 
 
-class Problem(BoxProblem):
+class Problem(BoundedFunction):
     """Made by `load_problem`. Close it, or use it in a `with` block, to stop its Octave."""
 
-    def __init__(self, evaluator: Evaluator, engine: Engine) -> None:
+    def __init__(self, evaluator: Judge, engine: Engine) -> None:
         super().__init__(evaluator)
         self._evaluator, self._engine = evaluator, engine
 
@@ -69,7 +69,7 @@ def load_problem(
     objective = _objective(definition, objective)
     formulation = _formulation(document, definition, objective, _chosen(definition, scenario))
     opened = open_engine(resolve_engine(engine, settings), settings)
-    return Problem(Evaluator(formulation, opened, judging.constraints, judging.tolerance), opened)
+    return Problem(Judge(formulation, opened, judging.constraints, judging.tolerance), opened)
 
 
 def evaluate(
@@ -98,7 +98,7 @@ def evaluate(
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
             formulation = _formulation(document, definition, objective, number)
-            evaluator = Evaluator(formulation, opened, tolerance=judging.tolerance)
+            evaluator = Judge(formulation, opened, tolerance=judging.tolerance)
             parts.append(audit(evaluator, values[rows]).set_index(rows))
     judged = pd.concat(parts).sort_index().reset_index(drop=True)
     if definition.spec.scenarios:

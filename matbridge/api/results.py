@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from matbridge.analysis.study import Study
+from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import verification_table
 
 
 class Results:
     """Made by `run` and `load_results`."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: ResultsFolder) -> None:
         self._study = study
 
     @property
@@ -55,11 +55,11 @@ class Results:
 
     def report(self) -> Path:
         """Write report.html, the tables and the figures. Gives the path of the page."""
-        from matbridge.analysis.report import write_report
+        from matbridge.analysis.report.page import write_report
 
         return write_report(self._study)
 
 
 def load_results(folder: str | Path) -> Results:
     """Open a results folder, finished or not."""
-    return Results(Study(Path(folder).expanduser()))
+    return Results(ResultsFolder(Path(folder).expanduser()))

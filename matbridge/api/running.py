@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from matbridge.analysis.study import Study, write_files
+from matbridge.analysis.results_folder import ResultsFolder, write_files
 from matbridge.api.arguments import Matpower, settings_of
 from matbridge.api.results import Results
 from matbridge.errors import InputError, notice
-from matbridge.experiment.estimate import Estimate
-from matbridge.experiment.experiment import Experiment, ExperimentSource, read_experiment
-from matbridge.experiment.local import available_cores
-from matbridge.experiment.runner import as_begun, default_folder, dry_run, run_experiment
+from matbridge.experiment.execution.estimate import Estimate
+from matbridge.experiment.execution.process_pool import available_cores
+from matbridge.experiment.execution.runner import as_begun, default_folder, dry_run, run_experiment
+from matbridge.experiment.planning.plan import ExperimentSource, Plan, read_experiment
 
 _MAX_WORKERS = 1024
 
@@ -27,7 +27,7 @@ def run(
     """Run or resume an experiment: a shipped name, a YAML file, or a mapping of the same keys."""
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
     failures = run_experiment(resolved, folder, workers, scheduler, progress, write_files)
-    study = Study(folder)
+    study = ResultsFolder(folder)
     if failures:
         reasons = "".join(
             f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items()
@@ -59,7 +59,7 @@ def _prepare(
     engine: str | None,
     workers: int | None,
     matpower: Matpower,
-) -> tuple[Experiment, Path, int]:
+) -> tuple[Plan, Path, int]:
     if workers is not None and workers not in range(1, _MAX_WORKERS + 1):
         raise InputError(f"There cannot be {workers} workers. Give 1 to {_MAX_WORKERS}.")
     resolved = read_experiment(experiment, engine, settings_of(matpower))

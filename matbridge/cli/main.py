@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from matbridge import __version__
-from matbridge.cli import checking, running, writing
+from matbridge.cli import check_commands, run_commands, write_commands
 from matbridge.errors import MatbridgeError, log
 
 app = typer.Typer(
@@ -19,16 +19,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    running.run,
-    running.report,
-    checking.evaluate,
-    checking.pf,
-    checking.crosscheck,
-    writing.init,
-    writing.scenarios,
-    writing.export,
-    writing.schema,
-    checking.doctor,
+    run_commands.run,
+    run_commands.report,
+    check_commands.evaluate,
+    check_commands.pf,
+    check_commands.crosscheck,
+    write_commands.init,
+    write_commands.scenarios,
+    write_commands.export,
+    write_commands.schema,
+    check_commands.doctor,
 ):
     app.command()(command)
 

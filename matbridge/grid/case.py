@@ -22,6 +22,8 @@ class Case:
     gen: Floats
     branch: Floats
     gencost: Floats | None = None
+    opf_extensions: tuple[str, ...] = ()
+    """What else it holds that runopf would use and runpf does not, by name."""
 
     def copy(self) -> "Case":
         gencost = None if self.gencost is None else self.gencost.copy()

@@ -10,24 +10,31 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.flows import Flows
 
-# The columns in which the candidates of one batch may differ.
-INPUTS = (
-    ("gen", c.PG),
-    ("gen", c.QG),
-    ("gen", c.VG),
-    ("bus", c.PD),
-    ("bus", c.QD),
-    ("bus", c.BS),
-    ("branch", c.TAP),
-)
+# What the candidates of one batch may differ in, and its table and column in the case.
+INPUTS = {
+    "pg": ("gen", c.PG),
+    "qg": ("gen", c.QG),
+    "vg": ("gen", c.VG),
+    "pd": ("bus", c.PD),
+    "qd": ("bus", c.QD),
+    "bs": ("bus", c.BS),
+    "ratio": ("branch", c.TAP),
+}
 
 
 class Slot(NamedTuple):
-    """One cell of the case, in a column of INPUTS."""
+    """One cell of the case: one of INPUTS, and a row of its table."""
 
-    table: str
+    input: str
     row: int
-    column: int
+
+    @property
+    def table(self) -> str:
+        return INPUTS[self.input][0]
+
+    @property
+    def column(self) -> int:
+        return INPUTS[self.input][1]
 
 
 # Takes a row per candidate, with a value for each slot.
@@ -50,10 +57,10 @@ class Inputs:
     """The INPUTS columns of a case end to end, and where the slots lie among them."""
 
     def __init__(self, case: Case, slots: Sequence[Slot]) -> None:
-        parts = [getattr(case, table)[:, column] for table, column in INPUTS]
+        parts = [getattr(case, table)[:, column] for table, column in INPUTS.values()]
         self.base = np.concatenate(parts)
         self.starts = np.cumsum([0, *map(len, parts)])
-        rows = [self.starts[INPUTS.index((slot.table, slot.column))] + slot.row for slot in slots]
+        rows = [self.starts[list(INPUTS).index(slot.input)] + slot.row for slot in slots]
         self.slot_rows = np.array(rows, dtype=np.intp)
 
     def filled(self, values: Floats) -> list[Floats]:

@@ -8,7 +8,7 @@ from matbridge.errors import InputError, OctaveError, notice, suggest
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.options import NewtonOptions, announce_unfollowed
-from matbridge.powerflow.scipy_engine import ScipyEngine
+from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
 EngineName = Literal["auto", "matpower", "scipy", "numba"]
 INSTALL_NUMBA = 'Install the extra "fast" (pip install ".[fast]" in a clone, or pip install numba).'

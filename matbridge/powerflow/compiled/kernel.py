@@ -15,6 +15,7 @@ from numba import njit
 from matbridge.arrays import Floats, Ints
 from matbridge.powerflow.compiled import algebra as a
 from matbridge.powerflow.compiled.elimination import Elimination
+from matbridge.powerflow.compiled.kernel_data import Grid, Scratch
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
     WIDTH,
@@ -27,8 +28,7 @@ from matbridge.powerflow.compiled.lanes import (
     store,
     unsigned,
 )
-from matbridge.powerflow.compiled.model import Grid, Scratch
-from matbridge.powerflow.compiled.results import write_results
+from matbridge.powerflow.compiled.outputs import write_results
 from matbridge.powerflow.compiled.start import set_up
 
 DOUBTFUL = -1

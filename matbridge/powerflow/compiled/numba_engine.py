@@ -10,14 +10,14 @@ from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.kernel import DOUBTFUL, solve_batch
+from matbridge.powerflow.compiled.kernel_data import build_model
 from matbridge.powerflow.compiled.lanes import WIDTH
-from matbridge.powerflow.compiled.model import build_model
 from matbridge.powerflow.engine import Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.powerflow.q_limits import violates_q_limits
 from matbridge.powerflow.reactive import ReactiveSharing
-from matbridge.powerflow.scipy_engine import ScipyEngine
+from matbridge.powerflow.reference.q_limits import violates_q_limits
+from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
 
 class NumbaEngine(ScipyEngine):

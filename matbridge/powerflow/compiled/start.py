@@ -2,6 +2,17 @@
 
 from matbridge.arrays import Floats
 from matbridge.powerflow.compiled import algebra as a
+from matbridge.powerflow.compiled.kernel_data import (
+    IN_BS,
+    IN_PD,
+    IN_PG,
+    IN_QD,
+    IN_QG,
+    IN_TAP,
+    IN_VG,
+    Grid,
+    Scratch,
+)
 from matbridge.powerflow.compiled.lanes import (
     WIDTH,
     absolute,
@@ -12,17 +23,6 @@ from matbridge.powerflow.compiled.lanes import (
     step,
     store,
     unsigned,
-)
-from matbridge.powerflow.compiled.model import (
-    IN_BS,
-    IN_PD,
-    IN_PG,
-    IN_QD,
-    IN_QG,
-    IN_TAP,
-    IN_VG,
-    Grid,
-    Scratch,
 )
 
 

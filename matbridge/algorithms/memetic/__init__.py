@@ -1,0 +1,1 @@
+"""matbridge's own algorithm: global search, then constrained local searches."""

@@ -1,0 +1,1 @@
+"""The seven algorithms of Castañón et al. (2024)."""

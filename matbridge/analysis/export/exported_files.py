@@ -1,0 +1,128 @@
+"""Choosing what to hand back to MATLAB, and writing the files."""
+
+import io
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from scipy.io import savemat
+
+from matbridge.analysis.export.structs import problem_struct, results_structs, solved_case
+from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.analysis.verification import trial_name
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import InputError, listed, notice, suggest
+from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import refuse_overwrite
+from matbridge.grid.m_writer import format_case, matlab_name
+from matbridge.powerflow.engine import solve_case
+from matbridge.powerflow.select import open_engine, resolve_engine
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.reader import blamed_on, problem_document, read_problem
+
+_OBJECTIVE_FILE = "matbridge_objective.m"
+
+
+class Choice(NamedTuple):
+    algorithm: str | None
+    objective: str | None
+    scenario: int | None
+    trial: int | None
+
+
+def export_files(
+    source: str,
+    out: Path | None,
+    choice: Choice,
+    engine: str,
+    settings: MatpowerSettings,
+    force: bool,
+) -> list[Path]:
+    if Path(source).is_dir():
+        out = out or Path(source, "matlab")
+        files = _of_results(ResultsFolder(Path(source)), choice, engine, settings)
+    else:
+        out = out or Path("matlab")
+        files = _of_problem(source, choice, settings)
+    # A second solution from the same results shares most files with the first.
+    changed = {out / name: data for name, data in files.items() if not _holds(out / name, data)}
+    refuse_overwrite(list(changed), force)
+    out.mkdir(parents=True, exist_ok=True)
+    for path, data in changed.items():
+        path.write_bytes(data)
+    return [out / name for name in files]
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    dated_header = 116 if path.suffix == ".mat" else 0
+    return path.is_file() and path.read_bytes()[dated_header:] == data[dated_header:]
+
+
+def _mat(variables: dict[str, Any]) -> bytes:
+    file = io.BytesIO()
+    savemat(file, variables, do_compression=True, long_field_names=True)
+    return file.getvalue()
+
+
+def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict[str, bytes]:
+    if choice.algorithm is not None or choice.trial is not None:
+        raise InputError(f"{source} is no results folder. Leave out --algorithm and --trial.")
+    document = problem_document(source)
+    definition = read_problem(document, settings)
+    with blamed_on(document, ()):
+        objective = definition.chosen_objective(choice.objective)
+        formulation = Formulation(definition, [objective], definition.chosen(choice.scenario))
+    return _problem_files(formulation, settings)
+
+
+def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict[str, bytes]:
+    if formulation.zones and formulation.spec.slack_zones == "shift":
+        notice("The MATLAB objective does not shift the slack out of a zone; it charges the depth.")
+    return {
+        "problem.mat": _mat({"problem": problem_struct(formulation, settings.options)}),
+        _OBJECTIVE_FILE: (shipped_folder("octave") / _OBJECTIVE_FILE).read_bytes(),
+    }
+
+
+def _of_results(
+    study: ResultsFolder, choice: Choice, engine: str, overrides: MatpowerSettings
+) -> dict[str, bytes]:
+    row, settings = _chosen_trial(study, choice), study.matpower_settings(overrides)
+    formulation, point = study.solution(row)
+    case = formulation.controls.applied(point)
+    with closing(open_engine(resolve_engine(engine, settings), settings)) as opened:
+        flows = solve_case(opened, case)
+    if not flows.converged[0]:
+        raise InputError(f"The power flow of {trial_name(row)} diverges. Choose another trial.")
+    verdict = "feasible" if row["success"] else f"NOT FEASIBLE: {row['violations']}"
+    if not row["success"]:
+        notice(f"The solution of {trial_name(row)} is {verdict}.")
+    words = f"{row['algorithm'][:20]} {row['objective'][:20]} s{row['scenario']} t{row['trial']}"
+    function = matlab_name(words)
+    comments = [
+        f"{study.definition.spec.name}: {trial_name(row)}, solved by the {opened.name} engine.",
+        f"Cost {row['cost']:.10g}, {verdict}.",
+    ]
+    return {
+        f"{function}.m": format_case(solved_case(case, flows), function, comments).encode(),
+        "results.mat": _mat(results_structs(study)),
+        **_problem_files(formulation, settings),
+    }
+
+
+def _chosen_trial(study: ResultsFolder, choice: Choice) -> pd.Series:
+    """The best that matches. Costs of different objectives or scenarios are never compared."""
+    rows = study.trials
+    if not len(rows):
+        raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
+    for column, wanted in choice._asdict().items():
+        present = rows[column].unique().tolist()
+        if wanted is None and column in ("objective", "scenario") and len(present) > 1:
+            wanted = min(present, key=study.objectives.index if column == "objective" else None)
+            notice(f"Exporting {column} {wanted}. --{column} chooses among {listed(present)}.")
+        if wanted is not None:
+            rows = rows[rows[column].astype(str).str.lower() == str(wanted).lower()]
+        if not len(rows):
+            raise InputError(f"{study.folder} has no {column} {wanted}. {suggest(wanted, present)}")
+    return study.best(rows)

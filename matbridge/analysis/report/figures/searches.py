@@ -1,0 +1,121 @@
+"""How the searches went: convergence, final costs, successes and trade-offs."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from matbridge.analysis.report.figures.canvas import (
+    Picture,
+    colour,
+    dashes,
+    panels,
+    plain,
+    with_unit,
+)
+from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.analysis.statistics.standings import Standings
+from matbridge.arrays import Floats
+
+_CURVE_POINTS = 400
+_LABELLED_CELLS = 400
+
+
+def _median_curve(history: pd.DataFrame) -> tuple[Floats, Floats]:
+    """A trial that stopped early keeps its last value."""
+    spent = history["evaluations"]
+    grid = np.linspace(spent.groupby(history["trial"]).min().max(), spent.max(), _CURVE_POINTS)
+    curves = [
+        rows["penalised"].to_numpy()[rows["evaluations"].searchsorted(grid, side="right") - 1]
+        for _, rows in history.groupby("trial")
+    ]
+    return grid, np.median(np.nan_to_num(curves, nan=np.inf), axis=0)
+
+
+def _gap_axis(panel: Any, standings: Standings) -> float:
+    """Make the y axis the distance from the best result, which it gives."""
+    best = standings.study.best(standings.featured_trials)
+    lowest = float(np.nan_to_num(best["cost"] + best["penalty"]))
+    resolution = 10.0 ** np.floor(np.log10(max(abs(lowest), 1e-3)) - 6)
+    panel.set_yscale("symlog", linthresh=resolution, linscale=0.5)
+    label = with_unit(f"distance above {lowest:.7g}", standings.unit)
+    panel.set_ylabel(label)
+    return lowest
+
+
+def convergence(standings: Standings) -> Picture:
+    figure, (panel,) = panels(1, 4.2)
+    study, lowest = standings.study, _gap_axis(panel, standings)
+    for k, algorithm in enumerate(standings.algorithms):
+        history = study.history(study.cells(algorithm, standings.objective, standings.featured))
+        if len(history):
+            spent, median = _median_curve(history)
+            panel.plot(spent, median - lowest, dashes(k), color=colour(k), label=plain(algorithm))
+    panel.set_xlabel("evaluations")
+    panel.set_xlim(left=0)
+    panel.set_ylim(bottom=min(0, panel.dataLim.y0))
+    panel.grid(alpha=0.25)
+    figure.legend(loc="outside right upper", frameon=False)
+    caption = f"Convergence{standings.in_featured}: the median over trials of cost plus penalty."
+    if panel.dataLim.y0 < 0:
+        caption += " Below zero, a solution is cheaper only because it breaks a limit."
+    return Picture("convergence", caption, figure)
+
+
+def distributions(standings: Standings) -> Picture:
+    figure, (panel,) = panels(1)
+    trials, lowest, labels = standings.featured_trials, _gap_axis(panel, standings), []
+    for k, algorithm in enumerate(standings.algorithms):
+        own = trials[trials["algorithm"] == algorithm]
+        gaps = own["cost"][own["success"]].to_numpy() - lowest
+        labels.append(f"{plain(algorithm)}\n{len(gaps)}/{len(own)}")
+        if len(gaps):
+            style = {"whis": (0, 100), "widths": 0.6, "medianprops": {"color": "black"}}
+            panel.boxplot(gaps, positions=[k], **style)
+            spread = np.linspace(-0.2, 0.2, len(gaps) + 2)[1:-1]
+            panel.plot(k + spread, gaps, ".", color=colour(k), alpha=0.6, clip_on=False)
+    panel.set_xticks(range(len(labels)), labels)
+    panel.set_xlim(-0.6, len(labels) - 0.4)
+    panel.set_ylim(bottom=min(0, panel.dataLim.y0))
+    caption = f"Final costs of the successful trials{standings.in_featured}, and their number."
+    return Picture("distributions", caption, figure)
+
+
+def success_map(standings: Standings) -> Picture:
+    rates = standings.by_scenario("success_rate").T
+    figure, (panel,) = panels(1, 1.2 + 0.35 * len(rates))
+    image = panel.imshow(rates, cmap="RdYlBu", vmin=0, vmax=100, aspect="auto")
+    ticks = range(0, rates.shape[1], -(-rates.shape[1] // 30))
+    panel.set_xticks(ticks, rates.columns[list(ticks)])
+    panel.set_yticks(range(len(rates)), map(plain, rates.index))
+    panel.set_xlabel("scenario")
+    if rates.size <= _LABELLED_CELLS:
+        for (row, column), rate in np.ndenumerate(rates.to_numpy()):
+            if not np.isnan(rate):
+                shade = "white" if abs(rate - 50) > 33 else "black"
+                shown = min(round(rate), 99) if rate < 100 else 100
+                panel.text(column, row, shown, ha="center", va="center", size=7, color=shade)
+    figure.colorbar(image, label="successes (%)")
+    return Picture("success", "The share of trials that end feasible.", figure)
+
+
+def fronts(study: ResultsFolder) -> Iterator[Picture]:
+    """For each pair of objectives, in the most probable scenario."""
+    points, scenarios = study.front(), study.definition.scenarios
+    if not len(points):
+        return
+    scenario = max(points["scenario"].unique(), key=lambda k: scenarios[k]["probability"])
+    points = points[points["scenario"] == scenario]
+    traded = [name for name in study.objectives if name in points]
+    for number, pair in enumerate(combinations(traded, 2), 1):
+        figure, (panel,) = panels(1, 4.5)
+        for k, (algorithm, own) in enumerate(points.groupby("algorithm")):
+            panel.plot(*own[list(pair)].T.to_numpy(), ".", color=colour(k), label=plain(algorithm))
+        for name, set_label in zip(pair, (panel.set_xlabel, panel.set_ylabel), strict=True):
+            set_label(with_unit(name, study.definition.objective(name)[1].unit))
+        panel.legend(frameon=False)
+        where = f" in scenario {scenario}" * (len(scenarios) > 1)
+        caption = f"The feasible Pareto fronts of all trials{where}. front.csv has the points."
+        yield Picture(f"front-{number}", caption, figure)

@@ -1,0 +1,1 @@
+"""Ranks, tests and the verdict that they allow."""

@@ -1,0 +1,78 @@
+"""Checking Python's answers against MATPOWER's."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from matbridge.analysis.crosscheck import check_case, check_problem, check_results
+from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.api.arguments import Matpower, engine_for, settings_of
+from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
+from matbridge.errors import InputError, OctaveError
+from matbridge.files.models import Model, Seed, Whole, validate
+from matbridge.files.shipped import shipped_yaml
+from matbridge.files.text import find_file, resolve_path
+from matbridge.files.yaml_reader import Document
+from matbridge.grid.load import CaseSource, load_case
+from matbridge.powerflow.compare import tabulate
+from matbridge.powerflow.select import has_numba
+from matbridge.problem.reader import blamed_on, problem_document, read_problem
+
+
+class _Sample(Model):
+    samples: Annotated[Whole, Field(ge=1, le=1_000_000)]
+    seed: Seed
+
+
+def crosscheck(
+    target: CaseSource,
+    *,
+    reference: CaseSource | None = None,
+    samples: int = 100,
+    seed: int = 1,
+    engine: str | None = None,
+    matpower: Matpower = None,
+) -> pd.DataFrame:
+    """The worst difference from MATPOWER per engine and quantity, and whether it `agrees`.
+
+    `target` is a case, a problem or a results folder.
+    """
+    sample = validate(_Sample, Document.of({"samples": samples, "seed": seed}, "argument"))
+    if engine is not None and engine.lower() not in ("scipy", "numba"):
+        raise InputError(f"'{engine}' is no Python engine to check. Choose scipy or numba.")
+    settings, study = settings_of(matpower), None
+    if not find_octave(settings):
+        raise OctaveError(f"A cross-check needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
+    if not isinstance(target, Mapping) and resolve_path(target, Path()).is_dir():
+        if engine:
+            raise InputError("A results folder is checked as it is stored. Leave out --engine.")
+        study = ResultsFolder(resolve_path(target, Path()))
+        settings = study.matpower_settings(settings)
+    other = None if reference is None else load_case(reference, settings)
+    with ExitStack() as stack:
+        judge = stack.enter_context(engine_for("matpower", settings))
+        if study:
+            return tabulate(list(check_results(study, other, judge)))
+        names = [engine] if engine else ["scipy", *["numba"] * has_numba()]
+        engines = [stack.enter_context(engine_for(name, settings)) for name in names]
+        if not _is_problem(target):
+            return tabulate(list(check_case(load_case(target, settings), other, judge, engines)))
+        document = problem_document(target)
+        definition, rng = read_problem(document, settings), np.random.default_rng(sample.seed)
+        with blamed_on(document, (), ()):
+            found = list(check_problem(definition, other, judge, engines, sample.samples, rng))
+        return tabulate(found)
+
+
+def _is_problem(target: CaseSource) -> bool:
+    """A name that is both, as castanon2024 is, means the problem."""
+    if isinstance(target, Mapping):
+        return "bus" not in target
+    if find_file(target, Path()) is None and str(target).lower() in shipped_yaml("cases"):
+        return True
+    return Path(target).suffix.lower() in (".yaml", ".yml")

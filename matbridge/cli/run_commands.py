@@ -1,0 +1,83 @@
+"""The commands that run an experiment and report on it."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import matbridge
+from matbridge.cli import flags
+from matbridge.cli.plain_tables import print_table
+
+_MOST_ROWS = 60
+
+
+def run(
+    experiment: Annotated[str, Argument(help="A YAML file, or a shipped name such as quickstart.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The results folder. Default: results/NAME.")
+    ] = None,
+    engine: flags.EngineOverride = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Default: all cores.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the evaluations, time and disk, and stop.")
+    ] = False,
+    matpower: flags.MatpowerFolder = None,
+    octave: flags.Octave = None,
+    mpoption: flags.Mpoptions = None,
+) -> None:
+    """Run an experiment, or carry on where it stopped."""
+    section = flags.matpower_section(matpower, octave, mpoption)
+    if dry_run:
+        from matbridge.api.running import plan
+        from matbridge.experiment.execution.estimate import duration
+
+        name, count, estimate = plan(experiment, out, engine, workers, section)
+        print(f"Trials to run:  {estimate.trials:,}")
+        print(f"Evaluations:    {estimate.evaluations:,}")
+        print(f"Estimated time: {duration(estimate.seconds)} after start-up")
+        print(f"Engine:         {name}, on {count} worker{'s' * (count > 1)}")
+        print(f"Estimated disk: {estimate.disk_bytes / 1e6:,.1f} MB")
+        return
+    try:
+        results = matbridge.run(
+            experiment, out, engine=engine, workers=workers, scheduler=scheduler, matpower=section
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Finished work is kept: the same command carries on.", file=sys.stderr)
+        raise Exit(130) from None
+    _print_summary(results.folder)
+
+
+def _print_summary(folder: Path) -> None:
+    from matbridge.analysis.results_folder import ResultsFolder
+    from matbridge.analysis.summary import cost_format
+
+    study = ResultsFolder(folder)
+    summary = study.summary
+    table = summary.assign(
+        successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str)
+    )
+    table = table.drop(columns=["trials", "success_rate", "std"])
+    if study.definition.spec.scenarios is None:
+        table = table.drop(columns="scenario")
+    print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, cost_format(summary))
+    if len(table) > _MOST_ROWS:
+        print(f"... and {len(table) - _MOST_ROWS} more rows in summary.csv")
+    print("\nCosts are over the successful trials.", *study.remarks(), sep="\n")
+    print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
+    if len(study.verdict.disagreeing):
+        raise Exit(1)
+
+
+def _quoted(path: Path) -> str:
+    return f'"{path}"' if " " in str(path) else str(path)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write report.html, with tables and figures."""
+    print(matbridge.load_results(folder).report())

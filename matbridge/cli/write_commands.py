@@ -1,0 +1,96 @@
+"""The commands that write files for the user to take further."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from matbridge.cli import flags
+
+
+def init(
+    case: Annotated[str, Argument(help="A .m or .mat file, or a name such as case57.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: CASE.yaml.")] = None,
+    wind: Annotated[
+        list[str] | None, Option(metavar="BUS:MW", help="Add a wind farm. May be repeated.")
+    ] = None,
+    solar: Annotated[
+        list[str] | None, Option(metavar="BUS:MW", help="Add a solar plant. May be repeated.")
+    ] = None,
+    force: flags.Force = False,
+    matpower: flags.MatpowerFolder = None,
+    octave: flags.Octave = None,
+) -> None:
+    """Write a commented experiment for any case."""
+    from matbridge.api.arguments import settings_of
+    from matbridge.experiment.templates.template import write_experiment
+
+    settings = settings_of(flags.matpower_section(matpower, octave, None))
+    path = write_experiment(case, out, {"wind": wind or [], "solar": solar or []}, settings, force)
+    print(path)
+    print(f"Edit it as you like, then: matbridge run {path}", file=sys.stderr)
+
+
+def scenarios(
+    problem: Annotated[
+        str, Argument(help="A problem, or a YAML file, with a 'sampling' section.")
+    ] = "castanon2024",
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Default: the file's.")] = None,
+    reduction: Annotated[
+        str | None, Option(metavar="NAME", help="paper or weighted. Default: the file's.")
+    ] = None,
+    force: flags.Force = False,
+) -> None:
+    """Sample load, wind and sun, and reduce them to scenarios."""
+    from matbridge.files.csv_writer import print_csv, write_csv
+    from matbridge.files.text import refuse_overwrite
+    from matbridge.problem.reader import read_sampling
+    from matbridge.problem.scenarios.reduction import make_scenarios
+
+    refuse_overwrite([out] if out else [], force)
+    sampling = read_sampling(problem, {"seed": seed, "reduction": reduction})
+    table, distances = make_scenarios(sampling)
+    if out:
+        write_csv(table, out)
+    else:
+        print_csv(table, sys.stdout)
+    stream = sys.stdout if out else sys.stderr
+    print(f"{sampling.samples} samples, reduced to {sampling.keep} scenarios.", file=stream)
+    print("Kantorovich distance from the full sample, in standard deviations:", file=stream)
+    for name, distance in distances.items():
+        print(
+            f"  {name:8} {distance:.4f}{'  (written)' * (name == sampling.reduction)}", file=stream
+        )
+
+
+def export(
+    source: Annotated[str, Argument(metavar="DIR-or-PROBLEM", help="Results, or a problem.")],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: DIR/matlab, or matlab.")
+    ] = None,
+    algorithm: Annotated[str | None, Option(metavar="NAME", help="Default: any.")] = None,
+    objective: flags.Objective = None,
+    scenario: flags.Scenario = None,
+    trial: Annotated[int | None, Option(metavar="N", help="Default: the best.")] = None,
+    force: flags.Force = False,
+    engine: flags.Engine = "auto",
+    matpower: flags.MatpowerFolder = None,
+    octave: flags.Octave = None,
+) -> None:
+    """Write a solution, the results and the problem for MATLAB."""
+    from matbridge.analysis.export.exported_files import Choice, export_files
+    from matbridge.api.arguments import settings_of
+
+    settings = settings_of(flags.matpower_section(matpower, octave, None))
+    choice = Choice(algorithm, objective, scenario, trial)
+    print(*export_files(source, out, choice, engine, settings, force), sep="\n")
+
+
+def schema() -> None:
+    """Print the JSON Schema of the YAML files."""
+    from matbridge.experiment.planning.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

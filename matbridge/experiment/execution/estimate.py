@@ -1,0 +1,90 @@
+"""What a run will take, from a short timing of its engine."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from matbridge.errors import notice
+from matbridge.experiment.execution.run_unit import borrowed_engine
+from matbridge.experiment.planning.plan import Plan
+from matbridge.experiment.planning.work_units import WorkUnit, evaluations
+from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.judge import Judge
+
+_LONG_SECONDS = 3600
+# No engine takes an hour over fewer candidates times buses than this.
+_SURELY_SHORT = 1_500_000
+# The algorithms' own work per control of a candidate, which only matters beside numba.
+_SECONDS_PER_CONTROL = 3e-8
+_BYTES_PER_HISTORY_LINE = 9
+_BYTES_PER_CONTROL = 27
+_BYTES_PER_TRIAL = 900
+
+
+class Estimate(NamedTuple):
+    trials: int
+    evaluations: int
+    seconds: float
+    disk_bytes: int
+
+
+def duration(seconds: float) -> str:
+    for length, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.{int(seconds < 10 * length)}f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+def estimate(experiment: Plan, units: list[WorkUnit], workers: int) -> Estimate:
+    formulation = Formulation(
+        experiment.definition, experiment.objectives[:1], experiment.scenarios[0]
+    )
+    with borrowed_engine(experiment.engine, experiment.settings) as engine:
+        evaluator = Judge(formulation, engine)
+        per_call, per_candidate = _time_engine(evaluator)
+    population, controls = experiment.spec.population, len(evaluator.names)
+    costs = []
+    for unit in units:
+        algorithm = experiment.algorithms[unit.algorithm]
+        batch = algorithm.batch_per_trial(population) * (
+            len(unit.trials) if algorithm.lockstep else 1
+        )
+        each = per_call / min(batch, evaluator.batch) + per_candidate
+        costs.append(evaluations(experiment, unit) * (each + controls * _SECONDS_PER_CONTROL))
+    trials = sum(len(unit.trials) * len(unit.objectives) for unit in units)
+    lines = experiment.spec.budget.total // population
+    size = _BYTES_PER_TRIAL + lines * _BYTES_PER_HISTORY_LINE + controls * _BYTES_PER_CONTROL
+    total = sum(evaluations(experiment, unit) for unit in units)
+    return Estimate(trials, total, max([sum(costs) / workers, *costs]), trials * size)
+
+
+def _time_engine(evaluator: Judge) -> tuple[float, float]:
+    """Seconds per call and per candidate."""
+    many = min(evaluator.batch, 100)
+    shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(evaluator.names)))
+    points = evaluator.lower + shares * (evaluator.upper - evaluator.lower)
+    best = {1: np.inf, many: np.inf}
+    for count in (1, many, 1, many):
+        start = time.perf_counter()
+        evaluator.score(points[:count])
+        best[count] = min(best[count], time.perf_counter() - start)
+    per_candidate = max(best[many] - best[1], 0) / (many - 1)
+    return max(best[1] - per_candidate, 0), per_candidate
+
+
+def warn_if_slow(experiment: Plan, units: list[WorkUnit], workers: int) -> None:
+    work = sum(evaluations(experiment, unit) for unit in units)
+    if (
+        experiment.engine == "numba"
+        or work * len(experiment.definition.original.bus) < _SURELY_SHORT
+    ):
+        return
+    seconds = estimate(experiment, units, workers).seconds
+    if seconds > _LONG_SECONDS:
+        notice(
+            f"This run will take about {duration(seconds)} on the {experiment.engine} engine. "
+            "--engine numba is a hundred or more times faster, and MATPOWER still verifies every "
+            f"result. {'' if has_numba() else INSTALL_NUMBA}".strip()
+        )

@@ -1,0 +1,1 @@
+"""From an experiment's keys to a plan and its units of work."""

@@ -1,0 +1,102 @@
+"""From the entries of an experiment's `algorithms` list to labelled algorithms."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.plugins.local_imports import local_imports
+from matbridge.algorithms.plugins.python_plugin import Plugin
+from matbridge.algorithms.registry import ALGORITHMS, canonical_name
+from matbridge.errors import suggest
+from matbridge.experiment.planning.experiment_keys import ExperimentSpec
+from matbridge.files.models import validate
+from matbridge.files.text import MEGABYTE, find_file, read_text
+from matbridge.files.yaml_reader import Document
+from matbridge.problem.reader import blamed_on
+
+_PLUGIN = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
+_DEFAULT_FUNCTION = "search"
+
+
+def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algorithm]:
+    algorithms: dict[str, Algorithm] = {}
+    listed = isinstance(document.data["algorithms"], list | tuple)
+    for index, entry in enumerate(spec.algorithms):
+        place = ("algorithms", index) if listed else ("algorithms",)
+        keys = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+        part = replace(document, data=keys, prefix=place)
+        name, label = keys.pop("name", None), keys.pop("label", None)
+        if "file" in keys or _PLUGIN.fullmatch(str(name)):
+            name, algorithm = _plugin(part, name)
+        else:
+            name, algorithm = _built_in(part, name, spec)
+        if label is None and name in algorithms and keys:
+            label = f"{name}({' '.join(f'{key}={value}' for key, value in keys.items())})"
+        label = name if label is None else str(label).strip()
+        if not label or not label.isprintable():
+            raise part.error(("label",), "it is empty or has a line break. Write a short name.")
+        if label == "scenario":
+            raise part.error(("label",), "the report's tables have such a column. Choose another.")
+        if label in algorithms:
+            raise part.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
+        if spec.population < algorithm.least_population:
+            message = f"{label} needs at least {algorithm.least_population}. Raise it."
+            raise document.error(("population",), message)
+        algorithms[label] = algorithm
+    return algorithms
+
+
+def _built_in(part: Document, given: Any, spec: ExperimentSpec) -> tuple[str, Algorithm]:
+    if given is None:
+        raise part.error((), "this entry has no name. Write it like {name: deab, F: 0.7}.")
+    name = canonical_name(str(given))
+    if name not in ALGORITHMS:
+        remedy = f"{suggest(name, ALGORITHMS)} For your own, write file.py:function."
+        if find_file(f"{given}.py", part.folder):
+            remedy = f"Did you mean '{given}.py'?"
+        raise part.error(("name",), f"'{given}' is no algorithm. {remedy}")
+    kind = ALGORITHMS[name]
+    spelling = {field.lower(): field for field in kind.model_fields}
+    keys = {spelling.get(str(key).lower(), key): value for key, value in part.data.items()}
+    if len(keys) < len(part.data):
+        raise part.error((), "a parameter is set twice, in different case. Keep one.")
+    defaults = {"updating": spec.updating} if "updating" in kind.model_fields else {}
+    return name, validate(kind, replace(part, data=defaults | keys))
+
+
+def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
+    keys = part.data
+    if "file" in keys:
+        file = str(keys.pop("file"))
+    else:
+        file, name = str(name), None
+    named = _PLUGIN.fullmatch(file)
+    file, function = named.groups() if named else (file, None)
+    function = keys.pop("function", function)
+    path = find_file(file, part.folder)
+    if path is None:
+        message = f"there is no file '{file}' in {part.folder.resolve()}. Correct the path."
+        raise part.error(("file",), message)
+    try:
+        parameters = json.loads(json.dumps(keys, allow_nan=False))
+    except (TypeError, ValueError):
+        raise part.error((), "parameters must be finite numbers, text or lists. Fix it.") from None
+    for key, value in parameters.items():
+        if str(value).lower() in ("yes", "no", "on", "off"):
+            raise part.error((key,), f"'{value}' would arrive as text. Write true or false.")
+    source = read_text(path, 10 * MEGABYTE)
+    plugin = Plugin(
+        file=str(path.resolve()),
+        source=source,
+        imports=local_imports(source, path.resolve().parent),
+        function=str(function or _DEFAULT_FUNCTION),
+        parameters=parameters,
+    )
+    with blamed_on(part, ()):
+        plugin.load()
+    stem = Path(path).stem
+    return str(name or (stem if plugin.function == _DEFAULT_FUNCTION else function)), plugin

@@ -1,0 +1,62 @@
+"""The JSON Schema of experiment and problem files, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from matbridge.algorithms.registry import ALGORITHMS
+from matbridge.experiment.planning.experiment_keys import ExperimentSpec
+from matbridge.files.models import Model
+from matbridge.problem.problem_keys import ProblemSpec
+
+SCHEMA_FILE = "matbridge.schema.json"
+_TEXT = {"type": "string"}
+
+
+def _named(model: str) -> dict[str, str]:
+    return {"$ref": f"#/$defs/{model}"}
+
+
+def _one_or_many(item: dict[str, Any]) -> list[dict[str, Any]]:
+    return [item, {"type": "array", "items": item, "minItems": 1}]
+
+
+def json_schema() -> dict[str, Any]:
+    """The models' own schemas, with the forms that the readers add to them."""
+    models: list[type[Model]] = [ExperimentSpec, ProblemSpec, *ALGORITHMS.values()]
+    parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
+    for name, kind in ALGORITHMS.items():
+        parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
+        parts[kind.__name__]["required"] = ["name"]
+    own = dict.fromkeys(("file", "function", "name", "label"), _TEXT)
+    parts["Algorithm"] = {
+        "anyOf": [
+            {"enum": list(ALGORITHMS)},
+            _TEXT,
+            *(_named(kind.__name__) for kind in ALGORITHMS.values()),
+            {"type": "object", "properties": own, "required": ["file"]},
+            {"type": "object", "properties": {"name": {"pattern": r"\.py"}}, "required": ["name"]},
+        ]
+    }
+    experiment, problem = (parts[name]["properties"] for name in ("ExperimentSpec", "ProblemSpec"))
+    for keys, key, forms in (
+        (experiment, "problem", [_TEXT, _named("ProblemSpec")]),
+        (experiment, "algorithms", _one_or_many(_named("Algorithm"))),
+        (experiment, "objectives", _one_or_many(_TEXT)),
+        (problem, "controls", _one_or_many(_named("ControlSpec"))),
+    ):
+        keys[key] = {"description": keys[key].get("description", ""), "anyOf": forms}
+    del parts["ProblemSpec"]["required"]  # the case may be inherited
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "A matbridge experiment or problem, format version 1",
+        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec")],
+        "$defs": _without_titles(parts),
+    }
+
+
+def _without_titles(part: Any) -> Any:
+    """They only repeat the keys."""
+    if isinstance(part, dict):
+        return {key: _without_titles(value) for key, value in part.items() if key != "title"}
+    return list(map(_without_titles, part)) if isinstance(part, list) else part

@@ -1,0 +1,106 @@
+"""An experiment as plain data: what the store keeps, and compares when a run is resumed."""
+
+import json
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.plugins.python_plugin import Plugin
+from matbridge.experiment.planning.plan import Plan, trades_off
+from matbridge.problem.definition import Definition
+from matbridge.problem.formulation import Formulation
+
+# Keys of a problem that name files or comparisons. They do not change a result.
+_INCIDENTAL = {"name", "extends", "case", "scenarios", "sampling", "published", "best_known"}
+
+
+def describe(experiment: Plan) -> dict[str, Any]:
+    spec, definition = experiment.spec, experiment.definition
+    problem = definition.as_data()
+    objectives = dict(map(definition.objective, experiment.objectives))
+    description = {
+        "name": experiment.name,
+        "settings": {
+            **spec.budget._asdict(),
+            **spec.model_dump(include={"seed", "constraints", "tolerance"}),
+            "engine": experiment.engine,
+            "matpower": experiment.settings.model_dump(include={"options", "islands"}),
+        },
+        "algorithms": {
+            label: _describe_algorithm(algorithm, experiment.objectives)
+            for label, algorithm in experiment.algorithms.items()
+        },
+        "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
+        "controls": Formulation(definition, [], experiment.scenarios[0]).controls.names,
+        "case_sha256": definition.original.fingerprint(),
+        "problem": problem,
+    }
+    return dict(json.loads(json.dumps(description)))
+
+
+def _describe_algorithm(algorithm: Algorithm, objectives: list[str]) -> dict[str, Any]:
+    description = {"name": type(algorithm).__name__.lower(), **algorithm.model_dump()}
+    if isinstance(algorithm, Plugin):
+        del description["file"]
+    if trades_off(algorithm):
+        description["objectives"] = objectives
+    return description
+
+
+def definition_of(description: dict[str, Any]) -> Definition:
+    """The stored problem, with every objective that has been run on it."""
+    problem = description["problem"]
+    objectives = problem["spec"]["objectives"] | description["objectives"]
+    return Definition.from_data(problem | {"spec": problem["spec"] | {"objectives": objectives}})
+
+
+def merged(
+    stored: dict[str, Any], new: dict[str, Any], used: dict[str, Collection[str]]
+) -> dict[str, Any]:
+    """The new description, keeping the stored algorithms and objectives that have results."""
+    kept = {
+        kind: {name: value for name, value in stored[kind].items() if name in names} | new[kind]
+        for kind, names in used.items()
+    }
+    return new | kept
+
+
+def conflicts(
+    stored: dict[str, Any], new: dict[str, Any], used: dict[str, Collection[str]]
+) -> list[str]:
+    """The changes that would make new trials incomparable with the stored ones."""
+    found = list(_differences(_essence(stored), _essence(new), ()))
+    objectives = definition_of(stored).spec.objectives  # with the defaults of newer keys
+    stored = stored | {"objectives": {name: o.model_dump() for name, o in objectives.items()}}
+    for kind, names in used.items():
+        for name in new[kind]:
+            if name in names:
+                found += _differences(stored[kind][name], new[kind][name], (kind, name))
+    return found
+
+
+def _essence(description: dict[str, Any]) -> dict[str, Any]:
+    spec = definition_of(description).spec.model_dump(exclude=_INCIDENTAL | {"objectives"})
+    contents = {
+        "case": description["case_sha256"],
+        "control_order": description["controls"],
+        "scenarios": description["problem"]["scenarios"],
+    }
+    return dict(description["settings"], problem=spec | contents)
+
+
+def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in old | new:
+            yield from _differences(old.get(key), new.get(key), (*place, str(key)))
+    elif old != new and place[0] == "algorithms" and place[2] in ("source", "imports"):
+        yield f"the code of '{place[1]}' has changed" + "".join(f" in {m}" for m in place[3:])
+    elif old != new:
+        yield f"{'.'.join(place)} was {_brief(old)} and is now {_brief(new)}"
+
+
+def _brief(value: Any) -> str:
+    text = "not set" if value is None else str(value)
+    return text if len(text) <= 40 else text[:37] + "..."

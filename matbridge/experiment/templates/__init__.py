@@ -1,0 +1,1 @@
+"""The commented experiments that `matbridge init` writes."""

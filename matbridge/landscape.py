@@ -1,0 +1,90 @@
+"""What an algorithm may know of a problem. `problem` provides it and `algorithms` uses it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from matbridge.arrays import Bools, Floats
+
+Interval = tuple[float, float]
+
+
+@dataclass(slots=True)
+class Scores:
+    """A batch of n candidates, judged on one or more objectives."""
+
+    points: Floats
+    """(n, controls): the candidates as they were solved, after repair."""
+    cost: Floats
+    """(objectives, n), NaN where there is no solution."""
+    fitness: Floats
+    """(objectives, n): what to minimise. Always finite."""
+    penalty: Floats
+    feasible: Bools
+    solved_twice: Bools | None = None
+    """Candidates whose repair took a second evaluation."""
+
+    @classmethod
+    def join(cls, parts: list["Scores"]) -> "Scores":
+        twice = [part.solved_twice for part in parts if part.solved_twice is not None]
+        return cls(
+            np.concatenate([part.points for part in parts]),
+            np.hstack([part.cost for part in parts]),
+            np.hstack([part.fitness for part in parts]),
+            np.hstack([part.penalty for part in parts]),
+            np.hstack([part.feasible for part in parts]),
+            np.hstack(twice) if twice else None,
+        )
+
+
+@dataclass(slots=True)
+class SmoothFunctions:
+    """A batch as smooth functions, with a column per candidate, for methods that use gradients.
+
+    The cost is `smooth`, plus the largest row of each of `maxima`.
+    """
+
+    smooth: Floats
+    maxima: list[Floats]
+    margins: Floats
+    """Of a similar scale, and not negative where the candidate is feasible."""
+    gapped: Floats
+    """The values of `Landscape.gapped`."""
+
+
+class ZonedQuantity(NamedTuple):
+    """A quantity that must stay out of some open intervals."""
+
+    gaps: list[Interval]
+    control: int | None
+    """The control that it is, if it is one."""
+    unit: float
+    """How much of it compares with a margin of 1."""
+
+
+class Landscape(Protocol):
+    names: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    steps: Floats
+    """The spacing of a discrete control's values, counted from `lower`; 0 if continuous."""
+    gapped: list[ZonedQuantity]
+    objectives: tuple[str, ...]
+    choices: Mapping[int, Floats]
+    """By control: the values, rising, of one that picks from a list, such as a bus or a branch."""
+    flows_per_candidate: int
+    """The power flows that judge one candidate: one for each of its states."""
+    evaluations_per_candidate: int
+    """The most power flows that one candidate can take, its repair included."""
+
+    def repaired(self, points: Floats) -> Floats:
+        """What `score` would solve: out of the gaps, on the steps and choices. It is free."""
+        ...
+
+    def score(self, points: Floats) -> Scores:
+        """Candidates that lie in a gap are moved out of it, in place."""
+        ...
+
+    def expand(self, points: Floats) -> SmoothFunctions: ...

@@ -1,0 +1,1 @@
+"""The scipy engine, which the compiled one is held to."""

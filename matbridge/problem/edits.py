@@ -1,0 +1,99 @@
+"""Writing a problem's generators, branches and limits into its case."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from matbridge.errors import suggest
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
+from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec, QuadraticCost, SpecError
+
+
+def generator_labels(case: Case) -> list[str]:
+    """By row: the bus number, and from the second generator at a bus on, its place there."""
+    labels, seen = [], Counter[int]()
+    for bus in case.gen[:, c.GEN_BUS].astype(int):
+        seen[bus] += 1
+        labels.append(f"{bus}_{seen[bus]}" if seen[bus] > 1 else str(bus))
+    return labels
+
+
+def edited_case(original: Case, spec: ProblemSpec) -> tuple[Case, dict[int, GeneratorSpec]]:
+    """The case as the problem has it, and the problem's generators by their rows in it."""
+    case = _with_cost_table(original)
+    generators = {}
+    for label, generator in spec.generators.items():
+        if generator.new:
+            case = _with_generator(case, label)
+        labels = generator_labels(case)
+        if label not in labels:
+            message = f"the case has no generator there. {suggest(label, labels)}"
+            raise SpecError(("generators", label), f"{message} To add one, write 'new: true'.")
+        generators[labels.index(label)] = generator
+        _edit_generator(case, labels.index(label), generator)
+    _edit_branches(case, spec)
+    if spec.load_voltage:
+        case.bus[np.ix_(Topology(case).pq, [c.VMIN, c.VMAX])] = spec.load_voltage
+    return case, generators
+
+
+def _with_cost_table(case: Case) -> Case:
+    """A row for each generator, wide enough for a quadratic. Model 0 marks a missing cost."""
+    given = np.zeros((0, 0)) if case.gencost is None else case.gencost[: len(case.gen)]
+    table = np.zeros((len(case.gen), max(given.shape[1], c.COST + 3)))
+    table[: given.shape[0], : given.shape[1]] = given
+    return replace(case.copy(), gencost=table)
+
+
+def _with_generator(case: Case, label: str) -> Case:
+    bus, place = label.partition("_")[0], ("generators", label)
+    if not bus.isdecimal() or int(bus) not in case.bus_numbers.tolist():
+        raise SpecError(place, f"the case has no bus {bus}. {suggest(bus, case.bus_numbers)}")
+    row = case.bus_rows(int(bus))
+    others = case.gen[case.gen[:, c.GEN_BUS] == int(bus), c.VG]
+    setpoint = others[-1] if len(others) else case.bus[row, c.VM]
+    added = np.zeros((1, case.gen.shape[1]))
+    added[0, [c.GEN_BUS, c.VG, c.MBASE, c.GEN_STATUS]] = int(bus), setpoint, case.base_mva, 1
+    case = _with_cost_table(replace(case, gen=np.vstack([case.gen, added])))
+    if (free := generator_labels(case)[-1]) != label:
+        raise SpecError(place, f"the next generator at bus {bus} is {free}. Use that as its key.")
+    if case.bus[row, c.BUS_TYPE] == c.PQ:
+        case.bus[row, c.BUS_TYPE] = c.PV
+    return case
+
+
+def _edit_generator(case: Case, row: int, generator: GeneratorSpec) -> None:
+    if generator.p:
+        case.gen[row, [c.PMIN, c.PMAX]] = generator.p
+    if generator.q:
+        case.gen[row, [c.QMIN, c.QMAX]] = generator.q
+    if generator.cost:
+        _set_cost(case, row, generator.cost)
+
+
+def _set_cost(case: Case, row: int, cost: QuadraticCost) -> None:
+    assert case.gencost is not None
+    case.gencost[row] = 0
+    case.gencost[row, : c.COST + 3] = c.POLYNOMIAL, 0, 0, 3, cost.c, cost.b, cost.a
+
+
+def _edit_branches(case: Case, spec: ProblemSpec) -> None:
+    count = len(case.branch)
+    if spec.ratings is not None:
+        if len(spec.ratings) != count:
+            message = f"{len(spec.ratings)} ratings for {count} branches. Give one for each."
+            raise SpecError(("ratings",), message)
+        case.branch[:, c.RATE_A] = spec.ratings
+    for key, branch in spec.branches.items():
+        if not key.isdecimal() or not 1 <= int(key) <= count:
+            raise SpecError(("branches", key), f"no such branch. Use a row from 1 to {count}.")
+        row = case.branch[int(key) - 1]
+        changes = {c.BR_R: branch.r, c.BR_X: branch.x, c.BR_B: branch.b, c.RATE_A: branch.rating}
+        for column, value in changes.items():
+            if value is not None:
+                row[column] = value
+        if row[c.BR_R] == row[c.BR_X] == 0:
+            raise SpecError(("branches", key), "r and x are both 0. Give it a small impedance.")

@@ -1,0 +1,151 @@
+"""Reading a problem from a shipped name, a file or a mapping."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import InputError, listed, notice
+from matbridge.files.csv_reader import column_key
+from matbridge.files.models import validate
+from matbridge.files.shipped import find_yaml, shipped_folder
+from matbridge.files.text import find_file
+from matbridge.files.yaml_reader import Document, Place, read_yaml
+from matbridge.grid.load import find_case, load_case
+from matbridge.problem.checks import announce_ignored, check_limits, refuse_enforced_q_limits
+from matbridge.problem.definition import Definition
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.problem_keys import ProblemSpec, SpecError
+from matbridge.problem.references import Reference, read_best_known, read_published
+from matbridge.problem.scenarios.sampling import Sampling
+from matbridge.problem.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
+
+ProblemSource = str | Path | Mapping[str, Any]
+
+# Results of the parent problem say nothing about a changed one.
+_NOT_INHERITED = ("name", "published", "best_known")
+_MAX_ANCESTORS = 20
+
+
+def problem_document(
+    source: ProblemSource | Document, base: Path = Path(), depth: int = 0
+) -> Document:
+    """The problem's keys, with those that it inherits. An experiment file gives its problem."""
+    if isinstance(source, Document):
+        document = replace(source, data=dict(source.data))
+    elif isinstance(source, Mapping):
+        document = Document.of(source, "problem")
+    else:
+        path = find_yaml(source, "cases", base, "problem")
+        document = read_yaml(path)
+        if "problem" in document.data:
+            if unused := [key for key in ("tolerance", "matpower") if key in document.data]:
+                notice(
+                    f"{path}: only its problem is used here. Give its {listed(unused)} as flags."
+                )
+            return embedded_problem(document, depth + 1)
+        document.data.setdefault("name", path.stem)
+    if isinstance(document.data.get("case"), str):
+        document.data.setdefault("name", Path(document.data["case"]).stem)
+    if document.data.get("extends") is None:
+        return document
+    parent = named_problem(document, "extends", depth + 1)
+    return document.over(parent, skipped=_NOT_INHERITED)
+
+
+def embedded_problem(experiment: Document, depth: int = 0) -> Document:
+    if isinstance(experiment.data["problem"], Mapping):
+        return problem_document(experiment.part("problem"), depth=depth)
+    return named_problem(experiment, "problem", depth)
+
+
+def named_problem(document: Document, key: str, depth: int = 0) -> Document:
+    if depth > _MAX_ANCESTORS:
+        raise document.error((key,), "these files refer to each other in a circle. Break it.")
+    name = str(document.data[key])
+    with blamed_on(document, (key,)):
+        find_yaml(name, "cases", document.folder, "problem")
+    return problem_document(name, document.folder, depth)
+
+
+@contextmanager
+def blamed_on(
+    document: Document, place: Place, kinds: tuple[type[Exception], ...] = (InputError, ValueError)
+) -> Iterator[None]:
+    """Give an error from inside the file and line of the key that caused it."""
+    try:
+        yield
+    except SpecError as error:
+        raise document.error(error.place, str(error)) from None
+    except kinds as error:
+        raise document.error(place, str(error)) from None
+
+
+def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
+    refuse_enforced_q_limits(settings.options)
+    spec = validate(ProblemSpec, document)
+    folder = document.folder_of("case")
+    with blamed_on(document, ("case",)):
+        find_case(spec.case, settings, folder)
+    case = load_case(spec.case, settings, folder)
+    scenarios = _scenarios(document, spec)
+    definition = Definition(spec, case, scenarios, [])
+    if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
+        raise document.error(("objectives",), "two names differ only in case. Rename one.")
+    with blamed_on(document, ()):
+        formulation = Formulation(definition, [], next(iter(scenarios)))
+        check_limits(formulation, definition.generators)
+    announce_ignored(case)
+    return replace(definition, references=_references(document, definition))
+
+
+def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampling:
+    """From a problem, or from a file with nothing else. An override of None is not set."""
+    document = problem_document(source)
+    sampling = validate(ProblemSpec, replace(document, data={"case": ""} | document.data)).sampling
+    if sampling is None:
+        raise document.error(("sampling",), "this key is missing. Add it; see docs/yaml.md.")
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return validate(Sampling, Document.of(sampling.model_dump() | given, "argument"))
+
+
+def _file(document: Document, place: tuple[str, ...], name: str) -> Path:
+    folder = document.folder_of(place[0])
+    # A file in the working directory is more likely meant than a shipped one of its name.
+    shipped = None if find_file(name, Path()) else find_file(name, shipped_folder("cases"))
+    path = find_file(name, folder) or shipped
+    if path is None:
+        message = f"there is no file '{name}' in {folder.resolve()}. Paths start at the YAML file."
+        raise document.error(place, message)
+    return path
+
+
+def _scenarios(document: Document, spec: ProblemSpec) -> Scenarios:
+    available = {label: g.available for label, g in spec.generators.items() if g.available}
+    if spec.scenarios is not None:
+        path = _file(document, ("scenarios",), spec.scenarios)
+        return read_scenarios(path, [column_key(name) for name in available.values()])
+    for label in available:
+        message = "it names a column of the scenario file, and there is none. Add 'scenarios'."
+        raise document.error(("generators", label, "available"), message)
+    return BASE_CASE
+
+
+def _references(document: Document, definition: Definition) -> list[Reference]:
+    spec, references = definition.spec, []
+    if spec.published:
+        references += read_published(_file(document, ("published", "costs"), spec.published.costs))
+    if isinstance(spec.best_known, str):
+        path = _file(document, ("best_known",), spec.best_known)
+        references += read_best_known(path, spec.objectives)
+    elif spec.best_known:
+        if len(definition.scenarios) > 1:
+            message = "each scenario has its own best cost. Name a CSV file with a row for each."
+            raise document.error(("best_known",), message)
+        for name, cost in spec.best_known.items():
+            with blamed_on(document, ("best_known", name)):
+                key = definition.objective(name)[0].lower(), min(definition.scenarios)
+            references.append(Reference(*key, "best_known", "", cost))
+    return references

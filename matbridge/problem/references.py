@@ -1,0 +1,46 @@
+"""Published and best-known costs. They are for comparison: nothing that searches reads them."""
+
+import math
+from collections.abc import Collection
+from pathlib import Path
+from typing import NamedTuple
+
+from matbridge.files.csv_reader import column_key, read_table
+from matbridge.problem.scenarios.scenario_file import scenario_numbers
+
+STATISTICS = ("mean", "min", "max")
+
+
+class Reference(NamedTuple):
+    objective: str
+    scenario: int
+    statistic: str
+    """One of STATISTICS for a published algorithm, or best_known."""
+    algorithm: str
+    cost: float | None
+    """None where no trial succeeded."""
+
+
+def read_published(path: Path) -> list[Reference]:
+    table = read_table(path, Reference._fields)
+    objectives, statistics, algorithms = (
+        [cell.lower() for cell in table.cells[name]]
+        for name in ("objective", "statistic", "algorithm")
+    )
+    for row, statistic in enumerate(statistics):
+        if statistic not in STATISTICS:
+            raise table.error(row, "statistic", f"'{statistic}' is unknown. Use mean, min or max.")
+    costs = [None if math.isinf(c) else float(c) for c in table.numbers("cost", infinite=True)]
+    scenarios = table.whole_numbers("scenario")
+    return list(map(Reference, objectives, scenarios, statistics, algorithms, costs))
+
+
+def read_best_known(path: Path, objectives: Collection[str]) -> list[Reference]:
+    columns = {column_key(name): name.lower() for name in objectives}
+    table = read_table(path, ["scenario"], columns)
+    return [
+        Reference(columns[column], scenario, "best_known", "", float(cost))
+        for column in table.cells
+        if column != "scenario"
+        for scenario, cost in zip(scenario_numbers(table), table.numbers(column), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Scenarios: reading, sampling and reducing them."""

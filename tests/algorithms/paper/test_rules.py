@@ -1,0 +1,166 @@
+"""The algorithms' rules, watched from the function that they call."""
+
+import numpy as np
+import pytest
+from helpers import SEVEN
+from hypothesis import given
+from hypothesis import strategies as st
+
+from matbridge.algorithms.base import draw_others, everyone, redraw_outside
+from matbridge.algorithms.domination import front_numbers, survivors
+from matbridge.algorithms.paper.agdea import _Groups
+from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
+from matbridge.algorithms.registry import ALGORITHMS
+from matbridge.algorithms.search import Budget, Search
+from matbridge.landscape import Scores
+
+TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]
+
+
+class Bowl:
+    """A sphere off the centre of its box. It keeps every batch that it is given."""
+
+    lower, upper = np.array([-4.0, 0, 10, -1]), np.array([6.0, 1, 30, 1])
+    objectives, evaluations_per_candidate = ("bowl",), 1
+
+    def __init__(self):
+        self.batches = []
+
+    def cost(self, points):
+        return (((points - self.lower) / (self.upper - self.lower) - 0.3) ** 2).sum(axis=-1)
+
+    def score(self, points):
+        self.batches.append(points.copy())
+        cost, zeros = self.cost(points)[None], np.zeros(len(points))
+        return Scores(points, cost, cost, zeros, zeros == 0)
+
+
+def new_search(seeds, size=10, generations=8, evaluations=None):
+    budget = Budget(size, None if evaluations else generations, evaluations)
+    return Search(Bowl(), budget, [np.random.default_rng(seed) for seed in seeds])
+
+
+def searched(name, seeds, parameters=None, **budget):
+    search = new_search(seeds, **budget)
+    ALGORITHMS[name](**parameters or {}).run(search)
+    return search
+
+
+@pytest.mark.parametrize("name", SEVEN)
+def test_each_finds_the_bottom_within_the_bounds(name):
+    search = searched(name, [1, 2], size=20, generations=100)
+    seen = np.vstack(search.landscape.batches)
+    assert ((seen >= Bowl.lower) & (seen <= Bowl.upper)).all()
+    assert search.best.cost.max() < 1e-4
+    assert search.best.cost.min() == search.landscape.cost(seen).min()
+
+
+@pytest.mark.parametrize("evaluations", [None, 137])
+@pytest.mark.parametrize("name", SEVEN)
+def test_a_trial_is_the_same_alone_and_in_lockstep(name, evaluations):
+    parameters = {"limit": 0.1} if name == "abc" else None  # so that scouts fly
+    together = searched(name, [1, 2, 3], parameters, evaluations=evaluations).best
+    alone = searched(name, [2], parameters, evaluations=evaluations).best
+    assert together.point[1].tolist() == alone.point[0].tolist()
+    assert together.histories()[1].tolist() == alone.histories()[0].tolist()
+    assert len(set(together.cost)) == 3
+
+
+@pytest.mark.parametrize("name", SEVEN)
+def test_evaluations_per_generation_are_the_papers(name):
+    search = searched(name, [1], size=100, generations=2)
+    each = {"abc": 200, "nsga2": 110}.get(name, 100)
+    assert search.best.histories()[0][:, 0].tolist() == [100, 100 + each, 100 + 2 * each]
+    assert sum(map(len, search.landscape.batches)) == search.spent[0]
+
+
+@given(st.sampled_from(SEVEN), st.integers(10, 200))
+def test_a_budget_in_evaluations_is_spent_exactly(name, evaluations):
+    search = searched(name, [1, 2], evaluations=evaluations)
+    assert search.spent.tolist() == [evaluations] * 2
+    assert sum(map(len, search.landscape.batches)) == 2 * evaluations
+
+
+@pytest.mark.parametrize("name", TAKING_TURNS)
+def test_immediate_moves_one_individual_and_deferred_all(name):
+    for updating, batch in (("immediate", 3), ("deferred", 30)):
+        search = searched(name, [1, 2, 3], {"updating": updating})
+        assert set(map(len, search.landscape.batches[1:])) == {batch}
+
+
+@pytest.mark.parametrize("name", ["dea", "deab"])
+def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
+    def matches(child, mutant):
+        redrawn = (mutant < Bowl.lower) | (mutant > Bowl.upper)
+        return (redrawn | (np.abs(child - mutant) < 1e-12)).all()
+
+    bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).landscape
+    population, explained = bowl.batches[0], 0
+    for turn, (child,) in enumerate(bowl.batches[1:]):
+        target = turn % 5
+        others = [k for k in range(5) if k != target]
+        best = [bowl.cost(population).argmin()]
+        explained += any(
+            matches(child, population[base] + 0.01 * (population[a] - population[b]))
+            for a in others
+            for b in set(others) - {a}
+            for base in (best if name == "deab" else set(others) - {a, b})
+        )
+        if bowl.cost(child) < bowl.cost(population[target]):
+            population[target] = child
+    assert explained == 40
+
+
+def test_a_particle_moves_at_most_a_tenth_of_the_range():
+    path = np.vstack(searched("pso", [1]).landscape.batches).reshape(-1, 10, 4)
+    assert (np.abs(np.diff(path, axis=0)) / (Bowl.upper - Bowl.lower)).max() == pytest.approx(0.1)
+
+
+def test_agdeas_groups_follow_every_accepted_move():
+    rng = np.random.default_rng(1)
+    fitness = rng.random((20, 3))
+    groups = _Groups(fitness, 4)
+    for turn in range(200):
+        score = rng.random(3) * fitness.max(axis=0)
+        groups.accept(turn % 20, score, score <= fitness[turn % 20])
+        held, ordered = fitness.take(groups.rows), np.sort(fitness.T)
+        for group in (slice(4), slice(4, 16), slice(16, 20)):
+            assert np.array_equal(np.sort(held[:, group]), ordered[:, group])
+
+
+def test_partners_are_distinct_and_uniform():
+    search = new_search(range(3000), size=5)
+    partners = draw_others(search, everyone(search), 3)
+    assert (np.diff(np.sort([everyone(search), *partners], axis=0), axis=0) > 0).all()
+    for pick in partners[:, 2]:
+        assert np.bincount(pick) / 3000 == pytest.approx([0.25, 0.25, 0, 0.25, 0.25], abs=0.03)
+
+
+def test_a_redraw_is_uniform_even_from_draws_that_have_served():
+    search = new_search(range(4000))
+    points = search.upper + np.array([1, 0, 0, 0])
+    redraw_outside(search, points, search.random(1, 4)[0] * 0.05)
+    assert (points[:, 1:] == Bowl.upper[1:]).all()
+    assert np.histogram(points[:, 0], 4, (-4, 6))[0] / 4000 == pytest.approx([0.25] * 4, abs=0.03)
+
+
+def test_donors_follow_emigration_and_are_never_the_habitat_itself():
+    donors = donor_ranks(emigration_wheel(5), (np.arange(700) + 0.5) / 700, own_rank=1)
+    assert np.bincount(donors, minlength=5).tolist() == [400, 0, 200, 100, 0]
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=2, max_size=15))
+def test_a_front_is_one_deeper_than_the_deepest_that_dominates_it(points):
+    fronts = front_numbers(np.array(points, dtype=float).T)
+    for point, front in zip(points, fronts, strict=True):
+        above = [
+            depth
+            for other, depth in zip(points, fronts, strict=True)
+            if other != point and other[0] <= point[0] and other[1] <= point[1]
+        ]
+        assert front == max(above, default=-1) + 1
+
+
+def test_crowding_keeps_the_ends_and_the_loneliest():
+    first = np.array([0, 1, 1.1, 6, 10])
+    assert sorted(survivors(np.array([first, 10 - first]), 3)) == [0, 3, 4]

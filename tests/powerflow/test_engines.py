@@ -1,0 +1,107 @@
+"""The three engines on batches."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+from helpers import SETTINGS, case, formulation, uniform
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.grid import columns as c
+from matbridge.grid.topology import Topology
+from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.network import Network
+from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.reference.newton import Newton
+from matbridge.powerflow.select import open_engine
+
+LOAD_AT_30 = [Slot("pd", 29)]
+
+
+def batch(problem, count, scenario=1):
+    posed = formulation(problem, scenario=scenario)
+    points = uniform(posed.controls, count, np.random.default_rng(1))
+    return posed.case, posed.controls.slots, posed.controls.slot_values(points)
+
+
+def test_islands_agree_with_one_runpf_per_candidate(matpower):
+    network, slots, values = batch("castanon2024", 12, 20)
+    with closing(open_engine("matpower", MatpowerSettings(islands=False))) as single:
+        alone = single.prepare(network, slots)(values)
+    stacked = matpower.prepare(network, slots)(values)
+    assert stacked.converged.all()
+    np.testing.assert_allclose(stacked.table, alone.table, rtol=0, atol=1e-5)
+    assert np.ptp(stacked["pg"][0]) > 10
+
+
+def test_a_batch_is_one_call_to_octave(matpower, monkeypatch):
+    network, slots, values = batch("castanon2024", 100, 20)
+    solve, calls, call = matpower.prepare(network, slots), [], matpower.session.call
+    matpower.options()
+    monkeypatch.setattr(matpower.session, "call", lambda *a: calls.append(a[0]) or call(*a))
+    assert solve(values).converged.all()
+    assert calls == ["matbridge_solve"]
+
+
+@pytest.mark.parametrize("ruinous", [200, 1e6, 1e200])
+def test_a_diverging_candidate_spoils_no_neighbour(matpower, python_engine, ruinous):
+    network, loads = case("case_ieee30"), np.array([[5], [ruinous], [10], [20.0]])
+    clean = python_engine.prepare(network, LOAD_AT_30)(np.delete(loads, 1, axis=0))
+    for engine in (matpower, python_engine):
+        flows = engine.prepare(network, LOAD_AT_30)(loads)
+        assert flows.converged.tolist() == [True, False, True, True]
+        assert np.isnan(flows.table[:, 1]).all()
+        np.testing.assert_allclose(np.delete(flows.table, 1, axis=1), clean.table, atol=1e-5)
+
+
+def test_the_engines_agree_on_where_the_voltage_collapses(matpower, python_engine):
+    network, loads = case("case_ieee30"), np.linspace(30, 70, 41)[:, None]
+    ours, theirs = (e.prepare(network, LOAD_AT_30)(loads) for e in (python_engine, matpower))
+    assert 0 < ours.converged.sum() < len(loads)
+    assert ours.converged.tolist() == theirs.converged.tolist()
+    np.testing.assert_allclose(ours["vm"], theirs["vm"], atol=1e-6)
+
+
+@pytest.mark.parametrize("problem", ["ieee30", "ieee118"])
+def test_a_result_does_not_depend_on_its_batch(python_engine, problem):
+    network, slots, values = batch(problem, 70)
+    solve = python_engine.prepare(network, slots)
+    whole = solve(values).table
+    for rows in ([0], [69], [5, 3], range(17, 50), np.random.default_rng(2).permutation(70)):
+        np.testing.assert_array_equal(solve(values[rows]).table, whole[:, rows])
+
+
+def test_numba_hands_a_zero_pivot_to_scipy():
+    network = case("case9")
+    # Two opposite reactances cancel on the diagonal at bus 5, where the kernel cannot pivot.
+    network.branch[np.ix_([1, 2], [c.BR_R, c.BR_X, c.BR_B])] = [[0, 0.1, 0], [0, -0.1, 0]]
+    no_values = np.empty((1, 0))
+    compiled = open_engine("numba", SETTINGS).prepare(network, [])
+    expected = open_engine("scipy", SETTINGS).prepare(network, [])(no_values)
+    assert expected.converged[0]
+    np.testing.assert_allclose(compiled(no_values).table, expected.table, atol=1e-5)
+
+
+def test_the_jacobian_matches_finite_differences():
+    grid = case("case14")
+    grid.branch[7, c.SHIFT] = 4
+    topology, rng = Topology(grid), np.random.default_rng(1)
+    network = Network(topology)
+    newton = Newton(network, topology, NewtonOptions())
+    ybus = network.matrix(network.admittances(grid.branch[:, [c.TAP]], grid.bus[:, [c.BS]]))
+    voltage = rng.uniform(0.9, 1.1, (14, 1)) * np.exp(1j * rng.uniform(-0.3, 0.3, (14, 1)))
+    terms, injection = network.powers(ybus, voltage)
+    wanted = 1e-7 * rng.normal(size=(newton.size, 1))
+    step = newton.systems.solve(newton.jacobian(terms, injection), wanted)
+    voltage[newton.angle_buses] *= np.exp(1j * step[: len(newton.angle_buses)])
+    voltage[newton.magnitude_buses] *= 1 + step[len(newton.angle_buses) :]
+    change = newton.equations(network.powers(ybus, voltage)[1] - injection)
+    np.testing.assert_allclose(change, wanted, rtol=0, atol=1e-11)
+
+
+def test_power_is_conserved(python_engine):
+    network, slots, values = batch("ieee57", 30)
+    flows = python_engine.prepare(network, slots)(values)
+    surplus = flows["pg"].sum(axis=0) - network.bus[:, c.PD].sum()
+    assert flows.converged.sum() > 20
+    np.testing.assert_allclose(surplus, flows.loss(), atol=1e-4)

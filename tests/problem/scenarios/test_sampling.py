@@ -1,0 +1,77 @@
+"""Sampling, power curves and reduction."""
+
+import io
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, run_small
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from matbridge.problem.reader import read_sampling
+from matbridge.problem.scenarios.reduction import (
+    backward,
+    closest_pair,
+    standardised,
+    transport_distance,
+)
+
+
+@pytest.fixture
+def sampling():
+    return read_sampling("castanon2024", {})
+
+
+def test_the_power_curves_give_table_2(sampling):
+    table = pd.read_csv(ROOT / "cases/castanon2024-scenarios.csv")
+    assert sampling.wind.power(table["wind_speed"]) == pytest.approx(table["wind_mw"], abs=1e-3)
+    solar = sampling.solar.power(table["irradiance"].to_numpy())
+    assert solar == pytest.approx(table["solar_mw"], abs=1e-3)
+    assert sampling.wind.power(np.array([2.9, 16, 25, 25.1])).tolist() == [0, 75, 75, 0]
+
+
+def test_the_sample_follows_its_distributions(sampling):
+    sample = sampling.draw()
+    day = np.log(sample["irradiance"][sample["irradiance"] > 0])
+    assert len(day) == 500
+    assert (day.mean(), day.std()) == pytest.approx((5.5, 0.5), abs=0.07)
+    assert sample["load_percent"].agg(["mean", "std"]).tolist() == pytest.approx([70, 10], abs=1)
+    assert sample["wind_speed"].mean() == pytest.approx(9 * np.sqrt(np.pi) / 2, abs=0.4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_papers_reduction_equals_its_plain_statement(seed):
+    points = np.random.default_rng(seed).normal(size=(40, 3)) * [1, 5, 30]
+    distance, counts = cdist(points, points), dict.fromkeys(range(40), 1)
+    while len(counts) > 6:
+        pair = min(combinations(counts, 2), key=distance.__getitem__)
+        loser, heir = sorted(pair, key=counts.get)
+        counts[heir] += counts.pop(loser)
+    assert dict(zip(*closest_pair(points, 6), strict=True)) == counts
+
+
+@pytest.mark.parametrize("reduce", [closest_pair, backward])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_distance_is_that_of_the_best_assignment(reduce, seed):
+    points = np.random.default_rng(seed).normal(size=(60, 3)) * [1, 5, 30]
+    kept, counts = reduce(points, 9)
+    scaled = standardised(points)
+    costs = cdist(scaled, scaled[np.repeat(kept, counts)])
+    assert counts.sum() == 60
+    expected = costs[linear_sum_assignment(costs)].mean()
+    assert transport_distance(points, kept, counts) == pytest.approx(expected)
+
+
+def test_the_command_writes_scenarios_that_a_problem_can_use(cli):
+    status, out, _ = cli("scenarios", "--out", "mine.csv")
+    paper, weighted = (float(line.split()[1]) for line in out.splitlines()[-2:])
+    assert status == 0 and weighted < paper
+    table = pd.read_csv("mine.csv")
+    assert table.query("irradiance == 0")["probability"].tolist() == [0.5]
+    assert table.equals(pd.read_csv(io.StringIO(cli("scenarios").out)))
+    problem = {"extends": "castanon2024", "scenarios": "mine.csv"}
+    trials = run_small(problem=problem, scenarios=3).trials
+    assert (trials["pg_5"] <= table["wind_mw"][2]).all()
+    assert cli("scenarios", "--out", "mine.csv").status == 2
