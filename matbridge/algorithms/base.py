@@ -1,7 +1,7 @@
-"""What the built-in algorithms have in common."""
+"""What all algorithms have in common."""
 
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,18 @@ from matbridge.algorithms.search import Search
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import AnyCase, Model
 
+if TYPE_CHECKING:
+    from matbridge.bridge.settings import MatpowerSettings
+
 Updating = Annotated[Literal["immediate", "deferred"], AnyCase]
+
+
+class Workplace(NamedTuple):
+    """What a user's own algorithm needs besides its search."""
+
+    settings: "MatpowerSettings"
+    log: list[str]
+    """Lines, without their line breaks, for the algorithm's log in the results folder."""
 
 
 class Algorithm(Model):
@@ -20,9 +31,19 @@ class Algorithm(Model):
     feasibility_first: ClassVar[bool] = False
     """True if it compares that way, whatever the experiment chooses."""
     least_population: ClassVar[int] = 2
+    needs_octave: ClassVar[bool] = False
+    """True if it runs in an Octave of its own, whatever the engine."""
 
     def run(self, search: Search) -> None:
         raise NotImplementedError
+
+    def run_in(self, search: Search, workplace: Workplace) -> None:
+        """How an experiment runs it."""
+        self.run(search)
+
+    def description(self) -> dict[str, Any]:
+        """What the store keeps, and compares on resuming. `source` and `imports` are code."""
+        return {"name": type(self).__name__.lower(), **self.model_dump()}
 
     def evaluations_per_generation(self, population: int) -> int:
         return population

@@ -74,6 +74,9 @@ class Plugin(Algorithm):
     def batch_per_trial(self, population: int) -> int:
         return 1
 
+    def description(self) -> dict[str, Any]:
+        return {key: value for key, value in super().description().items() if key != "file"}
+
     def load(self) -> Callable[..., Any]:
         """Run the file, and check that its function takes what it will be given."""
         name = "matbridge_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
