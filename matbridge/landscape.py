@@ -72,12 +72,15 @@ class Landscape(Protocol):
     """The spacing of a discrete control's values, counted from `lower`; 0 if continuous."""
     gapped: list[ZonedQuantity]
     objectives: tuple[str, ...]
-    choices: Mapping[int, Floats]
-    """By control: the values, rising, of one that picks from a list, such as a bus or a branch."""
     flows_per_candidate: int
     """The power flows that judge one candidate: one for each of its states."""
     evaluations_per_candidate: int
     """The most power flows that one candidate can take, its repair included."""
+
+    @property
+    def choices(self) -> Mapping[int, Floats]:
+        """By control: the values, rising, of one that picks from a list, such as a bus."""
+        ...
 
     def repaired(self, points: Floats) -> Floats:
         """What `score` would solve: out of the gaps, on the steps and choices. It is free."""

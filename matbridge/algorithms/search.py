@@ -25,6 +25,7 @@ class Budget(NamedTuple):
     population: int
     generations: int | None
     evaluations: int | None
+    """In power flows, of which a candidate takes one for each of its states."""
 
     @property
     def total(self) -> int:
@@ -59,10 +60,12 @@ class Search:
         self._on_progress = on_progress
         self._spent_by_all = self._next_note = 0
         self._spent_besides = np.zeros(self.trials, dtype=np.intp)
-        self._even = landscape.evaluations_per_candidate == 1
+        self._flows = landscape.flows_per_candidate
+        self._even = landscape.evaluations_per_candidate == self._flows
 
     @property
     def spent(self) -> Ints:
+        """The power flows of each trial."""
         return self._spent_by_all + self._spent_besides
 
     def affordable(self) -> Ints:
@@ -114,10 +117,10 @@ class Search:
 
     def score(self, points: Floats, wanted: Bools | None = None) -> Scores:
         flat = points.reshape(-1, self.dimension, copy=False)
-        count, limit = len(flat) // self.trials, self.budget.evaluations
-        if wanted is None and self._even and not (limit and self._spent_by_all + count > limit):
+        flows, limit = len(flat) // self.trials * self._flows, self.budget.evaluations
+        if wanted is None and self._even and not (limit and self._spent_by_all + flows > limit):
             scores = self.landscape.score(flat)
-            self._spent_by_all += count
+            self._spent_by_all += flows
         else:
             scores = self._score_some(flat, wanted)
         for record in self.records:
@@ -140,7 +143,8 @@ class Search:
             cost[:, rows], fitness[:, rows] = some.cost, some.fitness
             penalty[rows], feasible[rows] = some.penalty, some.feasible
             paid = rows if some.solved_twice is None else np.append(rows, rows[some.solved_twice])
-            self._spent_besides += np.bincount(paid % self.trials, minlength=self.trials)
+            candidates = np.bincount(paid % self.trials, minlength=self.trials)
+            self._spent_besides += candidates * self._flows
         return scores
 
     def require(self, candidates: int) -> None:
@@ -151,11 +155,17 @@ class Search:
     def note_if_due(self) -> None:
         """For a search without generations: a line of history per population's worth of work."""
         if self.spent[0] >= self._next_note:
-            self._next_note = self.spent[0] // self.size * self.size + self.size
+            period = self.size * self._flows
+            self._next_note = (self.spent[0] // period + 1) * period
             self.note()
 
+    def charge(self, flows: int) -> None:
+        """For a search of one trial: pay ahead for power flows that `score` does not solve."""
+        if self.spent[0] + flows > (self.budget.evaluations or 2**62):
+            raise BudgetSpent
+        self._spent_by_all += flows
+
     def expand(self, points: Floats) -> SmoothFunctions:
-        """For a search of one trial. Each row is charged as an evaluation."""
-        self.require(len(points))
-        self._spent_by_all += len(points)
+        """For a search of one trial. Each row is charged as a candidate."""
+        self.charge(len(points) * self._flows)
         return self.landscape.expand(points)

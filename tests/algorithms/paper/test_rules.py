@@ -21,7 +21,7 @@ class Bowl:
     """A sphere off the centre of its box. It keeps every batch that it is given."""
 
     lower, upper = np.array([-4.0, 0, 10, -1]), np.array([6.0, 1, 30, 1])
-    objectives, evaluations_per_candidate = ("bowl",), 1
+    objectives, flows_per_candidate, evaluations_per_candidate = ("bowl",), 1, 1
 
     def __init__(self):
         self.batches = []

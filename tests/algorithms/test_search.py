@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from helpers import SEVEN
+
+from matbridge.algorithms.registry import ALGORITHMS
+from matbridge.algorithms.search import Budget, Search
+from matbridge.landscape import Scores
+
+
+class ThreeStates:
+    """A slope that takes three power flows, or six where a repair solves a candidate again."""
+
+    lower, upper, objectives, flows_per_candidate = np.zeros(2), np.ones(2), ("slope",), 3
+
+    def __init__(self, repairs):
+        self.evaluations_per_candidate, self.repairs, self.flows = 6 if repairs else 3, repairs, 0
+
+    def score(self, points):
+        twice = points[:, 0] > 0.5 if self.repairs else None
+        self.flows += 3 * (len(points) + np.count_nonzero(twice))
+        cost, zeros = points.sum(axis=1)[None], np.zeros(len(points))
+        return Scores(points, cost, cost, zeros, zeros == 0, twice)
+
+
+@pytest.mark.parametrize("repairs", [False, True])
+@pytest.mark.parametrize("name", SEVEN)
+def test_a_budget_counts_the_power_flows_of_every_state(name, repairs):
+    landscape = ThreeStates(repairs)
+    search = Search(landscape, Budget(10, None, 200), [np.random.default_rng(k) for k in (1, 2)])
+    ALGORITHMS[name]().run(search)
+    assert search.spent.sum() == landscape.flows
+    assert (search.spent <= 200).all()
+    assert (search.spent > 200 - landscape.evaluations_per_candidate).all()
+
+
+def test_generations_are_charged_in_power_flows():
+    search = Search(ThreeStates(False), Budget(10, 2, None), [np.random.default_rng(1)])
+    ALGORITHMS["pso"]().run(search)
+    assert search.best.histories()[0][:, 0].tolist() == [30, 60, 90]
