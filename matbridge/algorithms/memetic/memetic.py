@@ -52,6 +52,8 @@ class Memetic(Algorithm):
             population[better], fitness[better] = child[better], score[better]
 
     def _refine(self, search: Search) -> None:
+        if not search.span.any():
+            return
         refinement = Refinement(search, self.iterations)
         start, fruitless, settled = search.best.point[0].copy(), 0, np.inf
         while fruitless < self.patience or np.isinf(settled):
