@@ -30,6 +30,14 @@ class Record:
             self.penalty[improved] = scores.penalty[rows]
             self.feasible[improved] = scores.feasible[rows]
 
+    def settle(self, trial: int, point: Floats, cost: float, penalty: float) -> None:
+        """End a trial on a feasible point, even though another was fitter."""
+        self.point[trial], self.feasible[trial] = point, True
+        self.cost[trial], self.penalty[trial] = cost, penalty
+        for line in self._history:
+            if line[0, trial] == self._history[-1][0, trial]:
+                line[1:, trial] = cost, penalty
+
     def note(self, evaluations: Ints) -> None:
         self._history.append(np.array([evaluations, self.cost, self.penalty]))
 

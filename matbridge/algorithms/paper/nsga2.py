@@ -36,22 +36,27 @@ class Nsga2(Algorithm):
 
     def run(self, search: Search) -> None:
         population = search.uniform_points(search.size)
-        merits = _merits(search, population)
+        merits = self._merits(search, population)
         for _ in search.generations():
             offspring = np.concatenate(
                 [*self._children(search, population), self._mutants(search, population)]
             )
-            merits = np.concatenate([merits, _merits(search, offspring)])
+            merits = np.concatenate([merits, self._merits(search, offspring)])
             rows = flat_rows(_surviving(merits[..., : len(search.records)], search.size))
             population, merits = (
                 pick(np.concatenate([population, offspring]), rows),
                 pick(merits, rows),
             )
         if self.pareto:
-            search.fronts = [
-                _front(search, population[:, trial], merits[:, trial])
-                for trial in range(search.trials)
-            ]
+            search.fronts = [_front(search, k, merits[:, k]) for k in range(search.trials)]
+
+    def _merits(self, search: Search, points: Floats) -> Floats:
+        """For each (individual, trial): the fitnesses, and what `_front` needs after them."""
+        scores = search.score(points)
+        rows = scores.fitness
+        if self.pareto:
+            rows = np.vstack([rows, scores.cost, scores.points.T, scores.penalty, scores.feasible])
+        return rows.T.reshape(*points.shape[:2], -1)
 
     def _children(self, search: Search, population: Floats) -> tuple[Floats, Floats]:
         pairs = self._counts(search.size)[0]
@@ -74,22 +79,21 @@ class Nsga2(Algorithm):
         return mutants
 
 
-def _merits(search: Search, points: Floats) -> Floats:
-    """For each (individual, trial): the fitnesses, then the costs, then 1 if it is feasible."""
-    scores = search.score(points)
-    return np.vstack([scores.fitness, scores.cost, scores.feasible]).T.reshape(
-        *points.shape[:2], -1
-    )
-
-
 def _surviving(fitness: Floats, count: int) -> Ints:
     if fitness.shape[2] == 1:  # every front is a single value, so the best survive
         return fitness[..., 0].T.argsort(axis=1)[:, :count].T
     return np.array([survivors(trial, count) for trial in fitness.transpose(1, 2, 0)]).T
 
 
-def _front(search: Search, points: Floats, merits: Floats) -> Floats:
-    """Rows of the costs, then the controls, of the feasible members that none dominates."""
-    feasible = merits[:, -1] == 1
-    costs = merits[feasible, len(search.records) : -1]
-    return np.hstack([costs, points[feasible]])[non_dominated(costs.T)]
+def _front(search: Search, trial: int, merits: Floats) -> Floats:
+    """Rows of the costs, then the solved controls, of the feasible members that none dominates.
+
+    Its ends become the trial's results.
+    """
+    count = len(search.records)
+    feasible = merits[merits[:, -1] == 1, count:-1]
+    front = feasible[non_dominated(feasible[:, :count].T)]
+    for objective, record in enumerate(search.records if len(front) else []):
+        end = front[front[:, objective].argmin()]
+        record.settle(trial, end[count:-1], end[objective], end[-1])
+    return front[:, :-1]

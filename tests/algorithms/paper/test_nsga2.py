@@ -1,0 +1,37 @@
+import numpy as np
+import pandas as pd
+from helpers import run_small
+
+from matbridge.algorithms.paper.nsga2 import Nsga2
+from matbridge.algorithms.search import Budget, Search
+from matbridge.landscape import Scores
+
+
+def test_a_trials_rows_are_the_ends_of_its_front():
+    keys = {"problem": {"case": "case9"}, "objectives": ["fuel", "loss"], "scenarios": None}
+    pareto = [{"name": "nsga2", "pareto": True}]
+    trials = run_small(**keys, algorithms=pareto, population=20, generations=60).trials
+    ends = pd.read_csv("out/front.csv").groupby("trial")[["fuel", "loss"]].min()
+    assert trials["success"].all()
+    costs = trials.pivot(index="trial", columns="objective", values="cost")
+    np.testing.assert_allclose(costs[["fuel", "loss"]], ends, rtol=1e-9)
+
+
+class WholeNumbers:
+    """x against 9 - x, where x is rounded before it is solved."""
+
+    lower, upper, objectives = np.zeros(1), np.full(1, 9.0), ("up", "down")
+    flows_per_candidate = evaluations_per_candidate = 1
+
+    def score(self, points):
+        solved, zeros = points.round(), np.zeros(len(points))
+        cost = np.vstack([solved.T, 9 - solved.T])
+        return Scores(solved, cost, cost, zeros, zeros == 0)
+
+
+def test_a_front_holds_the_points_that_were_solved():
+    search = Search(WholeNumbers(), Budget(20, 5, None), [np.random.default_rng(1)])
+    Nsga2(pareto=True).run(search)
+    (front,) = search.fronts
+    assert len(front) > 3
+    assert front[:, 2].tolist() == front[:, 0].tolist()
