@@ -17,9 +17,31 @@ INPUTS = {
     "vg": ("gen", c.VG),
     "pd": ("bus", c.PD),
     "qd": ("bus", c.QD),
+    "gs": ("bus", c.GS),
+    "r": ("branch", c.BR_R),
+    "x": ("branch", c.BR_X),
+    "shift": ("branch", c.SHIFT),
+    "status": ("branch", c.BR_STATUS),
     "bs": ("bus", c.BS),
     "ratio": ("branch", c.TAP),
 }
+
+
+class Given(NamedTuple):
+    """INPUTS in the units of the case, with a row per element and a column per candidate."""
+
+    pg: Floats
+    qg: Floats
+    vg: Floats
+    pd: Floats
+    qd: Floats
+    gs: Floats
+    r: Floats
+    x: Floats
+    shift: Floats
+    status: Floats
+    bs: Floats
+    ratio: Floats
 
 
 class Slot(NamedTuple):
@@ -37,7 +59,7 @@ class Slot(NamedTuple):
         return INPUTS[self.input][1]
 
 
-# Takes a row per candidate, with a value for each slot.
+# Takes a row per candidate, with a value for each slot. No two slots are the same cell.
 Solver = Callable[[Floats], Flows]
 
 
@@ -45,6 +67,8 @@ class Engine(Protocol):
     name: str
     batch_buses: int
     """Candidates times buses in a batch that it solves at its best rate."""
+    compiles: bool
+    """Whether numba is at work already, so that other parts may compile too."""
 
     def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver: ...
 
@@ -63,11 +87,10 @@ class Inputs:
         rows = [self.starts[list(INPUTS).index(slot.input)] + slot.row for slot in slots]
         self.slot_rows = np.array(rows, dtype=np.intp)
 
-    def filled(self, values: Floats) -> list[Floats]:
-        """Each of INPUTS with a column per candidate."""
+    def filled(self, values: Floats) -> Given:
         table = np.repeat(self.base[:, None], len(values), axis=1)
         table[self.slot_rows] = values.T
-        return np.split(table, self.starts[1:-1])
+        return Given(**dict(zip(INPUTS, np.split(table, self.starts[1:-1]), strict=True)))
 
 
 def solve_case(engine: Engine, case: Case) -> Flows:

@@ -31,6 +31,8 @@ class Flows:
     table: Floats
     converged: Bools
     iterations: Ints
+    islanded: Bools
+    """A bus has no path to a reference. Such a candidate does not converge."""
 
     @classmethod
     def assemble(
@@ -42,15 +44,16 @@ class Flows:
         sent: tuple[Complexes, Complexes],
         converged: Bools,
         iterations: Ints,
+        islanded: Bools,
     ) -> "Flows":
         """`sent` is the power into each branch at its from end and at its to end."""
         parts = [generation.real, generation.imag, magnitude, np.maximum(*map(np.abs, sent))]
         for quantity in (voltage, *sent):
             parts += [quantity.real, quantity.imag]
         table = np.concatenate(parts)
-        converged = converged & np.isfinite(table).all(axis=0)
+        converged = converged & ~islanded & np.isfinite(table).all(axis=0)
         table[:, ~converged] = np.nan
-        return cls(layout, table, converged, iterations)
+        return cls(layout, table, converged, iterations, islanded)
 
     @classmethod
     def join(cls, parts: list["Flows"]) -> "Flows":
@@ -59,6 +62,7 @@ class Flows:
             np.concatenate([part.table for part in parts], axis=1),
             np.concatenate([part.converged for part in parts]),
             np.concatenate([part.iterations for part in parts]),
+            np.concatenate([part.islanded for part in parts]),
         )
 
     def __getitem__(self, quantity: str) -> Floats:
@@ -74,3 +78,4 @@ class Flows:
         self.table[:, columns] = others.table
         self.converged[columns] = others.converged
         self.iterations[columns] = others.iterations
+        self.islanded[columns] = others.islanded

@@ -12,8 +12,9 @@ from matbridge.errors import InputError, OctaveError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Inputs, Slot, Solver
+from matbridge.powerflow.engine import Given, Inputs, Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import summing
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
@@ -30,6 +31,7 @@ _Q_BALANCE_MVAR = 1e-3
 class MatpowerEngine:
     name = "matpower"
     batch_buses = _CALL_BUSES
+    compiles = False
 
     def __init__(self, settings: MatpowerSettings) -> None:
         self.q_limits = NewtonOptions.of(settings.options).q_limits
@@ -72,10 +74,11 @@ class _Solver:
     def __init__(self, engine: MatpowerEngine, case: Case, slots: Sequence[Slot]) -> None:
         self.engine, self.case = engine, case
         self.layout, self.inputs, self.topology = Layout(case), Inputs(case, slots), Topology(case)
+        self.islands = Islands(self.topology, slots)
         self.mpc = {"baseMVA": case.base_mva, **{table: getattr(case, table) for table in TABLES}}
         cells = [(TABLES.index(slot.table), slot.row, slot.column) for slot in slots]
         # An empty matrix loses its shape on the way, so a cell that keeps its value comes along.
-        self.cells = np.array([*cells, (0, 0, c.GS)], dtype=float) + 1
+        self.cells = np.array([*cells, (0, 0, c.BUS_I)], dtype=float) + 1
         buses = len(case.bus)
         self.group = max(1, _STACK_BUSES // buses) if engine.stacks else 1
         self.per_call = max(1, min(_CALL_BUSES // buses, _CALL_SINGLES * self.group))
@@ -89,8 +92,26 @@ class _Solver:
             return Flows.join([self._solve(values[k : k + self.per_call]) for k in starts])
 
     def _solve(self, values: Floats) -> Flows:
+        case, given = self.case, self.inputs.filled(values)
+        heights = [1, 1, *[len(case.gen)] * 2, *[len(case.bus)] * 2, *[len(case.branch)] * 4]
+        table = np.zeros((sum(heights), len(values)))
+        # runpf can give plausible numbers for an island without a reference.
+        islanded = self.islands.find(given.status)
+        if not islanded.all():
+            table[:, ~islanded] = self._run(values[~islanded])
+        parts = np.split(table, np.cumsum(heights[:-1]))
+        success, iterations, pg, qg, vm, va, pf, qf, pt, qt = parts
+        converged, steps = success[0] == 1, iterations[0].astype(np.intp)
+        sent = (pf + 1j * qf, pt + 1j * qt)
+        self._mend_reactive(qg, vm, sent, given, converged)
+        voltage = np.asarray(vm * np.exp(1j * np.radians(va)), complex)
+        return Flows.assemble(
+            self.layout, pg + 1j * qg, voltage, vm, sent, converged, steps, islanded
+        )
+
+    def _run(self, values: Floats) -> Floats:
         case, options = self.case, self.engine.options()
-        columns = np.vstack([values.T, np.full(len(values), case.bus[0, c.GS])])
+        columns = np.vstack([values.T, np.full(len(values), case.bus[0, c.BUS_I])])
         try:
             reply = self.engine.session.call(
                 "matbridge_solve", self.mpc, self.cells, columns, options, float(self.group)
@@ -100,24 +121,14 @@ class _Solver:
                 f"{case.name}: MATPOWER's runpf stopped: {refusal}. "
                 "Check the case and the mpoption settings."
             ) from None
-        heights = [1, 1, *[len(case.gen)] * 2, *[len(case.bus)] * 2, *[len(case.branch)] * 3]
-        table = np.reshape(reply["table"], (-1, len(values)))
-        success, iterations, pg, qg, vm, va, pf, qf, pt, qt = np.split(table, np.cumsum(heights))
-        converged = success[0] == 1
-        sent = (pf + 1j * qf, pt + 1j * qt)
-        self._mend_reactive(qg, vm, sent, values, converged)
-        voltage = vm * np.exp(1j * np.radians(va))
-        return Flows.assemble(
-            self.layout, pg + 1j * qg, voltage, vm, sent, converged, iterations[0].astype(np.intp)
-        )
+        return np.reshape(reply["table"], (-1, len(values)))
 
     def _mend_reactive(
-        self, qg: Floats, vm: Floats, sent: tuple[Complexes, ...], values: Floats, converged: Any
+        self, qg: Floats, vm: Floats, sent: tuple[Complexes, ...], given: Given, converged: Any
     ) -> None:
         """Version 6 gives NaN for infinite Q limits, and 8's new core errs where Qmin = Qmax."""
         topology = self.topology
-        qd, bs = self.inputs.filled(values)[4:6]
-        needed = self.add_ends @ np.concatenate(sent).imag + qd - bs * vm**2
+        needed = self.add_ends @ np.concatenate(sent).imag + given.qd - given.bs * vm**2
         balanced = np.abs(self.add_generators @ qg - needed) < _Q_BALANCE_MVAR
         wrong = ~balanced[topology.gen_bus] & topology.gen_regulates[:, None] & converged
         if self.engine.q_limits:

@@ -1,5 +1,6 @@
 """The network equations in per unit, for a batch. Arrays have a column per candidate."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy.sparse import csr_array
 from matbridge.arrays import Complexes, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
+from matbridge.powerflow.engine import Given, Inputs, Slot
+from matbridge.powerflow.islands import switchable
 
 
 class Admittances(NamedTuple):
-    """The pi model of each branch in service, and the shunt of each bus."""
+    """The pi model of each branch that can be in service, and the shunt of each bus."""
 
     ff: Complexes
     ft: Complexes
@@ -29,9 +32,9 @@ def summing(targets: Ints, size: int) -> csr_array:
 class Network:
     """The sparsity pattern of the bus admittance matrix, and the equations on its entries."""
 
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, slots: Sequence[Slot] = ()) -> None:
         self.case = topology.case
-        self.branches = np.flatnonzero(topology.branch_on)
+        self.branches = np.flatnonzero(topology.branch_on | switchable(topology, slots))
         self.from_bus, self.to_bus = (
             topology.from_bus[self.branches],
             topology.to_bus[self.branches],
@@ -46,17 +49,29 @@ class Network:
         self._add_parts = summing(self.entry_of_part, len(keys))
         self._add_rows = summing(self.row, size)
 
+    def ybus(self, given: Given) -> Complexes:
+        """The entries of Ybus, at `row` and `column`."""
+        return self.matrix(self.pi_models(given))
+
+    def pi_models(self, given: Given) -> Admittances:
+        """As makeYbus has them: the status is a factor. An open branch may hold anything."""
+        rows = self.branches
+        status = given.status[rows]
+
+        def if_closed(numbers: Floats, otherwise: float) -> Floats:
+            return np.where(status == 0, otherwise, numbers[rows])
+
+        series = status / np.asarray(if_closed(given.r, 1) + 1j * if_closed(given.x, 1), complex)
+        shift = np.exp(1j * np.radians(if_closed(given.shift, 0)))
+        tt = series + 0.5j * status * if_closed(self.case.branch[:, [c.BR_B]], 0)
+        inverse = 1 / if_closed(np.where(given.ratio == 0, 1, given.ratio), 1)
+        ft, tf = product(-series, shift) * inverse, -series / shift * inverse
+        shunt = np.asarray(given.gs + 1j * given.bs, complex) / self.case.base_mva
+        return Admittances(tt * inverse**2, ft, tf, tt, shunt)
+
     def admittances(self, tap: Floats, bs: Floats) -> Admittances:
-        branch = self.case.branch[self.branches, :, None]
-        series = 1 / np.asarray(branch[:, c.BR_R] + 1j * branch[:, c.BR_X], complex)
-        ratio = np.where(tap == 0, 1, tap)[self.branches]
-        shift = np.exp(1j * np.radians(branch[:, c.SHIFT]))
-        tt = np.broadcast_to(series + 0.5j * branch[:, c.BR_B], ratio.shape)
-        shunt = np.asarray(self.case.bus[:, [c.GS]] + 1j * bs, complex) / self.case.base_mva
-        inverse = 1 / ratio
-        return Admittances(
-            tt * inverse**2, -series * shift * inverse, -series / shift * inverse, tt, shunt
-        )
+        given = Inputs(self.case, []).filled(np.empty((tap.shape[1], 0)))
+        return self.pi_models(given._replace(ratio=tap, bs=bs))
 
     def matrix(self, admittances: Admittances) -> Complexes:
         """The entries of Ybus."""

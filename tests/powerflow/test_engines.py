@@ -9,7 +9,7 @@ from helpers import SETTINGS, case, formulation, uniform
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import Inputs, Slot
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reference.newton import Newton
@@ -88,7 +88,7 @@ def test_the_jacobian_matches_finite_differences():
     topology, rng = Topology(grid), np.random.default_rng(1)
     network = Network(topology)
     newton = Newton(network, topology, NewtonOptions())
-    ybus = network.matrix(network.admittances(grid.branch[:, [c.TAP]], grid.bus[:, [c.BS]]))
+    ybus = network.ybus(Inputs(grid, []).filled(np.empty((1, 0))))
     voltage = rng.uniform(0.9, 1.1, (14, 1)) * np.exp(1j * rng.uniform(-0.3, 0.3, (14, 1)))
     terms, injection = network.powers(ybus, voltage)
     wanted = 1e-7 * rng.normal(size=(newton.size, 1))

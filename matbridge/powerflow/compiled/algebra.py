@@ -1,8 +1,9 @@
 """Complex numbers as pairs of lanes, and 2×2 blocks as four of them, row by row."""
 
+import math
 from typing import Any
 
-from matbridge.powerflow.compiled.lanes import load, step, store
+from matbridge.powerflow.compiled.lanes import load, rounded, spread, step, store
 
 Lanes = Any
 Pair = tuple[Lanes, Lanes]
@@ -53,6 +54,22 @@ def times_conjugate(a: Pair, b: Pair) -> Pair:
 @step
 def squared_size(a: Pair) -> Lanes:
     return a[0] * a[0] + a[1] * a[1]
+
+
+# The Taylor series of cos x and of sin x / x in x², highest power first.
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+
+
+@step
+def direction(angle: Lanes) -> Pair:
+    """exp(j angle), from a quarter of the angle, where the series are exact to the last digit."""
+    quarter = 0.25 * (angle - 2 * math.pi * rounded(angle * (0.5 / math.pi)))
+    square, cosine, sine = quarter * quarter, spread(_COSINE[0]), spread(_SINE[0])
+    for k in range(1, len(_COSINE)):
+        cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
+    half = times((cosine, sine * quarter), (cosine, sine * quarter))
+    return times(half, half)
 
 
 @step

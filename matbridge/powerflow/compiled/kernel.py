@@ -4,16 +4,11 @@ The unknowns at a bus are its angle and its relative change of magnitude. The fa
 not pivot, so it reports what it doubts instead of an answer.
 """
 
-import hashlib
 import math
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
-from numba import njit
 
 from matbridge.arrays import Floats, Ints
 from matbridge.powerflow.compiled import algebra as a
+from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.kernel_data import Grid, Scratch
 from matbridge.powerflow.compiled.lanes import (
@@ -29,9 +24,9 @@ from matbridge.powerflow.compiled.lanes import (
     unsigned,
 )
 from matbridge.powerflow.compiled.outputs import write_results
-from matbridge.powerflow.compiled.start import set_up
+from matbridge.powerflow.compiled.start import find_islands, set_up
 
-DOUBTFUL = -1
+DOUBTFUL, ISLANDED = -1, -2
 
 
 @step
@@ -146,10 +141,10 @@ def update_voltages(plan: Elimination, work: Scratch, finished: int) -> int:
 def iterate(
     grid: Grid, plan: Elimination, work: Scratch, tolerance: float, limit: int, iterations: Ints
 ) -> None:
-    """Fill in the steps that each lane took, or DOUBTFUL."""
+    """Fill in the steps that each lane took, or DOUBTFUL, or ISLANDED."""
+    finished = find_islands(grid, work)
     for lane in range(WIDTH):
-        iterations[lane] = DOUBTFUL
-    finished = 0
+        iterations[lane] = ISLANDED if finished >> lane & 1 else DOUBTFUL
     for iteration in range(limit + 1):
         newly = compute_mismatch(grid, work, tolerance) & ~finished
         for lane in range(WIDTH):
@@ -163,14 +158,7 @@ def iterate(
         finished |= ALL_LANES & ~update_voltages(plan, work, finished)
 
 
-def _compiled_and_cached(function: Callable[..., bool]) -> Any:
-    """numba's cache watches only this file, so its key is made to hold the others too."""
-    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
-    return njit(cache=True, _nrt=False, nogil=True, error_model="numpy")(function)
-
-
-@_compiled_and_cached
+@compiled(_nrt=False)
 def solve_batch(
     grid: Grid,
     plan: Elimination,
@@ -183,7 +171,7 @@ def solve_batch(
 ) -> bool:
     """Fill a column of `table` for each of at least WIDTH rows of `values`.
 
-    Rows of elements out of service are left alone. Gives whether any candidate is DOUBTFUL.
+    Rows of elements out of service are left alone. Gives whether any candidate is unsolved.
     """
     for start in range(0, len(values), WIDTH):
         first = min(start, len(values) - WIDTH)  # the last group overlaps the one before it
@@ -191,6 +179,6 @@ def solve_batch(
         iterate(grid, plan, work, tolerance, limit, iterations[first : first + WIDTH])
         write_results(grid, work, (table, first))
     for k in range(len(iterations)):  # noqa: SIM110 (numba compiles no generator here)
-        if iterations[k] == DOUBTFUL:
+        if iterations[k] < 0:
             return True
     return False

@@ -12,10 +12,11 @@ from matbridge.powerflow.compiled.elimination import Elimination, plan_eliminati
 from matbridge.powerflow.compiled.lanes import lane_table
 from matbridge.powerflow.engine import Inputs, Slot
 from matbridge.powerflow.flows import Layout
+from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network
 
 # Positions in `Grid.input_starts` and `Grid.output_starts`.
-IN_PG, IN_QG, IN_VG, IN_PD, IN_QD, IN_BS, IN_TAP = range(7)
+IN_PG, IN_QG, IN_VG, IN_PD, IN_QD, IN_GS, IN_R, IN_X, IN_SHIFT, IN_STATUS, IN_BS, IN_TAP = range(12)
 OUT_PG, OUT_QG, OUT_VM, OUT_MVA, OUT_RE, OUT_IM, OUT_PF, OUT_QF, OUT_PT, OUT_QT = range(10)
 
 
@@ -28,14 +29,18 @@ class Grid(NamedTuple):
     """Rows of: the end of its Ybus entries, its diagonal entry, the generator that sets its Vm or
     -1, and whether its P and its Q are scheduled."""
     bus_data: Floats
-    """Rows of: Gs, and the starting Vm, cos Va and sin Va."""
+    """Rows of: the starting Vm, cos Va and sin Va."""
     entry_columns: Ints
     gens: Ints
     """In service. Rows of: row, bus, whether it is a slack, whether it holds a voltage."""
     branches: Ints
-    """In service. Rows of: row, from bus, to bus, and the Ybus entries ff, ft, tf and tt."""
-    branch_data: Floats
-    """Rows of: the real and imaginary parts of y_tt, y_ft and y_tf at a ratio of 1."""
+    """Rows of: row, from bus, to bus, and the Ybus entries ff, ft, tf and tt."""
+    charging: Floats
+    varied_branches: Ints
+    """Those of `branches` that have a slot other than their ratio."""
+    switches: Ints
+    """Rows of: a branch's row, and the zones at its ends."""
+    fed_zone: int
 
 
 class Scratch(NamedTuple):
@@ -43,6 +48,10 @@ class Scratch(NamedTuple):
 
     inputs: Floats
     inverse_ratio: Floats
+    pi_models: Floats
+    """Three pairs for each branch: y_tt, y_ft and y_tf at a ratio of 1."""
+    fed: Ints
+    """For each zone, a bit for each lane in which it has a path to a reference."""
     ybus: Floats
     scheduled: Floats
     voltage: Floats
@@ -55,7 +64,7 @@ class Scratch(NamedTuple):
 
 
 def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimination, Scratch]:
-    case, network = topology.case, Network(topology)
+    case, network = topology.case, Network(topology, slots)
     inputs, layout, size = Inputs(case, slots), Layout(case), len(case.bus)
     setter = np.full(size, -1)
     setter[topology.gen_bus[topology.voltage_gens]] = topology.voltage_gens
@@ -64,18 +73,25 @@ def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimin
     gens = np.flatnonzero(topology.gen_on)
     roles = (np.isin(gens, topology.slack_gens), topology.gen_regulates[gens])
     entries = network.entry_of_part[:-size].reshape(4, -1)
-    y = network.admittances(np.ones((len(case.branch), 1)), np.zeros((size, 1)))
+    own = Inputs(case, []).filled(np.empty((1, 0)))
+    with np.errstate(all="ignore"):
+        y = network.pi_models(own._replace(ratio=np.ones_like(own.ratio)))
+    varied = [slot.row for slot in slots if slot.table == "branch" and slot.input != "ratio"]
+    islands = Islands(topology, slots)
     grid = Grid(
         case.base_mva,
         inputs.starts.astype(np.intp),
         np.array(layout.starts, dtype=np.intp),
         inputs.slot_rows,
         _rows(entry_ends, network.diagonal, setter, topology.pv | topology.pq, topology.pq),
-        np.column_stack([case.bus[:, c.GS], case.bus[:, c.VM], np.cos(angle), np.sin(angle)]),
+        np.column_stack([case.bus[:, c.VM], np.cos(angle), np.sin(angle)]),
         network.column.astype(np.intp),
         _rows(gens, topology.gen_bus[gens], *roles),
         _rows(network.branches, network.from_bus, network.to_bus, *entries),
-        np.ascontiguousarray(np.hstack([y.tt, y.ft, y.tf])).view(float),
+        case.branch[network.branches, c.BR_B],
+        np.flatnonzero(np.isin(network.branches, varied)),
+        _rows(islands.switches, *islands.ends),
+        islands.fed_zone,
     )
     plan = plan_elimination(network, topology)
     # One more entry, always zero, stands for fill-in.
@@ -83,6 +99,8 @@ def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimin
     scratch = Scratch(
         inputs=lane_table(len(inputs.base)),
         inverse_ratio=lane_table(len(network.branches)),
+        pi_models=lane_table(6 * len(network.branches)),
+        fed=np.zeros(islands.zones, dtype=np.intp),
         ybus=lane_table(entry_rows),
         scheduled=lane_table(2 * size),
         voltage=lane_table(2 * size),
@@ -94,6 +112,7 @@ def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimin
         upper=lane_table(link_rows),
     )
     scratch.inputs[:] = inputs.base[:, None]
+    scratch.pi_models[:] = np.hstack([y.tt, y.ft, y.tf]).view(float).reshape(-1, 1)
     return grid, plan, scratch
 
 

@@ -93,15 +93,17 @@ def store_at(_: Any, table: Any, position: Any, value: Any) -> Any:
     return types.none(table, types.intp, value), generate
 
 
-@intrinsic
-def below(_: Any, left: Any, right: Any) -> Any:
-    """A bit for each lane in which left < right. NaN is below nothing."""
-
+def _comparison(symbol: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.fcmp_ordered("<", *_all_as_lanes(context, builder, signature, arguments))
+        flags = builder.fcmp_ordered(symbol, *_all_as_lanes(context, builder, signature, arguments))
         return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
 
-    return types.int64(left, right), generate
+    return intrinsic(lambda _, left, right: (types.int64(left, right), generate))
+
+
+# Each gives a bit for every lane in which it holds. Neither holds for NaN.
+below = _comparison("<")
+equal = _comparison("==")
 
 
 @intrinsic
@@ -140,6 +142,7 @@ def _llvm_function(name: str) -> Any:
 spread = _unary(lambda _, value: value)
 sqrt = _llvm_function("sqrt")
 absolute = _llvm_function("fabs")
+rounded = _llvm_function("rint")
 _negated = _unary(lambda builder, value: builder.fneg(value))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.compiled.kernel import DOUBTFUL, solve_batch
+from matbridge.powerflow.compiled.kernel import ISLANDED, solve_batch
 from matbridge.powerflow.compiled.kernel_data import build_model
 from matbridge.powerflow.compiled.lanes import WIDTH
 from matbridge.powerflow.engine import Slot, Solver
@@ -23,6 +23,7 @@ from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 class NumbaEngine(ScipyEngine):
     name = "numba"
     batch_buses = 7680
+    compiles = True
 
     def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver:
         return _Solver(case, slots, self.options)
@@ -59,15 +60,16 @@ class _Solver:
         count = len(values)
         padded = values if count >= WIDTH else values[np.arange(WIDTH) % count]
         padded, table, iterations = self._arrays(padded)
-        any_doubtful = self.kernel(*self.model, padded, table, iterations)
+        any_unsolved = self.kernel(*self.model, padded, table, iterations)
         if count < WIDTH:
             table, iterations = table[:, :count].copy(), iterations[:count]
-        flows = Flows(self.layout, table, iterations != DOUBTFUL, iterations)
+        flows = Flows(self.layout, table, iterations >= 0, iterations, iterations == ISLANDED)
         self.sharing.split(table[self.layout.qg])
         if self.options.q_limits:
             flows.converged &= ~violates_q_limits(self.topology, flows)
-            any_doubtful = not flows.converged.all()
-        if any_doubtful:
-            doubtful = np.flatnonzero(~flows.converged)
-            flows.replace(doubtful, self.fallback(values[doubtful]))
+            any_unsolved = not flows.converged.all()
+        if any_unsolved:
+            table[:, flows.islanded], iterations[flows.islanded] = np.nan, 0
+            if len(doubtful := np.flatnonzero(~flows.converged & ~flows.islanded)):
+                flows.replace(doubtful, self.fallback(values[doubtful]))
         return flows

@@ -61,7 +61,7 @@ def report_branches(grid: Grid, work: Scratch, out: Columns) -> None:
         row = grid.branches[k, 0]
         start = a.load_pair(work.voltage, grid.branches[k, 1])
         end = a.load_pair(work.voltage, grid.branches[k, 2])
-        ff, ft, tf, tt = branch_admittances(grid, k, load(work.inverse_ratio, k))
+        ff, ft, tf, tt = branch_admittances(work, k, load(work.inverse_ratio, k))
         from_end = a.scaled(power_in(start, ff, ft, end), grid.base_mva)
         to_end = a.scaled(power_in(end, tt, tf, start), grid.base_mva)
         put(grid, out, m.OUT_PF, row, from_end[0])

@@ -11,6 +11,7 @@ from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import Inputs, Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network, summing
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
@@ -24,6 +25,7 @@ _PASS_BUSES = 1500
 class ScipyEngine:
     name = "scipy"
     batch_buses = _PASS_BUSES
+    compiles = False
 
     def __init__(self, options: NewtonOptions) -> None:
         self.options = options
@@ -45,7 +47,7 @@ class _Solver:
     def __init__(self, case: Case, slots: Sequence[Slot], options: NewtonOptions) -> None:
         self.case, self.layout, self.inputs = case, Layout(case), Inputs(case, slots)
         self.topology = Topology(case)
-        self.network = Network(self.topology)
+        self.network, self.islands = Network(self.topology, slots), Islands(self.topology, slots)
         self.newton = Newton(self.network, self.topology, options)
         self.sharing = ReactiveSharing(self.topology)
         self.add_generators = summing(self.topology.gen_bus, len(case.bus))
@@ -58,24 +60,33 @@ class _Solver:
 
     def _solve(self, values: Floats) -> Flows:
         topology, base = self.topology, self.case.base_mva
-        pg, qg, vg, pd, qd, bs, tap = self.inputs.filled(values)
-        generation = (pg + 1j * qg) * topology.gen_on[:, None]
-        scheduled = self.add_generators @ generation - (pd + 1j * qd)
+        given = self.inputs.filled(values)
+        islanded = self.islands.find(given.status)
+        generation = np.where(topology.gen_on[:, None], given.pg + 1j * given.qg, 0)
+        scheduled = self.add_generators @ generation - (given.pd + 1j * given.qd)
         magnitude = np.repeat(self.case.bus[:, [c.VM]], len(values), axis=1)
-        magnitude[topology.gen_bus[topology.voltage_gens]] = vg[topology.voltage_gens]
+        magnitude[topology.gen_bus[topology.voltage_gens]] = given.vg[topology.voltage_gens]
+        magnitude[:, islanded] = np.nan  # Newton's method stops at once
         angle = np.repeat(np.radians(self.case.bus[:, [c.VA]]), len(values), axis=1)
 
-        admittances = self.network.admittances(tap, bs)
+        admittances = self.network.pi_models(given)
         ybus = self.network.matrix(admittances)
         converged, iterations = self.newton.solve(ybus, scheduled / base, magnitude, angle)
 
         voltage = magnitude * np.exp(1j * angle)
         injection = self.network.powers(ybus, voltage)[1] * base
-        self._balance(generation, injection.real - scheduled.real, injection.imag + qd)
+        self._balance(generation, injection.real - scheduled.real, injection.imag + given.qd)
         from_end, to_end = self.network.branch_flows(admittances, voltage)
         sent = (from_end * base, to_end * base)
         return Flows.assemble(
-            self.layout, generation, voltage, np.abs(magnitude), sent, converged, iterations
+            self.layout,
+            generation,
+            voltage,
+            np.abs(magnitude),
+            sent,
+            converged,
+            iterations,
+            islanded,
         )
 
     def _balance(self, generation: Complexes, missing_p: Floats, total_q: Floats) -> None:
