@@ -24,11 +24,13 @@ class Case:
     gencost: Floats | None = None
     opf_extensions: tuple[str, ...] = ()
     """What else it holds that runopf would use and runpf does not, by name."""
+    given_fingerprint: str = ""
+    """That of the tables as given, where reading rewrote cells: stored results refer to it."""
 
     def copy(self) -> "Case":
         gencost = None if self.gencost is None else self.gencost.copy()
         tables = {table: getattr(self, table).copy() for table in TABLES}
-        return replace(self, gencost=gencost, **tables)
+        return replace(self, gencost=gencost, given_fingerprint="", **tables)
 
     @property
     def bus_numbers(self) -> Ints:
@@ -53,6 +55,8 @@ class Case:
         return {"version": "2", "baseMVA": self.base_mva, **tables, **costs}
 
     def fingerprint(self) -> str:
+        if self.given_fingerprint:
+            return self.given_fingerprint
         digest = hashlib.sha256(repr(self.base_mva).encode())
         for table in (self.bus, self.gen, self.branch, self.gencost):
             if table is not None:

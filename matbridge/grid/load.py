@@ -1,24 +1,17 @@
 """Finding and loading a case from any of its forms."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from matbridge.bridge.session import OctaveRefusal, Session, as_bytes
-from matbridge.bridge.settings import (
-    INSTALL_OCTAVE,
-    MatpowerSettings,
-    find_matpower,
-    find_octave,
-    packaged_matpower,
-)
-from matbridge.errors import InputError, notice, suggest
+from matbridge.bridge.settings import MatpowerSettings, find_matpower, packaged_matpower
+from matbridge.errors import InputError, suggest
 from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import MEGABYTE, find_file, read_bytes, read_text
+from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.grid.case import Case
 from matbridge.grid.m_reader import ContainsCode, parse_case
-from matbridge.grid.mat_reader import parse_mat
+from matbridge.grid.mat_reader import format_needing_octave, parse_mat, read_mat_bytes
+from matbridge.grid.octave_reader import load_saved_case, run_case_file
 from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
 
@@ -66,38 +59,15 @@ def load_case(source: CaseSource, settings: MatpowerSettings, base: Path = Path(
 
 def _read(path: Path, name: str, settings: MatpowerSettings) -> Case:
     if path.suffix.lower() == ".mat":
-        return build_case(parse_mat(read_bytes(path, MAX_BYTES), path), name)
+        data = read_mat_bytes(path, MAX_BYTES)
+        if form := format_needing_octave(data):
+            return build_case(load_saved_case(path, data, form, settings), name)
+        return build_case(parse_mat(data, path), name)
     if path.suffix.lower() != ".m":
         raise InputError(f"{path}: not a MATPOWER case. Give a .m or a .mat file.")
     text = read_text(path, MAX_BYTES)
     try:
         parsed = parse_case(text, name)
     except ContainsCode as code:
-        return build_case(_evaluate(path, text, name, code.line, settings), name)
+        return build_case(run_case_file(path, text, name, code.line, settings), name)
     return build_case(parsed.fields, name, parsed.row_lines)
-
-
-def _evaluate(
-    path: Path, text: str, name: str, line: int, settings: MatpowerSettings
-) -> dict[str, Any]:
-    excerpt = " ".join(text.split("\n")[line - 1].split())[:60]
-    place = f"{name}, line {line}: '{excerpt}' is code, not plain data"
-    if find_octave(settings) is None:
-        raise InputError(
-            f"{place}, and running it needs Octave. {INSTALL_OCTAVE} "
-            "Or write the case out as data with MATPOWER's savecase."
-        )
-    notice(f"{place}, so Octave's loadcase runs the file.")
-    if not re.search(r"^\s*function\b", text, re.MULTILINE):
-        text = f"function mpc = script, {text}"
-    # An Octave of its own: the file's code must not leave anything behind in an engine's.
-    session = Session(settings)
-    try:
-        return session.call("matbridge_loadcase", as_bytes(text), as_bytes(path.parent.absolute()))
-    except OctaveRefusal as refusal:
-        reason = re.sub(r"\S*matbridge_user_case(\.m)?", lambda _: path.name, str(refusal))
-        raise InputError(
-            f"{place}, and Octave cannot run it: {reason}. Correct the file."
-        ) from None
-    finally:
-        session.close()

@@ -117,8 +117,8 @@ def _assign(variables: CaseText, statement: re.Match[str], line: int, name: str)
         _require_equal_lengths(rows, lines, target, name)
         variables.fields[target] = np.array(rows)
         variables.row_lines[target] = lines
-    else:
-        variables.fields[target] = None  # a cell array of names
+    else:  # a cell array, mostly of names: only whether it is empty can matter
+        variables.fields[target] = statement[0].partition("{")[2].rpartition("}")[0].strip() and "?"
 
 
 def _matrix_rows(body: str, line: int) -> tuple[list[list[float]], list[int]]:
@@ -159,7 +159,15 @@ def _select_outputs(variables: CaseText, outputs: list[str]) -> CaseText:
         case.fields["version"] = "1"
     for variable, name in names.items():
         if variable in variables.fields:
-            case.fields[name] = variables.fields[variable]
+            _set_field(case.fields, name.split("."), variables.fields[variable])
         if variable in variables.row_lines:
             case.row_lines[name] = variables.row_lines[variable]
     return case
+
+
+def _set_field(struct: dict[str, Any], path: list[str], value: Any) -> None:
+    for key in path[:-1]:
+        if not isinstance(struct.get(key), dict):
+            struct[key] = {}
+        struct = struct[key]
+    struct[path[-1]] = value

@@ -1,32 +1,59 @@
-"""Reading cases from .mat files."""
+"""Reading cases from .mat files, as MATLAB and Octave save them."""
 
+import gzip
 import io
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
 from scipy.io import loadmat
-from scipy.sparse import issparse
 
 from matbridge.errors import InputError, listed
+from matbridge.files.text import MEGABYTE, read_bytes
+from matbridge.grid.octave_text import is_octave_text, parse_octave_text
 
-_RESAVE = "In MATLAB or Octave, load it and run: save('case.mat', 'mpc', '-v7')"
+RESAVE = "In MATLAB or Octave, load it and run: save('case.mat', 'mpc', '-v7')"
+_READ_BY_OCTAVE = {
+    b"MATLAB 7.3": "a MAT-file of version 7.3 (HDF5)",
+    b"\x89HDF": "an HDF5 file",
+    b"Octave-1-": "in Octave's binary format",
+}
+
+
+def read_mat_bytes(path: Path, limit: int) -> bytes:
+    """Unpacked, where it was saved with -zip."""
+    data = read_bytes(path, limit)
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path}: zipped, and damaged. {RESAVE}") from None
+        if len(data) > limit:
+            raise InputError(
+                f"{path}: unpacks to more than the limit of {limit // MEGABYTE} MB. "
+                "Save the case alone in it."
+            )
+    return data
+
+
+def format_needing_octave(data: bytes) -> str | None:
+    return next((what for start, what in _READ_BY_OCTAVE.items() if data.startswith(start)), None)
 
 
 def parse_mat(data: bytes, path: Path) -> dict[str, Any]:
     """The fields of the struct in the file, or its loose matrices."""
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path}: a MAT-file of version 7.3 (HDF5) cannot be read. {_RESAVE}")
     try:
         with warnings.catch_warnings(action="error"):
-            variables = loadmat(io.BytesIO(data), simplify_cells=True)
-    except Exception:  # SciPy raises many kinds on a damaged file
-        raise InputError(
-            f"{path}: damaged, or not a MAT-file of version 5 to 7. {_RESAVE}"
-        ) from None
+            if is_octave_text(data) and not data.startswith(b"MATLAB"):
+                variables = parse_octave_text(data)
+            else:
+                variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    except Exception:  # either reader raises many kinds on a damaged file
+        raise InputError(f"{path}: damaged, or not saved by MATLAB or Octave. {RESAVE}") from None
     cases = [key for key, value in variables.items() if isinstance(value, dict) and "bus" in value]
     if "mpc" in cases or len(cases) == 1:
-        variables = variables["mpc" if "mpc" in cases else cases[0]]
-    elif cases:
+        return dict(variables["mpc" if "mpc" in cases else cases[0]])
+    if cases:
         raise InputError(f"{path}: holds several cases ({listed(cases)}). Name one of them mpc.")
-    return {key: value.toarray() if issparse(value) else value for key, value in variables.items()}
+    return variables

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from matbridge.arrays import Ints
 from matbridge.errors import InputError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
@@ -41,12 +42,16 @@ class Topology:
         self.slack_gens = first_at_bus[self.ref[self.gen_bus[first_at_bus]]]
         self.voltage_gens = regulating[::-1][np.unique(buses[::-1], return_index=True)[1]]
 
-    def require_references(self) -> None:
-        """MATPOWER would return plausible numbers for an island that has no reference."""
+    def islands(self) -> Ints:
+        """For each bus, a number that it shares with those connected to it."""
         size = len(self.bus_on)
         ends = (self.from_bus[self.branch_on], self.to_bus[self.branch_on])
         links = coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
-        island = connected_components(links, directed=False)[1]
+        return np.asarray(connected_components(links, directed=False)[1], dtype=np.intp)
+
+    def require_references(self) -> None:
+        """MATPOWER would return plausible numbers for an island that has no reference."""
+        island = self.islands()
         adrift = self.bus_on & ~np.isin(island, island[self.ref])
         if not self.bus_on.any():
             raise InputError(f"{self.case.name}: every bus is of type 4. Put some in service.")

@@ -86,6 +86,19 @@ def test_code_runs_in_octave_from_any_path(form, caplog):
 
 
 @pytest.mark.octave
+@pytest.mark.parametrize("name", ["with_loads.m", "with loads (2).m"])
+def test_code_finds_the_files_beside_it(name):
+    write("añ o/network.m", CLEAN)
+    write("añ o/loads.csv", "2,33\n")
+    text = (
+        "function mpc = with_loads\nhere = fileparts(mfilename('fullpath'));\n"
+        "mpc = loadcase(fullfile(here, 'network.m'));\n"
+        "loads = csvread(fullfile(here, 'loads.csv')); mpc.bus(loads(1), 3) = loads(2);\n"
+    )
+    assert case(write(f"añ o/{name}", text)).bus[1, c.PD] == 33
+
+
+@pytest.mark.octave
 def test_code_that_fails_is_reported():
     with pytest.raises(InputError, match=r"net.m, line 15.*Octave cannot run it.*nowhere"):
         case(write("net.m", CLEAN + "mpc.bus = nowhere(1);\n"))
@@ -124,7 +137,7 @@ def test_mat_files(wrap):
 
 
 @pytest.mark.parametrize("data", [b"MATLAB 7.3 MAT-file".ljust(600), b"", b"# Created by Octave"])
-def test_an_unreadable_mat_file_says_how_to_save_it(data):
+def test_an_unreadable_mat_file_says_how_to_save_it(data, no_octave):
     with pytest.raises(InputError, match=re.escape("save('case.mat', 'mpc', '-v7')")):
         case(write("net.mat", data))
 

@@ -1,0 +1,71 @@
+"""Cases that only Octave can read: .m files with code, and binary or HDF5 saves."""
+
+import re
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from matbridge.bridge.session import OctaveRefusal, Session, as_bytes
+from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
+from matbridge.errors import InputError, notice
+from matbridge.grid.mat_reader import RESAVE, parse_mat
+
+_FUNCTION_FILE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}\.m")
+
+
+def run_case_file(
+    path: Path, text: str, name: str, line: int, settings: MatpowerSettings
+) -> dict[str, Any]:
+    """`line` is where its code starts."""
+    excerpt = " ".join(text.split("\n")[line - 1].split())[:60]
+    place = f"{name}, line {line}: '{excerpt}' is code, not plain data"
+    if find_octave(settings) is None:
+        raise InputError(
+            f"{place}, and running it needs Octave. {INSTALL_OCTAVE} "
+            "Or write the case out as data with MATPOWER's savecase."
+        )
+    notice(f"{place}, so Octave's loadcase runs the file.")
+    if not re.search(r"^\s*function\b", text, re.MULTILINE):
+        text = f"function mpc = script, {text}"
+    # Octave runs the file itself where it can, so that the code finds all that is beside it.
+    as_saved = path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
+    in_place = as_saved and _FUNCTION_FILE.fullmatch(path.name)
+    try:
+        return _load(path, "file" if in_place else "text", text.encode(), settings)
+    except OctaveRefusal as refusal:
+        reason = re.sub(r"\S*matbridge_user_case(\.m)?", lambda _: path.name, str(refusal))
+        raise InputError(
+            f"{place}, and Octave cannot run it: {reason}. Correct the file."
+        ) from None
+
+
+def load_saved_case(
+    path: Path, data: bytes, form: str, settings: MatpowerSettings
+) -> dict[str, Any]:
+    if find_octave(settings) is None:
+        raise InputError(f"{path}: it is {form}, which needs Octave. {INSTALL_OCTAVE} Or: {RESAVE}")
+    if b"@<anonymous>" in data or b"inline function" in data:
+        raise InputError(
+            f"{path}: it holds an anonymous function, which Octave would evaluate on loading. "
+            "Save the case without it, or in Octave's text format."
+        )
+    notice(f"{path}: it is {form}, so Octave loads the file.")
+    try:
+        return _load(path, "saved", data, settings)
+    except OctaveRefusal as refusal:
+        reason = re.sub(r"\S*matbridge_user_case\S*", lambda _: path.name, str(refusal))
+        raise InputError(f"{path}: Octave cannot load it: {reason}. {RESAVE}") from None
+
+
+def _load(path: Path, source: str, contents: bytes, settings: MatpowerSettings) -> dict[str, Any]:
+    # An Octave of its own: the file's code must not leave anything behind in an engine's.
+    with closing(Session(settings)) as session:
+        reply = session.call(
+            "matbridge_loadcase",
+            as_bytes(path.absolute()),
+            source,
+            np.frombuffer(contents, dtype=np.uint8),
+        )
+    return parse_mat(np.asarray(reply["saved"], dtype=np.uint8).tobytes(), path)
