@@ -34,35 +34,49 @@ def init(
 
 
 def scenarios(
-    problem: Annotated[
-        str, Argument(help="A problem, or a YAML file, with a 'sampling' section.")
+    source: Annotated[
+        str,
+        Argument(
+            metavar="[PROBLEM-or-CSV]",
+            help="A problem or YAML file with a 'sampling' section, or a CSV file of samples.",
+        ),
     ] = "castanon2024",
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
+    keep: Annotated[
+        int | None, Option(metavar="N", help="How many. Default: the file's, or 25 for CSV.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Default: the file's.")] = None,
     reduction: Annotated[
-        str | None, Option(metavar="NAME", help="paper or weighted. Default: the file's.")
+        str | None,
+        Option(metavar="NAME", help="paper or weighted. Default: the file's, or weighted."),
     ] = None,
     force: flags.Force = False,
 ) -> None:
-    """Sample load, wind and sun, and reduce them to scenarios."""
+    """Reduce samples to scenarios: your own, or drawn for load, wind and sun."""
+    from matbridge.errors import notice
     from matbridge.files.csv_writer import print_csv, write_csv
-    from matbridge.files.text import refuse_overwrite
+    from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.problem.reader import read_sampling
-    from matbridge.problem.scenarios.reduction import make_scenarios
+    from matbridge.problem.scenarios.reduction import make_scenarios, reduce_file
 
     refuse_overwrite([out] if out else [], force)
-    sampling = read_sampling(problem, {"seed": seed, "reduction": reduction})
-    table, distances = make_scenarios(sampling)
-    if out:
-        write_csv(table, out)
+    if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+        if seed is not None:
+            notice("--seed is not used: reducing a file of samples draws nothing.")
+        reduced = reduce_file(resolve_path(source, Path()), keep, reduction)
     else:
-        print_csv(table, sys.stdout)
+        overrides = {"seed": seed, "reduction": reduction, "keep": keep}
+        reduced = make_scenarios(read_sampling(source, overrides))
+    if out:
+        write_csv(reduced.scenarios, out)
+    else:
+        print_csv(reduced.scenarios, sys.stdout)
     stream = sys.stdout if out else sys.stderr
-    print(f"{sampling.samples} samples, reduced to {sampling.keep} scenarios.", file=stream)
+    print(f"{reduced.samples} samples, reduced to {len(reduced.scenarios)} scenarios.", file=stream)
     print("Kantorovich distance from the full sample, in standard deviations:", file=stream)
-    for name, distance in distances.items():
+    for name, distance in reduced.distances.items():
         print(
-            f"  {name:8} {distance:.4f}{'  (written)' * (name == sampling.reduction)}", file=stream
+            f"  {name:8} {distance:.4f}{'  (written)' * (name == reduced.reduction)}", file=stream
         )
 
 

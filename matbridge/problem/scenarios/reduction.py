@@ -1,5 +1,8 @@
 """Reducing a sample to a few weighted scenarios."""
 
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
@@ -8,8 +11,13 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from matbridge.arrays import Floats, Ints
+from matbridge.errors import InputError, notice, suggest
 from matbridge.powerflow.network import summing
+from matbridge.problem.scenarios.sample_file import read_samples
 from matbridge.problem.scenarios.sampling import DRAWN, Sampling
+
+DEFAULT_KEPT = 25
+MAX_KEPT = 1000
 
 
 class _Neighbours:
@@ -47,54 +55,59 @@ class _Neighbours:
             self._search(int(orphan))
 
 
-def _reduce(points: Floats, keep: int, weighted: bool) -> tuple[Ints, Ints]:
-    """The rows that are kept, and how many samples each has absorbed."""
-    neighbours, counts = _Neighbours(points), np.ones(len(points), dtype=np.intp)
+def _reduce(points: Floats, weights: Floats, keep: int, weighted: bool) -> tuple[Ints, Floats]:
+    """The rows that are kept, and the weight that each has gathered."""
+    neighbours, weights = _Neighbours(points), weights.copy()
     for _ in range(len(points) - keep):
-        point = int(np.argmin(neighbours.distance * counts if weighted else neighbours.distance))
+        point = int(np.argmin(neighbours.distance * weights if weighted else neighbours.distance))
         heir = int(neighbours.nearest[point])
         if not weighted:
-            point, heir = sorted((point, heir), key=lambda k: (counts[k], k))
-        counts[heir] += counts[point]
+            point, heir = sorted((point, heir), key=lambda k: (weights[k], k))
+        weights[heir] += weights[point]
         neighbours.delete(point)
     kept = np.flatnonzero(neighbours.alive)
-    return kept, counts[kept]
+    return kept, weights[kept]
 
 
-def closest_pair(points: Floats, keep: int) -> tuple[Ints, Ints]:
+def closest_pair(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
     """Of the closest pair in raw units, delete the less probable (Biswas et al., 2019)."""
-    return _reduce(points, keep, weighted=False)
+    return _reduce(points, weights, keep, weighted=False)
 
 
-def backward(points: Floats, keep: int) -> tuple[Ints, Ints]:
+def backward(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
     """Delete the point of least probability times distance, on standardised axes."""
-    scaled = standardised(points)
-    kept = _reduce(scaled, keep, weighted=True)[0]
+    scaled = standardised(points, weights)
+    kept = _reduce(scaled, weights, keep, weighted=True)[0]
     # The best redistribution gives each sample to the nearest point that was kept.
     owner = KDTree(scaled[kept]).query(scaled)[1]
     owner[kept] = np.arange(keep)
-    return kept, np.bincount(owner, minlength=keep)
+    return kept, summing(owner, keep) @ weights
 
 
-def standardised(points: Floats) -> Floats:
-    spread = points.std(axis=0)
-    return points / np.where(spread > 0, spread, 1)
+REDUCTIONS = {"paper": closest_pair, "weighted": backward}
 
 
-def transport_distance(points: Floats, kept: Ints, counts: Ints) -> float:
+def standardised(points: Floats, weights: Floats) -> Floats:
+    deviations = points - np.average(points, axis=0, weights=weights)
+    spread = np.sqrt(np.average(deviations**2, axis=0, weights=weights))
+    return points / np.where((np.ptp(points, axis=0) > 0) & (spread > 0), spread, 1)
+
+
+def transport_distance(points: Floats, weights: Floats, kept: Ints, gathered: Floats) -> float:
     """The Kantorovich distance from the sample to the scenarios, in standard deviations."""
-    scaled = standardised(points)
+    scaled = standardised(points, weights)
     nearest, owner = KDTree(scaled[kept]).query(scaled)
-    if np.array_equal(np.bincount(owner, minlength=len(kept)), counts):
-        return float(nearest.mean())
-    return _least_transport(cdist(scaled, scaled[kept]), counts) / len(points)
+    if np.allclose(np.bincount(owner, weights, minlength=len(kept)), gathered, rtol=1e-9, atol=0):
+        return float(np.average(nearest, weights=weights))
+    return float(_least_transport(cdist(scaled, scaled[kept]), weights, gathered) / weights.sum())
 
 
-def _least_transport(distances: Floats, counts: Ints) -> float:
+def _least_transport(distances: Floats, weights: Floats, gathered: Floats) -> float:
     """A linear programme over each sample's nearest scenarios, widened until none is missing."""
     samples, scenarios = distances.shape
-    allowed = np.zeros(distances.shape, dtype=bool)
-    allowed[np.arange(samples), np.repeat(np.arange(scenarios), counts)] = True
+    # Filling the scenarios in order is one feasible plan.
+    given, taken = np.cumsum(weights), np.cumsum(gathered)
+    allowed = (given[:, None] >= taken - gathered) & ((given - weights)[:, None] <= taken)
     reduced = distances
     while True:
         best = np.argsort(reduced, axis=1)[:, :4]
@@ -104,7 +117,7 @@ def _least_transport(distances: Floats, counts: Ints) -> float:
         plan = linprog(
             distances[rows, columns],
             A_eq=balances,
-            b_eq=np.append(np.ones(samples), counts),
+            b_eq=np.append(weights, gathered),
             method="highs-ipm",
         )
         prices = plan.eqlin.marginals
@@ -113,15 +126,43 @@ def _least_transport(distances: Floats, counts: Ints) -> float:
             return float(plan.fun)
 
 
-def make_scenarios(sampling: Sampling) -> tuple[pd.DataFrame, dict[str, float]]:
-    """The scenarios by the chosen reduction, and each reduction's distance from the sample."""
-    sample = sampling.draw()
+class Reduced(NamedTuple):
+    scenarios: pd.DataFrame
+    samples: int
+    reduction: str
+    distances: dict[str, float]
+    """From the sample, for each reduction that was tried."""
+
+
+def make_scenarios(sampling: Sampling) -> Reduced:
+    sample, weights = sampling.draw(), np.ones(sampling.samples)
     points = sample[DRAWN].to_numpy()
-    reduced = {
-        "paper": closest_pair(points, sampling.keep),
-        "weighted": backward(points, sampling.keep),
-    }
-    kept, counts = reduced[sampling.reduction]
-    scenarios = sample.iloc[kept].reset_index(drop=True).assign(probability=counts / len(sample))
+    reduced = {name: reduce(points, weights, sampling.keep) for name, reduce in REDUCTIONS.items()}
+    distances = {name: transport_distance(points, weights, *pair) for name, pair in reduced.items()}
+    scenarios = _numbered(sample, *reduced[sampling.reduction])
+    return Reduced(scenarios, len(sample), sampling.reduction, distances)
+
+
+def reduce_file(path: Path, keep: int | None, reduction: str | None) -> Reduced:
+    """A user's own samples. Rows that are equal count as one."""
+    name = (reduction or "weighted").strip().lower()
+    if name not in REDUCTIONS:
+        raise InputError(f"--reduction {reduction} is unknown. {suggest(name, REDUCTIONS)}")
+    sample, weights = read_samples(path)
+    most = min(len(sample), MAX_KEPT)
+    if keep is not None and not 1 <= keep <= most:
+        raise InputError(f"--keep {keep}: {path} has {len(sample)} samples. Keep 1 to {most}.")
+    groups = sample.groupby(list(sample), sort=False).ngroup().to_numpy()
+    distinct, weights = sample.drop_duplicates(), np.bincount(groups, weights).astype(float)
+    if keep is not None and keep > len(distinct):
+        notice(f"{path}: only {len(distinct)} samples differ, so all of those are kept.")
+    points = distinct.to_numpy()
+    kept, gathered = REDUCTIONS[name](points, weights, min(keep or DEFAULT_KEPT, len(points)))
+    distance = transport_distance(points, weights, kept, gathered)
+    return Reduced(_numbered(distinct, kept, gathered), len(sample), name, {name: distance})
+
+
+def _numbered(sample: pd.DataFrame, kept: Ints, gathered: Floats) -> pd.DataFrame:
+    scenarios = sample.iloc[kept].reset_index(drop=True)
     scenarios.insert(0, "scenario", range(1, len(kept) + 1))
-    return scenarios, {name: transport_distance(points, *pair) for name, pair in reduced.items()}
+    return scenarios.assign(probability=gathered / gathered.sum())

@@ -14,7 +14,6 @@ from matbridge.problem.reader import read_sampling
 from matbridge.problem.scenarios.reduction import (
     backward,
     closest_pair,
-    standardised,
     transport_distance,
 )
 
@@ -49,19 +48,21 @@ def test_the_papers_reduction_equals_its_plain_statement(seed):
         pair = min(combinations(counts, 2), key=distance.__getitem__)
         loser, heir = sorted(pair, key=counts.get)
         counts[heir] += counts.pop(loser)
-    assert dict(zip(*closest_pair(points, 6), strict=True)) == counts
+    assert dict(zip(*closest_pair(points, np.ones(40), 6), strict=True)) == counts
 
 
 @pytest.mark.parametrize("reduce", [closest_pair, backward])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_distance_is_that_of_the_best_assignment(reduce, seed):
     points = np.random.default_rng(seed).normal(size=(60, 3)) * [1, 5, 30]
-    kept, counts = reduce(points, 9)
-    scaled = standardised(points)
-    costs = cdist(scaled, scaled[np.repeat(kept, counts)])
-    assert counts.sum() == 60
+    # A weight of 3 is three samples at one point.
+    weights = np.random.default_rng(seed).integers(1, 1 + 2**seed, 60)
+    kept, counts = reduce(points, weights / 1, 9)
+    scaled = points / np.repeat(points, weights, axis=0).std(axis=0)
+    costs = cdist(np.repeat(scaled, weights, axis=0), scaled[np.repeat(kept, counts.astype(int))])
+    assert counts.sum() == weights.sum()
     expected = costs[linear_sum_assignment(costs)].mean()
-    assert transport_distance(points, kept, counts) == pytest.approx(expected)
+    assert transport_distance(points, weights / 7, kept, counts / 7) == pytest.approx(expected)
 
 
 def test_the_command_writes_scenarios_that_a_problem_can_use(cli):

@@ -1,0 +1,135 @@
+"""Reading a user's own samples: a CSV file with any numeric columns."""
+
+import csv
+import io
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from matbridge.arrays import Floats
+from matbridge.errors import InputError, listed, notice
+from matbridge.files.csv_reader import Table, column_key, read_table
+from matbridge.files.text import MEGABYTE, NUMBER, read_text
+from matbridge.problem.scenarios.sampling import MAX_SAMPLES
+
+MAX_BYTES = 50 * MEGABYTE
+MAX_COLUMNS = 200
+_LARGEST = 1e100
+_OPENING_ROWS = 200
+_PROBABILITY = ("probability", "probabilities", "prob")
+_WEIGHT = ("weight", "weights")
+_ROW_NUMBER = ("scenario", "sample", "id", "index", "row", "no", "#")
+# Rounded probabilities of many samples add up less exactly than those of a few scenarios.
+_SUM_TOLERANCE = 5e-3
+# A number that the CSV reader will complain about, such as '70 MW', '$5' or '1,200.5'.
+_AMOUNT = re.compile(r"[-+−(]?[$€£]?\s*[0-9.,'\s]*[0-9]\s*[^\d\s:]*")
+_DATE = re.compile(r"[0-9]+\.[0-9]+\.[0-9]+")
+
+
+def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
+    """The numeric columns, and a weight for each row in proportion to its probability."""
+    table = read_table(path, _numeric_names(path))
+    if len(table.lines) > MAX_SAMPLES:
+        raise InputError(
+            f"{path}, line {table.lines[MAX_SAMPLES]}: {len(table.lines):,} samples, and the limit "
+            f"is {MAX_SAMPLES:,}. Take a random part of them."
+        )
+    weighing = [name for name in table.cells if name in _PROBABILITY + _WEIGHT]
+    if len(weighing) > 1:
+        raise InputError(
+            f"{path}, line {table.header_line}: {listed(weighing)} both weigh the rows. Keep one."
+        )
+    weights = _weights(table, weighing[0]) if weighing else np.ones(len(table.lines))
+    columns = {name: _values(table, name) for name in table.cells if name not in weighing}
+    if not columns:
+        raise InputError(f"{path}, line {table.header_line}: no column of samples. Add one.")
+    return pd.DataFrame(columns)[weights > 0], weights[weights > 0]
+
+
+def _numeric_names(path: Path) -> list[str]:
+    header, rows = _header_and_rows(path)
+    numeric, text = [], []
+    for position, name in enumerate(header):
+        cells = [row[position] for row in rows if position < len(row) and row[position]]
+        if name in _ROW_NUMBER or (not name and position == 0):
+            continue
+        if not any(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell) for cell in cells):
+            text.append(name)
+        elif not name:
+            raise InputError(f"{path}: column {position + 1} has numbers and no name. Name it.")
+        else:
+            numeric.append(name)
+    if names := listed(filter(None, text)):
+        notice(f"{path}: these columns hold no numbers, and are left out: {names}.")
+    if not 0 < len(numeric) <= MAX_COLUMNS:
+        raise InputError(
+            f"{path}: {len(numeric)} columns of samples. Give 1 to {MAX_COLUMNS}, with names."
+        )
+    return numeric
+
+
+def _header_and_rows(path: Path) -> tuple[list[str], list[list[str]]]:
+    """The header is the row above the first numbers, by the delimiter that finds most of them."""
+    text = read_text(path, MAX_BYTES)
+    best_count, best = 0, None
+    for delimiter in ";\t,|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            cells = ([cell.strip() for cell in row] for row in reader)
+            rows = list(itertools.islice(filter(_has_content, cells), _OPENING_ROWS))
+        except csv.Error:
+            continue
+        for above, row in itertools.pairwise(rows):
+            named = [cell for name, cell in zip(above, row, strict=False) if _is_name(name)]
+            is_header = not any(map(_is_number, above))
+            if (count := sum(map(_is_number, named)) * is_header) > best_count:
+                best_count = count
+                best = [column_key(name) for name in above], rows[rows.index(row) :]
+    if best is None:
+        raise InputError(
+            f"{path}, line 1: no header with rows of plain numbers under it. Start the file with "
+            "a line of names, such as load_percent,wind_mw."
+        )
+    return best
+
+
+def _has_content(row: list[str]) -> bool:
+    return any(row) and not (row[0].startswith("# ") and not any(map(_is_number, row)))
+
+
+def _is_name(cell: str) -> bool:
+    return any(map(str.isalpha, cell))
+
+
+def _is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell.replace(",", ".").replace("−", "-").rstrip("% ")))
+
+
+def _values(table: Table, name: str) -> Floats:
+    values = table.numbers(name, percent=1.0 if name.endswith("percent") else None)
+    for row in np.flatnonzero(np.abs(values) > _LARGEST):
+        raise table.error(int(row), name, f"{values[row]:g} is too large. Correct it.")
+    for row in np.flatnonzero((values <= 2) & (name == "load_percent")):
+        message = f"{values[row]:g} is no load in per cent. Write 70, not 0.7."
+        raise table.error(int(row), name, message)
+    if len(values) > _OPENING_ROWS / 10 and (np.diff(values) == 1).all():
+        notice(
+            f"{table.path}: {name} counts the rows, and is used. If it is no sample, name it id."
+        )
+    return values
+
+
+def _weights(table: Table, name: str) -> Floats:
+    weights = table.numbers(name, percent=0.01)
+    for row in np.flatnonzero((weights < 0) | (weights > _LARGEST)):
+        raise table.error(int(row), name, f"{weights[row]:g} is negative or too large. Correct it.")
+    total = weights.sum()
+    if not total or (name in _PROBABILITY and abs(total - 1) > _SUM_TOLERANCE):
+        raise InputError(
+            f"{table.path}, line {table.header_line}, column {name}: it sums to {total:.6g}, "
+            "not 1. Look for a missing row. A column named weight may have any positive sum."
+        )
+    return weights / weights.mean()
