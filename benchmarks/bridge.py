@@ -36,7 +36,7 @@ def main() -> None:
 
     def loop() -> list[float]:
         reply = octave.matbridge_bench_loop(tuple(cases))
-        inside_octave.append(reply["seconds"])
+        inside_octave.append(reply["seconds"].sum())
         return list(reply["slack"].ravel())
 
     with closing(open_engine("matpower", MatpowerSettings())) as matpower:

@@ -2,142 +2,168 @@
 
 import contextlib
 import os
-import pickle
-import queue
-import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
-import threading
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psutil
+from numpy.typing import ArrayLike
 
-from matbridge.errors import OctaveError
+from matbridge.arrays import Floats
+from matbridge.bridge.channel import Channel, open_channel
+from matbridge.bridge.launch import host_environment, scratch_folder
+from matbridge.bridge.values import decoded, encoded
 
-_POLL_SECONDS = 0.05
+Answer = Callable[[Floats], ArrayLike]
+"""Gets the row that Octave gave to `matbridge_ask`, and makes the row that it returns."""
+
+_QUESTION = 0
+_MOST_OUTPUT_BYTES = 20_000_000
 
 
 class OctaveLost(Exception):
     """Octave died, hung or answered out of turn. Only a fresh one can be trusted."""
 
 
-def _scratch_folder() -> Path:
-    """oct2py pastes this path into Octave code between double quotes, so it must be plain."""
-    for parent in (tempfile.gettempdir(), "/tmp"):
-        path = Path(parent).resolve().as_posix()
-        if not any(character in '"\\' or character < " " for character in path):
-            return Path(tempfile.mkdtemp(prefix="matbridge-", dir=path))
-    raise OctaveError("The temporary folder has a quote in its path. Set TMPDIR to another.")
-
-
-def _read_replies(pipe: IO[bytes], replies: "queue.Queue[Any]") -> None:
-    with contextlib.suppress(Exception), pipe:
-        while True:
-            replies.put(pickle.load(pipe))
-    replies.put(None)
+class OctaveHung(OctaveLost):
+    """It was silent for longer than the timeout."""
 
 
 class OctaveProcess:
     """Call `stop` whatever happens, also when `start` raises."""
 
+    folder: Path
+    _host: "subprocess.Popen[bytes]"
+    _channel: Channel
+
     def __init__(self) -> None:
-        self.folder: Path | None = None
         self.octave: psutil.Process | None = None
-        self._host: subprocess.Popen[bytes] | None = None
-        self._replies: queue.Queue[Any] = queue.Queue()
+        self._family: list[psutil.Process] = []
+        self._to_stop = contextlib.ExitStack()
         self._owner = os.getpid()
+        self._requests = 0
 
     @property
     def usable(self) -> bool:
         """False after a fork: the pipes then belong to the parent."""
-        return self._host is not None and self._owner == os.getpid()
+        return self.octave is not None and self._owner == os.getpid()
 
-    def start(self, executable: str, functions: Path) -> None:
-        self.folder = _scratch_folder()
+    def start(self, command: list[str], functions: Path) -> None:
+        self.folder = scratch_folder(command)
+        self._to_stop.callback(shutil.rmtree, self.folder, ignore_errors=True)
         shutil.copytree(functions, self.folder / "functions")
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("OCT2PY_")}
-        # Part of the command, because oct2py's check of the version would also read ~/.octaverc.
-        command = shlex.join([executable, "--no-init-file", "--no-history"])
-        environment = inherited | {
-            "OCTAVE_EXECUTABLE": command,
-            "OCTAVE_CLI_OPTIONS": "",
-            "OCTAVE_HISTFILE": str(self.folder / "history"),
-            "OCT2PY_EXECUTABLE": command,
-            "OCT2PY_TEMP_DIR": str(self.folder),
-            "OCT2PY_LOAD_OCTAVERC": "false",
-            "OCT2PY_BACKEND": "disable",
-            "OCT2PY_KEEP_MATLAB_SHAPES": "true",
-            "TMPDIR": str(self.folder),
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-        }
-        with (self.folder / "host.log").open("wb") as log:
-            # A session of its own keeps the terminal's Ctrl-C away from oct2py.
-            self._host = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("host.py"))],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                cwd=self.folder,
-                env=environment,
-                start_new_session=True,
-            )
-        pipe = (self._host.stdout, self._replies)
-        threading.Thread(target=_read_replies, args=pipe, daemon=True).start()
+        self._channel = open_channel(self.folder)
+        self._to_stop.callback(self._channel.close)
+        self._host = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("host.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            cwd=self.folder,
+            env=host_environment(command, self.folder),
+            # Either keeps the terminal's Ctrl-C away from oct2py.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._to_stop.callback(self._kill)
 
-    def exchange(self, request: tuple[Any, ...], timeout: float) -> Any:
-        assert self._host is not None and self._host.stdin is not None
-        try:
-            pickle.dump(request, self._host.stdin)
-            self._host.stdin.flush()
-        except OSError:
-            raise OctaveLost(self._last_words()) from None
+    def await_greeting(self, timeout: float) -> None:
+        self._channel.receive(self._watch(timeout))
+        # Not the id that Octave reports: in a container, that is some other process's here.
+        with contextlib.suppress(psutil.Error):
+            self._family = psutil.Process(self._host.pid).children(recursive=True)
+            named = [process for process in self._family if "octave" in process.name()]
+            self.octave = next(reversed(named or self._family[:1]), None)
+        if self.octave is None:
+            raise OctaveLost("it was killed or crashed")
+
+    def exchange(
+        self, function: str, arguments: tuple[Any, ...], timeout: float, answer: Answer | None
+    ) -> dict[str, Any]:
+        """The clock starts again with each question."""
+        if self._host.poll() is not None:
+            raise OctaveLost("it was killed or crashed")
+        self._requests += 1
+        request, reply = self.folder / "request.mat", self.folder / "reply.mat"
+        with _files_at_risk():
+            request.write_bytes(encoded({"name": function, "inputs": arguments}))
+        row: ArrayLike = [self._requests]
+        while True:
+            watch = self._watch(timeout)
+            self._channel.send(row, watch)
+            message = self._channel.receive(watch)
+            if answer is None or message[0] != _QUESTION:
+                break
+            row = answer(message[1:])
+        if message[0] != self._requests:
+            raise OctaveLost("it was interrupted, and its answer belongs to no request")
+        with _files_at_risk():
+            data = reply.read_bytes()
+            # Some file systems write a file through to the disk when it replaces another.
+            request.unlink()
+            reply.unlink()
+        return decoded(data)
+
+    def take_output(self) -> str:
+        """What Octave has printed since this was last asked."""
+        with contextlib.suppress(OSError), (self.folder / "output").open("r+b") as file:
+            text = file.read().decode(errors="replace")
+            file.truncate(0)
+            return text
+        return ""
+
+    def _watch(self, timeout: float) -> Callable[[], None]:
         deadline = time.monotonic() + timeout
-        while time.monotonic() < deadline:
-            with contextlib.suppress(queue.Empty):
-                reply = self._replies.get(timeout=_POLL_SECONDS)
-                if reply is None:
-                    raise OctaveLost(self._last_words())
-                return reply
-            if self.octave and not _alive(self.octave):
-                raise OctaveLost("it was killed or crashed")
-        raise OctaveLost(f"no answer in {timeout:g} s; raise matpower.timeout if that is too short")
 
-    def _last_words(self) -> str:
-        assert self.folder is not None
-        with contextlib.suppress(OSError, IndexError):
-            log = (self.folder / "host.log").read_text(errors="replace")
-            errors = [line for line in log.splitlines() if "Error: " in line]
-            return errors[0].partition("Error: ")[2][:200]
-        return "it stopped"
+        def watch() -> None:
+            if self._host.poll() is not None or (self.octave and not _alive(self.octave)):
+                raise OctaveLost("it was killed or crashed")
+            with contextlib.suppress(OSError):
+                reason = (self.folder / "ended").read_text(errors="replace")
+                raise OctaveLost(" ".join(reason.split())[:200] or "it stopped")
+            with contextlib.suppress(OSError):  # an endless loop that prints would fill the disk
+                if (self.folder / "output").stat().st_size > _MOST_OUTPUT_BYTES:
+                    os.truncate(self.folder / "output", _MOST_OUTPUT_BYTES // 2)
+            if time.monotonic() > deadline:
+                remedy = "raise matpower.timeout if that is too short"
+                raise OctaveHung(f"no answer in {timeout:g} s; {remedy}")
+
+        return watch
 
     def stop(self) -> None:
+        if self._owner == os.getpid():
+            self.octave = None
+            self._to_stop.close()
+
+    def _kill(self) -> None:
         """Kill rather than ask: a hung Octave does not answer, and SIGKILL leaves no dump."""
-        if self._owner != os.getpid():
-            return
-        doomed = [self.octave] if self.octave else []
-        if self._host is not None:
-            if self._host.poll() is None:
-                with contextlib.suppress(psutil.Error):
-                    host = psutil.Process(self._host.pid)
-                    host.suspend()  # so that it cannot start another Octave meanwhile
-                    doomed += host.children(recursive=True)
-            for process in doomed:
-                with contextlib.suppress(psutil.Error):
-                    process.kill()
-            self._host.kill()
-            self._host.wait()
-            with contextlib.suppress(OSError):
-                assert self._host.stdin is not None
-                self._host.stdin.close()
-            self._host = None
+        doomed, parents = list(self._family), list(self._family)
+        if self._host.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                parents.append(psutil.Process(self._host.pid))
+                parents[-1].suspend()  # so that it cannot start another Octave meanwhile
+        for parent in parents:
+            with contextlib.suppress(psutil.Error):
+                doomed += parent.children(recursive=True)
+        for process in doomed:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
+        self._host.kill()
+        self._host.communicate()
         wait_until_gone(doomed)
-        if self.folder is not None:
-            shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _files_at_risk() -> Iterator[None]:
+    """The disk may be full, or a cleaner may have emptied the temporary folder."""
+    try:
+        yield
+    except OSError as error:
+        raise OctaveLost(f"{error.filename or 'its folder'}: {error.strerror}") from None
 
 
 def wait_until_gone(processes: list[psutil.Process]) -> None:

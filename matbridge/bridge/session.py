@@ -1,26 +1,21 @@
 """Calls to MATPOWER that give the right answer or a clear error, whatever happens to Octave."""
 
-import itertools
-import os
 import signal
 import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import psutil
-
-from matbridge.bridge.process import OctaveLost, OctaveProcess
+from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess
 from matbridge.bridge.settings import (
     INSTALL_OCTAVE,
     MatpowerSettings,
     find_matpower,
-    find_octave,
     function_folders,
+    octave_command,
 )
+from matbridge.bridge.values import as_bytes, as_text
 from matbridge.errors import OctaveError, notice
 from matbridge.files.shipped import shipped_folder
 
@@ -31,14 +26,10 @@ _START_SECONDS = 60
 class OctaveRefusal(OctaveError):
     """The called function raised an error. Octave itself is well."""
 
-
-def as_bytes(text: str | Path) -> Any:
-    """Text for `char()` in Octave. MAT files do not carry accents faithfully, but bytes."""
-    return np.frombuffer(os.fsencode(text), dtype=np.uint8).astype(float)
-
-
-def as_text(codes: Any) -> str:
-    return np.asarray(codes).astype(np.uint8).tobytes().decode(errors="replace")
+    def __init__(self, message: str, trace: str = "") -> None:
+        super().__init__(message)
+        self.trace = trace
+        """A line of `file:line` for each call that led to it, innermost first."""
 
 
 @contextmanager
@@ -62,15 +53,14 @@ class Session:
     """Starts Octave on first use, and again after any fault."""
 
     def __init__(self, settings: MatpowerSettings) -> None:
-        executable = find_octave(settings)
-        if executable is None:
+        command = octave_command(settings)
+        if command is None:
             raise OctaveError(f"MATPOWER needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
         self.settings = settings
         self.process: OctaveProcess | None = None
-        self._executable = executable
+        self._command = command
         self._matpower = find_matpower(settings)
         self._versions: dict[str, str] = {}
-        self._numbers = itertools.count(1)
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,14 +71,17 @@ class Session:
             self.call("matbridge_versions")
         return self._versions
 
-    def call(self, function: str, *arguments: Any) -> dict[str, Any]:
-        """Call one of `octave/bridge`. Arguments travel as data and are never evaluated."""
+    def call(self, function: str, *arguments: Any, answer: Answer | None = None) -> dict[str, Any]:
+        """Call one of `octave/bridge`. Arguments travel as data and are never evaluated.
+
+        `values.py` says what they become. `answer` serves the function's `matbridge_ask`.
+        """
         with self._lock:
             for attempt in range(1, _ATTEMPTS + 1):
                 try:
                     if self.process is None or not self.process.usable:
                         self._start()
-                    return self._request(function, arguments, self.settings.timeout)
+                    return self._serve(function, arguments, answer)
                 except OctaveLost as lost:
                     self.close()
                     reason = str(lost)
@@ -99,7 +92,7 @@ class Session:
                     self.close()
                     raise
         raise OctaveError(
-            f"Octave ({self._executable}) failed {_ATTEMPTS} times in a row: {reason}. "
+            f"Octave ({' '.join(self._command)}) failed {_ATTEMPTS} times in a row: {reason}. "
             "Run 'matbridge doctor' to check it."
         )
 
@@ -113,28 +106,35 @@ class Session:
         with _interrupts_deferred():
             self.process = OctaveProcess()
             self._stop_process = weakref.finalize(self, self.process.stop)
-            self.process.start(self._executable, shipped_folder("octave") / "bridge")
+            self.process.start(self._command, shipped_folder("octave") / "bridge")
+        self.process.await_greeting(_START_SECONDS)
         folders = tuple(as_bytes(folder) for folder in function_folders(self._matpower))
         arguments = (folders, as_bytes(shipped_folder("octave") / "compat"))
         try:
-            reply = self._request("matbridge_start", arguments, _START_SECONDS)
+            reply = self._request("matbridge_start", arguments)
         except OctaveRefusal as refusal:
             raise OctaveError(
                 f"MATPOWER in {self._matpower} does not start: {refusal}. "
                 "Check that the folder is complete, or unpack it again."
             ) from None
-        try:
-            self.process.octave = psutil.Process(int(reply["pid"].item()))
-        except psutil.Error:
-            raise OctaveLost("it was killed or crashed") from None
         self._versions = {name: as_text(reply[name]) for name in ("octave", "matpower")}
 
-    def _request(self, function: str, arguments: tuple[Any, ...], timeout: float) -> dict[str, Any]:
+    def _serve(
+        self, function: str, arguments: tuple[Any, ...], answer: Answer | None
+    ) -> dict[str, Any]:
+        """One attempt at a call, on an Octave that has started."""
+        return self._request(function, arguments, self.settings.timeout, answer)
+
+    def _request(
+        self,
+        function: str,
+        arguments: tuple[Any, ...],
+        timeout: float = _START_SECONDS,
+        answer: Answer | None = None,
+    ) -> dict[str, Any]:
         assert self.process is not None
-        number = next(self._numbers)
-        reply = self.process.exchange((float(number), function, *arguments), timeout)
-        if not isinstance(reply, dict) or np.ravel(reply.get("number", 0)).tolist() != [number]:
-            raise OctaveLost("it was interrupted, and its answer belongs to no request")
-        if "error" in reply:
-            raise OctaveRefusal(" ".join(as_text(reply["error"]).split()))
+        reply = self.process.exchange(function, arguments, timeout, answer)
+        if "message" in reply:
+            message = " ".join(as_text(reply["message"]).split())
+            raise OctaveRefusal(message, as_text(reply["trace"]))
         return dict(reply["result"])

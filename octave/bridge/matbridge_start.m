@@ -3,7 +3,6 @@ function result = matbridge_start(folders, compat)
 %   Folders arrive as byte values, so that any character survives the trip.
 
     warning('off', 'all');
-    crash_dumps_octave_core(false);
     ignore_function_time_stamp('all');  % or each call checks every file again
     for k = 1:numel(folders)
         addpath(char(folders{k}));
@@ -13,5 +12,4 @@ function result = matbridge_start(folders, compat)
     end
     mpoption();
     result = matbridge_versions();
-    result.pid = getpid();
 end

@@ -1,0 +1,66 @@
+"""Arguments and results of a call, as MAT files.
+
+A dict is a struct, a tuple a cell, a vector a row, and every number a double. What comes back is
+dicts, lists for cells and struct arrays, text, and matrices that keep their two dimensions.
+"""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, savemat
+
+
+def as_bytes(text: str | Path) -> Any:
+    """Text for `char()` in Octave. MAT files do not carry accents faithfully, but bytes."""
+    return np.frombuffer(os.fsencode(text), dtype=np.uint8).astype(float)
+
+
+def as_text(codes: Any) -> str:
+    return np.asarray(codes).astype(np.uint8).tobytes().decode(errors="replace")
+
+
+def encoded(variables: dict[str, Any]) -> bytes:
+    file = io.BytesIO()
+    savemat(file, _for_octave(variables), oned_as="row", long_field_names=True)
+    return file.getvalue()
+
+
+def decoded(data: bytes) -> dict[str, Any]:
+    variables = loadmat(io.BytesIO(data))
+    return {name: _for_python(value) for name, value in variables.items() if name[0] != "_"}
+
+
+def _for_octave(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return {key: _for_octave(item) for key, item in value.items()}
+    if isinstance(value, tuple) or (isinstance(value, list) and not all(map(_is_number, value))):
+        cell = np.empty((1, len(value)), dtype=object)
+        for index, item in enumerate(value):
+            cell[0, index] = _for_octave(item)
+        return cell
+    array = np.asarray(np.nan if value is None else value)
+    return array.astype(float) if array.dtype.kind in "iu" else array
+
+
+def _is_number(item: Any) -> bool:
+    return isinstance(item, int | float | complex | np.number) or (
+        isinstance(item, list) and all(map(_is_number, item))
+    )
+
+
+def _for_python(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return {} if value is None else value
+    if names := value.dtype.names:
+        structs = [{name: _for_python(item[name]) for name in names} for item in value.flat]
+        return structs[0] if len(structs) == 1 else structs
+    if value.dtype.kind == "O":
+        items = list(value.flat)
+        is_bare_struct = len(items) == 1 and items[0] is None
+        return {} if is_bare_struct else [_for_python(item) for item in items]
+    return "\n".join(value.flat) if value.dtype.kind == "U" else value
