@@ -1,14 +1,21 @@
 """One power flow."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from matbridge.api.arguments import Matpower, engine_for, settings_of
+from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
+from matbridge.grid.case import Case
 from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.engine import solve_case
+from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.reference.scipy_engine import ScipyEngine
+
+_AMPLE_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,27 @@ class PowerFlow:
 
 
 def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = None) -> PowerFlow:
-    """Solve a MATPOWER case: a name, a .m or .mat file, or a PYPOWER-style dict."""
+    """Solve one power flow.
+
+    Args:
+        case: A name such as "case118", a .m or .mat file, or a PYPOWER-style dict.
+        engine: "auto", "matpower", "scipy" or "numba".
+        matpower: The `matpower` section of an experiment, as a dict.
+
+    Returns:
+        A `PowerFlow`. Check `converged` before you read its tables.
+
+    Example:
+        >>> round(power_flow("case9", engine="scipy").loss_mw, 3)
+        4.641
+    """
+    return explained_flow(case, engine, matpower)[0]
+
+
+def explained_flow(
+    case: CaseSource, engine: str, matpower: Matpower
+) -> tuple[PowerFlow, Callable[[], str]]:
+    """The power flow, and a function that finds out why it has no solution."""
     settings = settings_of(matpower)
     loaded = load_case(case, settings)
     with engine_for(engine, settings) as opened:
@@ -39,7 +66,7 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
         return frame if converged else frame.iloc[:0]
 
     ends = {"from_bus": loaded.branch[:, c.F_BUS], "to_bus": loaded.branch[:, c.T_BUS]}
-    return PowerFlow(
+    flow = PowerFlow(
         opened.name,
         converged,
         int(flows.iterations[0]),
@@ -47,4 +74,25 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
         table({"bus": loaded.bus_numbers}, "vm va"),
         table({"bus": loaded.gen[:, c.GEN_BUS]}, "pg qg"),
         table({"branch": np.arange(1, len(loaded.branch) + 1), **ends}, "pf qf pt qt"),
+    )
+    return flow, lambda: _explain_failure(loaded, settings, flow.iterations)
+
+
+def _explain_failure(case: Case, settings: MatpowerSettings, iterations: int) -> str:
+    options = NewtonOptions.of(settings.options)
+    ample = replace(options, max_iterations=max(options.max_iterations, _AMPLE_ITERATIONS))
+
+    def solvable(q_limits: int) -> bool:
+        return bool(solve_case(ScipyEngine(replace(ample, q_limits=q_limits)), case).converged[0])
+
+    if options.q_limits and solvable(q_limits=0) and not solvable(options.q_limits):
+        return (
+            "the power flow converges without Q limits, but has no solution with the generators "
+            "held within them. Widen Qmin and Qmax, add reactive support, or leave out "
+            "pf.enforce_q_lims."
+        )
+    more = _AMPLE_ITERATIONS if options.max_iterations < _AMPLE_ITERATIONS else None
+    return (
+        f"the power flow did not converge in {iterations} iterations, so there is no solution to "
+        "show. Check the load" + (f", or try --mpoption pf.nr.max_it={more}." if more else ".")
     )

@@ -43,8 +43,10 @@ def pf(
     mpoption: flags.Mpoptions = None,
 ) -> None:
     """Solve one power flow."""
+    from matbridge.api.single_flow import explained_flow
+
     section = flags.matpower_section(matpower, octave, mpoption)
-    flow = matbridge.power_flow(case, engine=engine, matpower=section)
+    flow, explain_failure = explained_flow(case, engine, section)
     tables = {"bus": flow.bus, "gen": flow.gen, "branch": flow.branch}
     if as_json:
         print(json.dumps(vars(flow) | {name: t.to_dict("records") for name, t in tables.items()}))
@@ -55,11 +57,7 @@ def pf(
             print()
             print_table(table, {"vm": ".6f"})
     if not flow.converged:
-        print(
-            f"{case}: the power flow did not converge in {flow.iterations} iterations, so there is "
-            "no solution to show. Check the load, or try --mpoption pf.nr.max_it=30.",
-            file=sys.stderr,
-        )
+        print(f"{case}: {explain_failure()}", file=sys.stderr)
         raise Exit(1)
 
 

@@ -34,10 +34,12 @@ class MatpowerEngine:
     compiles = False
 
     def __init__(self, settings: MatpowerSettings) -> None:
-        self.q_limits = NewtonOptions.of(settings.options).q_limits
+        newton = NewtonOptions.of(settings.options)
+        self.q_limits = newton.q_limits
         self.session = Session(settings)
         changed = {key for key, value in settings.options.items() if _DEFAULTS.get(key) != value}
-        self.stacks = settings.islands and changed <= _STACKABLE
+        # Islands iterate until the slowest is done, which shows at a loose tolerance.
+        self.stacks = settings.islands and changed <= _STACKABLE and newton.is_tight
         self._options = {**settings.options, "verbose": 0.0, "out.all": 0.0}
         self._checked = False
 
@@ -46,8 +48,8 @@ class MatpowerEngine:
         # Before version 8 the legacy core is the only one, and its switch is an error.
         switched = self._options.get("exp.use_legacy_core") == 1
         if switched and int(self.session.versions()["matpower"].split(".")[0]) < 8:
-            del self._options["exp.use_legacy_core"]
-        flat = tuple(item for pair in self._options.items() for item in pair)
+            self._options.pop("exp.use_legacy_core", None)
+        flat = tuple(item for pair in self._options.copy().items() for item in pair)
         if not self._checked:
             try:
                 self.session.call("matbridge_check_options", flat)

@@ -17,6 +17,11 @@ class NewtonOptions:
     q_limits: int = 0
     """0: not enforced. 1: all violators are converted at once. 2: the worst first."""
 
+    @property
+    def is_tight(self) -> bool:
+        """Whether any point within the tolerance can stand for the one at which runpf stops."""
+        return self.tolerance <= NewtonOptions.tolerance
+
     @classmethod
     def of(cls, options: Mapping[str, float | str]) -> "NewtonOptions":
         tolerance = options.get("pf.tol", cls.tolerance)

@@ -125,6 +125,18 @@ def test_random_mixtures_of_quirks(seed, matpower):
     assert_agrees(load_case(renumbered(network).as_mpc(), SETTINGS), matpower)
 
 
+def test_a_branch_from_a_bus_to_itself(matpower):
+    looped = with_cells("branch", [4], [c.F_BUS, c.T_BUS, c.TAP, c.SHIFT], [5, 5, 0.9, 3])
+    assert_agrees(looped(case("case14")), matpower)
+
+
+def test_what_is_switched_off_may_hold_nan(matpower):
+    network = case("case14")
+    network.gen[2, 1:], network.branch[4, 2:] = np.nan, np.nan
+    network.gen[2, c.GEN_STATUS] = network.branch[4, c.BR_STATUS] = 0
+    assert_agrees(network, matpower)
+
+
 SAMPLE = ["case4gs", "case24_ieee_rts", "case89pegase", "case300", "case_RTS_GMLC", "case3012wp"]
 
 

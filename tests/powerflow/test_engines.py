@@ -1,5 +1,6 @@
 """The three engines on batches."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -69,6 +70,34 @@ def test_a_result_does_not_depend_on_its_batch(python_engine, problem):
     whole = solve(values).table
     for rows in ([0], [69], [5, 3], range(17, 50), np.random.default_rng(2).permutation(70)):
         np.testing.assert_array_equal(solve(values[rows]).table, whole[:, rows])
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
+def test_a_loose_tolerance_stops_each_candidate_where_runpf_alone_does(matpower, tolerance):
+    settings = MatpowerSettings(options={"pf.tol": tolerance})
+    network, loads = case("case_ieee30"), np.array([[11.0], [45]])
+    loose = open_engine("matpower", settings)
+    loose.session = matpower.session  # spares the start of an Octave
+    solve = loose.prepare(network, LOAD_AT_30)
+    alone, together = solve(loads[:1]).table, solve(loads).table
+    np.testing.assert_array_equal(together[:, :1], alone)
+    for name in ("scipy", "numba"):
+        ours = open_engine(name, settings).prepare(network, LOAD_AT_30)(loads).table
+        np.testing.assert_allclose(ours, together, rtol=0, atol=1e-8, equal_nan=False)
+
+
+@pytest.mark.parametrize(("name", "size"), [("matpower", 2), ("scipy", 20), ("numba", 1000)])
+def test_threads_can_share_a_solver(matpower, name, size):
+    network, slots, values = batch("ieee30", 16 * size)
+    solve = (matpower if name == "matpower" else open_engine(name, SETTINGS)).prepare(
+        network, slots
+    )
+    batches = np.split(values, 16)
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(solve, batches))
+    for flows, rows in zip(together, batches, strict=True):
+        expected = solve(rows)
+        np.testing.assert_array_equal(flows.table, expected.table)
 
 
 def test_numba_hands_a_zero_pivot_to_scipy():

@@ -62,6 +62,12 @@ class Scratch(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def copy(self) -> "Scratch":
+        twin = Scratch._make(lane_table(len(t)) if t.ndim == 2 else t.copy() for t in self)
+        for mine, theirs in zip(self, twin, strict=True):
+            theirs[:] = mine
+        return twin
+
 
 def build_model(topology: Topology, slots: Sequence[Slot]) -> tuple[Grid, Elimination, Scratch]:
     case, network = topology.case, Network(topology, slots)

@@ -10,7 +10,7 @@ from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.kernel import ISLANDED, solve_batch
-from matbridge.powerflow.compiled.kernel_data import build_model
+from matbridge.powerflow.compiled.kernel_data import Scratch, build_model
 from matbridge.powerflow.compiled.lanes import WIDTH
 from matbridge.powerflow.engine import Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
@@ -39,12 +39,16 @@ class _Solver:
         self.sharing = ReactiveSharing(self.topology)
         # Whether a candidate just makes MATPOWER's last iteration is for exact steps to decide.
         limit = options.max_iterations - 1
-        self.model = (*build_model(self.topology, slots), options.tolerance, limit)
+        self.grid, self.plan, self.blank = build_model(self.topology, slots)
+        self.stop = (options.tolerance, limit)
+        self.idle: list[Scratch] = []  # each thread at work takes its own
         all_on = self.topology.gen_on.all() and self.topology.branch_on.all()
         self._allocate = np.empty if all_on else np.zeros
         sample = self._arrays(np.empty((0, len(slots))))
         # Called directly: working out the argument types anew costs as much as ten power flows.
-        self.kernel = solve_batch.compile(tuple(map(numba.typeof, (*self.model, *sample))))
+        self.kernel = solve_batch.compile(
+            tuple(map(numba.typeof, (self.grid, self.plan, self.blank, *self.stop, *sample)))
+        )
 
     @cached_property
     def fallback(self) -> Solver:
@@ -60,7 +64,14 @@ class _Solver:
         count = len(values)
         padded = values if count >= WIDTH else values[np.arange(WIDTH) % count]
         padded, table, iterations = self._arrays(padded)
-        any_unsolved = self.kernel(*self.model, padded, table, iterations)
+        try:
+            work = self.idle.pop()
+        except IndexError:
+            work = self.blank.copy()
+        any_unsolved = self.kernel(
+            self.grid, self.plan, work, *self.stop, padded, table, iterations
+        )
+        self.idle.append(work)
         if count < WIDTH:
             table, iterations = table[:, :count].copy(), iterations[:count]
         flows = Flows(self.layout, table, iterations >= 0, iterations, iterations == ISLANDED)
