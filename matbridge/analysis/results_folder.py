@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TextIO
@@ -10,20 +10,22 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from matbridge.analysis.summary import comparison_caveats, summarise
+from matbridge.algorithms.registry import ALGORITHMS
+from matbridge.analysis.repeats import Repeat, repeats
+from matbridge.analysis.summary import summarise
+from matbridge.analysis.trade_offs import FRONT_KEY, Front, TradeOff, trade_offs
 from matbridge.analysis.verification import Verdict, verdict, verification_table
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.errors import InputError, suggest
+from matbridge.errors import InputError, notice, suggest
 from matbridge.experiment.storage.description import definition_of
 from matbridge.experiment.storage.store import FORMAT_VERSION, KEY, Cell, Store
 from matbridge.files.csv_writer import print_csv, write_csv
-from matbridge.files.text import replacing
+from matbridge.files.text import distinct_name, replacing, unless_in_use
 from matbridge.problem.formulation import Formulation
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
-_NEAR_MISS_PU = 1e-3
 
 
 class ResultsFolder:
@@ -36,6 +38,14 @@ class ResultsFolder:
         self.objectives = list(self.description["objectives"])
         self.control_names: list[str] = self.description["controls"]
         self.planned = self.store.planned()
+        entries = self.description["algorithms"].items()
+        self.traded: dict[str, list[str]] = {k: e.get("objectives", []) for k, e in entries}
+        """The objectives that an algorithm traded against each other, if any."""
+        strict = [name for name, kind in ALGORITHMS.items() if kind.feasibility_first]
+        self.constraints: dict[str, str] = {
+            label: "feasibility" if entry["name"] in strict else self.settings["constraints"]
+            for label, entry in entries
+        }
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -50,6 +60,14 @@ class ResultsFolder:
     def verdict(self) -> Verdict:
         return verdict(self.trials, self.settings["tolerance"])
 
+    @cached_property
+    def repeats(self) -> list[Repeat]:
+        return list(repeats(self.store, self.trials, self.definition))
+
+    def repeating(self, cells: Collection[Cell]) -> set[str]:
+        """The algorithms with identical trials in those cells."""
+        return {repeat.cell[0] for repeat in self.repeats if repeat.cell in cells}
+
     @property
     def versions(self) -> dict[str, str]:
         used: dict[str, dict[str, None]] = {}
@@ -61,7 +79,7 @@ class ResultsFolder:
     @property
     def evaluations(self) -> int:
         """In all. A search for trade-offs has a row per objective, and counts once."""
-        traded = [k for k, entry in self.description["algorithms"].items() if entry.get("pareto")]
+        traded = [label for label, objectives in self.traded.items() if objectives]
         repeated = self.trials.duplicated(["algorithm", "scenario", "trial"])
         return int(
             self.trials["evaluations"][~(repeated & self.trials["algorithm"].isin(traded))].sum()
@@ -71,27 +89,6 @@ class ResultsFolder:
         stored = self.settings["matpower"]
         own = MatpowerSettings(options=stored["options"], islands=stored["islands"])
         return own.overridden_by(overrides)
-
-    def remarks(self) -> list[str]:
-        """What a reader must know before trusting the numbers."""
-        versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
-        remarks = [f"Engine: {self.settings['engine']} ({versions})."]
-        if len(self.trials) < (planned := sum(self.planned.values())):
-            remarks.append(f"Unfinished: {len(self.trials):,} of {planned:,} trials are done.")
-        remarks += comparison_caveats(self.description, self.definition, self.summary)
-        if diverged := self.trials["cost"].isna().sum():
-            remarks.append(
-                f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
-            )
-        near = ~self.trials["success"] & (self.trials["worst_violation_pu"] < _NEAR_MISS_PU)
-        if near.any() and self.settings["constraints"] == "penalty":
-            remarks.append(
-                f"{near.sum():,} trials fail by less than {_NEAR_MISS_PU} p.u. A quadratic penalty "
-                "is lowest just outside an active limit; 'constraints: feasibility' avoids that."
-            )
-        if self.settings["engine"] != "matpower":
-            remarks.append(self.verdict.sentence())
-        return remarks
 
     def solutions(self) -> Iterator[pd.DataFrame]:
         """The rows of trials.csv, a cell at a time."""
@@ -109,7 +106,10 @@ class ResultsFolder:
     @staticmethod
     def best(trials: pd.DataFrame) -> pd.Series:
         """The cheapest success, or else the least penalised failure."""
-        ranked = trials.assign(failed=~trials["success"], total=trials["cost"] + trials["penalty"])
+        failed = ~trials["success"]
+        ranked = trials.assign(
+            failed=failed, total=trials["cost"] + trials["penalty"].where(failed, 0)
+        )
         return ranked.sort_values(["failed", "total"], kind="stable").iloc[0]
 
     def solution(self, row: pd.Series) -> tuple[Formulation, Floats]:
@@ -152,14 +152,34 @@ class ResultsFolder:
         history = _joined(frames, [*KEY, "generation", *HISTORY_COLUMNS])
         return history.assign(penalised=history["cost"] + history["penalty"])
 
-    def front(self) -> pd.DataFrame:
-        frames, key = [], ["algorithm", "scenario", "trial"]
+    def _fronts(self) -> Iterator[tuple[list[str], Front]]:
         for cell in self.planned:
-            if objectives := self.description["algorithms"][cell[0]].get("objectives"):
-                columns = [*objectives, *self.control_names]
-                for trial, rows in self.store.tables("fronts", cell, len(columns)).items():
-                    frames.append(_labelled(rows, columns, key, (cell[0], cell[2], trial)))
-        return _joined(frames, key)
+            if count := len(objectives := self.traded[cell[0]]):
+                width = count + len(self.control_names)
+                for trial, rows in self.store.tables("fronts", cell, width).items():
+                    yield objectives, Front(cell[0], cell[2], trial, *np.hsplit(rows, [count]))
+
+    @cached_property
+    def trade_offs(self) -> list[TradeOff]:
+        return list(trade_offs(self._fronts(), self.control_names))
+
+    def front_column(self, objective: str) -> str:
+        """An objective's name, unless another column of `front` has it."""
+        taken = [*FRONT_KEY, *self.control_names]
+        if objective not in taken:
+            return objective
+        return distinct_name(f"{objective}_cost", [*taken, *self.objectives])
+
+    def front(self) -> pd.DataFrame:
+        frames = []
+        for objectives, front in self._fronts():
+            columns = [*map(self.front_column, objectives), *self.control_names]
+            rows = np.hstack([front.costs, front.points])
+            frames.append(_labelled(rows, columns, FRONT_KEY, front[: len(FRONT_KEY)]))
+        return _joined(frames, FRONT_KEY)
+
+    def indicators(self) -> pd.DataFrame:
+        return _joined([trade_off.indicators for trade_off in self.trade_offs], FRONT_KEY)
 
 
 def _labelled(
@@ -174,16 +194,22 @@ def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
 
 
 def write_files(folder: Path) -> None:
-    """The plain files beside the store. They are made from it alone."""
-    study = ResultsFolder(folder)
-    with replacing(folder / "trials.csv") as file:
+    """End a run with the plain files, which are made from the store alone."""
+    study, remedy = ResultsFolder(folder), "the same command, which repeats no trial"
+    with unless_in_use(remedy), replacing(folder / "trials.csv") as file:
         study.print_trials(file)
-    write_csv(study.summary, folder / "summary.csv")
-    optional = {"verification.csv": verification_table(study.trials), "front.csv": study.front()}
-    for name, table in optional.items():
-        if len(table):
-            write_csv(table, folder / name)
+    for name, table in {
+        "summary.csv": study.summary,
+        "verification.csv": verification_table(study.trials),
+        "front.csv": study.front(),
+        "indicators.csv": study.indicators(),
+    }.items():
+        if len(table) or name == "summary.csv":
+            with unless_in_use(remedy):
+                write_csv(table, folder / name)
     record = {"version": FORMAT_VERSION, **study.description, "runs": study.store.runs()}
     record["problem"] = record["problem"]["spec"]
-    with replacing(folder / "run.json") as file:
+    with unless_in_use(remedy), replacing(folder / "run.json") as file:
         json.dump(record, file, indent=1)
+    for repeat in {repeat.cell[0]: repeat for repeat in study.repeats}.values():
+        notice(repeat.sentence())

@@ -12,6 +12,8 @@ from matbridge.problem.judge import Judging
 from matbridge.problem.problem_keys import Published
 
 CELL = ["objective", "scenario", "algorithm"]
+# References that hold for any algorithm.
+_OF_THE_PROBLEM = ("best_known", "lower_bound")
 
 
 def summarise(
@@ -55,7 +57,7 @@ def _with_references(
         r[:4]: np.inf if r.cost is None else r.cost for r in definition.references
     }
     for statistic in dict.fromkeys(reference.statistic for reference in definition.references):
-        anyone = statistic == "best_known"
+        anyone = statistic in _OF_THE_PROBLEM
         column = [
             known.get(
                 (objective.lower(), scenario, statistic, "" if anyone else names[label]), np.nan
@@ -67,15 +69,15 @@ def _with_references(
     return summary
 
 
-def comparison_caveats(
+def reference_caveats(
     description: dict[str, Any], definition: Definition, summary: pd.DataFrame
 ) -> list[str]:
     """Why the values beside ours are not those of the same experiment."""
     published, settings, caveats = definition.spec.published, description["settings"], []
-    if settings["tolerance"] and "best_known" in summary:
+    if settings["tolerance"] and summary.columns.isin(_OF_THE_PROBLEM).any():
         caveats.append(
             f"A success may break limits by {settings['tolerance']:g} p.u. here, so it can cost "
-            "less than the best known, which breaks none."
+            "less than the best known or a lower bound, which hold where none is broken."
         )
     if published and summary.columns.str.startswith("published_").any():
         caveats += [published.note] if published.note else []

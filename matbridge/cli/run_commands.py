@@ -54,7 +54,9 @@ def run(
 
 
 def _print_summary(folder: Path) -> None:
+    from matbridge.analysis.remarks import remarks
     from matbridge.analysis.results_folder import ResultsFolder
+    from matbridge.analysis.statistics.standings import all_standings
     from matbridge.analysis.summary import cost_format
 
     study = ResultsFolder(folder)
@@ -68,7 +70,15 @@ def _print_summary(folder: Path) -> None:
     print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, cost_format(summary))
     if len(table) > _MOST_ROWS:
         print(f"... and {len(table) - _MOST_ROWS} more rows in summary.csv")
-    print("\nCosts are over the successful trials.", *study.remarks(), sep="\n")
+    print("\nCosts are over the successful trials.", *remarks(study), sep="\n")
+    noticed, caveats = {repeat.sentence() for repeat in study.repeats}, dict[str, list[str]]()
+    for standings in (compared := all_standings(study)):
+        for caveat in standings.caveats:
+            if caveat not in noticed:
+                caveats.setdefault(caveat, []).append(standings.objective)
+    for caveat, objectives in caveats.items():
+        which = f" on {', '.join(objectives)}" * (len(objectives) < len(compared))
+        print(f"Caveat{which}: {caveat}")
     print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
     if len(study.verdict.disagreeing):
         raise Exit(1)

@@ -3,12 +3,12 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from matbridge.errors import InputError
+from matbridge.errors import InputError, MatbridgeError, notice
 
 MEGABYTE = 1_000_000
 NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -76,16 +76,48 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+class FileInUse(MatbridgeError):
+    """Windows lets no file be replaced while a program such as Excel has it open."""
+
+
+@contextmanager
+def replacement(path: Path) -> Iterator[Path]:
+    """A file to write that then takes the place of `path`, whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        yield partial
+        try:
+            partial.replace(path)
+        except OSError as error:
+            raise FileInUse(
+                f"{path} cannot be replaced ({error.strerror or error}), and is left as it was. "
+                "If a program such as Excel has it open, close it."
+            ) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
     """Write a text file that appears whole or not at all."""
-    partial = path.with_name(f".{path.name}.partial")
+    with replacement(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+@contextmanager
+def unless_in_use(remedy: str) -> Iterator[None]:
+    """Go on without a file that `remedy` can write later."""
     try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except FileInUse as error:
+        notice(f"{error} Nothing is lost: to bring it up to date, run {remedy}.")
+
+
+def distinct_name(name: str, taken: Collection[str]) -> str:
+    """For a column that a user names, beside columns that are there already."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def refuse_overwrite(paths: list[Path], force: bool) -> None:

@@ -5,6 +5,7 @@ trial is infinite, so it ranks last.
 """
 
 from itertools import combinations
+from math import comb, floor, log2
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,15 @@ from scipy.stats import binomtest, chi2
 from matbridge.arrays import Floats
 
 LEVEL = 0.05
+# With fewer blocks than this, chi-squared is a poor guide to the Friedman statistic.
+_CHI_SQUARED_BLOCKS = 10
 
 
 class Friedman(NamedTuple):
     blocks: int
     statistic: float
-    p: float
+    p: float | None
+    """None where it cannot be trusted."""
     mean_ranks: pd.Series
 
 
@@ -29,8 +33,19 @@ def friedman(costs: pd.DataFrame) -> Friedman:
     centred = costs.rank(axis=1) - (count + 1) / 2
     spread = float((centred**2).to_numpy().sum())
     statistic = (count - 1) * float((centred.sum() ** 2).sum()) / spread if spread else 0.0
-    p = float(chi2.sf(statistic, count - 1)) if spread else 1.0
+    p = None
+    if count == 2:  # the test is then the sign test, whose p is exact
+        p = float(pairwise(costs)["p"].iloc[0])
+    elif not spread:
+        p = 1.0
+    elif centred.any(axis=1).sum() >= _CHI_SQUARED_BLOCKS:  # a block of ties tells nothing
+        p = float(chi2.sf(statistic, count - 1))
     return Friedman(blocks, statistic, p, centred.mean() + (count + 1) / 2)
+
+
+def least_blocks(algorithms: int) -> int:
+    """With fewer, even winning every block is not significant in `pairwise`."""
+    return floor(log2(2 * comb(algorithms, 2) / LEVEL)) + 1
 
 
 def holm(p: Floats) -> Floats:

@@ -1,16 +1,16 @@
 """How the algorithms compare on one objective."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics import ranks
-from matbridge.analysis.statistics.significance import LEVEL, Friedman, friedman, pairwise
+from matbridge.analysis.statistics.caveats import caveats
+from matbridge.analysis.statistics.contest import Contest
+from matbridge.errors import listed
 from matbridge.problem.references import STATISTICS
-
-# Budgets that differ by less than this factor count as equal.
-_EQUAL_BUDGETS = 1.05
 
 
 class Standings:
@@ -20,6 +20,7 @@ class Standings:
         self.summary = study.summary[study.summary["objective"] == objective]
         self.trials = study.trials[study.trials["objective"] == objective]
         self.algorithms = [a for a in study.algorithms if a in set(self.summary["algorithm"])]
+        self.cells = [cell for cell in study.planned if cell[1] == objective]
         scenarios = study.definition.scenarios
         self.probability = pd.Series({k: row["probability"] for k, row in scenarios.items()})
         complete = self.by_scenario("trials").dropna()
@@ -57,55 +58,61 @@ class Standings:
         return pd.DataFrame(table).loc[self.algorithms].rename_axis("algorithm")
 
     @cached_property
-    def _blocks(self) -> pd.DataFrame:
-        costs = self.trials["cost"].where(self.trials["success"], float("inf"))
-        table = self.trials.assign(cost=costs).pivot(
-            index=["scenario", "trial"], columns="algorithm", values="cost"
+    def contest(self) -> Contest:
+        costs = self.trials["cost"].where(self.trials["success"])
+        return Contest(self.trials, costs, self.algorithms, self.study.repeating(self.cells))
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        return caveats(self.study, self.cells, len(self.contest.blocks))
+
+    @cached_property
+    def best_trials(self) -> dict[str, pd.Series]:
+        """Each algorithm's, in the featured scenario."""
+        own = dict(list(self.featured_trials.groupby("algorithm")))
+        return {name: self.study.best(own[name]) for name in self.algorithms if name in own}
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """How far above the lower bound the costs are, in per cent of it, where there is one."""
+        summary = self.summary.reindex(
+            columns=["scenario", "algorithm", "lower_bound", "min", "mean"]
         )
-        return ranks.comparable(table[self.algorithms].dropna())
-
-    @cached_property
-    def friedman(self) -> Friedman | None:
-        """None where there is nothing to compare."""
-        return friedman(self._blocks) if len(self._blocks) and len(self.algorithms) > 1 else None
-
-    @cached_property
-    def pairwise(self) -> pd.DataFrame:
-        return pairwise(self._blocks)
+        summary = summary.dropna(subset="lower_bound")
+        bound = summary["lower_bound"]
+        size = bound.abs().where(bound != 0)
+        gaps = {f"{name} gap (%)": 100 * (summary[name] - bound) / size for name in ("min", "mean")}
+        return summary.assign(**gaps).rename(columns={"lower_bound": "lower bound"})
 
     def answer(self) -> list[str]:
-        """The outcome in a few sentences."""
+        """The outcome in a few sentences. `caveats` belong beside them."""
         successes, count = int(self.trials["success"].sum()), len(self.trials)
         if not successes:
             return [f"None of the {count:,} trials ended feasible, so no algorithm is ahead."]
-        sentences = [*self._leader(), f"{successes:,} of {count:,} trials ended feasible."]
-        best = self.study.best(self.featured_trials)
-        if best["success"]:
-            known = self.summary.get("best_known", pd.Series(dtype=float))
-            known = known[self.summary["scenario"] == self.featured].dropna()
-            sentences.append(
-                f"The lowest cost{self.in_featured} is {best['cost']:.7g} {self.unit}".rstrip()
-                + f", by {best['algorithm']}"
-                + (f"; the best known is {known.iloc[0]:.7g}." if len(known) else ".")
-            )
-        spent = self.expected["evaluations per trial"]
-        if spent.max() > _EQUAL_BUDGETS * spent.min():
-            sentences.append(
-                f"The effort differs: {spent.idxmax()} spent {spent.max():,.0f} evaluations per "
-                f"trial, and {spent.idxmin()} {spent.min():,.0f}."
-            )
-        return sentences
+        feasible = f"{successes:,} of {count:,} trials ended feasible."
+        return [*self.contest.leader(), feasible, *self._lowest()]
 
-    def _leader(self) -> list[str]:
-        if self.friedman is None:
-            return []
-        order = self.friedman.mean_ranks.sort_values(kind="stable")
-        first, pairs = order.index[0], self.pairwise
-        beaten = set(pairs["behind"][(pairs["ahead"] == first) & pairs["significant"]])
-        close = [name for name in order.index[1:] if name not in beaten]
-        if len(tied := order.index[order == order.iloc[0]]) > 1:
-            return [f"{', '.join(tied)} tie for the best mean rank, {order.iloc[0]:.2f}."]
-        text = f"{first} ranks best, with a mean rank of {order.iloc[0]:.2f} among {len(order)}"
-        if close:
-            return [f"{text}, but is not significantly ahead of {', '.join(close)}."]
-        return [f"{text}, and is significantly ahead of every other (p < {LEVEL})."]
+    def _lowest(self) -> Iterator[str]:
+        best = self.study.best(self.featured_trials)
+        if not best["success"]:
+            return
+        rows = self.summary[self.summary["scenario"] == self.featured]
+        equals = rows["algorithm"][ranks.ranks(rows[["min"]].T).iloc[0] == 1]
+        known, bound = rows.reindex(columns=["best_known", "lower_bound"]).iloc[0]
+        yield (
+            f"The lowest cost{self.in_featured} is {best['cost']:.7g} {self.unit}".rstrip()
+            + f", by {listed(equals)}"
+            + (f"; the best known is {known:.7g}." if pd.notna(known) else ".")
+        )
+        if best["cost"] < bound:
+            yield f"That is BELOW the lower bound, {bound:.7g}, so the solution breaks a limit."
+        elif pd.notna(bound):
+            gap = self.gaps["min gap (%)"][self.gaps["scenario"] == self.featured].min()
+            within = f", so the gap is at most {gap:.3g} %" if bound else ""
+            yield f"No feasible solution costs less than {bound:.7g}{within}."
+
+
+def all_standings(study: ResultsFolder) -> list[Standings]:
+    """Of the objectives with a finished trial."""
+    finished = set(study.trials["objective"])
+    return [Standings(study, name) for name in study.objectives if name in finished]

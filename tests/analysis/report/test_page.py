@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import run_small
+from helpers import run_small, small, write
 
 import matbridge
 
 LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
+BOUND = ("fuel", 2, "lower_bound", "", 400)
 
 
 def test_a_report_holds_the_numbers_of_the_trials():
@@ -63,3 +64,35 @@ def test_a_front_is_saved_and_plotted():
     assert audit["cost"].tolist() == pytest.approx(front["emission"].tolist())
     results.report()
     assert Path("out/figures/front-1.pdf").exists()
+    indicators = pd.read_csv("out/indicators.csv").iloc[0]
+    assert indicators["points"] == len(front) and indicators["igd"] == 0
+    page = Path("out/report.html").read_text()
+    assert f"largest hypervolume is {indicators['hypervolume']:.6g}" in page
+    assert f"ideal ({front['fuel'].min():.7g}, {front['emission'].min():.7g})" in page
+
+
+def test_the_verdict_comes_with_its_caveats_and_tables(invented):
+    costs = {
+        "failing": {1: [-1] * 4, 2: [-1] * 4},
+        "dear": {1: [100] * 4, 2: [1000] * 4},
+        "cheap": {1: [50] * 4, 2: [500] * 4},
+    }
+    invented(costs, kinds={"cheap": {"name": "memetic"}}, references=[BOUND])
+    page = matbridge.load_results("out").report().read_text()
+    verdict = re.search('class="answer">.*?</div>', page, re.DOTALL)[0]
+    assert "cheap ranks best" in verdict and "constraint handling differs" in verdict
+
+    def column(table, name):
+        return pd.read_csv(f"out/tables/fuel-{table}.csv")[name].dropna().tolist()
+
+    assert column("friedman", "algorithm") == ["cheap", "dear", "failing"]
+    assert column("expected", "expected cost") == pytest.approx([720 / 0.9, 360 / 0.9])
+    assert column("bound", "min gap (%)") == [150, 25]
+    assert "with no p, since too few blocks differ" in page
+    assert "constraint handling" in Path("out/tables/fuel-pairwise.tex").read_text()
+
+
+def test_a_run_prints_the_caveats_under_its_table(cli):
+    write("study.yaml", small(algorithms=["pso", "memetic"]))
+    out = cli("run", "study.yaml", "--workers", 1).out
+    assert "Caveat: The constraint handling differs: memetic put feasibility first" in out

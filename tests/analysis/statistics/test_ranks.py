@@ -7,7 +7,7 @@ from helpers import ROOT, SEVEN
 from scipy.stats import friedmanchisquare
 
 from matbridge.analysis.statistics.ranks import ranks, scores
-from matbridge.analysis.statistics.significance import friedman, holm, pairwise
+from matbridge.analysis.statistics.significance import friedman, holm, least_blocks, pairwise
 
 
 @pytest.mark.parametrize(
@@ -39,9 +39,41 @@ def test_scores_by_hand():
 @pytest.mark.parametrize("seed", range(10))
 def test_friedman_equals_scipy_with_ties_and_failures(seed):
     rng = np.random.default_rng(seed)
-    costs = rng.choice([1, 2, 3, np.inf], (12, rng.integers(3, 8)))
+    costs = rng.choice([1, 2, 3, np.inf], (14, rng.integers(3, 8)))
     ours, theirs = friedman(pd.DataFrame(costs)), friedmanchisquare(*np.minimum(costs, 9).T)
     assert (ours.statistic, ours.p) == pytest.approx(tuple(theirs))
+
+
+def test_two_algorithms_get_the_exact_p():
+    test = friedman(pd.DataFrame({"a": [1, 1, 1, 1], "b": [2, 2, 2, 2]}))
+    assert (test.blocks, test.statistic, test.p) == (4, 4, 0.125)
+    assert test.mean_ranks.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("differing", "p"), [(0, 1), (9, None), (10, np.exp(-10))])
+def test_chi_squared_needs_ten_blocks_that_differ(differing, p):
+    costs = pd.DataFrame([[1, 2, 3]] * differing + [[5, 5, 5]] * 20)
+    assert friedman(costs).p == pytest.approx(p)
+
+
+@pytest.mark.parametrize("algorithms", range(2, 9))
+def test_the_least_blocks_are_those_that_can_be_significant(algorithms):
+    costs = pd.DataFrame([range(algorithms)] * least_blocks(algorithms))
+    assert pairwise(costs)["significant"].all() and not pairwise(costs[1:])["significant"].any()
+
+
+def test_sign_tests_by_hand():
+    costs = pd.DataFrame({"a": [2, 2, 2, 1, 0], "b": [1, 1, 1, 1, 1], "c": [2, 2, 2, 1, 0]})
+    assert pairwise(costs).to_dict("list") == {
+        "ahead": ["b", "a", "b"],
+        "behind": ["a", "c", "c"],
+        "wins": [3, 0, 3],
+        "losses": [1, 0, 1],
+        "ties": [1, 5, 1],
+        "p": [0.625, 1, 0.625],
+        "p_holm": [1, 1, 1],
+        "significant": [False] * 3,
+    }
 
 
 def test_equal_algorithms_do_not_differ():

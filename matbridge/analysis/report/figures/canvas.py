@@ -1,7 +1,7 @@
 """What the figures share. They use no pyplot, so a user's own plots are left alone."""
 
+import io
 import warnings
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -46,9 +46,10 @@ def with_unit(label: str, unit: str) -> str:
     return f"{plain(label)} ({plain(unit)})" if unit else plain(label)
 
 
-def save(figure: Figure, stem: Path) -> Path:
-    """As PDF and as PNG. Gives the PNG."""
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """By file suffix."""
+    pdf, png = io.BytesIO(), io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs the font lacks
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-        figure.savefig(f"{stem}.png", dpi=120)
-    return Path(f"{stem}.png")
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(png, format="png", dpi=120)
+    return {"pdf": pdf.getvalue(), "png": png.getvalue()}

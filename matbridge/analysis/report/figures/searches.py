@@ -1,7 +1,5 @@
-"""How the searches went: convergence, final costs, successes and trade-offs."""
+"""How the searches went: convergence, final costs and successes."""
 
-from collections.abc import Iterator
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,6 @@ from matbridge.analysis.report.figures.canvas import (
     plain,
     with_unit,
 )
-from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.arrays import Floats
 
@@ -37,7 +34,9 @@ def _median_curve(history: pd.DataFrame) -> tuple[Floats, Floats]:
 def _gap_axis(panel: Any, standings: Standings) -> float:
     """Make the y axis the distance from the best result, which it gives."""
     best = standings.study.best(standings.featured_trials)
-    lowest = float(np.nan_to_num(best["cost"] + best["penalty"]))
+    lowest = float(
+        np.nan_to_num(best["cost"] + (0 if best["success"] else best["penalty"]), posinf=0)
+    )
     resolution = 10.0 ** np.floor(np.log10(max(abs(lowest), 1e-3)) - 6)
     panel.set_yscale("symlog", linthresh=resolution, linscale=0.5)
     label = with_unit(f"distance above {lowest:.7g}", standings.unit)
@@ -99,23 +98,3 @@ def success_map(standings: Standings) -> Picture:
                 panel.text(column, row, shown, ha="center", va="center", size=7, color=shade)
     figure.colorbar(image, label="successes (%)")
     return Picture("success", "The share of trials that end feasible.", figure)
-
-
-def fronts(study: ResultsFolder) -> Iterator[Picture]:
-    """For each pair of objectives, in the most probable scenario."""
-    points, scenarios = study.front(), study.definition.scenarios
-    if not len(points):
-        return
-    scenario = max(points["scenario"].unique(), key=lambda k: scenarios[k]["probability"])
-    points = points[points["scenario"] == scenario]
-    traded = [name for name in study.objectives if name in points]
-    for number, pair in enumerate(combinations(traded, 2), 1):
-        figure, (panel,) = panels(1, 4.5)
-        for k, (algorithm, own) in enumerate(points.groupby("algorithm")):
-            panel.plot(*own[list(pair)].T.to_numpy(), ".", color=colour(k), label=plain(algorithm))
-        for name, set_label in zip(pair, (panel.set_xlabel, panel.set_ylabel), strict=True):
-            set_label(with_unit(name, study.definition.objective(name)[1].unit))
-        panel.legend(frameon=False)
-        where = f" in scenario {scenario}" * (len(scenarios) > 1)
-        caption = f"The feasible Pareto fronts of all trials{where}. front.csv has the points."
-        yield Picture(f"front-{number}", caption, figure)

@@ -1,10 +1,11 @@
 """The report's tables for one objective, with their captions."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import pandas as pd
 
+from matbridge.analysis.report.tables.contest_tables import contest_tables
+from matbridge.analysis.report.tables.table import OnPage, Table
 from matbridge.analysis.statistics import ranks
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.analysis.summary import cost_format
@@ -13,26 +14,37 @@ from matbridge.experiment.storage.store import KEY
 from matbridge.problem.references import STATISTICS
 
 _STATISTIC_NAMES = {"mean": "Mean", "min": "Lowest", "max": "Highest"}
+_MOST_OPEN_ROWS = 20
 
 
-class Table(NamedTuple):
-    name: str
-    title: str
-    note: str
-    frame: pd.DataFrame
-    style: str = ".7g"
-    """The format of its floats."""
-    on_page: str = "folded"
-    """open, folded or no."""
-
-
-def tables(standings: Standings) -> Iterator[Table]:
+def cost_tables(standings: Standings) -> Iterator[Table]:
     style = cost_format(standings.summary)
+    for table in (*_costs(standings, style), *_overall(standings), *_by_scenario(standings, style)):
+        yield table._replace(caveats=standings.caveats)
+    yield from contest_tables(standings.contest, standings.caveats)
+    yield from _references(standings, style)
+    yield from _failures(standings)
+
+
+def _costs(standings: Standings, style: str) -> Iterator[Table]:
     featured = standings.summary[standings.summary["scenario"] == standings.featured]
     frame = featured[["algorithm", "trials", "successes", *STATISTICS, "std"]]
     note = "Costs are over the successful trials."
     yield Table("costs", f"Costs{standings.in_featured}", note, frame, style, "open")
-    yield from _overall(standings)
+    if len(gaps := standings.gaps):
+        note = (
+            "No feasible solution costs less than the bound, so a cost is at most its gap above "
+            "the optimum. A negative gap means a broken limit."
+        )
+        shown: OnPage = "open" if len(gaps) <= _MOST_OPEN_ROWS else "folded"
+
+        def styles(_: int, column: str) -> str:
+            return ".3g" if column.endswith("(%)") else style
+
+        yield Table("bound", "Gap to the lower bound", note, gaps, styles, shown, keys=2)
+
+
+def _by_scenario(standings: Standings, style: str) -> Iterator[Table]:
     rates = standings.by_scenario("success_rate").reset_index()
     note = "The share of trials that end within all limits."
     yield Table("success-rate", "Success rate (%)", note, rates, ".4g")
@@ -44,12 +56,10 @@ def tables(standings: Standings) -> Iterator[Table]:
             note = "Costs equal to seven digits share the lowest rank. No success ranks last."
             frame = ranks.ranks(standings.ranked(name)).reset_index()
             yield Table(f"rank-{name}", f"Rank by {title.lower()}", note, frame)
-    yield from _references(standings, style)
-    yield from _failures(standings)
 
 
 def _overall(standings: Standings) -> Iterator[Table]:
-    shown = "open" if len(standings.ranked_scenarios) > 1 else "folded"
+    shown: OnPage = "open" if len(standings.ranked_scenarios) > 1 else "folded"
     if count := len(standings.ranked_scenarios):
         note = (
             f"Over the scenarios in which every algorithm has run ({count}). CR sums the ranks by "
@@ -63,15 +73,6 @@ def _overall(standings: Standings) -> Iterator[Table]:
     )
     frame = standings.expected.round({"evaluations per trial": 0}).reset_index()
     yield Table("expected", "Expected cost and effort", note, frame, ".7g", shown)
-    if test := standings.friedman:
-        note = (
-            f"Chi-squared {test.statistic:.4g} over {test.blocks:,} blocks (scenario and trial), "
-            f"{f'p = {test.p:.2g}' if test.p > 1e-300 else 'p < 1e-300'}. Failed trials rank last."
-        )
-        frame = test.mean_ranks.sort_values(kind="stable").rename("mean rank").reset_index()
-        yield Table("friedman", "Friedman test", note, frame, ".3f")
-        note = "Two-sided sign tests on the same blocks, with Holm's correction."
-        yield Table("pairwise", "Pairwise tests", note, standings.pairwise, ".2g")
 
 
 def _references(standings: Standings, style: str) -> Iterator[Table]:
@@ -90,8 +91,8 @@ def _references(standings: Standings, style: str) -> Iterator[Table]:
             "A gap is ours less theirs. The known values are rounded, so one in the last digit "
             "means nothing. A published inf means that no trial succeeded there."
         )
-        shown = "open" if len(frame) <= 20 else "folded"
-        yield Table("comparison", "Beside the known values", note, frame, style, shown)
+        shown: OnPage = "open" if len(frame) <= _MOST_OPEN_ROWS else "folded"
+        yield Table("comparison", "Beside the known values", note, frame, style, shown, keys=2)
 
 
 def _failures(standings: Standings) -> Iterator[Table]:
@@ -99,7 +100,7 @@ def _failures(standings: Standings) -> Iterator[Table]:
     if not len(failed):
         return
     frame = failed[[*KEY, "cost", "penalty", "violations"]]
-    yield Table("failed-trials", "Failed trials", "", frame, on_page="no")
+    yield Table("failed-trials", "Failed trials", "", frame, on_page="no", keys=4)
     each = failed.assign(text=failed["violations"].str.split("; ")).explode("text")
     parts = each["text"].str.extract(r"(?P<limit>.*?)(?: by (?P<size>\S+) (?P<unit>\S+))?$")
     each = each.assign(limit=parts["limit"], size=parts["size"].astype(float), unit=parts["unit"])
@@ -110,21 +111,4 @@ def _failures(standings: Standings) -> Iterator[Table]:
         trials=("trial", lambda numbers: listed(numbers, 8)),
     )
     note = "What the failed trials break. The failed-trials table, beside this page, has each one."
-    yield Table("violations", "Violated limits", note, limits.reset_index(), ".3g")
-
-
-def cells(table: Table) -> list[list[str]]:
-    """As text, without the header."""
-
-    def shown(value: object) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        if value is None or value != value:
-            return "–"
-        return format(value, table.style) if isinstance(value, float) else str(value)
-
-    return [list(map(shown, row)) for row in table.frame.itertuples(index=False)]
-
-
-def numeric_columns(table: Table) -> list[bool]:
-    return [kind.kind in "iuf" for kind in table.frame.dtypes]
+    yield Table("violations", "Violated limits", note, limits.reset_index(), ".3g", keys=3)

@@ -1,0 +1,128 @@
+"""Tables for LaTeX that need only booktabs, and are cut into parts where a page is too small."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import NamedTuple
+
+from matbridge.analysis.report.tables.latex_text import escaped, width, wrapped
+from matbridge.analysis.report.tables.table import Table
+
+# What the article class has room for at 10, 11 and 12 points: in ems of each size, and in lines.
+_SIZES = {r"\footnotesize": 38.0, r"\scriptsize": 42.0}
+_PAGE, _HALF_PAGE, _CAPTION = _SIZES[r"\footnotesize"], 27.0, 30.0
+_LINES = 40
+_GAP = 0.8
+_WIDEST_KEYS, _WIDEST_TEXT, _WIDEST_HEADING = 21.0, 15.0, 9.0
+# LaTeX stops when too many floats are waiting.
+_FLOATS_AT_ONCE = 8
+
+
+class _Column(NamedTuple):
+    heading: list[str]
+    cells: list[list[str]]
+    """Each in lines."""
+    numeric: bool
+    width: float
+
+
+def format_table(table: Table, subject: str) -> str:
+    footnotes = [f"Caveat: {caveat}" for caveat in table.caveats]
+    caption = f"{table.title}, {subject}. {table.note}".strip()
+    room = _LINES - round(1.3 * len(wrapped(caption, _CAPTION)))
+    room -= sum(len(wrapped(footnote, _CAPTION)) for footnote in footnotes)
+    parts: list[str] = []
+    for columns in _side_by_side(_columns(table), table.keys):
+        heading = _lines([column.heading for column in columns])
+        for body in _pages(columns, max(5, room - len(heading))):
+            text = f"{table.title}, {subject} (continued)." if parts else caption
+            # The short title keeps a user's text out of the list of tables, where it is fragile.
+            top = [rf"\caption[{escaped(table.title)}]{{{_paragraph(text)}}}"]
+            top = [r"\addtocounter{table}{-1}"] * bool(parts) + top
+            lines = _float(columns, top, heading, body, footnotes)
+            lines += [r"\clearpage"] * (len(parts) % _FLOATS_AT_ONCE == _FLOATS_AT_ONCE - 1)
+            parts.append("\n".join(lines) + "\n")
+    return "".join(parts)
+
+
+def _columns(table: Table) -> list[_Column]:
+    rows, numeric, columns = table.cells(), table.numeric(), []
+    for k, name in enumerate(map(str, table.frame.columns)):
+        room = _WIDEST_TEXT
+        if k < table.keys:  # the keys come with every part, and must leave room for the rest
+            room = min(room, _WIDEST_KEYS / max(1, numeric[: table.keys].count(False)) - 4)
+        cells = [wrapped(row[k], room) for row in rows]
+        widest = max((width(line) for cell in cells for line in cell), default=0)
+        word = max(map(width, name.split()), default=0)
+        heading = wrapped(name, max(widest, min(word, _WIDEST_HEADING), min(width(name), 4)))
+        columns.append(_Column(heading, cells, numeric[k], max(widest, *map(width, heading))))
+    return columns
+
+
+def _width(columns: list[_Column]) -> float:
+    return sum(column.width + _GAP for column in columns)
+
+
+def _side_by_side(columns: list[_Column], keys: int) -> Iterator[list[_Column]]:
+    """As many columns at a time as fit, each time after the keys."""
+    if _width(columns) > max(_SIZES.values()):
+        part = columns[: keys + 1]
+        for column in columns[keys + 1 :]:
+            if _width([*part, column]) > _PAGE:
+                yield part
+                part = columns[:keys]
+            part.append(column)
+        columns = part
+    yield columns
+
+
+def _lines(cells: list[list[str]]) -> list[tuple[str, ...]]:
+    return list(zip_longest(*cells, fillvalue=""))
+
+
+def _pages(columns: list[_Column], room: int) -> Iterator[list[tuple[str, ...]]]:
+    """A row stays on one page, unless it is longer than a page."""
+    page: list[tuple[str, ...]] = []
+    for cells in zip(*(column.cells for column in columns), strict=True):
+        lines = _lines(list(cells))
+        if page and len(page) + len(lines) > room:
+            yield page
+            page = []
+        page += lines
+        while len(page) > room:
+            yield page[:room]
+            page = page[room:]
+    yield page
+
+
+def _paragraph(text: str) -> str:
+    """With overlong words cut, which TeX would leave sticking out."""
+    return " ".join(map(escaped, wrapped(text, _WIDEST_TEXT)))
+
+
+def _float(
+    columns: list[_Column],
+    top: list[str],
+    heading: list[tuple[str, ...]],
+    body: list[tuple[str, ...]],
+    footnotes: list[str],
+) -> list[str]:
+    def row(cells: tuple[str, ...]) -> str:
+        return " & ".join(map(escaped, cells)) + r" \\"
+
+    size = next((size for size, room in _SIZES.items() if _width(columns) <= room), r"\scriptsize")
+    # With two columns of text, the starred form spans both. With one, it is the same.
+    environment = "table" if _width(columns) <= _HALF_PAGE else "table*"
+    return [
+        rf"\begin{{{environment}}}",
+        *top,
+        rf"\smallskip\centering{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}",
+        rf"\begin{{tabular}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}",
+        r"\toprule",
+        *map(row, heading),
+        r"\midrule",
+        *map(row, body),
+        r"\bottomrule",
+        r"\end{tabular}",
+        *(rf"\par\smallskip\raggedright {_paragraph(footnote)}" for footnote in footnotes),
+        rf"\end{{{environment}}}",
+    ]

@@ -1,0 +1,124 @@
+"""Any text as ASCII that pdflatex sets without a package, and roughly how wide it comes out."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from functools import cache
+
+
+def _pairs(text: str) -> Iterator[tuple[str, str]]:
+    return ((word[0], word[1:]) for word in text.split())
+
+
+_MATH = (
+    r"α\alpha β\beta γ\gamma δ\delta ε\varepsilon ϵ\epsilon ζ\zeta η\eta θ\theta ϑ\vartheta "
+    r"ι\iota κ\kappa λ\lambda μ\mu ν\nu ξ\xi οo π\pi ρ\rho σ\sigma ς\varsigma τ\tau υ\upsilon "
+    r"φ\varphi ϕ\phi χ\chi ψ\psi ω\omega Γ\Gamma Δ\Delta Θ\Theta Λ\Lambda Ξ\Xi Π\Pi Σ\Sigma "
+    r"Υ\Upsilon Φ\Phi Ψ\Psi Ω\Omega ∆\Delta ×\times ÷\div ±\pm ∓\mp −- ·\cdot •\bullet ∗\ast "
+    r"≤\le ≥\ge ≠\ne ≈\approx ∼\sim ≡\equiv ∝\propto ∞\infty ∈\in ∂\partial ∇\nabla √\surd ∑\Sigma "
+    r"→\to ←\gets ↔\leftrightarrow ↑\uparrow ↓\downarrow ⇒\Rightarrow °^\circ ′' ″'' ★\star "
+    r"ℓ\ell ⁄/ << >> || \\backslash {\{ }\} ~\sim"
+)
+_TEXT = (
+    r"^\^{} ß\ss æ\ae Æ\AE œ\oe Œ\OE ø\o Ø\O ł\l Ł\L ı\i ¡!` ¿?` §\S ¶\P †\dag ‡\ddag £\pounds "
+    r"©\copyright ®\textregistered €\texteuro ¥\textyen –-- —--- ‐- ‘` ’' “`` ”'' "
+    # After a line break, the last two would be read as its arguments.
+    r"ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX `` [[ **"
+)
+# Every LaTeX knows the T1 encoding, though it does not start in it.
+_IN_T1 = (
+    r"đ\dj Đ\DJ ð\dh Ð\DH þ\th Þ\TH ŋ\ng Ŋ\NG «\guillemotleft »\guillemotright „\quotedblbase "
+    '"\\textquotedbl'
+)
+_T1 = r"{{\fontencoding{{T1}}\selectfont{}}}"
+# The slots of the AMS's Cyrillic font, for capitals. It needs no encoding to be declared.
+_CYRILLIC = dict(
+    zip(
+        "АБВГДЕЖЗИЙКЛМНОПРСТУФХЦЧШЩЪЫЬЭЮЯЁІЄЈЉЊЏЂЋ",
+        b"ABVGDE\x11ZI\x12KLMNOPRSTUFHCQXW_Y^\x03\x10\x17\x13\x04\x05J\x01\x00\x02\x06\x07",
+        strict=True,
+    )
+)
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327\u0328",
+        "`'^~=u.\"rHvdcck", strict=True)
+)  # fmt: skip
+_COMMANDS = (
+    {character: f"\\{character}" for character in "&%$#_"}
+    | {character: f"{{${command}$}}" for character, command in _pairs(_MATH)}
+    | {character: f"{{{command}}}" for character, command in _pairs(_TEXT)}
+    | {character: _T1.format(command) for character, command in _pairs(_IN_T1)}
+)
+
+
+def escaped(text: str) -> str:
+    latex = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    return re.sub(r"(?<=[-'])(?=[-'])(?![-']*[}$])", "{}", latex)  # or they would be ligatures
+
+
+@cache
+def _character(character: str) -> str:
+    if character in _COMMANDS:
+        return _COMMANDS[character]
+    if character.isspace():
+        return " "
+    if character.isascii() and character.isprintable():
+        return character
+    if (slot := _CYRILLIC.get(character.upper())) is not None:
+        slot += character.islower() * (32 if slot > 32 else 8)
+        return rf"{{\font\next=wncyr10 at 1em\next\char{slot}}}"
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if marks and all(mark in _ACCENTS for mark in marks):
+        # Only a letter of the text font can take an accent.
+        return _accented(base, [_ACCENTS[mark] for mark in marks if base.isascii()])
+    if (simpler := unicodedata.normalize("NFKC", character)) != character:
+        kind = unicodedata.decomposition(character).partition(" ")[0]
+        command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
+        return f"{command}{{{escaped(simpler)}}}"
+    return f"{{[}}U+{ord(character):04X}]"  # no font that pdflatex is sure to have holds it
+
+
+def _accented(base: str, accents: list[str]) -> str:
+    latex = _character(base)
+    for accent in accents:
+        latex = rf"\{accent}{{{latex}}}"
+    return _T1.format(latex) if "k" in accents else latex
+
+
+def width(text: str) -> float:
+    """In ems of Computer Modern, erring on the wide side."""
+    return sum(map(_width, text))
+
+
+@cache
+def _width(character: str) -> float:
+    if "U+" in _character(character):
+        return 5.6
+    if not character.isascii():
+        return 0.9 * len(unicodedata.normalize("NFKC", character))
+    for characters, ems in (
+        (" .,:;!'`|[]iljf", 0.34),
+        ("()trs-I", 0.4),
+        ("MW", 1.03),
+        ("mw%&#", 0.84),
+    ):
+        if character in characters:
+            return ems
+    if character.isupper() or character in "+=<>@~":
+        return 0.78
+    return 0.56 if character in "bdhnpukqvxy_" else 0.5
+
+
+def wrapped(text: str, room: float) -> list[str]:
+    """Lines of at most that width. A word is cut only if it is wider than a line."""
+    if width(text) <= room:
+        return [text]
+    lines = [""]
+    for word in text.split():
+        if lines[-1] and width(f"{lines[-1]} {word}") > room:
+            lines.append("")
+        for character in f" {word}" if lines[-1] else word:
+            if lines[-1] and width(lines[-1] + character) > room:
+                lines.append("")
+            lines[-1] += character
+    return lines

@@ -1,0 +1,68 @@
+"""A winner comes with all that could undo it, and with nothing else."""
+
+import pytest
+
+from matbridge.analysis.statistics.standings import Standings
+
+EIGHT = {"a": [1, 2, 3, 4, 5, 6, 7, 8], "b": [11, 12, 13, 14, 15, 16, 17, 18]}
+MEMETIC = {"a": {"name": "memetic"}}
+VERIFIED = "UPDATE trials SET matpower_cost = cost, matpower_violation_pu = 0;"
+
+
+@pytest.fixture
+def caveats(invented):
+    return lambda costs=EIGHT, **named: Standings(invented(costs, **named), "fuel").caveats
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"kinds": MEMETIC}, "handling differs: a put feasibility first, while b minimised cost"),
+        (
+            {"kinds": {"b": {"name": "nsga2", "objectives": ["fuel", "loss"]}}},
+            "b spent one budget on a whole front, and a on this objective alone",
+        ),
+        (
+            {"sql": "UPDATE trials SET evaluations = 106 WHERE algorithm = 'a'"},
+            "a spent 106 evaluations per trial, and b 100",
+        ),
+        (
+            {"costs": EIGHT | {"a": list(range(30))}},
+            "counts differ (a 30, b 8), and the best of more trials tends to be better. The tests "
+            "use only the 8 that",
+        ),
+        (
+            {"costs": {"a": {1: EIGHT["a"], 2: [1]}, "b": {1: EIGHT["b"], 3: [1]}}},
+            "scenarios or trials differ (a 9, b 9)",
+        ),
+        ({"costs": {"a": [1] * 5, "b": [2] * 5}}, ": 5, where no difference among 2 algorithms"),
+        ({"sql": "UPDATE planned SET trials = 9"}, "unfinished: 16 of these 18 trials are done."),
+        (
+            {"costs": EIGHT | {"c": [1]}, "sql": "DELETE FROM trials WHERE algorithm = 'c'"},
+            "16 of these 17 trials are done, and none of c.",
+        ),
+        ({"tolerance": 0.05}, "may break limits by 0.05 p.u."),
+        (
+            {"sql": f"{VERIFIED} UPDATE trials SET matpower_cost = 99 WHERE cost < 3"},
+            "MATPOWER disagrees on 2 of these solutions, by a.",
+        ),
+    ],
+)
+def test_each_cause_gives_its_caveat_alone(changes, said, caveats):
+    (caveat,) = caveats(**changes)
+    assert said in caveat
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"kinds": MEMETIC, "constraints": "feasibility"},
+        {"kinds": MEMETIC | {"b": {"name": "memetic"}}},
+        {"kinds": dict.fromkeys("ab", {"name": "nsga2", "objectives": ["fuel", "loss"]})},  # noqa: RUF024
+        {"sql": "UPDATE trials SET evaluations = 105 WHERE algorithm = 'a'"},
+        {"costs": {"a": [1] * 6, "b": [2] * 6}},
+        {"sql": f"{VERIFIED} INSERT INTO planned VALUES ('a', 'loss', 1, 8)"},
+    ],
+)
+def test_a_fair_comparison_has_none(changes, caveats):
+    assert caveats(**changes) == []

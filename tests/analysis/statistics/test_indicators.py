@@ -1,0 +1,84 @@
+"""Hypervolume, IGD, spacing and the best compromise, against values worked by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA
+
+from matbridge.analysis.statistics.front_standings import FrontStandings
+from matbridge.analysis.statistics.indicators import ReferenceFront, best_compromise
+
+FOUR = [(800, 0.4), (810, 0.3), (840, 0.26), (900, 0.2)]
+FIVE = [(800, 0.4), (810, 0.28), (840, 0.24), (860, 0.23), (900, 0.2)]
+
+
+def measured(front, reference):
+    return ReferenceFront(np.array(reference, float)).measure(np.reshape(front, (-1, 2)))
+
+
+@pytest.mark.parametrize("clutter", [[], [(810, 0.3), (850, 0.35), (np.nan, 0), (np.inf, 0)]])
+def test_four_points_by_hand(clutter):
+    front = np.array(FOUR + clutter)
+    assert measured(front, [*FIVE, (999, 9)]) == pytest.approx((0.78, 0.09, (0.1075 / 3) ** 0.5))
+    assert best_compromise(front) == pytest.approx((1, 1.4 / 4.7))
+
+
+def test_three_objectives_by_hand():
+    front = 0.5 * (1 - np.eye(3))
+    assert ReferenceFront(np.eye(3)).measure(front).hypervolume == pytest.approx(0.756)
+
+
+def test_fuel_against_emission_on_ieee30():
+    front = pd.read_csv(DATA / "fronts-ieee30.csv")[["fuel", "emission"]].to_numpy()
+    assert measured(front, front) == pytest.approx((1.035319, 0, 0.027354), abs=1e-6)
+    row, score = best_compromise(front)
+    assert (*front[row], score) == pytest.approx((831.7, 0.247354, 0.03928), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("front", "reference", "expected"),
+    [
+        ([], [(0, 1), (1, 0)], (0, np.nan, np.nan)),
+        ([(2, 0)], [(0, 1), (1, 0)], (0, (5**0.5 + 1) / 2, np.nan)),
+        ([(5, 5)], [(1, 1)], (1.21, 0, np.nan)),
+    ],
+    ids=["empty", "beyond the reference point", "no range"],
+)
+def test_odd_fronts(front, reference, expected):
+    assert measured(front, reference) == pytest.approx(expected, nan_ok=True)
+
+
+def test_a_tied_compromise_goes_to_the_least_first_objective():
+    assert best_compromise(np.array([(0.3, 0.1), (0.2, 0.2), (0.1, 0.3)]))[0] == 2
+    assert best_compromise(np.array([(4.0, 2.0)])) == (0, 1)
+
+
+def test_fronts_are_measured_on_one_scale_and_tested(invented):
+    study = invented({"four": [FOUR] * 6 + [FOUR[1:3], []], "five": [FIVE] * 8})
+    four = study.indicators().query("algorithm == 'four'")
+    assert four["hypervolume"].tolist() == pytest.approx([0.78] * 6 + [0.74, 0])
+    assert four["points"].tolist() == [4] * 6 + [2, 0]
+    first = four.iloc[0]
+    assert first["igd"] == pytest.approx(0.09) and four.iloc[7][["igd", "pg_2"]].isna().all()
+    assert first.filter(regex="_(fuel|loss)").tolist() == [800, 0.2, 900, 0.4, 810, 0.3]
+    assert first["pg_2"] == study.front().query("algorithm == 'four'")["pg_2"].iloc[1]
+    standings = FrontStandings(study, *study.trade_offs)
+    answer = " ".join(standings.answer())
+    for name in ("hypervolume", "IGD"):
+        assert f"By {name}, five ranks best, with a mean rank of 1.00 among 2, and is sig" in answer
+    assert (
+        "is 0.89, by five, and the best compromise on that front is fuel 810, loss 0.28" in answer
+    )
+    assert standings.caveats == []
+    table = standings.statistics.set_index(["indicator", "algorithm"])
+    volumes = table.loc["hypervolume", "four"][["trials", "best", "mean", "worst"]]
+    assert volumes.tolist() == pytest.approx([8, 0.78, 5.42 / 8, 0])
+    assert table.loc["IGD", "four"][["trials", "best"]].tolist() == pytest.approx([7, 0.09])
+
+
+def test_each_scenario_has_its_own_scale(invented):
+    study = invented({"a": {1: [FOUR], 2: [[(2 * x, y) for x, y in FOUR]], 3: [[]]}})
+    assert study.indicators()["hypervolume"].tolist() == pytest.approx([0.78, 0.78, 0])
+    assert (
+        "(1600, 0.2) to the nadir (1800, 0.4)" in FrontStandings(study, *study.trade_offs).scale()
+    )
