@@ -53,7 +53,7 @@ def scenarios(
     force: flags.Force = False,
 ) -> None:
     """Reduce samples to scenarios: your own, or drawn for load, wind and sun."""
-    from matbridge.errors import notice
+    from matbridge.errors import listed, notice
     from matbridge.files.csv_writer import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.problem.reader import read_sampling
@@ -73,6 +73,7 @@ def scenarios(
         print_csv(reduced.scenarios, sys.stdout)
     stream = sys.stdout if out else sys.stderr
     print(f"{reduced.samples} samples, reduced to {len(reduced.scenarios)} scenarios.", file=stream)
+    print(f"Columns: {listed(reduced.scenarios.columns[1:-1])}.", file=stream)
     print("Kantorovich distance from the full sample, in standard deviations:", file=stream)
     for name, distance in reduced.distances.items():
         print(

@@ -33,22 +33,20 @@ class _Neighbours:
 
     def _index(self) -> None:
         self._indexed = np.flatnonzero(self.alive)
-        self._tree = KDTree(self.points[self._indexed])
+        self._candidates = self.points[self._indexed]
+        self._gone = np.zeros(len(self._indexed))
 
     def _search(self, point: int) -> None:
-        count = 4
-        while True:
-            count = min(2 * count, len(self._indexed))
-            distances, found = self._tree.query(self.points[point], k=range(1, count + 1))
-            others = self._indexed[found]
-            for k in np.flatnonzero(self.alive[others] & (others != point)):
-                self.nearest[point], self.distance[point] = others[k], distances[k]
-                return
-            if count == len(self._indexed):
-                return
+        # No tree: with a day's hours as columns it is slower than measuring every distance.
+        squares = cdist(self.points[[point]], self._candidates, "sqeuclidean")[0] + self._gone
+        squares[np.searchsorted(self._indexed, point)] = np.inf
+        nearest = np.argmin(squares)
+        self.nearest[point] = self._indexed[nearest]
+        self.distance[point] = np.sqrt(squares[nearest])
 
     def delete(self, point: int) -> None:
         self.alive[point], self.distance[point] = False, np.inf
+        self._gone[np.searchsorted(self._indexed, point)] = np.inf
         if 2 * self.alive.sum() < len(self._indexed):
             self._index()
         for orphan in np.flatnonzero(self.alive & (self.nearest == point)):

@@ -17,6 +17,7 @@ from matbridge.problem.scenarios.sampling import MAX_SAMPLES
 
 MAX_BYTES = 50 * MEGABYTE
 MAX_COLUMNS = 200
+MAX_NUMBERS = 600_000
 _LARGEST = 1e100
 _OPENING_ROWS = 200
 _PROBABILITY = ("probability", "probabilities", "prob")
@@ -37,6 +38,11 @@ def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
             f"{path}, line {table.lines[MAX_SAMPLES]}: {len(table.lines):,} samples, and the limit "
             f"is {MAX_SAMPLES:,}. Take a random part of them."
         )
+    if len(table.lines) * len(table.cells) > MAX_NUMBERS:
+        raise InputError(
+            f"{path}: {len(table.lines):,} rows of {len(table.cells)} numbers, and the limit is "
+            f"{MAX_NUMBERS:,} in all. Take fewer rows or columns."
+        )
     weighing = [name for name in table.cells if name in _PROBABILITY + _WEIGHT]
     if len(weighing) > 1:
         raise InputError(
@@ -46,7 +52,16 @@ def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
     columns = {name: _values(table, name) for name in table.cells if name not in weighing}
     if not columns:
         raise InputError(f"{path}, line {table.header_line}: no column of samples. Add one.")
-    return pd.DataFrame(columns)[weights > 0], weights[weights > 0]
+    samples = pd.DataFrame(columns)
+    _refuse_totals(table, samples.to_numpy())
+    return samples[weights > 0], weights[weights > 0]
+
+
+def _refuse_totals(table: Table, points: Floats) -> None:
+    if len(points) > 4 and points[-1].all() and np.allclose(points[:-1].sum(axis=0), points[-1]):
+        raise InputError(
+            f"{table.path}, line {table.lines[-1]}: this row is the total of the others. Remove it."
+        )
 
 
 def _numeric_names(path: Path) -> list[str]:
@@ -56,7 +71,7 @@ def _numeric_names(path: Path) -> list[str]:
         cells = [row[position] for row in rows if position < len(row) and row[position]]
         if name in _ROW_NUMBER or (not name and position == 0):
             continue
-        if not any(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell) for cell in cells):
+        if not any(map(_is_amount, cells)):
             text.append(name)
         elif not name:
             raise InputError(f"{path}: column {position + 1} has numbers and no name. Name it.")
@@ -82,12 +97,14 @@ def _header_and_rows(path: Path) -> tuple[list[str], list[list[str]]]:
             rows = list(itertools.islice(filter(_has_content, cells), _OPENING_ROWS))
         except csv.Error:
             continue
-        for above, row in itertools.pairwise(rows):
+        for start, (above, row) in enumerate(itertools.pairwise(rows), 1):
             named = [cell for name, cell in zip(above, row, strict=False) if _is_name(name)]
             is_header = not any(map(_is_number, above))
             if (count := sum(map(_is_number, named)) * is_header) > best_count:
-                best_count = count
-                best = [column_key(name) for name in above], rows[rows.index(row) :]
+                # Under a row of units, the names are one higher; the reader then refuses the units.
+                has_units = start > 1 and 1 < len(row) == sum(map(_is_name, rows[start - 2]))
+                header = rows[start - 2] if has_units else above
+                best_count, best = count, ([column_key(name) for name in header], rows[start:])
     if best is None:
         raise InputError(
             f"{path}, line 1: no header with rows of plain numbers under it. Start the file with "
@@ -106,6 +123,10 @@ def _is_name(cell: str) -> bool:
 
 def _is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.replace(",", ".").replace("−", "-").rstrip("% ")))
+
+
+def _is_amount(cell: str) -> bool:
+    return _is_number(cell) or bool(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell))
 
 
 def _values(table: Table, name: str) -> Floats:

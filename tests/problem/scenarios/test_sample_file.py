@@ -16,6 +16,7 @@ SAME = {
     "tabs": CLEAN.replace(",", "\t"),
     "title and comment": "Samples, 2024\n\n" + CLEAN.replace("60", "# measured\n60"),
     "spelling": CLEAN.replace("load_percent,wind_mw", " Load percent, WIND-MW").encode("utf-16"),
+    "exponents": re.sub(r"(?m)^(.)(.),", r"\1.\2E+01,", CLEAN),
     "per cent": CLEAN.replace("95,", "95%,"),
     "pandas index": pd.read_csv(io.StringIO(CLEAN)).to_csv(),
     "numbers and dates": pd.read_csv(io.StringIO(CLEAN))
@@ -77,6 +78,8 @@ def test_the_output_is_a_problems_scenario_file(cli):
         (CLEAN.partition("\n")[2], "", "no header"),
         ("a,probability\n1,0.5\n2,0.4\n", "", "sums to 0.9"),
         ("a,probability\n1,1.5\n2,-0.5\n", "", "line 3, column probability: -0.5 is negative"),
+        (CLEAN.replace("60,", "per cent,MW\n60,"), "", "line 2, column load_percent: 'per cent'"),
+        (CLEAN + "374,111.5\n", "", "line 7: this row is the total"),
         ("a,a\n1,2\n", "", "two columns are named a"),
         ("probability\n1\n", "", "no column of samples"),
         ("a\n" + "1\n" * 20_001, "", "line 20002: .*limit is 20,000"),
