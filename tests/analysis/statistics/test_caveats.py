@@ -60,9 +60,20 @@ def test_each_cause_gives_its_caveat_alone(changes, said, caveats):
         {"kinds": MEMETIC | {"b": {"name": "memetic"}}},
         {"kinds": dict.fromkeys("ab", {"name": "nsga2", "objectives": ["fuel", "loss"]})},  # noqa: RUF024
         {"sql": "UPDATE trials SET evaluations = 105 WHERE algorithm = 'a'"},
+        {"costs": {"a": [1]}},
         {"costs": {"a": [1] * 6, "b": [2] * 6}},
         {"sql": f"{VERIFIED} INSERT INTO planned VALUES ('a', 'loss', 1, 8)"},
     ],
 )
 def test_a_fair_comparison_has_none(changes, caveats):
     assert caveats(**changes) == []
+
+
+def test_each_algorithm_with_identical_trials_is_named(caveats):
+    first = "SELECT {} FROM {} WHERE algorithm = 'a' AND trial = 1"
+    copies = (
+        f"UPDATE trials SET (cost, controls) = ({first.format('cost, controls', 'trials')});"
+        f"UPDATE histories SET numbers = ({first.format('numbers', 'histories')})"
+    )
+    starts = [caveat.partition(",")[0] for caveat in caveats(sql=copies)]
+    assert starts == [f"All 8 trials of {name} are identical" for name in "ab"]

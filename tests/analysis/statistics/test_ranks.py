@@ -24,6 +24,10 @@ def test_the_published_costs_give_the_published_cumulative_ranks(table, row_of_t
     assert ranks(costs).sum().tolist() == row_of_table_10
 
 
+def test_costs_tie_if_their_first_seven_digits_do():
+    assert ranks(pd.DataFrame([[800.41108, 800.41112, 800.4112]])).iloc[0].tolist() == [1, 1, 3]
+
+
 def test_scores_by_hand():
     costs = pd.DataFrame({"a": [1, np.nan], "b": [1 + 1e-9, np.nan], "c": [2, 5]}, index=[1, 2])
     rates = pd.DataFrame({"a": [100, 0], "b": [50, 0], "c": [100, 20]}, index=[1, 2])
@@ -79,6 +83,7 @@ def test_sign_tests_by_hand():
 def test_equal_algorithms_do_not_differ():
     costs = pd.DataFrame(np.ones((5, 2)))
     assert friedman(costs).p == pairwise(costs)["p_holm"].item() == 1
+    assert friedman(costs).statistic == 0
 
 
 def test_holm_by_hand():
