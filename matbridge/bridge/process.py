@@ -85,7 +85,7 @@ class OctaveProcess:
         self, function: str, arguments: tuple[Any, ...], timeout: float, answer: Answer | None
     ) -> dict[str, Any]:
         """The clock starts again with each question."""
-        if self._host.poll() is not None:
+        if self._host.poll() is not None:  # nobody would clean up after this Octave
             raise OctaveLost("it was killed or crashed")
         self._requests += 1
         request, reply = self.folder / "request.mat", self.folder / "reply.mat"
@@ -108,6 +108,10 @@ class OctaveProcess:
             reply.unlink()
         return decoded(data)
 
+    def check_alive(self) -> None:
+        if self._host.poll() is not None or (self.octave and not _alive(self.octave)):
+            raise OctaveLost("it was killed or crashed")
+
     def take_output(self) -> str:
         """What Octave has printed since this was last asked."""
         with contextlib.suppress(OSError), (self.folder / "output").open("r+b") as file:
@@ -120,8 +124,7 @@ class OctaveProcess:
         deadline = time.monotonic() + timeout
 
         def watch() -> None:
-            if self._host.poll() is not None or (self.octave and not _alive(self.octave)):
-                raise OctaveLost("it was killed or crashed")
+            self.check_alive()
             with contextlib.suppress(OSError):
                 reason = (self.folder / "ended").read_text(errors="replace")
                 raise OctaveLost(" ".join(reason.split())[:200] or "it stopped")

@@ -5,6 +5,8 @@ function matbridge_serve()
 
     mlock();
     crash_dumps_octave_core(false);
+    % oct2py's versions of input and pause wait for a notebook.
+    rmpath(fileparts(file_in_loadpath('_make_figures.m')));
     folder = [fileparts(fileparts(mfilename('fullpath'))), '/'];
     output = fopen([folder, 'output'], 'a');
     dup2(output, stdout);

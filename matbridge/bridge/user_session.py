@@ -1,0 +1,133 @@
+"""A user's .m code in an Octave of its own, with its errors given by file and line.
+
+    code = UserCode.read(path)                    # once, while reading the YAML file
+    with user_session(code, settings) as session:  # wherever it runs; cheap after the first time
+        reply = session.call("matbridge_yours", code.function, rows)
+        printed = session.take_output()
+
+- `call` is `Session.call`. It runs one of our functions in `octave/bridge`, which calls the user's
+  by name (`feval`), as often as a batch needs, and returns a struct. Arguments and results are as
+  in `values.py`. With `answer=`, that function can call back through `matbridge_ask`.
+- Octave works in a copy of the code's folder, which comes first on the path. Then come MATPOWER
+  and our stand-ins: plots do nothing, and missing toolbox functions are supplied.
+- An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's own
+  file and line where there is one. It is not tried again. The next call gets a fresh Octave.
+- Globals and persistent variables last from call to call, until `forget()`.
+- `user_session` lends a session from `pool.py`, and `pool.close_idle()` ends it. An owner that has
+  a `close` of its own can keep a `UserSession` instead, which can be pickled, forked and shared by
+  threads.
+"""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, cast
+
+from matbridge.bridge import pool
+from matbridge.bridge.process import Answer, OctaveHung, OctaveLost
+from matbridge.bridge.session import OctaveRefusal, Session
+from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
+from matbridge.bridge.stand_ins import install_stand_ins
+from matbridge.bridge.user_code import UserCode
+from matbridge.bridge.values import as_bytes
+from matbridge.errors import InputError, OctaveError
+
+_PARSE_ERROR = re.compile(r"parse error near line (\d+) of file (.+?\.m)\b ?(.*?)( \^)?$")
+
+
+class UserCodeError(InputError):
+    """The user's code failed. The message starts with the place."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+        """None if no line of the user's was running, as when the call itself does not fit."""
+
+
+class UserCodeLost(UserCodeError):
+    """It hung, or its Octave ended."""
+
+
+class UserSession(Session):
+    """`stand_ins` names further folders of `octave/stand_ins` to put on the path."""
+
+    def __init__(
+        self, code: UserCode, settings: MatpowerSettings, stand_ins: Sequence[str] = ()
+    ) -> None:
+        if find_octave(settings) is None:
+            raise OctaveError(
+                f"{code.path} needs GNU Octave, which was not found. {INSTALL_OCTAVE}"
+            )
+        super().__init__(settings)
+        self.code, self._stand_ins = code, tuple(stand_ins)
+        self._home, self._output = Path(), ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return UserSession, (self.code, self.settings, self._stand_ins)
+
+    def forget(self) -> None:
+        """Put variables, path and files back as they were before the code first ran."""
+        with self._lock:
+            if self.process is not None and self.process.usable:
+                self.code.unpack(self.process.folder / "user")
+            self.call("matbridge_reset")
+
+    def take_output(self) -> str:
+        """What the code has printed since this was last asked, also before a failure."""
+        output, self._output = self._output, ""
+        return output + (self.process.take_output() if self.process else "")
+
+    def _start(self) -> None:
+        super()._start()
+        assert self.process is not None
+        self._home = self.code.unpack(self.process.folder / "user")
+        first, last = install_stand_ins(self.process.folder / "stand_ins", self._stand_ins)
+        names = tuple({Path(name).stem for name in self.code.sources})
+        folders = (tuple(map(as_bytes, first)), tuple(map(as_bytes, last)))
+        self._request("matbridge_reset", (as_bytes(self._home), names, *folders))
+        self.process.take_output()
+
+    def _serve(
+        self, function: str, arguments: tuple[Any, ...], answer: Answer | None
+    ) -> dict[str, Any]:
+        assert self.process is not None
+        self.process.check_alive()  # one that died while idle is simply replaced
+        try:
+            return super()._serve(function, arguments, answer)
+        except BaseException as error:
+            self._output = self.take_output()
+            if isinstance(error, OctaveRefusal):
+                raise self._placed(error) from None
+            if isinstance(error, OctaveHung):
+                raise UserCodeLost(f"{self.code.path} seems to hang: {error}.") from None
+            if isinstance(error, OctaveLost):
+                raise UserCodeLost(
+                    f"{self.code.path}: Octave ended while it ran ({error}). "
+                    "Check whether it runs out of memory, or calls compiled code that crashes."
+                ) from None
+            raise
+
+    def _placed(self, refusal: OctaveRefusal) -> UserCodeError:
+        assert self.process is not None
+        copy, message = self.process.folder / "user", str(refusal)
+        frames = re.findall(r"^(.+):(\d+)$", refusal.trace, re.MULTILINE)
+        if parse_error := _PARSE_ERROR.match(message):
+            line, file, message, _ = parse_error.groups()
+            frames.insert(0, (file, line))
+        message = message.replace(str(self._home), self.code.folder)
+        for file, line in frames:
+            if Path(file).is_relative_to(copy):
+                own = os.path.normpath(Path(self.code.folder, os.path.relpath(file, self._home)))
+                return UserCodeError(f"{own}, line {line}: {message}", int(line))
+        return UserCodeError(f"{self.code.path}: {message}")
+
+
+def user_session(
+    code: UserCode, settings: MatpowerSettings, stand_ins: Sequence[str] = ()
+) -> AbstractContextManager[UserSession]:
+    """Borrowed for the length of the `with` block."""
+    key = (code.path, *code.digests().items(), settings.model_dump_json(), *stand_ins)
+    lent = pool.borrowed(key, lambda: UserSession(code, settings, stand_ins))
+    return cast(AbstractContextManager[UserSession], lent)

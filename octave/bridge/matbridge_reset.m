@@ -1,0 +1,37 @@
+function result = matbridge_reset(home, names, first, last)
+%MATBRIDGE_RESET  Enter a user's folder, and forget what its code has left behind.
+%   Only the first call has arguments: HOME is the folder, and NAMES are its
+%   functions. The folders FIRST go ahead of Octave's own, and LAST behind them.
+
+    persistent start
+    if nargin > 0
+        mlock();
+        for k = 1:numel(last)
+            addpath(char(last{k}), '-end');
+        end
+        for k = 1:numel(first)
+            addpath(char(first{k}));
+        end
+        addpath(char(home));
+        start = struct('home', char(home), 'names', {names}, 'path', path());
+    end
+    warning('off', 'all');
+    if ~strcmp(path(), start.path)
+        path(start.path);
+    end
+    cd(start.home);
+    clear('-global');
+    clear('-functions', start.names{:});
+    evalin('base', 'clear(''-variables'');');
+    % Warnings are printed, but for those that ordinary MATLAB code sets off.
+    warning('on', 'all');
+    for name = {'array-as-logical', 'array-to-scalar', 'array-to-vector', 'imag-to-real', ...
+                'language-extension', 'missing-semicolon', 'neg-dim-as-zero', ...
+                'separator-insert', 'single-quote-string', 'str-to-num', 'mixed-string-concat', ...
+                'variable-switch-label', 'shadowed-function', 'possible-matlab-short-circuit', ...
+                'function-name-clash'}
+        warning('off', ['Octave:', name{1}]);
+    end
+    warning('off', 'backtrace');
+    result.done = 1;
+end

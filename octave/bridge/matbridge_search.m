@@ -1,0 +1,35 @@
+function result = matbridge_search(call, population, iterations, lower, upper, seeds)
+%MATBRIDGE_SEARCH  One trial of a user's algorithm. CALL is its code, as byte values.
+%   Python scores each point and keeps the best, so the outputs are not read.
+
+    generators = {'rand', 'randn', 'rande', 'randg', 'randp'};
+    for k = 1:numel(generators)
+        builtin(generators{k}, 'state', seeds(k, :));
+    end
+    try
+        evaluate(char(call), population, iterations, lower, upper, numel(lower), @objective);
+    catch failure
+        if ~strcmp(failure.identifier, 'matbridge:budget')
+            rethrow(failure);
+        end
+    end
+    result.done = 1;
+end
+
+function evaluate(matbridge_call, N, T, lb, ub, D, fobj) %#ok<INUSD>
+    eval([matbridge_call, ';']);
+end
+
+function fitness = objective(x, varargin)
+    % The answer starts with 0 for values, 1 for a spent budget, and 2 for a complaint.
+    if ~(isnumeric(x) || islogical(x))
+        error('fobj takes numbers, and was given a %s', class(x));
+    end
+    answer = matbridge_ask([size(x, 1), full(real(double(x(:)')))]);
+    if answer(1) == 1
+        error('matbridge:budget', 'the budget is spent');
+    elseif answer(1) == 2
+        error('%s', char(answer(2:end)));
+    end
+    fitness = answer(2:end)';
+end

@@ -1,0 +1,9 @@
+function r = binornd(n, p, varargin)
+%BINORND  The number of successes in N tries with probability P.
+
+    shape = draw_size({n, p}, varargin);
+    r = zeros(shape);
+    for k = 1:max(n(:))
+        r = r + (rand(shape) < p & k <= n);
+    end
+end

@@ -1,0 +1,18 @@
+function shape = draw_size(parameters, sizes)
+%DRAW_SIZE  The size of a draw: as given, or else that of the distribution's parameters.
+
+    common = 0;
+    for k = 1:numel(parameters)
+        common = common + parameters{k};
+    end
+    shape = [sizes{:}];
+    if isempty(sizes)
+        shape = size(common);
+    elseif isscalar(shape)
+        shape = [shape, shape];
+    end
+    if ~isscalar(common) && ~isequal(size(common), size(zeros(shape)))
+        error('the parameters have size %s, and the draw has size %s', ...
+              mat2str(size(common)), mat2str(shape));
+    end
+end
