@@ -28,7 +28,7 @@ def best_times(
 
 
 def formulation_of(problem: ProblemSource, scenario: int = 1) -> Formulation:
-    return Formulation(read_problem(problem_document(problem), MatpowerSettings()), [], scenario)
+    return read_problem(problem_document(problem), MatpowerSettings()).formulate([], scenario)
 
 
 def uniform_points(formulation: Formulation, count: int) -> Floats:

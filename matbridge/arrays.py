@@ -27,10 +27,11 @@ class BatchConstants:
 
     def __init__(self, constants: ArrayLike, axis: int = -1) -> None:
         self._once = np.expand_dims(np.asarray(constants, dtype=float), axis)
-        self._axis, self._count, self._repeated = axis, 1, tuple(self._once)
+        self._axis, self._last = axis, (1, tuple(self._once))
 
     def __call__(self, count: int) -> tuple[Floats, ...]:
         """An array for each item along the constants' first axis."""
-        if count != self._count:
-            self._count, self._repeated = count, tuple(self._once.repeat(count, self._axis))
-        return self._repeated
+        last = self._last  # read once, because another thread may replace it
+        if count != last[0]:
+            last = self._last = count, tuple(self._once.repeat(count, self._axis))
+        return last[1]

@@ -1,4 +1,4 @@
-function [fitness, cost, penalty, solved, x] = matbridge_objective(x, problem)
+function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, problem)
 %MATBRIDGE_OBJECTIVE  Cost plus penalty of one control vector. Needs only MATPOWER.
 %   PROBLEM is the struct in the problem.mat that 'matbridge export' writes:
 %
@@ -6,40 +6,88 @@ function [fitness, cost, penalty, solved, x] = matbridge_objective(x, problem)
 %       f = @(x) matbridge_objective(x, problem);
 %       f((problem.lower + problem.upper) / 2)
 %
-%   X has a value for each of PROBLEM.names. As in matbridge's own searches, it
-%   is clipped to the bounds, moved out of prohibited zones and rounded to its
-%   steps; the last output is the vector that was solved. X is feasible when
-%   PENALTY is 0. SOLVED is runpf's result. If the power flow diverges, COST is
-%   NaN, and FITNESS and PENALTY are PROBLEM.diverged.
+%   X has a value for each of PROBLEM.names. As in matbridge's own searches, it is
+%   clipped to the bounds, moved out of prohibited zones, and rounded to its steps and
+%   choices; the fifth output is the vector that was solved. With PROBLEM.as_given set,
+%   it is judged as it stands.
+%
+%   X is feasible when WORST, its largest violation in per unit, is 0. SOLVED is runpf's
+%   result, or a cell of them where there are hours or outages. If a power flow diverges,
+%   COST is NaN, and FITNESS and PENALTY are PROBLEM.diverged.
+%
+%   matbridge verifies its own results with this file, which shares no code with them.
 
     if numel(x) ~= numel(problem.lower) || any(isnan(x))
         error('matbridge_objective: give one vector of %d numbers.', numel(problem.lower));
     end
-    x = repaired(double(x(:)'), problem);
-    solved = runpf(with_controls(x, problem), options(problem.options));
-    if ~solved.success
-        [fitness, cost, penalty] = deal(problem.diverged, NaN, problem.diverged);
-        return
+    x = double(x(:)');
+    if ~problem.as_given
+        x = repaired(x, problem);
     end
-    role = roles(problem.mpc);
-    cost = 0;
-    for k = 1:numel(problem.terms)
-        cost = cost + problem.weights(k) * term(problem.terms{k}, solved, role, problem);
+    [fitness, cost, penalty, worst] = deal(problem.diverged, NaN, problem.diverged, Inf);
+    solved = {};
+    if can_be_solved(x, problem)
+        mpopt = options(problem.options);
+        run = @(state) runpf(with_controls(x, problem, state), mpopt);
+        solved = cellfun(run, problem.states, 'UniformOutput', false);
+        role = roles(problem.mpc);
+        if all(cellfun(@(result) result.success, solved))
+            cost = total_cost(solved, role, problem);
+        end
     end
-    penalty = limit_penalty(solved, role, problem) + zone_penalty(solved, problem);
-    penalty = min(penalty, problem.diverged);
-    fitness = min(cost + penalty, problem.diverged);
+    if isfinite(cost)
+        [penalty, worst] = deal(0, outside_bounds(x, problem));
+        for k = 1:numel(problem.limits)
+            [charge, largest] = limit(problem.limits{k}, x, solved, role, problem);
+            [penalty, worst] = deal(min(penalty + charge, problem.diverged), max(worst, largest));
+        end
+        fitness = min(cost + penalty, problem.diverged);
+    end
+    if isscalar(solved)
+        solved = solved{1};
+    end
 end
+
+%% Controls
 
 function x = repaired(x, problem)
     x = min(max(x, problem.lower), problem.upper);
-    % Rows of: the control, the zone's edges, and where its two halves lead.
-    for zone = problem.control_zones'
-        value = x(zone(1));
-        if zone(2) < value && value < zone(3)
-            x(zone(1)) = zone(4 + (value - zone(2) > zone(3) - value));
+    for k = 1:numel(problem.limits)
+        if strcmp(problem.limits{k}.kind, 'zones')
+            x = out_of_zones(x, problem.limits{k}.zones, problem);
         end
     end
+    for k = 1:numel(problem.repairs)
+        x = radial_choice(x, problem.repairs{k}.variables, problem);
+    end
+    for k = find(~cellfun('isempty', problem.choices))
+        [~, nearest] = min(abs(problem.choices{k} - x(k)));
+        x(k) = problem.choices{k}(nearest);
+    end
+    x = on_steps(x, problem);
+end
+
+function x = out_of_zones(x, zones, problem)
+    % Rows of ZONES: the generator, and the edges. Only an edge within the bounds will do.
+    PG = 2;
+    for zone = zones'
+        for k = variables_of_generator(zone(1), PG, problem)
+            if zone(2) < x(k) && x(k) < zone(3)
+                edges = zone(2:3);
+                edges = edges(edges >= problem.lower(k) & edges <= problem.upper(k));
+                [~, nearest] = min(abs(edges - x(k)));
+                x(k) = edges(nearest);
+            end
+        end
+    end
+end
+
+function variables = variables_of_generator(row, column, problem)
+    edits = vertcat(problem.edits{:});
+    variables = edits(edits(:, 1) == 2 & edits(:, 2) == row & edits(:, 3) == column, 6)';
+end
+
+function x = on_steps(x, problem)
     for k = find(problem.step)
         [lowest, step] = deal(problem.lower(k), problem.step(k));
         most = floor((problem.upper(k) - lowest) / step + 1e-9);
@@ -55,12 +103,78 @@ function whole = round_to_even(value)
     end
 end
 
-function mpc = with_controls(x, problem)
+function x = radial_choice(x, variables, problem)
+    % Each in turn opens the nearest branch that leaves every bus supplied.
+    BR_STATUS = 11;
     mpc = problem.mpc;
-    values = problem.offset + problem.sign .* x;
-    for k = 1:numel(x)
-        mpc.(problem.table{k})(problem.row(k), problem.column(k)) = values(k);
+    for k = variables
+        [~, order] = sort(abs(problem.choices{k} - x(k)));
+        for row = problem.choices{k}(order)
+            opened = mpc;
+            opened.branch(row, BR_STATUS) = 0;
+            if mpc.branch(row, BR_STATUS) && all(isfinite(depths(opened)))
+                break
+            end
+        end
+        [x(k), mpc] = deal(row, opened);
     end
+end
+
+function depth = depths(mpc)
+    % For each bus, the fewest closed branches that lead to it from a slack.
+    BR_STATUS = 11;
+    role = roles(mpc);
+    [~, ends] = ismember(mpc.branch(mpc.branch(:, BR_STATUS) ~= 0, 1:2), mpc.bus(:, 1));
+    ends = ends(role.bus_on(ends(:, 1)) & role.bus_on(ends(:, 2)), :);
+    count = size(mpc.bus, 1);
+    links = sparse(ends(:), [ends(:, 2); ends(:, 1)], 1, count, count);
+    depth = Inf(count, 1);
+    reached = ismember(mpc.bus(:, 1), mpc.gen(role.slack, 1)) | ~role.bus_on;
+    for steps = 0:count
+        depth(reached) = steps;
+        reached = links * reached > 0 & isinf(depth);
+        if ~any(reached)
+            break
+        end
+    end
+end
+
+function valid = can_be_solved(x, problem)
+    % runpf gives plausible numbers for a network with a loop too many or a bus cut off.
+    chosen = find(~cellfun('isempty', problem.choices));
+    valid = all(arrayfun(@(k) any(problem.choices{k} == x(k)), chosen));
+    for k = 1:numel(problem.repairs)
+        opened = x(problem.repairs{k}.variables);
+        supplied = @(state) all(isfinite(depths(with_controls(x, problem, state))));
+        valid = valid && numel(unique(opened)) == numel(opened) && ...
+                all(cellfun(supplied, problem.states));
+    end
+end
+
+function mpc = with_controls(x, problem, state)
+    % Rows of changes: table, row, column and value. Rows of edits: table, row, column, how
+    % (set, add or scale), factor, variable, and the variable that chooses the row or 0.
+    tables = {problem.mpc.bus, problem.mpc.gen, problem.mpc.branch};
+    for change = state.changes'
+        tables{change(1)}(change(2), change(3)) = change(4);
+    end
+    for edit = problem.edits{state.hour}'
+        row = edit(2);
+        if edit(7) && edit(1) == 1
+            row = find(tables{1}(:, 1) == x(edit(7)));
+        elseif edit(7)
+            row = x(edit(7));
+        end
+        value = edit(5) * x(edit(6));
+        if edit(4) == 2
+            value = tables{edit(1)}(row, edit(3)) + value;
+        elseif edit(4) == 3
+            value = tables{edit(1)}(row, edit(3)) * (1 + value);
+        end
+        tables{edit(1)}(row, edit(3)) = value;
+    end
+    mpc = problem.mpc;
+    [mpc.bus, mpc.gen, mpc.branch] = tables{:};
 end
 
 function mpopt = options(settings)
@@ -88,6 +202,7 @@ function role = roles(mpc)
     role.gen_on = mpc.gen(:, GEN_STATUS) > 0 & role.bus_on(gen_bus);
     generating = ismember((1:numel(kind))', gen_bus(role.gen_on));
     role.load = role.bus_on & ~(generating & (kind == PV | kind == REF));
+    role.gen_bus = gen_bus;
     references = find(generating & kind == REF);
     if isempty(references)
         references = find(generating & kind == PV, 1);
@@ -95,20 +210,32 @@ function role = roles(mpc)
     role.slack = arrayfun(@(bus) find(role.gen_on & gen_bus == bus, 1), references);
 end
 
-function value = term(name, solved, role, problem)
+%% Terms
+
+function cost = total_cost(solved, role, problem)
+    % The first states are the intact network in each hour.
+    cost = 0;
+    for hour = 1:numel(problem.edits)
+        for k = 1:numel(problem.terms)
+            cost = cost + problem.terms{k}.weight * term(problem.terms{k}, solved{hour}, role);
+        end
+    end
+end
+
+function value = term(data, solved, role)
     [PG, PMIN, VM, PF, PT] = deal(2, 10, 8, 14, 16);
     pg = solved.gen(:, PG);
-    switch name
+    switch data.kind
         case 'fuel'
-            value = sum(totcost(problem.mpc.gencost(role.gen_on, :), pg(role.gen_on)));
+            value = fuel(data, solved, role);
         case 'valve_point'
             % Rows of: the generator, d and e.
-            k = problem.valve_point;
+            k = data.valves;
             ripple = k(:, 2) .* sin(k(:, 3) .* (solved.gen(k(:, 1), PMIN) - pg(k(:, 1))));
-            value = term('fuel', solved, role, problem) + sum(abs(ripple));
+            value = fuel(data, solved, role) + sum(abs(ripple));
         case 'emission'
             % Rows of: the generator, alpha, beta, gamma, omega and mu.
-            k = problem.emission;
+            k = data.curves;
             p = pg(k(:, 1)) / solved.baseMVA;
             value = sum(0.01 * (k(:, 2) + k(:, 3) .* p + k(:, 4) .* p.^2) + ...
                         k(:, 5) .* exp(k(:, 6) .* p));
@@ -119,8 +246,16 @@ function value = term(name, solved, role, problem)
         case 'l_index'
             value = l_index(solved, role.load(role.bus_on));
         otherwise
-            error('matbridge_objective: no term "%s". Export the problem again.', name);
+            error('matbridge_objective: no term "%s". Export the problem again.', data.kind);
     end
+end
+
+function value = fuel(data, solved, role)
+    % A second half of gencost prices reactive power.
+    [PG, QG] = deal(2, 3);
+    outputs = [solved.gen(:, PG); solved.gen(:, QG)];
+    priced = find([role.gen_on; role.gen_on & size(data.gencost, 1) > numel(role.gen_on)]);
+    value = sum(totcost(data.gencost(priced, :), outputs(priced)));
 end
 
 function value = l_index(solved, is_load)
@@ -132,38 +267,115 @@ function value = l_index(solved, is_load)
     value = max(abs(1 + (Y(is_load, is_load) \ (Y(is_load, ~is_load) * V(~is_load))) ./ V(is_load)));
 end
 
-function penalty = limit_penalty(solved, role, problem)
-    weights = problem.penalty;
-    square = solved.baseMVA^(2 * weights.per_unit);
-    [PG, QG, QMAX, QMIN, PMAX, PMIN] = deal(2, 3, 4, 5, 9, 10);
-    [VM, VMAX, VMIN, RATE_A, PF, QF, PT, QT] = deal(8, 12, 13, 6, 14, 15, 16, 17);
-    outside = @(value, low, high) sum((max(value - high, 0) + max(low - value, 0)).^2);
-    slack = solved.gen(role.slack, :);
-    gen = solved.gen(role.gen_on, :);
-    bus = solved.bus(role.load, :);
-    rated = solved.branch(solved.branch(:, RATE_A) > 0, :);
-    mva = max(hypot(rated(:, PF), rated(:, QF)), hypot(rated(:, PT), rated(:, QT)));
-    penalty = weights.slack / square * outside(slack(:, PG), slack(:, PMIN), slack(:, PMAX)) + ...
-              weights.reactive / square * outside(gen(:, QG), gen(:, QMIN), gen(:, QMAX)) + ...
-              weights.voltage * outside(bus(:, VM), bus(:, VMIN), bus(:, VMAX)) + ...
-              weights.branch / square * outside(mva, 0, rated(:, RATE_A)) + ...
-              problem.overload * sum(mva > rated(:, RATE_A));
+%% Limits
+
+function worst = outside_bounds(x, problem)
+    inside = min(max(x, problem.lower), problem.upper);
+    off_step = abs(on_steps(inside, problem) - inside) .* (x == inside);
+    worst = max((abs(x - inside) + off_step .* (off_step > 1e-9)) ./ problem.base);
 end
 
-function penalty = zone_penalty(solved, problem)
-    % For units that cannot be moved, such as the slack. Rows of: the generator, and the edges.
-    PG = 2;
-    zones = problem.fixed_zones;
-    pg = solved.gen(zones(:, 1), PG);
-    base = solved.baseMVA^problem.penalty.per_unit;
-    depth = max(min(pg - zones(:, 2), zones(:, 3) - pg), 0) / base;
-    switch problem.slack_zones
-        case 'squared'
-            amount = sum(depth)^2;
-        case 'barrier'
-            amount = sum((depth > 0) .* ((zones(:, 3) - zones(:, 2)) / base).^2);
+function [penalty, worst] = limit(data, x, solved, role, problem)
+    % Each kind gives rows of: a violation, its factor, and what makes one per unit.
+    [rows, flat] = deal(zeros(0, 3), 0);
+    switch data.kind
+        case 'operating'
+            for k = 1:numel(solved)
+                overloads = branch_rows(solved{k}, problem.states{k}.rating_factor, problem);
+                rows = [rows; operating_rows(data, solved{k}, role, problem); overloads];
+                flat = flat + data.overload * sum(overloads(:, 1) > 0);
+            end
+        case 'angles'
+            rows = in_each(solved, @(result) angle_rows(result, role, problem));
+        case 'capability'
+            rows = in_each(solved, @(result) capability_rows(result, role, problem));
+        case 'zones'
+            [penalty, worst] = zone_limit(data, solved(1:numel(problem.edits)), problem);
+            return
         otherwise
-            amount = sum(depth);
+            error('matbridge_objective: no limit "%s". Export the problem again.', data.kind);
     end
-    penalty = problem.penalty.zone * amount;
+    measured = rows(:, 1) ./ rows(:, 3).^problem.penalty.per_unit;
+    penalty = flat + sum(rows(:, 2) .* measured.^2);
+    worst = max([0; rows(:, 1) ./ rows(:, 3)]);
+end
+
+function rows = in_each(solved, rows_of)
+    rows = cellfun(rows_of, solved, 'UniformOutput', false);
+    rows = vertcat(rows{:});
+end
+
+function rows = outside(value, low, high, factor, base)
+    sizes = max(value - high, 0) + max(low - value, 0);
+    rows = [sizes(:), ones(numel(sizes), 1) * [factor, base]];
+end
+
+function rows = operating_rows(data, solved, role, problem)
+    [PG, QG, QMAX, QMIN, VG, PMAX, PMIN, VM, VMAX, VMIN] = deal(2, 3, 4, 5, 6, 9, 10, 8, 12, 13);
+    [weights, base] = deal(problem.penalty, solved.baseMVA);
+    slack = solved.gen(role.slack, :);
+    gen = solved.gen(role.gen_on, :);
+    % A voltage that is no control is judged by its setpoint: that of the bus's last generator.
+    holding = find(role.gen_on & ~role.load(role.gen_bus));
+    bus = solved.bus;
+    bus(role.gen_bus(holding), VM) = problem.mpc.gen(holding, VG);
+    edits = problem.edits{1};
+    limited = role.load | (data.held & role.bus_on);
+    limited(role.gen_bus(edits(edits(:, 1) == 2 & edits(:, 3) == VG, 2))) = false;
+    bus = bus(limited, :);
+    rows = [outside(slack(:, PG), slack(:, PMIN), slack(:, PMAX), weights.slack, base)
+            outside(gen(:, QG), gen(:, QMIN), gen(:, QMAX), weights.reactive, base)
+            outside(bus(:, VM), bus(:, VMIN), bus(:, VMAX), weights.voltage, 1)];
+end
+
+function rows = branch_rows(solved, rating_factor, problem)
+    [RATE_A, PF, QF, PT, QT] = deal(6, 14, 15, 16, 17);
+    rated = solved.branch(solved.branch(:, RATE_A) > 0, :);
+    mva = max(hypot(rated(:, PF), rated(:, QF)), hypot(rated(:, PT), rated(:, QT)));
+    rows = outside(mva, 0, rating_factor * rated(:, RATE_A), problem.penalty.branch, solved.baseMVA);
+end
+
+function rows = angle_rows(solved, role, problem)
+    [VA, BR_STATUS, ANGMIN, ANGMAX] = deal(9, 11, 12, 13);
+    branch = solved.branch;
+    [~, from] = ismember(branch(:, 1), solved.bus(:, 1));
+    [~, to] = ismember(branch(:, 2), solved.bus(:, 1));
+    limited = branch(:, BR_STATUS) & role.bus_on(from) & role.bus_on(to) & ...
+              (branch(:, ANGMIN) | branch(:, ANGMAX));
+    across = mod(solved.bus(from(limited), VA) - solved.bus(to(limited), VA) + 180, 360) - 180;
+    rows = outside(across, branch(limited, ANGMIN), branch(limited, ANGMAX), ...
+                   problem.penalty.branch, 180 / pi);
+end
+
+function rows = capability_rows(solved, role, problem)
+    [PG, QG, PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX] = deal(2, 3, 11, 12, 13, 14, 15, 16);
+    gen = solved.gen(role.gen_on & solved.gen(:, PC1) < solved.gen(:, PC2), :);
+    share = (gen(:, PG) - gen(:, PC1)) ./ (gen(:, PC2) - gen(:, PC1));
+    line = @(first, second) gen(:, first) + share .* (gen(:, second) - gen(:, first));
+    rows = [outside(gen(:, QG), line(QC1MIN, QC2MIN), Inf, problem.penalty.reactive, solved.baseMVA)
+            outside(gen(:, QG), -Inf, line(QC1MAX, QC2MAX), problem.penalty.reactive, solved.baseMVA)];
+end
+
+function [penalty, worst] = zone_limit(data, solved, problem)
+    % Only the units that cannot be moved, such as the slack, are charged.
+    PG = 2;
+    zones = data.zones;
+    charged = arrayfun(@(row) isempty(variables_of_generator(row, PG, problem)), zones(:, 1));
+    base = problem.mpc.baseMVA^problem.penalty.per_unit;
+    [penalty, worst] = deal(0, 0);
+    for hour = 1:numel(solved)
+        pg = solved{hour}.gen(zones(:, 1), PG);
+        depth = max(min(pg - zones(:, 2), zones(:, 3) - pg), 0);
+        worst = max([worst; depth / problem.mpc.baseMVA]);
+        depth = depth .* charged / base;
+        switch data.rule
+            case 'squared'
+                amount = sum(depth)^2;
+            case 'barrier'
+                amount = sum((depth > 0) .* ((zones(:, 3) - zones(:, 2)) / base).^2);
+            otherwise
+                amount = sum(depth);
+        end
+        penalty = penalty + problem.penalty.zone * amount;
+    end
 end

@@ -13,7 +13,6 @@ from matbridge.bridge.settings import MatpowerSettings, find_matpower, function_
 from matbridge.files.shipped import shipped_folder
 from matbridge.grid.load import load_case
 from matbridge.grid.m_writer import format_case
-from matbridge.problem.formulation import Formulation
 from matbridge.problem.reader import problem_document, read_problem
 
 ROOT = Path(__file__).parent.parent
@@ -63,7 +62,7 @@ def definition(problem):
 
 
 def formulation(problem, objective=None, scenario=1):
-    return Formulation(definition(problem), [objective] if objective else [], scenario)
+    return definition(problem).formulate([objective] if objective else [], scenario)
 
 
 def uniform(bounded, count, rng):

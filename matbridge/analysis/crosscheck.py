@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.analysis.verification import same_verdict
 from matbridge.arrays import Floats
 from matbridge.errors import InputError
 from matbridge.grid import columns as c
@@ -19,10 +21,12 @@ from matbridge.powerflow.compare import (
     worst,
 )
 from matbridge.powerflow.engine import Engine, solve_case
+from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.audit import audit
 from matbridge.problem.definition import Definition
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.judge import Judge
+from matbridge.problem.matlab_objective import MatpowersVerdict, judged_by_matpower, points_per_call
 
 Namer = Callable[[int], str]
 
@@ -39,73 +43,86 @@ def check_case(
 def check_problem(
     definition: Definition,
     reference: Case | None,
-    judge: Engine,
+    matpower: MatpowerEngine,
     engines: Sequence[Engine],
     samples: int,
     rng: np.random.Generator,
 ) -> Iterator[Difference]:
     """Uniform random control vectors, dealt to the scenarios in turn."""
-    judged_as, objectives = _on_reference(definition, reference), list(definition.spec.objectives)
     for offset, scenario in enumerate(list(definition.scenarios)[:samples]):
-        formulation = Formulation(definition, objectives, scenario)
-        theirs = Judge(Formulation(judged_as, objectives, scenario), judge)
-        ours = [Judge(formulation, engine) for engine in engines]
+        sides = (definition, _on_reference(definition, reference))
+        theirs = Judge(sides[1].formulate([], scenario), matpower)
         numbers = range(offset + 1, samples + 1, len(definition.scenarios))
-        for start in range(0, len(numbers), theirs.batch):
-            batch = numbers[start : start + theirs.batch]
-            points = rng.uniform(theirs.lower, theirs.upper, (len(batch), len(theirs.names)))
-            prefix = f"scenario {scenario}, " if definition.spec.scenarios else ""
-            names = [f"{prefix}vector {number}" for number in batch]
-            yield from _check_points(engines, ours, theirs, points, names.__getitem__)
+        prefix = f"scenario {scenario}, " if definition.spec.scenarios else ""
+        size = min(theirs.batch, points_per_call(theirs.formulation))
+        for start in range(0, len(numbers), size):
+            names = [f"{prefix}vector {number}" for number in numbers[start : start + size]]
+            points = rng.uniform(theirs.lower, theirs.upper, (len(names), len(theirs.names)))
+            points = theirs.repaired(points)
+            yield from _check_flows(
+                definition.formulate([], scenario), theirs, engines, points, names
+            )
+            for objective in definition.spec.objectives:
+                ours, other = (side.formulate([objective], scenario) for side in sides)
+                verdict = judged_by_matpower(other, points, matpower)
+                for engine in engines:
+                    found = audit(Judge(ours, engine), points)
+                    found["penalty"] += found["zone_penalty"]
+                    yield from _compared(engine.name, ours, found, verdict, names.__getitem__)
 
 
-def _check_points(
-    engines: Sequence[Engine], ours: list[Judge], theirs: Judge, points: Floats, name: Namer
+def _check_flows(
+    ours: Formulation, theirs: Judge, engines: Sequence[Engine], points: Floats, names: list[str]
 ) -> Iterator[Difference]:
-    values = theirs.formulation.controls.slot_values(points)
-    their_flows = theirs.solve(values)
-    their_costs, their_penalty, _ = theirs.judge(their_flows, values)
-    for engine, evaluator in zip(engines, ours, strict=True):
-        formulation = evaluator.formulation
-        values = formulation.controls.slot_values(points)
-        flows = evaluator.solve(values)
-        yield from compare_flows(engine.name, formulation.case, flows, their_flows, name)
-        costs, penalty, _ = evaluator.judge(flows, values)
-        for row, (label, objective) in enumerate(formulation.objectives.items()):
-            yield _cost(engine.name, label, objective.unit, costs[row], their_costs[row], name)
-        yield _penalty(engine.name, penalty, their_penalty, name)
+    expected = theirs.solve(points).flows
+    columns = [f"{name} {state.label}".strip() for state in ours.states for name in names]
+    for engine in engines:
+        flows = Judge(ours, engine).solve(points).flows
+        yield from compare_flows(engine.name, ours.case, flows, expected, columns.__getitem__)
+
+
+def _compared(
+    engine: str, posed: Formulation, ours: pd.DataFrame, theirs: MatpowersVerdict, name: Namer
+) -> Iterator[Difference]:
+    ((label, objective),) = posed.objectives.items()
+    yield _cost(engine, label, objective.unit, ours["cost"], theirs.cost, name)
+    allowed = 1e-3 + 1e-5 * theirs.penalty
+    yield _worst(engine, "penalty", "", ours["penalty"], theirs.penalty, allowed, name)
+    violations = ours["worst_violation_pu"], theirs.worst
+    yield _worst(engine, "worst violation", "p.u.", *violations, PER_UNIT_TOLERANCE, name)
 
 
 def check_results(
-    study: ResultsFolder, reference: Case | None, judge: Engine
+    study: ResultsFolder, reference: Case | None, matpower: MatpowerEngine
 ) -> Iterator[Difference]:
-    """What the store holds against MATPOWER's view of the same vectors."""
+    """What the store holds against MATPOWER's own judgement of the same vectors."""
     if not len(study.trials):
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
     definition, engine = _on_reference(study.definition, reference), study.settings["engine"]
-
-    def solved(rows: pd.DataFrame, objective: str, scenario: int) -> pd.DataFrame:
-        evaluator = Judge(Formulation(definition, [objective], scenario), judge)
-        return audit(evaluator, rows[study.control_names].to_numpy())
-
+    tolerance = study.settings["tolerance"]
     for rows in study.solutions():
         algorithm, objective, scenario = cell = tuple(rows.iloc[0, :3])
-        stored = study.store.trials((algorithm, objective, int(scenario)))
-        theirs, name = solved(rows, objective, scenario), _trial_names(cell, rows)
-        unit = definition.objective(objective)[1].unit
-        yield _cost(engine, objective, unit, rows["cost"], theirs["cost"], name)
-        yield _penalty(engine, rows["penalty"], theirs["penalty"] + theirs["zone_penalty"], name)
-        violations = stored["worst_violation_pu"], theirs["worst_violation_pu"]
-        yield _worst(engine, "worst violation", "p.u.", *violations, PER_UNIT_TOLERANCE, name)
+        stored = study.store.trials((algorithm, objective, int(scenario))).head(len(rows))
+        posed, name = definition.formulate([objective], scenario), _trial_names(cell, rows)
+        theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
+        yield from _compared(engine, posed, stored, theirs, name)
+        yield _count(engine, "success", ~same_verdict(stored, theirs.worst, tolerance), name)
     for (algorithm, scenario), rows in study.front().groupby(["algorithm", "scenario"]):
+        name = _trial_names((algorithm, "front", scenario), rows)
         for objective in study.description["algorithms"][algorithm]["objectives"]:
-            theirs = solved(rows, objective, rows["scenario"].iloc[0])
-            name = _trial_names((algorithm, "front", scenario), rows)
-            unit = definition.objective(objective)[1].unit
-            yield _cost(engine, objective, unit, rows[objective], theirs["cost"], name)
+            posed = definition.formulate([objective], rows["scenario"].iloc[0])
+            theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
+            unit, costs = posed.objectives[objective].unit, rows[study.front_column(objective)]
+            yield _cost(engine, objective, unit, costs, theirs.cost, name)
+            yield _count(engine, "success", theirs.worst > tolerance + PER_UNIT_TOLERANCE, name)
     altered = study.altered_lines()
     where = f"line {altered[0]} is not as stored; the run's command rewrites it" if altered else ""
     yield Difference(engine, "trials.csv", len(altered), 0, "rows", where)
+
+
+def _count(engine: str, quantity: str, differing: Any, name: Namer) -> Difference:
+    rows = np.flatnonzero(differing).tolist()
+    return Difference(engine, quantity, len(rows), 0, "trials", name(rows[0]) if rows else "")
 
 
 def _trial_names(cell: tuple[object, ...], rows: pd.DataFrame) -> Namer:
@@ -133,10 +150,6 @@ def _cost(
 ) -> Difference:
     tolerance = cost_tolerance(np.asarray(theirs))
     return _worst(engine, f"cost {objective}", unit, ours, theirs, tolerance, name)
-
-
-def _penalty(engine: str, ours: Values, theirs: Values, name: Namer) -> Difference:
-    return _worst(engine, "penalty", "", ours, theirs, 1e-3 + 1e-5 * np.asarray(theirs), name)
 
 
 def _on_reference(definition: Definition, reference: Case | None) -> Definition:

@@ -42,7 +42,7 @@ def repeats(store: Store, trials: pd.DataFrame, definition: Definition) -> Itera
         for trial, history in histories.items():
             paths.setdefault(points[trial].tobytes() + history.tobytes(), []).append(trial)
         copied = [numbers[0] for numbers in paths.values() if len(numbers) > 1]
-        formulation = Formulation(definition, [cell[1]], cell[2])
+        formulation = definition.formulate([cell[1]], cell[2])
         if any(_beyond_chance(formulation, points[trial]) for trial in copied) or (
             len(paths) == 1 and not _solved_at_once(cell, histories[copied[0]], trials)
         ):

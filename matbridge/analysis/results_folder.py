@@ -115,7 +115,7 @@ class ResultsFolder:
     def solution(self, row: pd.Series) -> tuple[Formulation, Floats]:
         """The problem that a row of `trials` belongs to, and its control vector."""
         cell = (row["algorithm"], row["objective"], int(row["scenario"]))
-        formulation = Formulation(self.definition, [cell[1]], cell[2])
+        formulation = self.definition.formulate([cell[1]], cell[2])
         return formulation, self.store.controls(cell)[row["trial"]]
 
     def print_trials(self, file: TextIO) -> None:
@@ -200,7 +200,7 @@ def write_files(folder: Path) -> None:
         study.print_trials(file)
     for name, table in {
         "summary.csv": study.summary,
-        "verification.csv": verification_table(study.trials),
+        "verification.csv": verification_table(study.trials, study.settings["tolerance"]),
         "front.csv": study.front(),
         "indicators.csv": study.indicators(),
     }.items():

@@ -1,12 +1,14 @@
 """How the stored solutions fared when MATPOWER solved them again."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from matbridge.experiment.storage.store import KEY
 from matbridge.powerflow.compare import PER_UNIT_TOLERANCE, cost_tolerance
+
+_PENALTY_OF_LAST_DIGITS = 1e-4
 
 
 class Verdict(NamedTuple):
@@ -26,7 +28,9 @@ class Verdict(NamedTuple):
             row = self.disagreeing.iloc[0]
             return (
                 f"{text} and DISAGREES on {len(self.disagreeing):,}, first {trial_name(row)}: cost "
-                f"{row['cost']:.10g} against {row['matpower_cost']:.10g}. Do not use them."
+                f"{row['cost']:.10g} against {row['matpower_cost']:.10g}, and a "
+                f"{'success' if row['success'] else 'failure'} where it finds limits broken by "
+                f"{row['matpower_violation_pu']:.2g} p.u. Do not use them."
             )
         text += f" and agrees: costs differ by at most {self.worst_cost:.1e}."
         if self.borderline:
@@ -43,7 +47,20 @@ def trial_name(row: pd.Series) -> str:
     )
 
 
-def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
+def same_verdict(trials: pd.DataFrame, theirs: Any, tolerance: float) -> pd.Series:
+    """Whether MATPOWER's worst violations bear out each trial's success or failure.
+
+    On a limit, engines may differ by their last digits, and then so may the verdict.
+    """
+    broken = theirs > tolerance + PER_UNIT_TOLERANCE
+    failed_narrowly = (trials["penalty"] > 0) & (trials["penalty"] < _PENALTY_OF_LAST_DIGITS)
+    borderline = np.maximum(theirs, trials["worst_violation_pu"]) > max(
+        tolerance - PER_UNIT_TOLERANCE, 0
+    )
+    return (borderline | failed_narrowly).where(~trials["success"], ~broken)
+
+
+def verification_table(trials: pd.DataFrame, tolerance: float) -> pd.DataFrame:
     checked = trials[trials["matpower_violation_pu"].notna()]
     ours, theirs = checked["worst_violation_pu"], checked["matpower_violation_pu"]
     difference = checked["matpower_cost"] - checked["cost"]
@@ -51,6 +68,7 @@ def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
     agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | (
         np.isinf(ours) & np.isinf(theirs)
     )
+    agrees &= same_verdict(checked, theirs, tolerance)
     columns = [
         *KEY,
         "success",
@@ -63,7 +81,7 @@ def verification_table(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def verdict(trials: pd.DataFrame, tolerance: float) -> Verdict:
-    table = verification_table(trials)
+    table = verification_table(trials, tolerance)
     beyond = table["matpower_violation_pu"][table["success"]] - tolerance
     beyond = beyond[beyond > 0]
     worst = np.nanmax([0, *table["cost_difference"].abs()])

@@ -1,12 +1,11 @@
 """Checking the arguments that several public functions share."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.engine import Engine
@@ -22,11 +21,3 @@ def settings_of(matpower: Matpower) -> MatpowerSettings:
 
 def engine_for(name: str, settings: MatpowerSettings) -> closing[Engine]:
     return closing(open_engine(resolve_engine(name, settings), settings))
-
-
-@contextmanager
-def as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(str(error)) from None

@@ -1,7 +1,7 @@
 """Checking Python's answers against MATPOWER's."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +20,7 @@ from matbridge.files.text import find_file, resolve_path
 from matbridge.files.yaml_reader import Document
 from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.compare import tabulate
+from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import has_numba
 from matbridge.problem.reader import blamed_on, problem_document, read_problem
 
@@ -55,7 +56,7 @@ def crosscheck(
         settings = study.matpower_settings(settings)
     other = None if reference is None else load_case(reference, settings)
     with ExitStack() as stack:
-        judge = stack.enter_context(engine_for("matpower", settings))
+        judge = stack.enter_context(closing(MatpowerEngine(settings)))
         if study:
             return tabulate(list(check_results(study, other, judge)))
         names = [engine] if engine else ["scipy", *["numba"] * has_numba()]

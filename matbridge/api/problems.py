@@ -1,46 +1,105 @@
 """Problems as functions, and the audit of given solutions."""
 
+import uuid
+from functools import lru_cache
 from pathlib import Path
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from matbridge.api.arguments import Matpower, as_input_error, engine_for, settings_of
+from matbridge.api.arguments import Matpower, engine_for, settings_of
 from matbridge.arrays import Floats
 from matbridge.bounded_function import BoundedFunction
+from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
-from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.audit import audit
 from matbridge.problem.definition import Definition
-from matbridge.problem.formulation import Formulation
 from matbridge.problem.judge import Judge, Judging
 from matbridge.problem.points import read_points
-from matbridge.problem.reader import ProblemSource, blamed_on, problem_document, read_problem
+from matbridge.problem.reader import (
+    ProblemSource,
+    blamed_on,
+    choose,
+    problem_document,
+    read_problem,
+)
+
+
+class _Recipe(NamedTuple):
+    """All that is needed to make the same `Problem` in another process."""
+
+    definition: Definition
+    objective: str
+    scenario: int
+    engine: str
+    rules: Judging
+    settings: MatpowerSettings
 
 
 class Problem(BoundedFunction):
-    """Made by `load_problem`. Close it, or use it in a `with` block, to stop its Octave."""
+    """One objective in one scenario, as a function to minimise. Made by `load_problem`.
 
-    def __init__(self, evaluator: Judge, engine: Engine) -> None:
-        super().__init__(evaluator)
-        self._evaluator, self._engine = evaluator, engine
+    It has the controls' `names`, their `lower` and `upper` limits, and both as `bounds`. Threads
+    can share it, and it can be pickled. Close it, or use it in a `with` block, to stop its Octave.
+
+    Example:
+        >>> with matbridge.load_problem({"case": "case9"}, engine="scipy") as problem:
+        ...     print(problem.names, round(problem([134, 94, 1.05, 1.05, 1.05]), 2))
+        ['pg_2', 'pg_3', 'vg_1', 'vg_2', 'vg_3'] 5305.01
+    """
+
+    def __init__(self, recipe: _Recipe) -> None:
+        formulation = recipe.definition.formulate([recipe.objective], recipe.scenario)
+        self._engine = open_engine(recipe.engine, recipe.settings)
+        self._judge = Judge(formulation, self._engine, recipe.rules)
+        self._recipe, self._identity = recipe, uuid.uuid4()
+        super().__init__(self._judge)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self._identity, self._recipe)
 
     def repair(self, x: ArrayLike) -> Floats:
-        """The vectors that a call with `x` really solves."""
+        """The vectors that a call with `x` really solves.
+
+        Args:
+            x: One vector, or a row for each.
+
+        Returns:
+            The same shape: clipped, out of zones, and on its steps and choices.
+
+        Example:
+            >>> taps = {"kind": "tap", "branches": [8], "bounds": [0.9, 1.1], "step": 0.05}
+            >>> keys = {"case": "case14", "controls": [taps]}
+            >>> matbridge.load_problem(keys, engine="scipy").repair([0.96]).tolist()
+            [0.95]
+        """
         points = self._inside(x)
-        solved = self._evaluator.score(points).points if len(points) else points
+        solved = self._judge.score(points).points if len(points) else points
         return solved[0] if np.ndim(x) == 1 else solved
 
     def evaluate(self, x: ArrayLike) -> pd.DataFrame:
-        """Judge the vectors exactly as given, as `matbridge evaluate` does."""
-        return audit(self._evaluator, self._rows(x))
+        """Judge vectors exactly as given.
+
+        Args:
+            x: One vector, or a row for each.
+
+        Returns:
+            A row for each, as `matbridge.evaluate` gives it.
+
+        Example:
+            >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
+            >>> problem.evaluate([134, 94, 1.05, 1.05, 1.11])["violations"][0]
+            'vg_3 above 1.1 by 0.01 p.u.; Vm at bus 6 above 1.1 by 0.001 p.u.'
+        """
+        return audit(self._judge, self._rows(x))
 
     def close(self) -> None:
+        """Stop its Octave, if it has one. A later call starts another."""
         self._engine.close()
 
     def __enter__(self) -> Self:
@@ -48,6 +107,19 @@ class Problem(BoundedFunction):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+@lru_cache(maxsize=4)
+def _copy_of(identity: uuid.UUID) -> list[Problem]:
+    return []
+
+
+def _unpickled(identity: uuid.UUID, recipe: _Recipe) -> Problem:
+    """A pool sends its function anew with every chunk, and an engine is dear to start."""
+    copy = _copy_of(identity)
+    if not copy:
+        copy.append(Problem(recipe))
+    return copy[0]
 
 
 def load_problem(
@@ -60,16 +132,33 @@ def load_problem(
     tolerance: float = 0,
     matpower: Matpower = None,
 ) -> Problem:
-    """One objective of a problem in one scenario, as a function with bounds."""
-    judging = validate(
-        Judging, Document.of({"constraints": constraints, "tolerance": tolerance}, "argument")
-    )
+    """One objective of a problem in one scenario, as a function with bounds.
+
+    Args:
+        problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
+        objective: One of its objectives, or a sum of terms. Default: its first.
+        scenario: Needed where it has several.
+        engine: auto, matpower, scipy or numba.
+        constraints: penalty, or feasibility to put every feasible vector first.
+        tolerance: The largest violation, in per unit, that counts as feasible.
+        matpower: The keys of an experiment's `matpower` section.
+
+    Returns:
+        A `Problem`.
+
+    Example:
+        >>> problem = matbridge.load_problem("castanon2024", "f1", 20, engine="scipy")
+        >>> problem.names[0], problem.bounds[0]
+        ('pg_2', (20.0, 80.0))
+    """
+    given = {"constraints": constraints, "tolerance": tolerance}
+    rules = validate(Judging, Document.of(given, "argument"))
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
-    objective = _objective(definition, objective)
-    formulation = _formulation(document, definition, objective, _chosen(definition, scenario))
-    opened = open_engine(resolve_engine(engine, settings), settings)
-    return Problem(Judge(formulation, opened, judging.constraints, judging.tolerance), opened)
+    objective, (scenario,) = choose(definition, objective, [scenario])
+    engine = resolve_engine(engine, settings)
+    with blamed_on(document, (), ()):
+        return Problem(_Recipe(definition, objective, scenario, engine, rules, settings))
 
 
 def evaluate(
@@ -82,42 +171,41 @@ def evaluate(
     tolerance: float = 0,
     matpower: Matpower = None,
 ) -> pd.DataFrame:
-    """Judge control vectors exactly as given: a CSV file, a DataFrame or an array of rows."""
-    judging = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
+    """Judge control vectors exactly as given: nothing is clipped or moved.
+
+    Args:
+        problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
+        points: A CSV file or DataFrame with a column per control, or an array of rows.
+        objective: One of its objectives, or a sum of terms. Default: its first.
+        scenario: Needed where it has several, unless the points have that column.
+        engine: auto, matpower, scipy or numba.
+        tolerance: The largest violation, in per unit, that counts as success.
+        matpower: The keys of an experiment's `matpower` section.
+
+    Returns:
+        A row per vector, with `cost`, `penalty`, `success`, `converged`, `slack_mw`,
+        `zone_penalty`, `worst_violation_pu` and `violations`.
+
+    Example:
+        >>> row = matbridge.evaluate({"case": "case9"}, [134, 94, 1, 1, 1], engine="scipy").iloc[0]
+        >>> print(round(row["cost"], 2), row["success"])
+        5317.0 True
+    """
+    rules = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
-    objective = _objective(definition, objective)
-    names = _formulation(document, definition, objective, min(definition.scenarios)).controls.names
-    values, scenarios = read_points(points, names, definition)
-    if scenario is not None and scenarios is not None and (scenarios != scenario).any():
+    values, named = read_points(points, definition)
+    if scenario is not None and named is not None and (named != scenario).any():
         raise InputError(f"The points name other scenarios than {scenario}. Drop one of the two.")
-    if scenarios is None:
-        scenarios = np.full(len(values), _chosen(definition, scenario))
-    parts = []
-    with engine_for(engine, settings) as opened:
+    asked = [scenario] if named is None else named.tolist()
+    objective, chosen = choose(definition, objective, asked)
+    scenarios, parts = np.resize(chosen, len(values)), []
+    with engine_for(engine, settings) as opened, blamed_on(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
-            formulation = _formulation(document, definition, objective, number)
-            evaluator = Judge(formulation, opened, tolerance=judging.tolerance)
-            parts.append(audit(evaluator, values[rows]).set_index(rows))
+            judge = Judge(definition.formulate([objective], number), opened, rules)
+            parts.append(audit(judge, values[rows]).set_index(rows))
     judged = pd.concat(parts).sort_index().reset_index(drop=True)
     if definition.spec.scenarios:
         judged.insert(0, "scenario", scenarios)
     return judged
-
-
-def _chosen(definition: Definition, scenario: int | None) -> int:
-    with as_input_error():
-        return definition.chosen(scenario)
-
-
-def _objective(definition: Definition, name: str | None) -> str:
-    with as_input_error():
-        return definition.chosen_objective(name)
-
-
-def _formulation(
-    document: Document, definition: Definition, objective: str, scenario: int
-) -> Formulation:
-    with blamed_on(document, ()):
-        return Formulation(definition, [objective], scenario)

@@ -32,7 +32,7 @@ class Results:
     @property
     def verification(self) -> pd.DataFrame:
         """A row per trial that MATPOWER re-solved, as in verification.csv."""
-        return verification_table(self._study.trials)
+        return verification_table(self._study.trials, self._study.settings["tolerance"])
 
     @property
     def front(self) -> pd.DataFrame:

@@ -1,15 +1,27 @@
 """Running an experiment."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 from matbridge.analysis.results_folder import ResultsFolder, write_files
 from matbridge.api.arguments import Matpower, settings_of
 from matbridge.api.results import Results
-from matbridge.errors import InputError, notice
-from matbridge.experiment.execution.estimate import Estimate
+from matbridge.errors import InputError, OctaveError, notice
+from matbridge.experiment.execution import cluster
+from matbridge.experiment.execution.estimate import Estimate, estimate
+from matbridge.experiment.execution.idle_engines import close_idle_engines
 from matbridge.experiment.execution.process_pool import available_cores
-from matbridge.experiment.execution.runner import as_begun, default_folder, dry_run, run_experiment
-from matbridge.experiment.planning.plan import ExperimentSource, Plan, read_experiment
+from matbridge.experiment.execution.runner import Failures, carry_out
+from matbridge.experiment.planning.plan import Plan
+from matbridge.experiment.planning.read_experiment import ExperimentSource, read_experiment
+from matbridge.experiment.planning.work_units import missing_units
+from matbridge.experiment.storage.resuming import (
+    as_begun,
+    begun,
+    default_folder,
+    reconciled,
+    store_for,
+)
 
 _MAX_WORKERS = 1024
 
@@ -24,21 +36,60 @@ def run(
     matpower: Matpower = None,
     progress: bool = True,
 ) -> Results:
-    """Run or resume an experiment: a shipped name, a YAML file, or a mapping of the same keys."""
+    """Run an experiment, or carry on where it stopped.
+
+    Args:
+        experiment: A shipped name, a YAML file, or a mapping of the same keys.
+        out: The results folder. Default: results/NAME.
+        engine: auto, matpower, scipy or numba, in place of the experiment's.
+        workers: How many processes to use. Default: one per core.
+        scheduler: The address of a dask.distributed scheduler, to run there.
+        matpower: Keys of the experiment's `matpower` section, which they override.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The `Results` of the whole folder, with those of earlier runs.
+
+    Example:
+        >>> keys = {"problem": {"case": "case9"}, "algorithms": ["pso"], "engine": "scipy"}
+        >>> budget = {"population": 10, "generations": 3, "trials": 2, "verify": False}
+        >>> results = matbridge.run(keys | budget, "nine", workers=1)
+        >>> results.trials["evaluations"].tolist()
+        [40, 40]
+    """
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
-    failures = run_experiment(resolved, folder, workers, scheduler, progress, write_files)
+    with ExitStack() as stack:
+        stack.callback(close_idle_engines)
+        client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
+        workers = cluster.cluster_threads(client) if client else workers
+        store = stack.enter_context(store_for(resolved, folder))
+        try:
+            failures = carry_out(resolved, store, workers, client, progress)
+        except (KeyboardInterrupt, OctaveError):
+            write_files(folder)
+            raise
+        write_files(folder)
     study = ResultsFolder(folder)
-    if failures:
-        reasons = "".join(
-            f"The algorithm '{name}' failed: {why}\n" for name, why in failures.items()
-        )
-        remedy = "Fix it, and run again."
-        if study.trials["algorithm"].isin(failures).any():
-            remedy = "Fix it, and give it a new 'label', since its stored trials ran the old code."
-        raise InputError(f"{reasons}Finished work is kept in {folder}. {remedy}")
+    _raise(failures, study)
     if len(study.verdict.disagreeing):
         notice(study.verdict.sentence())
     return Results(study)
+
+
+def _raise(failures: Failures, study: ResultsFolder) -> None:
+    unverified = failures.verification and (
+        f"The verification failed: {failures.verification}\nThe finished trials are stored in "
+        f"{study.folder} as not verified. Once MATPOWER works, the same command verifies them."
+    )
+    if failed := failures.algorithms:
+        reasons = "".join(f"The algorithm '{name}' failed: {why}\n" for name, why in failed.items())
+        remedy = "Fix it, and run again."
+        if study.trials["algorithm"].isin(failed).any():
+            remedy = "Fix it, and give it a new 'label', since its stored trials ran the old code."
+        message = f"{reasons}Finished work is kept in {study.folder}. {remedy}"
+        raise InputError("\n".join(filter(None, [message, unverified])))
+    if unverified:
+        raise OctaveError(unverified)
 
 
 def plan(
@@ -48,9 +99,15 @@ def plan(
     workers: int | None,
     matpower: Matpower,
 ) -> tuple[str, int, Estimate]:
-    """The engine, the workers and the estimate of a run that is not started."""
+    """The engine, the workers and the estimate of what is left to do. Nothing is written."""
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
-    return resolved.engine, workers, dry_run(resolved, folder, workers)
+    if store := begun(folder):
+        reconciled(resolved, store)
+    units = missing_units(resolved, store.finished if store else lambda *_: (), workers)
+    try:
+        return resolved.engine, workers, estimate(resolved, units, workers)
+    finally:
+        close_idle_engines()
 
 
 def _prepare(

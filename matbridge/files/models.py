@@ -19,7 +19,7 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from matbridge.errors import suggest
 from matbridge.files.yaml_reader import Document, MaybeThousands
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_RANGE = 100_000
 _RANGE = re.compile(r"([0-9]+)\s*(?:-|–|\.\.|:)\s*([0-9]+)")
 
@@ -51,9 +51,9 @@ def key_error(key: str, message: str) -> PydanticCustomError:
 
 
 def _check_version(version: Any) -> None:
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         message = (
-            f"this matbridge reads format version {FORMAT_VERSION}, not {version}. "
+            f"this matbridge reads format versions 1 to {FORMAT_VERSION}, not {version}. "
             "Upgrade matbridge, or correct the number."
         )
         raise key_error("version", message)

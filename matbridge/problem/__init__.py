@@ -1,1 +1,1 @@
-"""Optimal power flow problems: controls, objectives, limits and scenarios."""
+"""An optimisation problem as controls, states, terms and limits, and the judge of candidates."""

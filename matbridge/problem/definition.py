@@ -1,6 +1,7 @@
 """A problem with its files read: all that is needed to rebuild it anywhere."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +11,17 @@ from matbridge.errors import listed, notice, suggest
 from matbridge.files.csv_reader import column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
-from matbridge.problem.edits import edited_case
-from matbridge.problem.objective import UNITS, Objective
-from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
+from matbridge.problem.case_edits import edited_case, generator_labels
+from matbridge.problem.context import Context
+from matbridge.problem.fixed_units import Reassignment, reassign_roles
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.objective import Objective
+from matbridge.problem.problem_keys import ProblemSpec
 from matbridge.problem.references import Reference
 from matbridge.problem.scenarios.scenario_file import Scenarios
+from matbridge.problem.terms.term_kinds import TERM_KINDS
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,32 +32,63 @@ class Definition:
     scenarios: Scenarios
     references: list[Reference]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Definition, (self.spec, self.original, self.scenarios, self.references)
+
     @cached_property
-    def _edited(self) -> tuple[Case, dict[int, GeneratorSpec]]:
-        return edited_case(self.original, self.spec)
+    def _edited(self) -> tuple[Case, list[str], list[Reassignment]]:
+        case = edited_case(self.original, self.spec)
+        labels = generator_labels(case)
+        kept = "fixed_units" in self.spec.ignore
+        return case, labels, [] if kept else reassign_roles(case, labels)
 
     @property
-    def generators(self) -> dict[int, GeneratorSpec]:
-        """By row of the case."""
-        return self._edited[1]
+    def reassignments(self) -> list[Reassignment]:
+        return self._edited[2]
 
     def case(self, scenario: int) -> Case:
-        case, conditions = self._edited[0].copy(), self.scenarios[scenario]
+        case, labels, conditions = self._edited[0].copy(), self._edited[1], self.scenarios[scenario]
         loads = [c.PD, c.QD] if self.spec.scale_reactive_load else [c.PD]
         case.bus[:, loads] *= conditions["load_percent"] / 100
-        for row, generator in self.generators.items():
+        for label, generator in self.spec.generators.items():
             if generator.available:
+                row = labels.index(label)
                 available = conditions[column_key(generator.available)] * generator.scale
                 case.gen[row, [c.PG, c.PMAX]] = min(available, case.gen[row, c.PMAX])
                 case.gen[row, c.PMIN] = min(available, case.gen[row, c.PMIN])
         return case
+
+    def formulate(self, objectives: Sequence[str], scenario: int) -> Formulation:
+        """The one place where a problem is built."""
+        reassigned = frozenset(bus for change in self.reassignments for bus in change.buses)
+        context = Context(self.spec, Topology(self.case(scenario)), self._edited[1], reassigned)
+        return Formulation(context, dict(map(self.objective, objectives)))
+
+    @cached_property
+    def outline(self) -> Formulation:
+        """Without an objective, for what all scenarios share: the variables and the states."""
+        return self.formulate([], next(iter(self.scenarios)))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.outline.controls.names
+
+    @property
+    def flows(self) -> int:
+        """The power flows that judge one candidate."""
+        return len(self.outline.states)
+
+    def ignoring(self, features: Sequence[str]) -> "Definition":
+        return replace(self, spec=self.spec.model_copy(update={"ignore": list(features)}))
 
     def objective(self, name: str) -> tuple[str, Objective]:
         """One of the problem's objectives under its own spelling, or a sum of terms."""
         known = self.spec.objectives
         if name in known:
             return name, known[name]
-        subtracts = "-" in name and all(part.strip() in UNITS for part in name.lower().split("-"))
+        subtracts = "-" in name and all(
+            part.strip() in TERM_KINDS for part in name.lower().split("-")
+        )
         for own, objective in known.items():
             if column_key(own) == column_key(name) and not subtracts:
                 return own, objective

@@ -1,124 +1,154 @@
-"""A formulation joined to an engine: the landscape that algorithms search."""
+"""The judge of candidates: it repairs, solves, sums, and decides success. It knows no kind."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from matbridge.arrays import Bools, Floats
+from matbridge.arrays import Bools, Floats, column_sums
 from matbridge.files.models import AnyCase, Model, NonNegative
 from matbridge.landscape import Scores, SmoothFunctions
 from matbridge.powerflow.engine import Engine
-from matbridge.powerflow.flows import Flows
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.limits import DIVERGED_PENALTY
+from matbridge.problem.smooth import SmoothView
+from matbridge.problem.solved import Solved
+from matbridge.problem.violation import Violation
 
-Constraints = Annotated[Literal["penalty", "feasibility"], AnyCase]
+# Finite, because fitness-proportional selection breaks on infinity.
+DIVERGED_PENALTY = 1e15
 # Under feasibility-first comparison, the fitness of the least infeasible candidate.
 _ABOVE_ANY_COST = 1e12
 
 
 class Judging(Model):
-    constraints: Constraints = "penalty"
+    constraints: Annotated[Literal["penalty", "feasibility"], AnyCase] = "penalty"
     """Compare by cost plus penalty, or put every feasible candidate first."""
     tolerance: Annotated[NonNegative, Field(lt=1)] = 0
     """The largest violation, in per unit, that still counts as success."""
 
 
-class Judge:
-    def __init__(
-        self,
-        formulation: Formulation,
-        engine: Engine,
-        constraints: Constraints = "penalty",
-        tolerance: float = 0,
-    ) -> None:
-        self.formulation, self.constraints, self.tolerance = formulation, constraints, tolerance
-        controls, zones = formulation.controls, formulation.zones
-        self.solve = engine.prepare(formulation.case, controls.slots)
-        self.batch = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
-        self.names, self.objectives = controls.names, tuple(formulation.objectives)
-        self.lower, self.upper, self.steps = controls.lower, controls.upper, controls.steps
-        self._gapped_rows = list(zones.by_generator) if zones else []
-        self.gapped = zones.gapped if zones else []
-        shifts = zones is not None and formulation.spec.slack_zones == "shift"
-        self.evaluations_per_candidate = 2 if shifts else 1
-        self.flows_per_candidate, self.choices = 1, dict[int, Floats]()
-        self._compiled = None
-        if engine.name == "numba" and not tolerance:
-            from matbridge.problem.compiled import CompiledScoring
+class Examination(NamedTuple):
+    """Vectors, judged exactly as given."""
 
-            if CompiledScoring.covers(formulation):
-                self._compiled = CompiledScoring(formulation)
+    solved: Solved
+    cost: Floats
+    """(objectives, candidates)"""
+    penalties: dict[str, Floats]
+    """By the limits' `reported_as`."""
+    converged: Bools
+    violations: list[list[Violation]]
+    worst: Floats
+    """In per unit. Infinite where there is no cost."""
+    success: Bools
+
+
+class Judge:
+    """It is the `Landscape` that algorithms search."""
+
+    def __init__(self, formulation: Formulation, engine: Engine, rules: Judging | None = None):
+        self.formulation, self.rules = formulation, rules or Judging()
+        self.controls, self.limits = controls, limits = formulation.controls, formulation.limits
+        self.names, self.objectives = controls.names, tuple(formulation.objectives)
+        self.lower, self.upper = controls.lower, controls.upper
+        self.steps, self.choices = controls.steps, controls.choices
+        self.flows_per_candidate = len(formulation.states)
+        self._retrying = [limit for limit in limits if limit.may_retry]
+        self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
+        flows = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
+        self.batch = max(1, flows // self.flows_per_candidate)
+        self.solve_inputs = engine.prepare(formulation.case, controls.slots)
+        self._smooth = SmoothView(formulation, self.rules.tolerance)
+        self.gapped = self._smooth.gapped
+        self._repairs = [fix for limit in limits if (fix := limit.repairer(engine.compiles))]
+        shortcuts = [limit.shortcut() if engine.compiles else None for limit in limits]
+        self._penalties = [s or limit.penalty for s, limit in zip(shortcuts, limits, strict=True)]
+        # A compiled term rounds differently, so stored runs rely on when it is used.
+        plain = [[weight for weight, _ in terms] for terms in formulation.sums] == [[1]]
+        compiled = plain and all(shortcuts) and not self.rules.tolerance
+        self._sums = [
+            [(weight, (compiled and term.shortcut()) or term.total) for weight, term in terms]
+            for terms in formulation.sums
+        ]
+
+    def solve(self, points: Floats) -> Solved:
+        inputs = self.controls.inputs(points)
+        return Solved(points, inputs, self.solve_inputs(inputs), self.controls.hours)
+
+    def costs(self, solved: Solved) -> Floats:
+        """A row per objective."""
+        intact = solved.intact()
+        costs = np.zeros((len(self._sums), solved.count))
+        for row, terms in enumerate(self._sums):
+            cost = costs[row]
+            for weight, term in terms:
+                total = term(intact)
+                total = total if solved.hours == 1 else column_sums(solved.by_state(total))
+                cost += total if weight == 1 else weight * total
+        return costs
 
     def repaired(self, points: Floats) -> Floats:
         points = points.copy()
-        if zones := self.formulation.zones:
-            zones.repair(points)
-        return self.formulation.controls.snapped(points)
+        for repair in self._repairs:
+            repair(points)
+        return self.controls.snapped(points)
 
     def score(self, points: Floats) -> Scores:
-        if zones := self.formulation.zones:
-            points = points if self.formulation.spec.write_back else points.copy()
-            (self._compiled or zones).repair(points)
+        if self._repairs and not self.formulation.spec.write_back:
+            points = points.copy()
+        for repair in self._repairs:
+            repair(points)
         if len(points) <= self.batch:
             return self._score(points)
         starts = range(0, len(points), self.batch)
         return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
 
-    def judge(self, flows: Flows, values: Floats) -> tuple[Floats, Floats, Bools]:
-        """The costs, the penalty, and whether each candidate is feasible."""
-        if self._compiled:
-            cost, penalty = self._compiled.cost_and_penalty(flows.table)
-            return cost, penalty, penalty == 0
-        formulation, limits = self.formulation, self.formulation.limits
-        excess = limits.excess(flows.table)
-        depth = formulation.zones.depth(flows.table) if formulation.zones else np.zeros(len(values))
-        penalty = limits.penalty(excess) + formulation.zone_penalty(flows.table)
-        feasible = penalty == 0
-        if self.tolerance:
-            outside = depth <= self.tolerance * formulation.case.base_mva
-            feasible = limits.within(excess, self.tolerance) & outside
-        return formulation.costs(flows, values), penalty, feasible
-
     def _score(self, points: Floats) -> Scores:
-        solved = self.formulation.controls.snapped(points)
-        values = self.formulation.controls.slot_values(solved)
-        flows = self.solve(values)
-        twice = None
-        if self.evaluations_per_candidate > 1:
-            twice = self._shift_slack(points, solved, values, flows)
-        cost, penalty, feasible = self.judge(flows, values)
-        np.fmin(penalty, DIVERGED_PENALTY, out=penalty)  # NaN where the flow diverged
-        if self.constraints == "penalty":
+        solved, twice = self.solve(self.controls.snapped(points)), None
+        for limit in self._retrying:
+            twice = limit.retry(points, solved)
+            if twice.any():
+                solved.replace(twice, self.solve(self.controls.snapped(points[twice])))
+        cost, penalty = self.costs(solved), self._penalties[0](solved)
+        for measure in self._penalties[1:]:
+            penalty += measure(solved)
+        if not (priced := np.isfinite(cost)).all():
+            penalty[~priced.all(axis=0)] = np.nan
+        feasible = penalty == 0
+        if self.rules.tolerance:
+            worst = np.max([limit.worst(solved) for limit in self.limits], axis=0)
+            feasible = (worst <= self.rules.tolerance) & ~np.isnan(penalty)
+        if self.rules.constraints == "penalty":
             fitness = np.fmin(cost + penalty, DIVERGED_PENALTY)
-        else:
-            usable = feasible & np.isfinite(cost)
-            fitness = np.where(usable, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
-        return Scores(solved, cost, fitness, penalty, feasible, twice)
-
-    def _shift_slack(self, points: Floats, solved: Floats, values: Floats, flows: Flows) -> Bools:
-        """Redispatch and solve again, in place, where the slack lies in a zone."""
-        zones, controls = self.formulation.zones, self.formulation.controls
-        assert zones is not None
-        inside = zones.depth(flows.table) > 0
-        if inside.any():
-            points[inside] = zones.shifted(points[inside], flows.table[:, inside])
-            solved[inside] = controls.snapped(points[inside])
-            values[inside] = controls.slot_values(solved[inside])
-            flows.replace(np.flatnonzero(inside), self.solve(values[inside]))
-        return inside
+        np.fmin(penalty, DIVERGED_PENALTY, out=penalty)
+        if self.rules.constraints == "feasibility":
+            fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
+        return Scores(solved.points, cost, fitness, penalty, feasible, twice)
 
     def expand(self, points: Floats) -> SmoothFunctions:
-        formulation = self.formulation
-        values = formulation.controls.slot_values(points)
-        flows = self.solve(values)
-        smooth, maxima = np.zeros(len(points)), []
-        for weight, term in formulation.sums[0]:
-            parts = term(flows, values)
-            smooth += weight * parts.smooth
-            maxima += [weight * pieces for pieces in parts.maxima]
-            if parts.absolute is not None:
-                maxima += [weight * np.stack([row, -row]) for row in parts.absolute]
-        gapped = flows["pg"][self._gapped_rows]
-        return SmoothFunctions(smooth, maxima, formulation.limits.margins(flows.table), gapped)
+        return self._smooth(self.solve(points))
+
+    def examine(self, points: Floats) -> Examination:
+        faults = [self.controls.faults(point) for point in points]
+        unsolvable = np.array(list(map(bool, faults)))
+        solved = self.solve(np.where(unsolvable[:, None], self.controls.snapped(points), points))
+        solved.discard(unsolvable)
+        converged = np.logical_and.reduce(solved.by_state(solved.flows.converged))
+        cost, found = self.costs(solved), [self.controls.violations(point) for point in points]
+        penalties: dict[str, Floats] = {}
+        for limit, measure in zip(self.limits, self._penalties, strict=True):
+            penalties[limit.reported_as] = penalties.get(limit.reported_as, 0) + measure(solved)
+            for k, violation in limit.violations(solved):
+                found[k] += [] if unsolvable[k] else [violation]
+        for k, broken in enumerate(found):
+            broken += faults[k] or self._reasons_for_no_cost(solved, k, cost[:, k])
+        worst = np.array([max((v.per_unit for v in broken), default=0.0) for broken in found])
+        success = worst <= self.rules.tolerance
+        return Examination(solved, cost, penalties, converged, found, worst, success)
+
+    def _reasons_for_no_cost(self, solved: Solved, k: int, cost: Floats) -> list[Violation]:
+        flows, reasons = solved.flows, []
+        for state in np.flatnonzero(~flows.converged[k :: solved.count]).tolist():
+            islanded = flows.islanded[state * solved.count + k]
+            reason = "a bus is cut off from the slack" if islanded else "the power flow diverges"
+            reasons.append(Violation(reason, state=self.formulation.states[state].label))
+        return reasons or [Violation("the cost is not finite")] * (not np.isfinite(cost).all())

@@ -8,15 +8,8 @@ from pydantic import AfterValidator, model_validator
 
 from matbridge.errors import suggest
 from matbridge.files.models import Model, NonNegative
+from matbridge.problem.terms.term_kinds import TERM_KINDS
 
-UNITS = {
-    "fuel": "$/h",
-    "valve_point": "$/h",
-    "loss": "MW",
-    "emission": "t/h",
-    "l_index": "",
-    "voltage_deviation": "p.u.",
-}
 _TERM = re.compile(r"(?:([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|\.[0-9]+)\s*[*·×]?\s*)?([a-z][\w\- ]*)")
 
 
@@ -30,8 +23,8 @@ def parse_sum(text: str) -> dict[str, float]:
                 f"'{text}' is no sum with positive weights. Write like fuel + 40*loss."
             )
         name = re.sub("[- ]", "_", term[2])
-        if name not in UNITS:
-            raise ValueError(f"'{term[2]}' is no term of an objective. {suggest(name, UNITS)}")
+        if name not in TERM_KINDS:
+            raise ValueError(f"'{term[2]}' is no term of an objective. {suggest(name, TERM_KINDS)}")
         weights[name] = weights.get(name, 0) + weight
     return weights
 
@@ -45,7 +38,7 @@ def _tidy(text: str) -> str:
 
 class Objective(Model):
     sum: Annotated[str, AfterValidator(_tidy)]
-    """Of fuel, valve_point, loss, emission, l_index and voltage_deviation."""
+    """Of terms such as fuel and loss, with positive weights."""
     zones: bool = False
     """Whether the generators' prohibited zones apply."""
     overload: NonNegative = 0
@@ -68,4 +61,4 @@ class Objective(Model):
     def unit(self) -> str:
         """That of the first term, into which the weights convert the others."""
         name, weight = next(iter(self.weights.items()))
-        return UNITS[name] if weight == 1 else ""
+        return TERM_KINDS[name].unit if weight == 1 else ""

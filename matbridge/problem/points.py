@@ -14,11 +14,10 @@ from matbridge.files.text import resolve_path
 from matbridge.problem.definition import Definition
 
 
-def read_points(
-    source: Any, names: Sequence[str], definition: Definition
-) -> tuple[Floats, Ints | None]:
+def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | None]:
     """A row per point, and each one's scenario if the problem and the source have them."""
-    optional = ["scenario"] if definition.spec.scenarios else []
+    controls = definition.outline.controls
+    names, optional = controls.names, ["scenario"] if definition.spec.scenarios else []
     if isinstance(source, str | Path):
         table = read_table(resolve_path(source, Path()), names, optional)
         points = np.column_stack([table.numbers(name) for name in names])
@@ -37,10 +36,9 @@ def read_points(
             raise error(row, "scenario", str(reason)) from None
     for row, column in np.argwhere(~np.isfinite(points)).tolist():
         raise error(row, names[column], "the value is not finite. Give a number.")
-    for column, name in enumerate(names):
-        if name.startswith(("vg_", "tap_")):
-            for row in np.flatnonzero(points[:, column] <= 0).tolist():
-                raise error(row, name, "a voltage or ratio must be positive. Give it in p.u.")
+    positive = np.array([variable.positive for variable in controls.variables])
+    for row, column in np.argwhere((points <= 0) & positive).tolist():
+        raise error(row, names[column], "a voltage or ratio must be positive. Give it in p.u.")
     return points, None if scenarios is None else np.array(scenarios, dtype=np.intp)
 
 

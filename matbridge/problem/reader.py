@@ -14,10 +14,10 @@ from matbridge.files.shipped import find_yaml, shipped_folder
 from matbridge.files.text import find_file
 from matbridge.files.yaml_reader import Document, Place, read_yaml
 from matbridge.grid.load import find_case, load_case
-from matbridge.problem.checks import announce_ignored, check_limits, refuse_enforced_q_limits
+from matbridge.problem.checks import check_objectives, check_problem, refuse_enforced_q_limits
+from matbridge.problem.context import SpecError
 from matbridge.problem.definition import Definition
-from matbridge.problem.formulation import Formulation
-from matbridge.problem.problem_keys import ProblemSpec, SpecError
+from matbridge.problem.problem_keys import ProblemSpec
 from matbridge.problem.references import Reference, read_best_known, read_published
 from matbridge.problem.scenarios.sampling import Sampling
 from matbridge.problem.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
@@ -95,10 +95,23 @@ def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
     if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
         raise document.error(("objectives",), "two names differ only in case. Rename one.")
     with blamed_on(document, ()):
-        formulation = Formulation(definition, [], next(iter(scenarios)))
-        check_limits(formulation, definition.generators)
-    announce_ignored(case)
+        check_problem(definition)
     return replace(definition, references=_references(document, definition))
+
+
+def choose(
+    definition: Definition, objective: str | None, scenarios: list[int | None]
+) -> tuple[str, list[int]]:
+    """From a command's arguments, where None asks for the default."""
+    try:
+        name, numbers = (
+            definition.chosen_objective(objective),
+            list(map(definition.chosen, scenarios)),
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    check_objectives(definition, [name])
+    return name, numbers
 
 
 def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampling:

@@ -15,7 +15,7 @@ class Reference(NamedTuple):
     objective: str
     scenario: int
     statistic: str
-    """One of STATISTICS for a published algorithm, or best_known."""
+    """One of STATISTICS for a published algorithm, or best_known or lower_bound."""
     algorithm: str
     cost: float | None
     """None where no trial succeeded."""

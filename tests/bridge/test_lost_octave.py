@@ -48,7 +48,7 @@ def checked_call(engine, rng):
     solvers = [e.prepare(posed.case, posed.controls.slots) for e in (engine, SCIPY)]
 
     def call():
-        values = posed.controls.slot_values(uniform(posed.controls, 30, rng))
+        values = posed.controls.inputs(uniform(posed.controls, 30, rng))
         np.testing.assert_allclose(*(solve(values)["pg"] for solve in solvers), atol=1e-4)
 
     return call

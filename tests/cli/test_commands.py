@@ -14,7 +14,7 @@ from helpers import ROOT, small, write
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.experiment.execution import runner
-from matbridge.experiment.planning.plan import read_experiment
+from matbridge.experiment.planning.read_experiment import read_experiment
 from matbridge.experiment.planning.schema import json_schema
 
 SHIPPED = sorted(p for f in ("cases", "runners", "examples") for p in (ROOT / f).glob("*.yaml"))
@@ -78,7 +78,7 @@ def test_a_run_of_hours_names_the_faster_engine(cli, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(runner, "run_in_processes", interrupted)
+    monkeypatch.setattr(runner, "ProcessPool", interrupted)
     status, _, err = cli("run", "paper", "--engine=scipy", "--workers=2")
     assert status == 130
     assert "numba" in err

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from matbridge import InputError, MatbridgeError
-from matbridge.experiment.planning.plan import read_experiment
+from matbridge.experiment.planning.read_experiment import read_experiment
 from matbridge.experiment.storage.description import describe
 from matbridge.files.yaml_reader import read_yaml
 
@@ -75,7 +75,7 @@ def test_forms_that_mean_the_same(form):
         (CLEAN + "population: 1e7\n", "line 8: population: .*5000"),
         (CLEAN + "population: 3\n", "line 8: population: deab needs at least 4"),
         (CLEAN + "generations: 3\n", "line 6: .*also given as generations"),
-        (CLEAN + "version: 2\n", "line 8: .*Upgrade matbridge"),
+        (CLEAN + "version: 3\n", "line 8: .*Upgrade matbridge"),
         (CLEAN + "seed: !!python/object/apply:os.getpid []\n", "line 8: the tag"),
         (CLEAN + 'matpower: {folder: "C:\\tools\\new"}\n', "line 8: .*single quotes"),
         (CLEAN + "matpower: {options: {pf.alg: 'x(1)'}}\n", "line 8: .*one word"),

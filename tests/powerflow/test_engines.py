@@ -22,7 +22,7 @@ LOAD_AT_30 = [Slot("pd", 29)]
 def batch(problem, count, scenario=1):
     posed = formulation(problem, scenario=scenario)
     points = uniform(posed.controls, count, np.random.default_rng(1))
-    return posed.case, posed.controls.slots, posed.controls.slot_values(points)
+    return posed.case, posed.controls.slots, posed.controls.inputs(points)
 
 
 def test_islands_agree_with_one_runpf_per_candidate(matpower):

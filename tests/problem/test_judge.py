@@ -5,14 +5,12 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SETTINGS, case, formulation, matpower6_points, uniform, write, write_case
+from helpers import case, formulation, matpower6_points, uniform, write, write_case
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import differential_evolution
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import Judge
 
 
 def loaded(problem, objective=None, scenario=None, **keys):
@@ -59,17 +57,13 @@ def test_piecewise_linear_costs():
     assert problem.evaluate(point)["cost"][0] == pytest.approx(cost)
 
 
+@pytest.mark.parametrize("name", ["castanon2024", "castanon2024-as-run"])
 @pytest.mark.parametrize("objective", ["f1", "f2"])
-def test_compiled_scoring_is_the_plain_one(objective):
-    posed = formulation("castanon2024", objective, 20)
-    points = uniform(posed.controls, 300, np.random.default_rng(1))
-    compiled, plain = (Judge(posed, open_engine("numba", SETTINGS)) for _ in "ab")
-    assert compiled._compiled
-    plain._compiled = None
-    ours, theirs = compiled.score(points.copy()), plain.score(points.copy())
-    assert np.array_equal(ours.points, theirs.points)
-    assert np.array_equal(ours.feasible, theirs.feasible)
-    np.testing.assert_allclose(ours.fitness, theirs.fitness, rtol=1e-12)
+def test_compiled_scoring_is_the_plain_one(name, objective):
+    compiled, plain = (loaded(name, objective, 25, engine=e) for e in ("numba", "scipy"))
+    points = uniform(plain, 300, np.random.default_rng(1))
+    assert np.array_equal(compiled.repair(points), plain.repair(points))
+    np.testing.assert_allclose(compiled(points), plain(points), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("asked", "solved"), [(46, 45), (54, 55), (45, 45), (30, 30), (99, 80)])

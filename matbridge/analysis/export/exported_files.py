@@ -1,25 +1,25 @@
 """Choosing what to hand back to MATLAB, and writing the files."""
 
-import io
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
-from scipy.io import savemat
 
-from matbridge.analysis.export.structs import problem_struct, results_structs, solved_case
+from matbridge.analysis.export.structs import results_structs, solved_case
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import trial_name
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice, suggest
+from matbridge.files.mat_writer import mat_file
 from matbridge.files.shipped import shipped_folder
 from matbridge.files.text import refuse_overwrite
 from matbridge.grid.m_writer import format_case, matlab_name
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.reader import blamed_on, problem_document, read_problem
+from matbridge.problem.matlab_objective import problem_struct
+from matbridge.problem.reader import blamed_on, choose, problem_document, read_problem
 
 _OBJECTIVE_FILE = "matbridge_objective.m"
 
@@ -55,14 +55,7 @@ def export_files(
 
 
 def _holds(path: Path, data: bytes) -> bool:
-    dated_header = 116 if path.suffix == ".mat" else 0
-    return path.is_file() and path.read_bytes()[dated_header:] == data[dated_header:]
-
-
-def _mat(variables: dict[str, Any]) -> bytes:
-    file = io.BytesIO()
-    savemat(file, variables, do_compression=True, long_field_names=True)
-    return file.getvalue()
+    return path.is_file() and path.read_bytes() == data
 
 
 def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict[str, bytes]:
@@ -70,17 +63,18 @@ def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict
         raise InputError(f"{source} is no results folder. Leave out --algorithm and --trial.")
     document = problem_document(source)
     definition = read_problem(document, settings)
+    objective, (scenario,) = choose(definition, choice.objective, [choice.scenario])
     with blamed_on(document, ()):
-        objective = definition.chosen_objective(choice.objective)
-        formulation = Formulation(definition, [objective], definition.chosen(choice.scenario))
+        formulation = definition.formulate([objective], scenario)
     return _problem_files(formulation, settings)
 
 
 def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict[str, bytes]:
-    if formulation.zones and formulation.spec.slack_zones == "shift":
+    if any(limit.may_retry for limit in formulation.limits):
         notice("The MATLAB objective does not shift the slack out of a zone; it charges the depth.")
+    options = [item for pair in settings.options.items() for item in pair]
     return {
-        "problem.mat": _mat({"problem": problem_struct(formulation, settings.options)}),
+        "problem.mat": mat_file({"problem": problem_struct(formulation, options)}),
         _OBJECTIVE_FILE: (shipped_folder("octave") / _OBJECTIVE_FILE).read_bytes(),
     }
 
@@ -90,25 +84,32 @@ def _of_results(
 ) -> dict[str, bytes]:
     row, settings = _chosen_trial(study, choice), study.matpower_settings(overrides)
     formulation, point = study.solution(row)
-    case = formulation.controls.applied(point)
+    cases = [formulation.controls.applied(point, k) for k in range(len(formulation.states))]
     with closing(open_engine(resolve_engine(engine, settings), settings)) as opened:
-        flows = solve_case(opened, case)
-    if not flows.converged[0]:
+        flows = [solve_case(opened, case) for case in cases]
+    if not flows[0].converged[0]:
         raise InputError(f"The power flow of {trial_name(row)} diverges. Choose another trial.")
     verdict = "feasible" if row["success"] else f"NOT FEASIBLE: {row['violations']}"
     if not row["success"]:
         notice(f"The solution of {trial_name(row)} is {verdict}.")
     words = f"{row['algorithm'][:20]} {row['objective'][:20]} s{row['scenario']} t{row['trial']}"
-    function = matlab_name(words)
-    comments = [
-        f"{study.definition.spec.name}: {trial_name(row)}, solved by the {opened.name} engine.",
-        f"Cost {row['cost']:.10g}, {verdict}.",
-    ]
-    return {
-        f"{function}.m": format_case(solved_case(case, flows), function, comments).encode(),
-        "results.mat": _mat(results_structs(study)),
-        **_problem_files(formulation, settings),
-    }
+    files = {}
+    for state, case, solved in zip(formulation.states, cases, flows, strict=True):
+        function = matlab_name(f"{words} {state.tag}")
+        name = f"{study.definition.spec.name}: {trial_name(row)} {state.label}".strip()
+        comments = [
+            f"{name}, solved by the {opened.name} engine.",
+            f"Cost {row['cost']:.10g}, {verdict}.",
+        ]
+        if solved.converged[0]:
+            files[f"{function}.m"] = format_case(
+                solved_case(case, solved), function, comments
+            ).encode()
+    return (
+        files
+        | {"results.mat": mat_file(results_structs(study))}
+        | _problem_files(formulation, settings)
+    )
 
 
 def _chosen_trial(study: ResultsFolder, choice: Choice) -> pd.Series:

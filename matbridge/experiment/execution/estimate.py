@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from matbridge.errors import notice
-from matbridge.experiment.execution.run_unit import borrowed_engine
+from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.planning.work_units import WorkUnit, evaluations
+from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
-from matbridge.problem.formulation import Formulation
 from matbridge.problem.judge import Judge
 
 _LONG_SECONDS = 3600
@@ -37,54 +36,45 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} seconds"
 
 
-def estimate(experiment: Plan, units: list[WorkUnit], workers: int) -> Estimate:
-    formulation = Formulation(
-        experiment.definition, experiment.objectives[:1], experiment.scenarios[0]
-    )
-    with borrowed_engine(experiment.engine, experiment.settings) as engine:
-        evaluator = Judge(formulation, engine)
-        per_call, per_candidate = _time_engine(evaluator)
-    population, controls = experiment.spec.population, len(evaluator.names)
-    costs = []
+def estimate(plan: Plan, units: list[WorkUnit], workers: int) -> Estimate:
+    formulation = plan.definition.formulate(plan.objectives[:1], plan.scenarios[0])
+    with borrowed_engine(plan.engine, plan.settings) as engine:
+        judge = Judge(formulation, engine)
+        per_call, per_candidate = _time_engine(judge)
+    population, controls, costs = plan.budget.population, len(judge.names), []
     for unit in units:
-        algorithm = experiment.algorithms[unit.algorithm]
-        batch = algorithm.batch_per_trial(population) * (
-            len(unit.trials) if algorithm.lockstep else 1
-        )
-        each = per_call / min(batch, evaluator.batch) + per_candidate
-        costs.append(evaluations(experiment, unit) * (each + controls * _SECONDS_PER_CONTROL))
+        batch = plan.algorithms[unit.algorithm].batch_per_trial(population) * len(unit.trials)
+        each = per_call / min(batch, judge.batch) + per_candidate + controls * _SECONDS_PER_CONTROL
+        costs.append(unit.flows(plan) / judge.flows_per_candidate * each)
     trials = sum(len(unit.trials) * len(unit.objectives) for unit in units)
-    lines = experiment.spec.budget.total // population
+    lines = plan.budget.total // population
     size = _BYTES_PER_TRIAL + lines * _BYTES_PER_HISTORY_LINE + controls * _BYTES_PER_CONTROL
-    total = sum(evaluations(experiment, unit) for unit in units)
+    total = sum(unit.flows(plan) for unit in units)
     return Estimate(trials, total, max([sum(costs) / workers, *costs]), trials * size)
 
 
-def _time_engine(evaluator: Judge) -> tuple[float, float]:
+def _time_engine(judge: Judge) -> tuple[float, float]:
     """Seconds per call and per candidate."""
-    many = min(evaluator.batch, 100)
-    shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(evaluator.names)))
-    points = evaluator.lower + shares * (evaluator.upper - evaluator.lower)
+    many = max(2, min(judge.batch, 100))
+    shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(judge.names)))
+    points = judge.lower + shares * (judge.upper - judge.lower)
     best = {1: np.inf, many: np.inf}
     for count in (1, many, 1, many):
         start = time.perf_counter()
-        evaluator.score(points[:count])
+        judge.score(points[:count])
         best[count] = min(best[count], time.perf_counter() - start)
     per_candidate = max(best[many] - best[1], 0) / (many - 1)
     return max(best[1] - per_candidate, 0), per_candidate
 
 
-def warn_if_slow(experiment: Plan, units: list[WorkUnit], workers: int) -> None:
-    work = sum(evaluations(experiment, unit) for unit in units)
-    if (
-        experiment.engine == "numba"
-        or work * len(experiment.definition.original.bus) < _SURELY_SHORT
-    ):
+def warn_if_slow(plan: Plan, units: list[WorkUnit], workers: int) -> None:
+    work = sum(unit.flows(plan) for unit in units)
+    if plan.engine == "numba" or work * len(plan.definition.original.bus) < _SURELY_SHORT:
         return
-    seconds = estimate(experiment, units, workers).seconds
+    seconds = estimate(plan, units, workers).seconds
     if seconds > _LONG_SECONDS:
         notice(
-            f"This run will take about {duration(seconds)} on the {experiment.engine} engine. "
+            f"This run will take about {duration(seconds)} on the {plan.engine} engine. "
             "--engine numba is a hundred or more times faster, and MATPOWER still verifies every "
             f"result. {'' if has_numba() else INSTALL_NUMBA}".strip()
         )

@@ -1,4 +1,4 @@
-"""Running units on this machine.
+"""Running tasks in processes on this machine.
 
 The standard pools do not fit: they need a guard in the user's script, leave their workers behind
 when the parent is killed, and cannot report from inside a task.
@@ -13,21 +13,17 @@ import subprocess
 import sys
 import threading
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import psutil
 
 from matbridge.bridge.process import wait_until_gone
 from matbridge.errors import MatbridgeError, notice
-from matbridge.experiment.execution.run_unit import run_unit
+from matbridge.experiment.execution.executor import OnProgress, Outcomes
+from matbridge.experiment.execution.tasks import Task
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.experiment.storage.outcome import Outcome
-
-OnProgress = Callable[[WorkUnit, float], None]
-Outcomes = Generator[Outcome, None, None]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ATTEMPTS = 2
@@ -37,14 +33,9 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_here(experiment: Plan, units: Iterator[WorkUnit], on_progress: OnProgress) -> Outcomes:
-    for unit in units:
-        yield run_unit(experiment, unit, partial(on_progress, unit))
-
-
 class _Worker:
     def __init__(self, messages: "queue.Queue[tuple[_Worker, Any]]") -> None:
-        self.unit: WorkUnit | None = None
+        self.task: Task | None = None
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "matbridge.experiment.execution.worker"],
             stdin=subprocess.PIPE,
@@ -61,10 +52,9 @@ class _Worker:
                 messages.put((self, pickle.load(self.process.stdout)))
         messages.put((self, None))
 
-    def send(self, request: Plan | WorkUnit) -> None:
+    def send(self, request: Plan | Task) -> None:
         """Twice pickled, so that the worker's reading thread imports nothing."""
         assert self.process.stdin is not None
-        self.unit = request if isinstance(request, WorkUnit) else None
         with contextlib.suppress(OSError):  # its death is reported by `_listen`
             pickle.dump(pickle.dumps(request), self.process.stdin)
             self.process.stdin.flush()
@@ -83,48 +73,54 @@ class _Worker:
         return descendants
 
 
-def run_in_processes(
-    experiment: Plan, units: Iterator[WorkUnit], on_progress: OnProgress, count: int
-) -> Outcomes:
-    messages: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
-    workers: list[_Worker] = []
-    deaths = Counter[WorkUnit]()
+class ProcessPool:
+    def __init__(self, plan: Plan, count: int) -> None:
+        self._plan, self._count = plan, count
+        self._messages: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
+        self._workers: list[_Worker] = []
+        self._deaths = Counter[Task]()
 
-    def start(unit: WorkUnit) -> None:
-        workers.append(_Worker(messages))
-        workers[-1].send(experiment)
-        workers[-1].send(unit)
-
-    try:
-        for unit in itertools.islice(units, count):
-            start(unit)
-        while any(worker.unit for worker in workers):
-            worker, message = messages.get()
-            if worker.unit is None:
+    def outcomes(self, tasks: Iterator[Task], on_progress: OnProgress) -> Outcomes:
+        for task in itertools.islice(tasks, self._count):
+            self._hand_out(task)
+        while any(worker.task for worker in self._workers):
+            worker, message = self._messages.get()
+            if message is None:
+                self._replace(worker)
+            elif worker.task is None:
                 continue
-            if isinstance(message, float):
-                on_progress(worker.unit, message)
+            elif isinstance(message, float):
+                on_progress(worker.task, message)
             elif isinstance(message, Outcome):
-                worker.unit = None
-                yield message
-                if following := next(units, None):
-                    worker.send(following)
-            elif message is None:
-                unit, worker.unit = worker.unit, None
-                deaths[unit] += 1
-                _report_death(unit, deaths[unit])
-                start(unit)
+                task, worker.task = worker.task, None
+                yield task, message
+                if following := next(tasks, None):
+                    self._hand_out(following)
             else:
                 raise message
-    finally:
-        wait_until_gone([process for worker in workers for process in worker.stop()])
 
+    def _hand_out(self, task: Task) -> None:
+        worker = next((worker for worker in self._workers if not worker.task), None)
+        if worker is None:
+            worker = _Worker(self._messages)
+            self._workers.append(worker)
+            worker.send(self._plan)
+        worker.task = task
+        worker.send(task)
 
-def _report_death(unit: WorkUnit, deaths: int) -> None:
-    what = f"A worker died while running {unit.algorithm} in scenario {unit.scenario}"
-    if deaths >= _ATTEMPTS:
-        raise MatbridgeError(
-            f"{what}, and so did the next. If memory is short, use fewer --workers. "
-            "Finished work is kept: the same command carries on."
-        )
-    notice(f"{what}. Another repeats that work.")
+    def _replace(self, dead: _Worker) -> None:
+        self._workers.remove(dead)
+        wait_until_gone(dead.stop())
+        if dead.task is None:
+            return
+        self._deaths[dead.task] += 1
+        if self._deaths[dead.task] >= _ATTEMPTS:
+            raise MatbridgeError(
+                f"A worker died while {dead.task}, and so did the next. If memory is short, use "
+                "fewer --workers. Finished work is kept: the same command carries on."
+            )
+        notice(f"A worker died while {dead.task}. Another repeats that work.")
+        self._hand_out(dead.task)
+
+    def close(self) -> None:
+        wait_until_gone([process for worker in self._workers for process in worker.stop()])

@@ -1,14 +1,14 @@
 """A progress bar on a terminal, and an occasional line elsewhere. Both go to stderr."""
 
 import time
-from collections.abc import Mapping
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from matbridge.experiment.execution.estimate import duration
-from matbridge.experiment.planning.work_units import WorkUnit
+from matbridge.experiment.execution.tasks import Task
 
 _FIRST_LINE_SECONDS = 5
 _LAST_LINE_SECONDS = 60
@@ -16,9 +16,10 @@ _TELLING_SECONDS = 2
 
 
 class RunProgress:
-    def __init__(self, sizes: Mapping[WorkUnit, int], visible: bool) -> None:
-        self._sizes, self._total = sizes, max(1, sum(sizes.values()))
-        self._shares: dict[WorkUnit, float] = {}
+    def __init__(self, verb: str, size: Callable[[Any], int], total: int, visible: bool) -> None:
+        self._verb, self._size, self._total = verb, size, max(1, total)
+        self._shares: dict[Task, float] = {}
+        self._begun = False
         self._done = 0.0
         self._start = time.monotonic()
         self._next_line = self._start + _FIRST_LINE_SECONDS
@@ -26,6 +27,7 @@ class RunProgress:
         columns = (
             BarColumn(),
             TaskProgressColumn(),
+            TextColumn(verb),
             TimeElapsedColumn(),
             TextColumn("{task.description}"),
         )
@@ -42,12 +44,17 @@ class RunProgress:
         if not self._bar.disable:
             self._bar.stop()
 
-    def update(self, unit: WorkUnit, share: float) -> None:
-        if not self._shares and share < 1:  # start-up and compilation are over, and will not recur
+    def finish(self, task: Task) -> None:
+        self.update(task, 1)
+        del self._shares[task]
+
+    def update(self, task: Task, share: float) -> None:
+        if not self._begun and share < 1:  # start-up and compilation are over, and will not recur
             self._start = time.monotonic()
             self._next_line = self._start + _FIRST_LINE_SECONDS
-        self._done += (share - self._shares.get(unit, 0)) * self._sizes[unit]
-        self._shares[unit] = share
+        self._begun = True
+        self._done += (share - self._shares.get(task, 0)) * self._size(task)
+        self._shares[task] = share
         now = time.monotonic()
         elapsed = now - self._start
         if elapsed < _TELLING_SECONDS or self._done <= 0:
@@ -57,4 +64,4 @@ class RunProgress:
         self._bar.update(self._task, completed=round(self._done), description=remaining)
         if self._bar.disable and now >= self._next_line:
             self._next_line = now + min(elapsed, _LAST_LINE_SECONDS)
-            self._console.print(f"{self._done / self._total:.0%} done, {remaining}")
+            self._console.print(f"{self._done / self._total:.0%} {self._verb}, {remaining}")

@@ -27,7 +27,7 @@ def serve() -> None:
     os.dup2(2, 1)
     requests: queue.Queue[bytes] = queue.Queue()
     threading.Thread(target=_read_requests, args=(incoming, requests), daemon=True).start()
-    from matbridge.experiment.execution.run_unit import run_unit
+    from matbridge.experiment.execution.tasks import perform
 
     last_report = 0.0
 
@@ -44,10 +44,10 @@ def serve() -> None:
             last_report = time.monotonic()
             send(float(share))
 
-    experiment = pickle.loads(requests.get())
+    plan = pickle.loads(requests.get())
     while True:
         try:
-            send(run_unit(experiment, pickle.loads(requests.get()), report))
+            send(perform(plan, pickle.loads(requests.get()), report))
         except MatbridgeError as error:
             send(error)
         except Exception:

@@ -48,7 +48,7 @@ class ExperimentSpec(Judging):
     """The default for the algorithms that have this parameter."""
     engine: Annotated[EngineName, AnyCase] = "auto"
     verify: bool = True
-    """Re-solve each trial's result in MATPOWER when the search ran on a Python engine."""
+    """Have MATPOWER solve and judge each trial's result again, on its own."""
     matpower: MatpowerSettings = MatpowerSettings()
 
     @model_validator(mode="after")

@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import Model
+from matbridge.problem.controls.control_kinds import control_schemas
 from matbridge.problem.problem_keys import ProblemSpec
 
 SCHEMA_FILE = "matbridge.schema.json"
@@ -25,6 +26,8 @@ def json_schema() -> dict[str, Any]:
     """The models' own schemas, with the forms that the readers add to them."""
     models: list[type[Model]] = [ExperimentSpec, ProblemSpec, *ALGORITHMS.values()]
     parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
+    del parts["ControlKeys"]
+    parts |= control_schemas()
     for name, kind in ALGORITHMS.items():
         parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
         parts[kind.__name__]["required"] = ["name"]
@@ -49,7 +52,7 @@ def json_schema() -> dict[str, Any]:
     del parts["ProblemSpec"]["required"]  # the case may be inherited
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "title": "A matbridge experiment or problem, format version 1",
+        "title": "A matbridge experiment or problem, format versions 1 and 2",
         "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec")],
         "$defs": _without_titles(parts),
     }

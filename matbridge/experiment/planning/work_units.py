@@ -1,20 +1,22 @@
-"""Cutting an experiment into units of work."""
+"""Cutting a plan into units of work."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from matbridge.algorithms.search import Budget
 from matbridge.experiment.planning.plan import Plan, trades_off
-from matbridge.problem.formulation import Formulation
+
+# Gives the stored trials of an algorithm, objective and scenario.
+Finished = Callable[[str, str, int], Collection[int]]
 
 _LOCKSTEP_TRIALS = 100
-_SINGLE_TRIALS = 5
 # Caps on a unit's arrays: numbers in a population, and lines of history.
 _POPULATION_NUMBERS = 1_500_000
 _HISTORY_LINES = 2_000_000
 
 
 class WorkUnit(NamedTuple):
+    """Trials that end together, and are stored at once."""
+
     algorithm: str
     """Its label."""
     objectives: tuple[str, ...]
@@ -22,26 +24,17 @@ class WorkUnit(NamedTuple):
     scenario: int
     trials: tuple[int, ...]
 
+    def flows(self, plan: Plan) -> int:
+        return len(self.trials) * plan.flows_per_trial(self.algorithm)
 
-def evaluations_per_trial(experiment: Plan, label: str) -> int:
-    algorithm, budget = experiment.algorithms[label], experiment.spec.budget
-    if not algorithm.lockstep or budget.generations is None:
-        return budget.total
-    each = algorithm.evaluations_per_generation(budget.population)
-    return budget.population + budget.generations * each
+    def __str__(self) -> str:
+        return f"running {self.algorithm} in scenario {self.scenario}"
 
 
-def evaluations(experiment: Plan, unit: WorkUnit) -> int:
-    return len(unit.trials) * evaluations_per_trial(experiment, unit.algorithm)
-
-
-def plan_units(
-    experiment: Plan, finished: Callable[[str, str, int], Collection[int]], workers: int
-) -> list[WorkUnit]:
-    """The missing trials. `finished` gives those of an algorithm, objective and scenario."""
-    units = list(_whole_units(experiment, finished))
+def missing_units(plan: Plan, finished: Finished, workers: int) -> list[WorkUnit]:
+    units = list(_whole_units(plan, finished))
     # MATPOWER's last digits depend on what shares a call, so its units are never cut to fit.
-    parts = 1 if experiment.engine == "matpower" else -(-workers // max(len(units), 1))
+    parts = 1 if plan.engine == "matpower" else -(-workers // max(len(units), 1))
     return [
         unit._replace(trials=unit.trials[k::parts])
         for unit in units
@@ -49,29 +42,21 @@ def plan_units(
     ]
 
 
-def _whole_units(
-    experiment: Plan, finished: Callable[[str, str, int], Collection[int]]
-) -> Iterator[WorkUnit]:
-    controls = Formulation(experiment.definition, [], experiment.scenarios[0]).controls
-    lockstep, trials = (
-        _lockstep_size(experiment.spec.budget, len(controls.names)),
-        experiment.spec.trials,
-    )
-    for scenario in experiment.scenarios:
-        for label, algorithm in experiment.algorithms.items():
-            size = lockstep if algorithm.lockstep else _SINGLE_TRIALS
-            separately = [(objective,) for objective in experiment.objectives]
-            for objectives in (
-                [tuple(experiment.objectives)] if trades_off(algorithm) else separately
-            ):
+def _whole_units(plan: Plan, finished: Finished) -> Iterator[WorkUnit]:
+    separately = [(objective,) for objective in plan.objectives]
+    for scenario in plan.scenarios:
+        for label, algorithm in plan.algorithms.items():
+            size = _lockstep_size(plan) if algorithm.lockstep else 1
+            for objectives in [tuple(plan.objectives)] if trades_off(algorithm) else separately:
                 done = finished(label, objectives[0], scenario)
-                for first in range(1, trials + 1, size):
-                    block = range(first, min(first + size, trials + 1))
+                for first in range(1, plan.trials + 1, size):
+                    block = range(first, min(first + size, plan.trials + 1))
                     if missing := tuple(trial for trial in block if trial not in done):
                         yield WorkUnit(label, objectives, scenario, missing)
 
 
-def _lockstep_size(budget: Budget, dimension: int) -> int:
-    by_population = _POPULATION_NUMBERS // (budget.population * dimension)
+def _lockstep_size(plan: Plan) -> int:
+    budget = plan.budget
+    by_population = _POPULATION_NUMBERS // (budget.population * len(plan.definition.names))
     by_history = _HISTORY_LINES * budget.population // budget.total
     return max(1, min(_LOCKSTEP_TRIALS, by_population, by_history))

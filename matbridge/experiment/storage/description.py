@@ -4,47 +4,46 @@ import json
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.experiment.planning.plan import Plan, trades_off
 from matbridge.problem.definition import Definition
-from matbridge.problem.formulation import Formulation
 
 # Keys of a problem that name files or comparisons. They do not change a result.
-_INCIDENTAL = {"name", "extends", "case", "scenarios", "sampling", "published", "best_known"}
+_INCIDENTAL = {
+    "name",
+    "extends",
+    "case",
+    "scenarios",
+    "sampling",
+    "published",
+    "best_known",
+    "lower_bound",
+    "version",
+}
 
 
-def describe(experiment: Plan) -> dict[str, Any]:
-    spec, definition = experiment.spec, experiment.definition
-    problem = definition.as_data()
-    objectives = dict(map(definition.objective, experiment.objectives))
+def describe(plan: Plan) -> dict[str, Any]:
+    definition = plan.definition
+    objectives = dict(map(definition.objective, plan.objectives))
     description = {
-        "name": experiment.name,
+        "name": plan.name,
         "settings": {
-            **spec.budget._asdict(),
-            **spec.model_dump(include={"seed", "constraints", "tolerance"}),
-            "engine": experiment.engine,
-            "matpower": experiment.settings.model_dump(include={"options", "islands"}),
+            **plan.budget._asdict(),
+            **plan.rules.model_dump(),
+            "seed": plan.seed,
+            "engine": plan.engine,
+            "matpower": plan.settings.model_dump(include={"options", "islands"}),
         },
         "algorithms": {
-            label: _describe_algorithm(algorithm, experiment.objectives)
-            for label, algorithm in experiment.algorithms.items()
+            label: algorithm.description()
+            | ({"objectives": plan.objectives} if trades_off(algorithm) else {})
+            for label, algorithm in plan.algorithms.items()
         },
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
-        "controls": Formulation(definition, [], experiment.scenarios[0]).controls.names,
+        "controls": definition.names,
         "case_sha256": definition.original.fingerprint(),
-        "problem": problem,
+        "problem": definition.as_data(),
     }
     return dict(json.loads(json.dumps(description)))
-
-
-def _describe_algorithm(algorithm: Algorithm, objectives: list[str]) -> dict[str, Any]:
-    description = {"name": type(algorithm).__name__.lower(), **algorithm.model_dump()}
-    if isinstance(algorithm, Plugin):
-        del description["file"]
-    if trades_off(algorithm):
-        description["objectives"] = objectives
-    return description
 
 
 def definition_of(description: dict[str, Any]) -> Definition:
@@ -70,8 +69,6 @@ def conflicts(
 ) -> list[str]:
     """The changes that would make new trials incomparable with the stored ones."""
     found = list(_differences(_essence(stored), _essence(new), ()))
-    objectives = definition_of(stored).spec.objectives  # with the defaults of newer keys
-    stored = stored | {"objectives": {name: o.model_dump() for name, o in objectives.items()}}
     for kind, names in used.items():
         for name in new[kind]:
             if name in names:

@@ -1,10 +1,12 @@
-"""What a unit of work gives back."""
+"""What a task gives back, and the store keeps."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from matbridge.arrays import Floats
-from matbridge.experiment.planning.work_units import WorkUnit
+
+# The algorithm, objective, scenario and trial.
+TrialKey = tuple[str, str, int, int]
 
 
 class Trial(NamedTuple):
@@ -20,7 +22,7 @@ class Trial(NamedTuple):
     worst_violation_pu: float
     matpower_cost: float | None
     matpower_violation_pu: float | None
-    """None where MATPOWER has not re-solved it; infinite where it diverged there."""
+    """None where MATPOWER has not judged it; infinite where it has no cost there."""
     controls: Floats
     history: Floats
     front: Floats | None
@@ -28,9 +30,12 @@ class Trial(NamedTuple):
 
 @dataclass
 class Outcome:
-    unit: WorkUnit
     trials: list[Trial] = field(default_factory=list)
+    verified: dict[TrialKey, tuple[float, float]] = field(default_factory=dict)
+    """MATPOWER's cost and worst violation."""
     versions: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    log: list[str] = field(default_factory=list)
+    """What a user's algorithm printed."""
     failure: str | None = None
-    """Why a plug-in stopped the unit. The trials that it had finished are kept."""
+    """Why a plug-in or the verification stopped."""

@@ -1,6 +1,7 @@
 """The SQLite file in a results folder. A unit's trials are committed together or not at all."""
 
 import json
+import re
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterator, Sequence
@@ -13,10 +14,12 @@ import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, MatbridgeError
-from matbridge.experiment.storage.outcome import Trial
+from matbridge.experiment.storage.folder_lock import can_lock
+from matbridge.experiment.storage.migrations import upgraded
+from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
+from matbridge.files.models import FORMAT_VERSION
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 1
 KEY = ["algorithm", "objective", "scenario", "trial"]
 
 _KEY_COLUMNS = "algorithm TEXT, objective TEXT, scenario INTEGER, trial INTEGER"
@@ -51,17 +54,22 @@ def _packed(table: Floats) -> bytes:
 
 class Store:
     def __init__(self, folder: Path, create: bool = False) -> None:
-        self.path = folder / FILE_NAME
+        self.folder, self.path = folder, folder / FILE_NAME
         if not create and not self.path.is_file():
             raise InputError(
                 f"{folder} holds no results. Give the --out folder of 'matbridge run'."
             )
         self._create = create
+        self._address = (
+            self.path.absolute().as_uri() + "?nolock=1" if not can_lock(folder) else None
+        )
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
-            with closing(sqlite3.connect(self.path, timeout=_BUSY_SECONDS)) as database, database:
+            address, uri = self._address or self.path, bool(self._address)
+            opened = sqlite3.connect(address, timeout=_BUSY_SECONDS, uri=uri)
+            with closing(opened) as database, database:
                 self._check_version(database)
                 yield database
         except sqlite3.OperationalError as error:
@@ -93,7 +101,7 @@ class Store:
         rows = self._rows("SELECT description FROM experiment")
         if not rows:
             raise InputError(f"{self.path} holds no experiment yet. Start the run again.")
-        return dict(json.loads(rows[0][0]))
+        return upgraded(json.loads(rows[0][0]), self._rows("PRAGMA user_version")[0][0])
 
     def used(self) -> dict[str, Collection[str]]:
         """The algorithms and objectives that have results."""
@@ -104,14 +112,16 @@ class Store:
         """Cells that earlier runs planned stay, as far as they got."""
         with self._transaction() as database:
             database.execute("REPLACE INTO experiment VALUES (1, ?)", [json.dumps(description)])
+            database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            planned = dict.fromkeys(cells, trials)
+            reached = (
+                "SELECT algorithm, objective, scenario, MAX(trial) FROM trials GROUP BY 1, 2, 3"
+            )
+            for row in database.execute(reached).fetchall():
+                planned[row[:3]] = max(row[3], planned.get(row[:3], 0))
             database.execute("DELETE FROM planned")
-            database.executemany(
-                "INSERT INTO planned VALUES (?, ?, ?, ?)", [(*c, trials) for c in cells]
-            )
-            database.execute(
-                "INSERT INTO planned SELECT algorithm, objective, scenario, MAX(trial) FROM trials "
-                "GROUP BY 1, 2, 3 ON CONFLICT DO UPDATE SET trials = MAX(trials, excluded.trials)"
-            )
+            rows = [(*cell, count) for cell, count in planned.items()]
+            database.executemany("INSERT INTO planned VALUES (?, ?, ?, ?)", rows)
 
     def planned(self) -> dict[Cell, int]:
         return {row[:3]: row[3] for row in self._rows("SELECT * FROM planned ORDER BY 1, 2, 3")}
@@ -119,20 +129,38 @@ class Store:
     def finished(self, *cell: Any) -> set[int]:
         return {row[0] for row in self._rows(f"SELECT trial FROM trials WHERE {_CELL}", cell)}
 
+    def unverified(self) -> list[TrialKey]:
+        """By objective and scenario."""
+        where = "WHERE matpower_violation_pu IS NULL"
+        return self._rows(f"SELECT {', '.join(KEY)} FROM trials {where} ORDER BY 2, 3, 1, 4")
+
     def runs(self) -> list[dict[str, Any]]:
         return [json.loads(row[0]) for row in self._rows("SELECT record FROM runs ORDER BY id")]
 
-    def add(self, trials: list[Trial], run_number: int, run: dict[str, Any]) -> None:
+    def add(self, outcome: Outcome, run_number: int, run: dict[str, Any]) -> None:
         marks = ", ".join("?" * (len(_SCALARS) + 1))
         with self._transaction() as database:
             database.execute("REPLACE INTO runs VALUES (?, ?)", [run_number, json.dumps(run)])
-            for trial in trials:
+            database.executemany(
+                "UPDATE trials SET matpower_cost = ?, matpower_violation_pu = ? "
+                f"WHERE {_CELL} AND trial = ?",
+                [(*numbers, *key) for key, numbers in outcome.verified.items()],
+            )
+            for trial in outcome.trials:
                 row = (*trial[: len(_SCALARS)], trial.controls.astype("<f8").tobytes())
                 database.execute(f"INSERT INTO trials VALUES ({marks})", row)
                 for table, numbers in (("histories", trial.history), ("fronts", trial.front)):
                     if numbers is not None:
                         row = (*trial[: len(KEY)], _packed(numbers))
                         database.execute(f"INSERT INTO {table} VALUES (?, ?, ?, ?, ?)", row)
+
+    def append_log(self, label: str, lines: list[str]) -> None:
+        """To logs/LABEL.log, beside the store."""
+        if lines:
+            path = self.folder / "logs" / (re.sub(r"[^\w.\- ]", "_", label)[:100] + ".log")
+            path.parent.mkdir(exist_ok=True)
+            with path.open("a", encoding="utf-8", errors="replace") as file:
+                file.writelines(f"{line}\n" for line in lines)
 
     def trials(self, cell: Cell | None = None) -> pd.DataFrame:
         """Without the controls, in the order of KEY."""

@@ -22,8 +22,8 @@ from matbridge.grid.case import Case
 from matbridge.grid.load import find_case, load_case, named_cases
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.select import has_numba
-from matbridge.problem.controls import transformers
-from matbridge.problem.edits import generator_labels
+from matbridge.problem.case_edits import generator_labels
+from matbridge.problem.controls.tap import transformers
 from matbridge.problem.reader import read_sampling
 
 # The problem whose scenarios a new study borrows.

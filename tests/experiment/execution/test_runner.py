@@ -14,7 +14,7 @@ from filelock import FileLock
 from helpers import MATBRIDGE, SEVEN, run_small, small, wait_for, write
 
 import matbridge
-from matbridge.experiment.execution import run_unit as driver
+from matbridge.experiment.execution import tasks
 
 # It waits for a file, so that a test can strike while work is under way.
 GATED = """
@@ -78,7 +78,7 @@ def test_what_a_run_records():
     audit = matbridge.evaluate("castanon2024", "out/trials.csv", "f2", engine="scipy")
     assert audit["cost"].tolist() == pytest.approx(results.trials["cost"].tolist())
     record = json.loads(Path("out/run.json").read_text())
-    assert (record["version"], len(record["case_sha256"])) == (1, 64)
+    assert (record["version"], len(record["case_sha256"])) == (2, 64)
     assert {"matbridge", "numpy", "numba"} <= set(record["runs"][0]["versions"])
 
 
@@ -183,14 +183,14 @@ def test_a_full_disk_loses_nothing():
 
 @pytest.mark.octave
 def test_a_disagreement_with_matpower_is_loud(cli, monkeypatch):
-    results = driver._results
+    results = tasks._results
 
     def miscounted(*arguments):
         return [trial._replace(cost=trial.cost - 0.01) for trial in results(*arguments)]
 
     write("a.yaml", small(verify=None))
     assert "and agrees" in cli("run", "a.yaml", "--out", "good", "--workers", 1).out
-    monkeypatch.setattr(driver, "_results", miscounted)
+    monkeypatch.setattr(tasks, "_results", miscounted)
     status, out, _ = cli("run", "a.yaml", "--out", "bad", "--workers", 1)
     assert status == 1
     assert "DISAGREES on 2" in out

@@ -9,11 +9,10 @@ from matbridge.analysis.report.figures.canvas import BAND, LIMIT, MAIN, Picture,
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.analysis.verification import trial_name
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import solve_case
+from matbridge.powerflow.engine import Slot, solve_case
 from matbridge.powerflow.flows import Flows
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
-from matbridge.problem.edits import generator_labels
 from matbridge.problem.formulation import Formulation
 
 _MOST_TICKS = 30
@@ -51,22 +50,22 @@ def _band(panel: Any, low: Any, high: Any) -> None:
 def _dispatch(panel: Any, formulation: Formulation, flows: Flows) -> None:
     case, rows = formulation.case, np.flatnonzero(formulation.topology.gen_on).tolist()
     _band(panel, *case.gen[np.ix_(rows, [c.PMIN, c.PMAX])].T)
-    by_generator = formulation.zones.by_generator if formulation.zones else {}
+    by_generator = {row: gaps for limit in formulation.limits for row, gaps in limit.gaps.items()}
     zones = [(k, *zone) for k, row in enumerate(rows) for zone in by_generator.get(row, ())]
     if zones:
         places, low, high = np.array(zones).T
         panel.bar(places, high - low, bottom=low, color=LIMIT, alpha=0.4, label="prohibited")
     panel.plot(flows["pg"][rows, 0], "o", color=MAIN, label="output")
-    _label_places(panel, np.array(generator_labels(case))[rows], "generator at bus")
+    _label_places(panel, np.array(formulation.context.labels)[rows], "generator at bus")
     panel.set_ylabel("MW")
 
 
 def _voltages(panel: Any, formulation: Formulation, flows: Flows) -> None:
     case, controls, on = formulation.case, formulation.controls, formulation.topology.bus_on
     limits = case.bus[:, [c.VMIN, c.VMAX]].copy()
-    for slot, *bounds in zip(controls.slots, controls.lower, controls.upper, strict=True):
-        if (slot.table, slot.column) == ("gen", c.VG):
-            limits[formulation.topology.gen_bus[slot.row]] = bounds
+    for row, bus in enumerate(formulation.topology.gen_bus.tolist()):
+        if (columns := controls.setting(Slot("vg", row))) is not None:
+            limits[bus] = controls.lower[columns[0]], controls.upper[columns[0]]
     _band(panel, *limits[on].T)
     panel.plot(flows["vm"][on, 0], "o", color=MAIN, markersize=4, label="voltage")
     _label_places(panel, case.bus_numbers[on], "bus")

@@ -9,7 +9,9 @@ from matbridge.errors import suggest
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec, QuadraticCost, SpecError
+from matbridge.problem.context import SpecError
+from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
+from matbridge.problem.terms.cost_curves import QuadraticCost
 
 
 def generator_labels(case: Case) -> list[str]:
@@ -21,10 +23,9 @@ def generator_labels(case: Case) -> list[str]:
     return labels
 
 
-def edited_case(original: Case, spec: ProblemSpec) -> tuple[Case, dict[int, GeneratorSpec]]:
-    """The case as the problem has it, and the problem's generators by their rows in it."""
+def edited_case(original: Case, spec: ProblemSpec) -> Case:
+    """The case as the problem has it. New generators come last."""
     case = _with_cost_table(original)
-    generators = {}
     for label, generator in spec.generators.items():
         if generator.new:
             case = _with_generator(case, label)
@@ -32,12 +33,30 @@ def edited_case(original: Case, spec: ProblemSpec) -> tuple[Case, dict[int, Gene
         if label not in labels:
             message = f"the case has no generator there. {suggest(label, labels)}"
             raise SpecError(("generators", label), f"{message} To add one, write 'new: true'.")
-        generators[labels.index(label)] = generator
         _edit_generator(case, labels.index(label), generator)
     _edit_branches(case, spec)
     if spec.load_voltage:
         case.bus[np.ix_(Topology(case).pq, [c.VMIN, c.VMAX])] = spec.load_voltage
-    return case, generators
+    for index, control in enumerate(spec.controls):
+        control.prepare(case, ("controls", index))
+    if has_reactive_costs(original) and "reactive_costs" not in spec.ignore:
+        return _with_reactive_costs(case, original)
+    return case
+
+
+def has_reactive_costs(case: Case) -> bool:
+    return case.gencost is not None and len(case.gencost) == 2 * len(case.gen)
+
+
+def with_usable_costs(case: Case) -> Case:
+    """For MATPOWER, which knows no cost model 0."""
+    assert case.gencost is not None
+    missing = case.gencost[:, c.COST_MODEL] == 0
+    if (missing & np.resize(case.gen[:, c.GEN_STATUS] > 0, len(missing))).any():
+        return replace(case, gencost=None)
+    gencost = case.gencost.copy()
+    gencost[np.ix_(missing, [c.COST_MODEL, c.NCOST])] = c.POLYNOMIAL, 1
+    return replace(case, gencost=gencost)
 
 
 def _with_cost_table(case: Case) -> Case:
@@ -46,6 +65,15 @@ def _with_cost_table(case: Case) -> Case:
     table = np.zeros((len(case.gen), max(given.shape[1], c.COST + 3)))
     table[: given.shape[0], : given.shape[1]] = given
     return replace(case.copy(), gencost=table)
+
+
+def _with_reactive_costs(case: Case, original: Case) -> Case:
+    """A new generator's reactive power is free."""
+    assert case.gencost is not None and original.gencost is not None
+    given, reactive = original.gencost[len(original.gen) :], np.zeros_like(case.gencost)
+    reactive[:, [c.COST_MODEL, c.NCOST]] = c.POLYNOMIAL, 1
+    reactive[: len(given), : given.shape[1]] = given
+    return replace(case, gencost=np.vstack([case.gencost, reactive]))
 
 
 def _with_generator(case: Case, label: str) -> Case:

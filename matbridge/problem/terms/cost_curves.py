@@ -1,12 +1,19 @@
-"""The generators' cost curves, from a case's gencost table."""
+"""The cost curves in a case's gencost table: of active power, then of reactive power if any."""
 
 import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats
+from matbridge.files.models import Model, Number
 from matbridge.grid import columns as c
-from matbridge.grid.topology import Topology
-from matbridge.problem.edits import generator_labels
-from matbridge.problem.problem_keys import SpecError
+from matbridge.problem.context import Context, SpecError
+
+
+class QuadraticCost(Model):
+    """a + bP + cP² in $/h, with P in MW."""
+
+    a: Number = 0
+    b: Number = 0
+    c: Number = 0
 
 
 class Segments:
@@ -28,40 +35,41 @@ class Segments:
 
 
 class CostCurves:
-    def __init__(self, topology: Topology) -> None:
-        case = topology.case
-        assert case.gencost is not None
-        polynomials = np.zeros((case.gencost.shape[1] - c.COST, len(case.gen)))
+    """Its rows are those of gencost, which are also the first rows of a table of flows."""
+
+    def __init__(self, context: Context, gencost: Floats) -> None:
+        case = context.case
+        polynomials = np.zeros((gencost.shape[1] - c.COST, len(gencost)))
         self.segments: dict[int, Segments] = {}
-        for row in np.flatnonzero(topology.gen_on).tolist():
-            model, count = case.gencost[row, [c.COST_MODEL, c.NCOST]]
+        for row in np.flatnonzero(np.resize(context.topology.gen_on, len(gencost))).tolist():
+            model, count = gencost[row, [c.COST_MODEL, c.NCOST]]
             width = count * (2 if model == c.PIECEWISE_LINEAR else 1)
             fits = width in range(len(polynomials) + 1)
-            numbers = (
-                case.gencost[row, c.COST : c.COST + int(width)] if fits else np.array([np.nan])
-            )
+            numbers = gencost[row, c.COST : c.COST + int(width)] if fits else np.array([np.nan])
             rising = count >= 2 and (np.diff(numbers[::2]) > 0).all()
             if model == c.POLYNOMIAL and np.isfinite(numbers).all():
                 polynomials[len(polynomials) - len(numbers) :, row] = numbers
             elif model == c.PIECEWISE_LINEAR and np.isfinite(numbers).all() and rising:
                 self.segments[row] = Segments(numbers[::2], numbers[1::2])
             else:
+                generator = row % len(case.gen)
                 raise SpecError(
                     ("case",),
-                    f"{case.label('gen', row)} has no usable row in gencost. Correct the case, or "
-                    f"write generators: {{{generator_labels(case)[row]}: "
+                    f"{case.label('gen', generator)} has no usable row in gencost. Correct the "
+                    f"case, or write generators: {{{context.labels[generator]}: "
                     "{cost: {b: 2, c: 0.01}}}.",
                 )
         used = np.flatnonzero(polynomials.any(axis=1))
-        self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :]
-        """By falling power, then generator."""
+        self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :].copy()
+        """By falling power, then row."""
         self._repeated = BatchConstants(self.polynomials)
 
-    def polynomial_costs(self, pg: Floats) -> Floats:
-        highest, *middle, constant = self._repeated(pg.shape[1])
-        costs = highest * pg
+    def polynomial_costs(self, table: Floats) -> Floats:
+        outputs = table[: self.polynomials.shape[1]]
+        highest, *middle, constant = self._repeated(table.shape[1])
+        costs = highest * outputs
         for coefficients in middle:
             costs += coefficients
-            costs *= pg
+            costs *= outputs
         costs += constant
         return costs

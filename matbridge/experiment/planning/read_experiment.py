@@ -1,0 +1,113 @@
+"""From an experiment's keys to its plan. All that can be checked is checked here."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octave
+from matbridge.errors import notice
+from matbridge.experiment.planning.algorithm_list import read_algorithms
+from matbridge.experiment.planning.experiment_keys import ExperimentSpec
+from matbridge.experiment.planning.plan import Plan, trades_off
+from matbridge.files.models import validate
+from matbridge.files.shipped import find_yaml
+from matbridge.files.yaml_reader import Document, read_yaml
+from matbridge.powerflow.select import resolve_engine
+from matbridge.problem.checks import check_objectives
+from matbridge.problem.definition import Definition
+from matbridge.problem.judge import Judging
+from matbridge.problem.reader import blamed_on, embedded_problem, named_problem, read_problem
+
+ExperimentSource = str | Path | Mapping[str, Any]
+
+MAX_TRIALS_IN_ALL = 10_000_000
+
+
+def read_experiment(
+    source: ExperimentSource, engine: str | None, overrides: MatpowerSettings
+) -> Plan:
+    document, name = _document(source)
+    spec = validate(ExperimentSpec, document)
+    settings = spec.matpower.relative_to(document.folder).overridden_by(overrides)
+    algorithms = read_algorithms(document, spec)
+    problem = embedded_problem(document)
+    definition = read_problem(problem, settings)
+    objectives = _objectives(document, spec, definition)
+    with blamed_on(document, ("scenarios",)):
+        scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
+    if any(map(trades_off, algorithms.values())):
+        with blamed_on(document, ("objectives",)):
+            _check_tradable(definition, objectives)
+    if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > MAX_TRIALS_IN_ALL:
+        message = f"the study has more than {MAX_TRIALS_IN_ALL:,} trials in all. Split it."
+        raise document.error(("trials",), message)
+    if spec.evaluations and spec.evaluations < (first := spec.population * definition.flows):
+        message = (
+            f"each candidate takes {definition.flows} power flows, so the first population alone "
+            f"takes {first:,}. Give more."
+        )
+        raise document.error(("evaluations",), message)
+    with blamed_on(problem, ()):
+        for scenario in scenarios:
+            for objective in objectives:
+                definition.formulate([objective], scenario)
+    check_objectives(definition, objectives)
+    former = None
+    if spec.former_problem:
+        former = read_problem(named_problem(document, "former_problem"), settings)
+    return Plan(
+        name=name,
+        definition=definition,
+        former=former,
+        objectives=objectives,
+        scenarios=scenarios,
+        algorithms=algorithms,
+        budget=spec.budget,
+        trials=spec.trials,
+        seed=spec.seed,
+        rules=Judging(constraints=spec.constraints, tolerance=spec.tolerance),
+        engine=_engine(engine or spec.engine, spec.verify, settings),
+        engine_was_auto=spec.engine == "auto",
+        verify=spec.verify,
+        settings=settings,
+    )
+
+
+def _document(source: ExperimentSource) -> tuple[Document, str]:
+    if isinstance(source, Mapping):
+        document, name = Document.of(source, "experiment"), "experiment"
+    else:
+        path = find_yaml(source, "runners", Path(), "experiment")
+        document, name = read_yaml(path), path.stem
+    if "problem" not in document.data and {"case", "extends"} & set(document.data):
+        message = "this is a problem, not an experiment. Name it under 'problem' in another file."
+        raise document.error((), message)
+    return document, name
+
+
+def _objectives(document: Document, spec: ExperimentSpec, definition: Definition) -> list[str]:
+    names = []
+    for index, asked in enumerate(spec.objectives or list(definition.spec.objectives)[:1]):
+        with blamed_on(document, ("objectives", index)):
+            names.append(definition.objective(asked)[0])
+    return list(dict.fromkeys(names))
+
+
+def _check_tradable(definition: Definition, names: list[str]) -> None:
+    if len(names) < 2:
+        raise ValueError("a Pareto front needs two or more. Add another.")
+    objectives = [definition.objective(name)[1] for name in names]
+    shared = "the points of a Pareto front share their limits."
+    if len({objective.zones for objective in objectives}) > 1:
+        raise ValueError(f"{shared} Give all or none zones.")
+    if len({objective.overload for objective in objectives}) > 1:
+        raise ValueError(f"{shared} Give all the same overload.")
+
+
+def _engine(asked: str, verify: bool, settings: MatpowerSettings) -> str:
+    engine = resolve_engine(asked, settings)
+    if find_octave(settings):
+        find_matpower(settings)
+    elif verify and asked.lower() != "auto":
+        notice("GNU Octave was not found here, so MATPOWER cannot verify the solutions.")
+    return engine

@@ -1,0 +1,56 @@
+"""Writing MAT-files of version 5.
+
+SciPy's savemat stores text as UTF-8 under its length in characters, so Octave cuts off what has
+accents. UTF-16, which MATLAB itself writes, is read whole by both.
+"""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_HEADER = b"MATLAB 5.0 MAT-file, written by matbridge".ljust(116) + bytes(8) + b"\x00\x01IM"
+_INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED, _UTF16 = 1, 2, 5, 6, 9, 14, 15, 17
+_CELLS, _STRUCT, _TEXT, _DOUBLES, _LOGICALS = 1, 2, 4, 6, 0x209
+_FIELD_LENGTH = 64
+
+
+def mat_file(variables: Mapping[str, Any]) -> bytes:
+    """Mappings become structs; lists, tuples and arrays of objects become cells.
+
+    Whole numbers become doubles, whose arithmetic does not round. One dimension makes a row.
+    """
+    packed = [zlib.compress(_matrix(value, name)) for name, value in variables.items()]
+    return _HEADER + b"".join(struct.pack("<II", _COMPRESSED, len(data)) + data for data in packed)
+
+
+def _element(kind: int, data: bytes) -> bytes:
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def _matrix(value: Any, name: str = "") -> bytes:
+    kind, shape, contents = _contents(value)
+    flags = _element(_UINT32, struct.pack("<II", kind, 0))
+    size = _element(_INT32, struct.pack(f"<{len(shape)}i", *shape))
+    return _element(_MATRIX, flags + size + _element(_INT8, name.encode()) + contents)
+
+
+def _contents(value: Any) -> tuple[int, tuple[int, ...], bytes]:
+    if isinstance(value, str):
+        text = value.encode("utf-16-le")
+        return _TEXT, (int(bool(text)), len(text) // 2), _element(_UTF16, text)
+    if isinstance(value, Mapping):
+        length = struct.pack("<HHi", _INT32, 4, _FIELD_LENGTH)
+        names = b"".join(name.encode().ljust(_FIELD_LENGTH, b"\0") for name in value)
+        fields = b"".join(map(_matrix, value.values()))
+        return _STRUCT, (1, 1), length + _element(_INT8, names) + fields
+    if isinstance(value, list | tuple):
+        return _CELLS, (1, len(value)), b"".join(map(_matrix, value))
+    array = np.atleast_2d(value)
+    if array.dtype == object:
+        return _CELLS, array.shape, b"".join(map(_matrix, array.ravel("F")))
+    if array.dtype == bool:
+        return _LOGICALS, array.shape, _element(_UINT8, array.tobytes("F"))
+    return _DOUBLES, array.shape, _element(_DOUBLE, array.astype("<f8").tobytes("F"))

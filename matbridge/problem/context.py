@@ -1,0 +1,56 @@
+"""What every part of a problem is built from."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from matbridge.files.yaml_reader import Place
+from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
+
+if TYPE_CHECKING:
+    from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
+
+
+class SpecError(Exception):
+    """A key does not fit the case. The reader adds the file and line."""
+
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+@dataclass(frozen=True)
+class Context:
+    """The problem's keys, and its case in one scenario."""
+
+    spec: "ProblemSpec"
+    topology: Topology
+    labels: list[str]
+    """How the keys name each generator, by row."""
+    reassigned: frozenset[int]
+    """The buses whose role is not the case's."""
+
+    @property
+    def case(self) -> Case:
+        return self.topology.case
+
+    @property
+    def generators(self) -> Mapping[int, "GeneratorSpec"]:
+        """By row, in the order of the keys."""
+        return {self.labels.index(label): keys for label, keys in self.spec.generators.items()}
+
+    def require_branches(self, numbers: Iterable[int], place: Place) -> None:
+        count = len(self.case.branch)
+        for number in numbers:
+            if not 1 <= number <= count or not self.topology.branch_on[number - 1]:
+                message = f"no branch {number} is in service. Use rows from 1 to {count}."
+                raise SpecError(place, message)
+
+    def generators_with(self, key: str) -> dict[int, Any]:
+        """The value of that key by row, for the generators in service that have it."""
+        return {
+            row: getattr(keys, key)
+            for row, keys in self.generators.items()
+            if getattr(keys, key) and self.topology.gen_on[row]
+        }

@@ -1,0 +1,132 @@
+"""All of a problem's controls as one vector of variables."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from matbridge.arrays import Floats, Ints
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.powerflow.engine import Slot
+from matbridge.problem.context import Context, SpecError
+from matbridge.problem.controls.control import ON_STEP, Control, Variable
+from matbridge.problem.controls.input_writer import InputWriter, PlacedEdit
+from matbridge.problem.states.state import State
+from matbridge.problem.violation import Violation
+
+
+class ControlSet:
+    """With several hours, the variables that all share come first, then each hour's own."""
+
+    def __init__(self, context: Context, states: Sequence[State]) -> None:
+        self.case, self.states = context.case, states
+        self.hours = sum(state.intact for state in states)
+        controls = _built(context)
+        once = [variable for control in controls for variable in control.variables]
+        by_hour = [[self._in_hour(v, hour) for v in once] for hour in range(self.hours)]
+        shared = [v for v in once if not v.hourly and self.hours > 1]
+        self.variables = list(dict.fromkeys([*shared, *(v for hour in by_hour for v in hour)]))
+        self.names = tuple(variable.name for variable in self.variables)
+        numbers = np.array([(v.lower, v.upper, v.step) for v in self.variables], dtype=float)
+        self.lower, self.upper, self.steps = numbers.T.copy()
+        bases = {"p.u.": 1, "": 1, "degrees": np.degrees(1)}
+        self.bases = np.array([bases.get(v.unit, self.case.base_mva) for v in self.variables])
+        self.choices = {
+            k: np.array(v.choices, dtype=float) for k, v in enumerate(self.variables) if v.choices
+        }
+        self._stepped = np.flatnonzero(self.steps)
+        self._borders = {k: (values[1:] + values[:-1]) / 2 for k, values in self.choices.items()}
+        column = {name: k for k, name in enumerate(self.names)}
+        self.columns: Ints = np.array([[column[v.name] for v in hour] for hour in by_hour])
+        """Where each hour finds its variables in the vector."""
+        ends = np.cumsum([len(control.variables) for control in controls])
+        self.parts = list(zip(controls, np.split(self.columns, ends[:-1], axis=1), strict=True))
+        """Each control, with its share of `columns`."""
+        self.edits = [
+            PlacedEdit.of(edit, control, columns)
+            for control, columns in self.parts
+            for edit in control.edits
+        ]
+        self.edits.sort(key=lambda edit: edit.place is not None or edit.how != "set")
+        self.inputs = InputWriter(self.case, states, self.edits)
+        self.slots = self.inputs.slots
+
+    def _in_hour(self, variable: Variable, hour: int) -> Variable:
+        if self.hours == 1 or not variable.hourly:
+            return variable
+        return variable._replace(name=f"{variable.name}_h{hour + 1}")
+
+    def setting(self, slot: Slot) -> Ints | None:
+        """The variable that is this cell in each hour, if it is a control."""
+        for edit in self.edits:
+            if (edit.how, edit.place, edit.slots) == ("set", None, [slot]):
+                return edit.columns
+        return None
+
+    def snapped(self, points: Floats) -> Floats:
+        """With each stepped variable and each choice at its nearest allowed value."""
+        if not len(self._stepped) and not self.choices:
+            return points
+        snapped = points.copy()
+        for control, columns in self.parts:
+            control.repair(snapped, columns)
+        for k, borders in self._borders.items():
+            snapped[:, k] = self.choices[k][borders.searchsorted(snapped[:, k])]
+        if len(self._stepped):
+            snapped[:, self._stepped] = self._on_steps(points[:, self._stepped])
+        return snapped
+
+    def _on_steps(self, values: Floats) -> Floats:
+        lower, upper, step = (part[self._stepped] for part in (self.lower, self.upper, self.steps))
+        counts = np.clip(np.round((values - lower) / step), 0, (upper - lower) / step + ON_STEP)
+        return np.clip(np.round(lower + np.floor(counts) * step, 12), lower, upper)
+
+    def faults(self, point: Floats) -> list[Violation]:
+        """Why a vector, as given, has no power flow."""
+        found = [
+            Violation(f"{self.names[k]} is {point[k]:g}, which is none of its choices")
+            for k, values in self.choices.items()
+            if point[k] not in values
+        ]
+        return found or [
+            fault for control, columns in self.parts for fault in control.faults(point[columns[0]])
+        ]
+
+    def violations(self, point: Floats) -> list[Violation]:
+        """Of the bounds and steps."""
+        inside = np.clip(point, self.lower, self.upper)
+        beyond, off_step = np.abs(point - inside), np.zeros(len(point))
+        off_step[self._stepped] = self._on_steps(inside[self._stepped]) - inside[self._stepped]
+        found = []
+        for k in np.flatnonzero((beyond > 0) | (np.abs(off_step) > ON_STEP)).tolist():
+            name, unit = self.names[k], self.variables[k].unit
+            bound = f"{'above' if point[k] > inside[k] else 'below'} {inside[k]:g}"
+            if not beyond[k]:
+                bound = f"off its steps of {self.steps[k]:g}"
+            if k not in self.choices:
+                size = beyond[k] or abs(off_step[k])
+                found.append(Violation(name, "", bound, "", size, unit, self.bases[k]))
+        return found
+
+    def applied(self, point: Floats, state: int = 0) -> Case:
+        """The case that a vector's power flow solves."""
+        case = self.case.copy()
+        for slot, value in zip(self.slots, self.inputs(point[None])[state], strict=True):
+            getattr(case, slot.table)[slot.row, slot.column] = value
+            if slot.input == "vg":
+                case.gen[case.gen[:, c.GEN_BUS] == case.gen[slot.row, c.GEN_BUS], c.VG] = value
+        return case
+
+
+def _built(context: Context) -> list[Control]:
+    entries, controls, seen = context.spec.controls, [], Counter[str]()
+    for index, keys in enumerate(entries):
+        controls.append(keys.build(context, ("controls", index), entries[:index]))
+        for variable in controls[-1].variables:
+            seen[variable.name] += 1
+            if seen[variable.name] > 1:
+                raise SpecError(("controls", index), f"{variable.name} is listed twice. Keep one.")
+    if not seen:
+        raise SpecError(("controls",), "the case has none of these controls. Add others.")
+    return controls

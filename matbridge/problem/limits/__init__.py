@@ -1,0 +1,1 @@
+"""What a feasible candidate keeps to. Each kind is a file, and a line in `limit_kinds`."""

@@ -1,0 +1,57 @@
+"""The case's capability curves: Q limits that slope with a generator's P."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from matbridge.arrays import Bools, Floats
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.solved import Solved
+
+if TYPE_CHECKING:
+    from matbridge.problem.objective import Objective
+
+_PC1, _PC2, _QC1MIN, _QC1MAX, _QC2MIN, _QC2MAX = range(c.PMIN + 1, c.PMIN + 7)
+
+
+def has_capability_curve(case: Case) -> Bools:
+    return case.gen[:, _PC1] < case.gen[:, _PC2]
+
+
+class CapabilityCurves(Ranges):
+    """Its quantities are Q less the lower line, and Q less the upper one."""
+
+    def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
+        case, penalty = context.case, context.spec.penalty
+        self.rows = np.flatnonzero(limited).repeat(2)
+        gen = case.gen[limited]
+        first, second = gen[:, [_QC1MIN, _QC1MAX]], gen[:, [_QC2MIN, _QC2MAX]]
+        slopes = (second - first) / (gen[:, [_PC2]] - gen[:, [_PC1]])
+        self.slopes = slopes.reshape(-1, 1)
+        self.intercepts = (first - slopes * gen[:, [_PC1]]).reshape(-1, 1)
+        name, base = "Qg less the capability curve", case.base_mva
+        quantities = [
+            Quantity(name, case.label("gen", row), "MVAr", base, penalty.reactive, *bounds)
+            for row in np.flatnonzero(limited).tolist()
+            for bounds in ((0, np.inf), (-np.inf, 0))
+        ]
+        super().__init__(quantities, [state.label for state in controls.states], penalty.per_unit)
+
+    @classmethod
+    def of(
+        cls, context: Context, controls: ControlSet, _: "Objective"
+    ) -> "CapabilityCurves | None":
+        limited = has_capability_curve(context.case) & context.topology.gen_on
+        wanted = limited.any() and "capability_curves" not in context.spec.ignore
+        return cls(context, controls, limited) if wanted else None
+
+    def values(self, solved: Solved) -> Floats:
+        lines = self.intercepts + self.slopes * solved.flows["pg"][self.rows]
+        return solved.by_state(solved.flows["qg"][self.rows] - lines)
+
+    def as_matlab(self) -> dict[str, Any]:
+        return {"kind": "capability"}

@@ -1,0 +1,63 @@
+"""What a kind of limit provides. Its numbers have a column per candidate."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from matbridge.arrays import Bools, Floats
+from matbridge.files.models import Model
+from matbridge.landscape import Interval
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.shortcuts import Measure
+from matbridge.problem.solved import Solved
+from matbridge.problem.violation import Violation
+
+if TYPE_CHECKING:
+    from matbridge.problem.objective import Objective
+
+
+class Limit:
+    generator_keys: ClassVar[type[Model] | None] = None
+    """The keys that it adds to the entries of `generators`."""
+    reported_as: ClassVar[str] = "penalty"
+    """The column of an audit that holds its penalty."""
+    gaps: Mapping[int, list[Interval]] = {}
+    """By generator: the open ranges of output that it forbids."""
+    may_retry = False
+
+    @classmethod
+    def of(cls, context: Context, controls: ControlSet, objective: "Objective") -> "Limit | None":
+        """None where the problem has no such limit."""
+        raise NotImplementedError
+
+    def penalty(self, solved: Solved) -> Floats:
+        """Exactly 0 where it is met, and NaN where a flow diverged."""
+        raise NotImplementedError
+
+    def worst(self, solved: Solved) -> Floats:
+        """The largest violation in per unit, or 0."""
+        raise NotImplementedError
+
+    def margins(self, solved: Solved) -> Floats:
+        """Rows of distances in per unit, negative beyond the limit."""
+        raise NotImplementedError
+
+    def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
+        """Each with its candidate."""
+        raise NotImplementedError
+
+    def shortcut(self) -> Measure | None:
+        """A compiled `penalty`, if it has one."""
+        return None
+
+    def repairer(self, compiled: bool) -> Callable[[Floats], None] | None:
+        """What moves vectors inside it, in place and without a power flow."""
+        return None
+
+    def retry(self, points: Floats, solved: Solved) -> Bools:
+        """If it `may_retry`: change in place the vectors that deserve a second power flow."""
+        raise NotImplementedError
+
+    def as_matlab(self) -> dict[str, Any]:
+        """Its `kind` in octave/matbridge_objective.m, and what that needs beside the case."""
+        raise NotImplementedError

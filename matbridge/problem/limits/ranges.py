@@ -1,0 +1,95 @@
+"""What the limits share that keep quantities between two bounds, under a quadratic penalty."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matbridge.arrays import BatchConstants, Floats, column_sums
+from matbridge.problem.limits.limit import Limit
+from matbridge.problem.shortcuts import Measure, compiled_loop
+from matbridge.problem.solved import Solved
+from matbridge.problem.violation import Violation
+
+
+class Quantity(NamedTuple):
+    """One thing that is kept in range, in each of several states."""
+
+    name: str
+    element: str
+    unit: str
+    base: float
+    """How much of the unit makes one per unit."""
+    weight: float
+    """The factor on its squared violation."""
+    lower: float | Floats = -np.inf
+    upper: float | Floats = np.inf
+    """One for all states, or one for each."""
+    flat: float = 0
+    """Added whenever it is too high."""
+
+
+class Ranges(Limit):
+    def __init__(self, quantities: Sequence[Quantity], states: Sequence[str], per_unit: bool):
+        self.quantities, self.states = quantities, states
+        table = np.empty((5, len(quantities), len(states)))
+        for k, q in enumerate(quantities):
+            weight = q.weight / q.base**2 if per_unit else q.weight
+            table[0, k], table[1, k], table[2:, k].T[:] = q.lower, q.upper, (weight, q.flat, q.base)
+        self._table = table.reshape(5, -1)
+        self.lower, self.upper, _, _, self.bases = self._table[..., None]
+        self._repeated = BatchConstants(self._table[:3])
+
+    def values(self, solved: Solved) -> Floats:
+        """A row for each quantity and state, the state varying fastest."""
+        raise NotImplementedError
+
+    def _excess(self, solved: Solved) -> Floats:
+        values, (lower, upper, _) = self.values(solved), self._repeated(solved.count)
+        allowed = np.maximum(values, lower)
+        np.minimum(allowed, upper, out=allowed)
+        return np.subtract(values, allowed, out=allowed)
+
+    def penalty(self, solved: Solved) -> Floats:
+        excess = self._excess(solved)
+        charges = excess * excess
+        charges *= self._repeated(solved.count)[2]
+        if self._table[3].any():
+            charges += (excess > 0) * self._table[3, :, None]
+        return column_sums(charges)
+
+    def shortcut(self) -> Measure:
+        loop, rows = compiled_loop(_penalties), self._table[:4].T.copy()
+        return lambda solved: loop(np.ascontiguousarray(self.values(solved)), rows)
+
+    def worst(self, solved: Solved) -> Floats:
+        return (np.abs(self._excess(solved)) / self.bases).max(axis=0, initial=0)
+
+    def margins(self, solved: Solved) -> Floats:
+        values, (has_lower, has_upper) = self.values(solved), np.isfinite(self._table[:2])
+        below, above = (self.upper - values) / self.bases, (values - self.lower) / self.bases
+        return np.concatenate([below[has_upper], above[has_lower]])
+
+    def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
+        excess = self._excess(solved)
+        for row, k in np.argwhere(np.abs(excess) > 0).tolist():
+            size, (index, state) = float(excess[row, k]), divmod(row, len(self.states))
+            q = self.quantities[index]
+            bound = f"above {self.upper[row, 0]:g}" if size > 0 else f"below {self.lower[row, 0]:g}"
+            label = self.states[state]
+            yield k, Violation(q.name, q.element, bound, label, abs(size), q.unit, q.base)
+
+    def reversed(self) -> Iterator[str]:
+        """The quantities whose lower bound is above the upper one."""
+        for row in (np.flatnonzero(self.lower > self.upper) // len(self.states)).tolist():
+            yield str(Violation(self.quantities[row].name, self.quantities[row].element))
+
+
+def _penalties(values: Floats, rows: Floats) -> Floats:
+    penalty = np.zeros(values.shape[1])
+    for row in range(len(rows)):
+        lower, upper, weight, flat = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+        for k in range(len(penalty)):
+            excess = values[row, k] - min(max(values[row, k], lower), upper)
+            penalty[k] += excess * excess * weight + (flat if excess > 0 else 0.0)
+    return penalty

@@ -1,0 +1,1 @@
+"""The operating points in which one candidate is judged."""

@@ -1,0 +1,54 @@
+"""`fuel`: the generators' costs."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from matbridge.arrays import Floats, column_sums
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.shortcuts import Measure, compiled_loop
+from matbridge.problem.solved import Solved
+from matbridge.problem.terms.cost_curves import CostCurves
+from matbridge.problem.terms.term import Pieces, Term
+
+
+class Fuel(Term):
+    unit: ClassVar[str] = "$/h"
+
+    def __init__(self, context: Context, controls: ControlSet) -> None:
+        super().__init__(context, controls)
+        assert context.case.gencost is not None
+        self.gencost = context.case.gencost
+        self.curves = CostCurves(context, self.gencost)
+
+    def pieces(self, solved: Solved) -> Pieces:
+        table = solved.flows.table
+        smooth, maxima = column_sums(self.curves.polynomial_costs(table)), []
+        for row, segments in self.curves.segments.items():
+            if segments.convex:
+                maxima.append(segments.lines(table[row]))
+            else:
+                smooth += segments.cost(table[row])
+        return Pieces(smooth, None, maxima)
+
+    def shortcut(self) -> Measure | None:
+        if self.curves.segments:
+            return None
+        loop, polynomials = compiled_loop(_polynomial_sums), self.curves.polynomials
+        return lambda solved: loop(solved.flows.table, polynomials)
+
+    def as_matlab(self) -> dict[str, Any]:
+        return {"gencost": self.gencost}
+
+
+def _polynomial_sums(table: Floats, polynomials: Floats) -> Floats:
+    cost, term = np.zeros(table.shape[1]), np.empty(table.shape[1])
+    for row in range(polynomials.shape[1]):
+        term[:] = 0
+        for power in range(len(polynomials)):
+            coefficient = polynomials[power, row]
+            for k in range(len(cost)):
+                term[k] = term[k] * table[row, k] + coefficient
+        cost += term
+    return cost

@@ -1,0 +1,13 @@
+"""The kinds of term, by their names in an objective."""
+
+from matbridge.problem.terms import emission, fuel, l_index, loss, valve_point, voltage_deviation
+from matbridge.problem.terms.term import Term
+
+TERM_KINDS: dict[str, type[Term]] = {
+    "fuel": fuel.Fuel,
+    "valve_point": valve_point.RippledFuel,
+    "loss": loss.Loss,
+    "emission": emission.Emission,
+    "l_index": l_index.LIndex,
+    "voltage_deviation": voltage_deviation.VoltageDeviation,
+}

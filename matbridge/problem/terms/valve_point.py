@@ -1,0 +1,60 @@
+"""`valve_point`: fuel with the ripple of the steam valves."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from matbridge.arrays import BatchConstants, Floats
+from matbridge.files.models import Model, Number
+from matbridge.grid import columns as c
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.shortcuts import Measure, compiled_loop
+from matbridge.problem.solved import Solved
+from matbridge.problem.terms.fuel import Fuel
+from matbridge.problem.terms.term import Pieces, coefficients, matlab_rows
+
+
+class ValvePoint(Model):
+    """Adds |d sin(e (Pmin − P))| in $/h."""
+
+    d: Number
+    e: Number
+
+
+class ValvePointKeys(Model):
+    valve_point: ValvePoint | None = None
+
+
+class RippledFuel(Fuel):
+    generator_keys: ClassVar[type[Model] | None] = ValvePointKeys
+    includes: ClassVar[tuple[str, ...]] = ("fuel",)
+
+    def __init__(self, context: Context, controls: ControlSet) -> None:
+        super().__init__(context, controls)
+        self.rows, self.numbers = coefficients(context, "valve_point")
+        self.constants = np.vstack([self.numbers, context.case.gen[self.rows, c.PMIN]])
+        self._repeated = BatchConstants(self.constants)
+
+    def pieces(self, solved: Solved) -> Pieces:
+        smooth, _, maxima = super().pieces(solved)
+        d, e, lowest = self._repeated(len(solved.inputs))
+        return Pieces(smooth, d * np.sin(e * (lowest - solved.flows["pg"][self.rows])), maxima)
+
+    def shortcut(self) -> Measure | None:
+        if (fuel := super().shortcut()) is None:
+            return None
+        loop, valves = compiled_loop(_add_ripple), np.column_stack([self.rows, *self.constants])
+        return lambda solved: loop(fuel(solved), solved.flows.table, valves)
+
+    def as_matlab(self) -> dict[str, Any]:
+        return super().as_matlab() | {"valves": matlab_rows(self.rows, self.numbers)}
+
+
+def _add_ripple(cost: Floats, table: Floats, valves: Floats) -> Floats:
+    for v in range(len(valves)):
+        row, d, e, lowest = int(valves[v, 0]), valves[v, 1], valves[v, 2], valves[v, 3]
+        for k in range(len(cost)):
+            cost[k] += abs(d * math.sin(e * (lowest - table[row, k])))
+    return cost

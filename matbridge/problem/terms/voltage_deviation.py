@@ -1,0 +1,13 @@
+"""`voltage_deviation`: the load buses' distances from 1 p.u., added up."""
+
+from typing import ClassVar
+
+from matbridge.problem.solved import Solved
+from matbridge.problem.terms.term import Pieces, Term
+
+
+class VoltageDeviation(Term):
+    unit: ClassVar[str] = "p.u."
+
+    def pieces(self, solved: Solved) -> Pieces:
+        return Pieces(0.0, solved.flows["vm"][self.context.topology.pq] - 1)
