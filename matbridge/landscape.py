@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from matbridge.arrays import Bools, Floats
+from matbridge.arrays import Bools, Floats, Ints
 
 Interval = tuple[float, float]
 
@@ -52,6 +52,28 @@ class SmoothFunctions:
     """Of a similar scale, and not negative where the candidate is feasible."""
     gapped: Floats
     """The values of `Landscape.gapped`."""
+    hints: "Hints"
+
+
+class Hints(Protocol):
+    """What else a solved batch can tell. None of it takes a power flow."""
+
+    @property
+    def groups(self) -> Ints:
+        """A number for each control. Controls with the same number share no power flow."""
+        ...
+
+    def recombined(self, points: Floats) -> SmoothFunctions:
+        """At points each of whose power flows some candidate of the batch has had."""
+        ...
+
+    def squares(self) -> Floats:
+        """Rows, half the sum of whose squares curves about as the cost does."""
+        ...
+
+    def starts(self) -> Floats:
+        """Points that are likely to have a solution, where random ones may have none."""
+        ...
 
 
 class ZonedQuantity(NamedTuple):

@@ -1,18 +1,25 @@
 """A solved batch as smooth functions, for methods that use gradients."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from matbridge.arrays import column_sums
+from matbridge.arrays import Floats, Ints, column_sums
 from matbridge.landscape import Interval, SmoothFunctions, ZonedQuantity
 from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.flows import Flows
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.solved import Solved
+from matbridge.problem.squares import probes, squares
+from matbridge.problem.starts import starts
 
 
 class SmoothView:
     """Of the first objective."""
 
     def __init__(self, formulation: Formulation, tolerance: float) -> None:
+        self.formulation = formulation
         self.terms = formulation.sums[0] if formulation.sums else []
         self.limits, self.tolerance = formulation.limits, tolerance
         gaps: dict[int, list[Interval]] = {}
@@ -40,7 +47,53 @@ class SmoothView:
             [hour for rows in maxima for hour in np.hsplit(rows, solved.hours)],
             np.vstack([limit.margins(solved) for limit in self.limits]) + self.tolerance,
             solved.by_state(intact.flows["pg"][self._gapped_rows]),
+            BatchHints(self, solved),
         )
+
+    @cached_property
+    def starts(self) -> Floats:
+        return starts(self.formulation)
+
+
+@dataclass
+class BatchHints:
+    """The landscape's `Hints`."""
+
+    view: SmoothView
+    solved: Solved
+
+    @property
+    def groups(self) -> Ints:
+        """A variable has one number in all hours."""
+        columns = self.view.formulation.controls.columns
+        groups = np.empty(self.solved.points.shape[1], dtype=np.intp)
+        groups[columns] = columns[0]
+        return groups
+
+    def recombined(self, points: Floats) -> SmoothFunctions:
+        formulation, sources = self.view.formulation, []
+        for columns in formulation.controls.columns:
+            had = {row.tobytes(): k for k, row in enumerate(self.solved.points[:, columns])}
+            sources.append([had[row.tobytes()] for row in points[:, columns]])
+        by_state = np.array(sources)[[state.hour for state in formulation.states]]
+        return self.view(_taken(self.solved, points, by_state))
+
+    def squares(self) -> Floats:
+        case, intact = self.view.formulation.case, self.solved.intact()
+        first = np.full(probes(case), intact.by_state(intact.flows.converged).all(axis=0).argmax())
+        repeated = _taken(intact, intact.points[first], np.tile(first, (intact.hours, 1)))
+        return squares(case, self.view.terms, intact, repeated)
+
+    def starts(self) -> Floats:
+        return self.view.starts.copy()
+
+
+def _taken(solved: Solved, points: Floats, sources: Ints) -> Solved:
+    """`sources` says for each (state, point) whose flow it gets."""
+    flows, chosen = solved.flows, np.ravel(sources.T + solved.count * np.arange(len(sources)), "F")
+    outcomes = (flows.converged[chosen], flows.iterations[chosen], flows.islanded[chosen])
+    taken = Flows(flows.layout, flows.table.take(chosen, axis=1), *outcomes)
+    return Solved(points, solved.inputs[chosen], taken, solved.hours)
 
 
 def _merged(intervals: list[Interval]) -> list[Interval]:

@@ -1,199 +1,132 @@
-"""One constrained local solve: SLSQP on batched forward differences.
-
-Each kink of the cost becomes a variable that must stay above the kink's pieces, so that SLSQP
-sees only smooth functions.
-"""
+"""One constrained local solve, by sequential quadratic programming."""
 
 import contextlib
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize, nnls
 
-from matbridge.algorithms.search import Search
-from matbridge.arrays import Floats
+from matbridge.algorithms.memetic.curvature import Curvature
+from matbridge.algorithms.memetic.quadratic import NoStep, QuadraticModel, Step
+from matbridge.algorithms.memetic.region import Region
+from matbridge.algorithms.memetic.sample import Sample, Tangent
+from matbridge.algorithms.search import BudgetSpent
+from matbridge.arrays import Bools
 
-# Limits are met with this much to spare, which is more than any two solvers differ by.
-SPARE = 1e-7
-_STEP = 1e-6
-# SLSQP starts with a unit Hessian, which suits a cost of about this size on a unit box.
-_COST_SIZE = 300.0
-_PRECISION = 1e-8
-_TREND = 6
-_RESTORING_STEPS = 3
-
-
-class Region(NamedTuple):
-    """Bounds on the controls, and on the gapped quantities that are no controls."""
-
-    lower: Floats
-    upper: Floats
-    gapped_lower: Floats
-    gapped_upper: Floats
+# It has converged when a step promises less than this share of the cost.
+_PRECISION = 1e-10
+_TREND = 4
+_CORRECTIONS = 3
+_RESTORING_STEPS = 8
+# No step may break a margin by more than this, or by twice as much as before.
+_WORST_SHORTFALL = 0.3
 
 
-class Iterate(NamedTuple):
-    point: Floats
-    cost: float
-    shortfall: float
-    """How far the tightest margin is from safe; 0 where all are."""
-    gapped: Floats
-
-
-class _Abandoned(Exception):
-    """The solve left the solvable region, cannot catch up, or is running out of budget."""
-
-
-def _shortest(slopes: Floats, needed: Floats) -> Floats:
-    """The shortest x with slopes x ≥ needed: Lawson and Hanson's least distance programming."""
-    size = max(needed.max(initial=0), SPARE)
-    matrix, target = np.vstack([slopes.T, needed / size]), np.append(np.zeros(slopes.shape[1]), 1)
-    try:
-        residual = matrix @ nnls(matrix, target)[0] - target
-    except RuntimeError:
-        raise _Abandoned from None
-    if residual[-1] > -1e-12:
-        raise _Abandoned
-    return -residual[:-1] / residual[-1] * size
+class Optimum(NamedTuple):
+    sample: Sample
+    curvature: Curvature
 
 
 class LocalSolve:
-    def __init__(self, search: Search, start: Floats, region: Region) -> None:
-        self.search, self.region = search, region
-        self.start = np.clip(start, region.lower, region.upper)
-        self.free = np.flatnonzero(region.upper > region.lower)
-        self.span = search.span[0, self.free]
-        self.units = np.array([quantity.unit for quantity in search.landscape.gapped])[:, None]
-        self.last: Iterate | None = None
-        self.best: Iterate | None = None
-        """The safe iterate of least cost."""
-        self._trail: list[Iterate] = []
-        self._values: tuple[bytes, Floats] = (b"", np.empty(0))
-        self._slopes: tuple[bytes, Floats] = (b"", np.empty(0))
-        self._piece_counts: list[int] = []
+    def __init__(self, region: Region, tangent: Tangent, curvature: Curvature) -> None:
+        self.region, self.tangent, self.curvature = region, tangent, curvature
+        self.here = self.best = tangent.sample
+        self._scale = tangent.scale
+        self._prices = np.zeros(len(self.here.margins))
+        self._working: Bools | None = None
+        self._damping = 0.0
+        self._trail: list[Sample] = []
 
-    def minimise(self, iterations: int, to_beat: float) -> None:
-        self._to_beat = to_beat
-        with contextlib.suppress(_Abandoned):
-            self._minimise(iterations)
-
-    def _minimise(self, iterations: int) -> None:
-        size, origin = len(self.free), np.zeros(len(self.free))
-        values = self._at(origin)
-        if not size or self.last is None:
-            return
-        kinks = np.repeat(np.eye(len(self._piece_counts)), self._piece_counts, axis=0)
-        pieces, scale = slice(1, 1 + len(kinks)), _COST_SIZE / max(abs(self.last.cost), 1e-6)
-        # A margin that no control moves can neither be gained nor lost.
-        margins = pieces.stop + np.flatnonzero(self._gradients(origin)[pieces.stop :].any(axis=1))
-        heights = np.where(kinks.T, values[pieces], -np.inf).max(axis=1, initial=-np.inf) * scale
-
-        def cost(z: Floats) -> float:
-            return float(self._at(z[:size])[0] * scale + z[size:].sum())
-
-        def cost_slope(z: Floats) -> Floats:
-            return np.append(self._gradients(z[:size])[0] * scale, np.ones(len(heights)))
-
-        def room(z: Floats) -> Floats:
-            at = self._at(z[:size])
-            return np.append(kinks @ z[size:] - at[pieces] * scale, at[margins] - SPARE)
-
-        def room_slope(z: Floats) -> Floats:
-            slopes = self._gradients(z[:size])
-            unrelated = np.zeros((len(margins), len(heights)))
-            return np.block([[-slopes[pieces] * scale, kinks], [slopes[margins], unrelated]])
-
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            minimize(
-                cost,
-                np.append(origin, heights),
-                jac=cost_slope,
-                method="SLSQP",
-                bounds=[*self._box().T, *[(None, None)] * len(heights)],
-                constraints={"type": "ineq", "fun": room, "jac": room_slope},
-                callback=lambda _: self._check_trend(),
-                options={"maxiter": iterations, "ftol": _PRECISION},
-            )
-
-    def restore(self) -> Iterate | None:
-        """From a near miss to a safe point, by shortest steps on the linearised margins."""
-        move = np.zeros(len(self.free))
-        with contextlib.suppress(_Abandoned):
-            for _ in range(_RESTORING_STEPS):
-                values = self._at(move)
-                if self.best:
+    def minimise(self, iterations: int, to_beat: float, reserve: int) -> Optimum:
+        """It gives up if it cannot catch up with `to_beat`, and leaves `reserve` candidates."""
+        self._reserve = reserve + _RESTORING_STEPS
+        with contextlib.suppress(NoStep, BudgetSpent):
+            for _ in range(iterations):
+                if not self._advance() or self._hopeless(to_beat):
                     break
-                first = 1 + sum(self._piece_counts)
-                slopes = self._gradients(move)[first:]
-                movable, identity = slopes.any(axis=1), np.eye(len(move))
-                low, high = self._box() - move
-                needed = np.concatenate([SPARE - values[first:][movable], low, -high])
-                move = move + _shortest(np.vstack([slopes[movable], identity, -identity]), needed)
-            self._at(move)
-        return self.best
+        safe_cost = np.inf if self.best.shortfall else self.best.cost
+        if self.here.cost < min(to_beat, safe_cost):
+            with contextlib.suppress(NoStep, BudgetSpent):
+                self._restore()
+        return Optimum(self.best, self.curvature)
 
-    def _box(self) -> Floats:
-        return (np.array(self.region[:2]) - self.start)[:, self.free] / self.span
+    def _model(self) -> QuadraticModel:
+        damping = (self._damping + 1e-7 * self._scale) * np.eye(len(self.region.free))
+        return QuadraticModel(self.tangent, self.curvature.matrix + damping, self._scale)
 
-    def _check_trend(self) -> None:
-        assert self.last is not None
-        if self.search.affordable()[0] < (_RESTORING_STEPS + 2) * (len(self.free) + 12):
-            raise _Abandoned  # while there is still enough to restore feasibility
-        self._trail.append(self.last)
-        recent = self._trail[-_TREND:]
+    def _advance(self) -> bool:
+        """One iteration. False if there is no more to gain."""
+        model, before = self._model(), self.tangent
+        step = model.step(self.here, self.region.box(self.here.point), self._working)
+        self._working = step.working
+        # Powell's rule: a margin's price stays above its multiplier, and falls slowly.
+        multipliers = step.multipliers[len(self.here.kinks) :]
+        self._prices = np.maximum(1.2 * multipliers, (self._prices + multipliers) / 2)
+        expected = self.here._replace(values=self.here.values + before.slopes @ step.move)
+        gain = self._merit(self.here, step) - self._merit(expected, step)
+        least_gain = _PRECISION * max(abs(self.here.cost), 1e-3 * self._scale)
+        if gain < least_gain:
+            return False
+        share = self._line_search(model, step, gain)
+        if not share:
+            self._damping = max(100 * self._damping, 1e-2 * self._scale)
+            return gain > 100 * least_gain and self._damping < 1e3 * self._scale
+        if share == 1:
+            self._damping /= 4
+        else:
+            direction = step.move / np.linalg.norm(step.move)
+            self._damping = 2 * self._damping + float(direction @ self.curvature.matrix @ direction)
+        (tangent,) = self.region.tangents(self.here.point[None], reserve=self._reserve)
+        if not tangent.solved:
+            return False
+        self.tangent = tangent
+        # Until the margins can be met, the multipliers say nothing about the optimum.
+        if step.relaxation < 1e-6:
+            moved = (self.here.point - before.sample.point)[self.region.free] / self.region.span
+            weights = np.append(1, -model.signs * step.multipliers)
+            change = weights @ tangent.slopes - weights @ before.slopes
+            self.curvature = self.curvature.updated(moved, change)
+        return True
+
+    def _merit(self, sample: Sample, step: Step) -> float:
+        return sample.cost + float(self._prices @ np.maximum(-sample.margins - step.relaxation, 0))
+
+    def _line_search(self, model: QuadraticModel, step: Step, gain: float) -> float:
+        """Go along the step, bent to follow curved margins. Returns the share taken."""
+        here, level = self.here, self._merit(self.here, step)
+        for share in (0.3**k for k in range(6)):
+            move, previous = share * step.move, np.inf
+            for _ in range(_CORRECTIONS):
+                there = self.region.sample(self.region.moved(here.point, move), self._reserve)
+                if not there.solved or (merit := self._merit(there, step)) >= previous:
+                    break
+                tame = there.shortfall < max(_WORST_SHORTFALL, 2 * here.shortfall)
+                if tame and merit < level - 0.1 * share * gain:
+                    self._go(there)
+                    return share
+                errors = there.values - here.values - self.tangent.slopes @ move
+                move, previous = share * step.move + model.correction(step, errors), merit
+        return 0
+
+    def _go(self, there: Sample) -> None:
+        self.here = there
+        self._trail.append(there)
+        self.best = min(self.best, there, key=lambda sample: (sample.shortfall, sample.cost))
+
+    def _hopeless(self, to_beat: float) -> bool:
         if len(self._trail) < 2 * _TREND:
-            return
-        costs, shortfalls = np.array([(step.cost, step.shortfall) for step in recent]).T
-        if costs.min() - self._to_beat > 20 * np.ptp(costs) and shortfalls.min() < 1e-2:
-            raise _Abandoned
-        if shortfalls.min() > max(1e-3, 100 * np.ptp(shortfalls)):
-            raise _Abandoned
+            return False
+        costs, shortfalls = np.array([(s.cost, s.shortfall) for s in self._trail[-_TREND:]]).T
+        outrun = costs.min() - to_beat > 20 * np.ptp(costs) and shortfalls.min() < 1e-2
+        return outrun or shortfalls.min() > max(1e-3, 1000 * np.ptp(shortfalls))
 
-    def _points(self, moves: Floats) -> Floats:
-        points = np.tile(self.start, (len(moves), 1))
-        points[:, self.free] += moves * self.span
-        return points
-
-    def _functions(self, points: Floats) -> tuple[Floats, Floats]:
-        """Rows of: the smooth cost, the kinks' pieces and the margins. Also the gapped values."""
-        expansion = self.search.expand(points)
-        self._piece_counts = [len(pieces) for pieces in expansion.maxima]
-        above = (expansion.gapped - self.region.gapped_lower[:, None]) / self.units
-        below = (self.region.gapped_upper[:, None] - expansion.gapped) / self.units
-        bounded = np.isfinite([*self.region.gapped_lower, *self.region.gapped_upper])
-        edges = np.vstack([above, below])[bounded]
-        rows = np.vstack([expansion.smooth, *expansion.maxima, expansion.margins, edges])
-        return rows, expansion.gapped
-
-    def _at(self, move: Floats) -> Floats:
-        if self._values[0] != move.tobytes() or self.last is None:
-            point = np.clip(self._points(move[None]), self.region.lower, self.region.upper)
-            rows, gapped = self._functions(point)
-            values = rows[:, 0]
-            if np.isfinite(values).all():
-                self._keep(point[0], values, gapped[:, 0])
-            elif self.last is None:
-                raise _Abandoned
-            else:  # a wall, from which the line search backs off
-                values = np.append(1e3 * abs(self.last.cost) + 1, self._values[1][1:])
-            self._values = (move.tobytes(), values)
-        return self._values[1]
-
-    def _keep(self, point: Floats, values: Floats, gapped: Floats) -> None:
-        *kinks, margins = np.split(values[1:], np.cumsum(self._piece_counts, dtype=int))
-        cost = values[0] + sum(pieces.max() for pieces in kinks)
-        # A margin of exactly 0 is a fixed quantity that sits on its limit.
-        shortfall = max(0.0, SPARE / 2 - margins[margins != 0].min(initial=np.inf))
-        self.last = Iterate(point, cost, shortfall, gapped)
-        if not shortfall and (self.best is None or cost < self.best.cost):
-            self.best = self.last
-
-    def _gradients(self, move: Floats) -> Floats:
-        if self._slopes[0] != move.tobytes():
-            values = self._at(move)
-            rows = self._functions(self._points(move + _STEP * np.eye(len(move))))[0]
-            if not np.isfinite(rows).all():
-                raise _Abandoned
-            self._slopes = (move.tobytes(), (rows - values[:, None]) / _STEP)
-        return self._slopes[1]
+    def _restore(self) -> None:
+        """From a near miss to a safe point, by shortest steps on the last slopes."""
+        model = self._model()
+        for _ in range(_RESTORING_STEPS):
+            if not (shortfall := self.here.shortfall):
+                return
+            step = model.step(self.here, self.region.box(self.here.point), downhill=False)
+            there = self.region.sample(self.region.moved(self.here.point, step.move))
+            if not there.solved or there.shortfall > 2 * shortfall or step.relaxation > 1e-6:
+                return
+            self._go(there)

@@ -6,14 +6,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from matbridge.algorithms.base import Algorithm, clip, draw_others, everyone, flat_rows, pick
-from matbridge.algorithms.memetic.refinement import Refinement
-from matbridge.algorithms.paper.de import inherited_coordinates
+from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.memetic.exploration import explore
+from matbridge.algorithms.memetic.neighbours import Neighbours, beats
+from matbridge.algorithms.memetic.refinement import Refinement, Solution
 from matbridge.algorithms.search import BudgetSpent, Search
+from matbridge.arrays import Floats
 from matbridge.files.models import Fraction, Whole
 
-# A relative gain below this is the same optimum found again.
-_SAME_OPTIMUM = 1e-7
+_CHOICES_REDRAWN = 3
 
 
 class Memetic(Algorithm):
@@ -24,47 +25,55 @@ class Memetic(Algorithm):
     exploration: Fraction = 0.1
     """The share of the budget for the global search."""
     patience: Annotated[Whole, Field(ge=0)] = 3
-    """It stops early after this many restarts in a row that bring no gain."""
+    """It stops early after this many restarts in a row that bring no gain, for each choice."""
     iterations: Annotated[Whole, Field(ge=1)] = 400
-    """The most SLSQP iterations in one local search."""
+    """The most iterations in one local search."""
 
     def run(self, search: Search) -> None:
-        self._explore(search)
-        with contextlib.suppress(BudgetSpent):
-            self._refine(search)
+        explore(search, self.exploration * search.budget.total)
+        if search.span.any():
+            with contextlib.suppress(BudgetSpent):
+                self._refine(search)
         search.note()
 
-    def _explore(self, search: Search) -> None:
-        """DE/current-to-pbest/1/bin with a dithered factor."""
-        population, fitness = search.start()
-        for _ in search.generations():
-            if search.spent[0] >= self.exploration * search.budget.total:
-                return
-            elite = fitness[:, 0].argsort()[search.integers(search.size, -(-search.size // 5))]
-            one, other = pick(population, flat_rows(draw_others(search, everyone(search), 2)))
-            factor = 0.4 + 0.5 * search.random(search.size, 1)
-            child = population + factor * (pick(population, elite) - population + one - other)
-            draws = search.random(search.size, search.dimension)
-            np.putmask(child, inherited_coordinates(search, draws, 0.9), population)
-            child = clip(search, child)
-            score = search.evaluate(child)
-            better = score <= fitness
-            population[better], fitness[better] = child[better], score[better]
-
     def _refine(self, search: Search) -> None:
-        if not search.span.any():
-            return
-        refinement = Refinement(search, self.iterations)
-        start, fruitless, settled = search.best.point[0].copy(), 0, np.inf
-        while fruitless < self.patience or np.isinf(settled):
-            search.require(search.dimension + 1)
-            refinement.descend(start, refinement.everywhere)
+        hints = search.expand(search.best.point).hints
+        search.evaluate(hints.starts()[:, None])
+        refinement = Refinement(search, hints.groups, self.iterations)
+        neighbours = Neighbours(refinement)
+        best = Solution(search.best.point[0].copy(), np.inf, np.inf)
+        start, fruitless = best.point, 0
+        patience = self.patience * max(1, len(search.landscape.choices))
+        while fruitless < patience or np.isinf(best.cost):
+            search.require(1)
+            # A start that ends worse may still have better neighbours.
+            to_beat = np.inf if len(neighbours.discrete) else best.cost
+            found = refinement.descend(start, refinement.around(start), to_beat)
+            found = found and neighbours.improve(found)
             fruitless += 1
-            while refinement.best_cost + _SAME_OPTIMUM * abs(refinement.best_cost) < settled:
-                fruitless, settled = 0, refinement.best_cost
-                for region in refinement.other_intervals():
-                    refinement.descend(search.best.point[0].copy(), region)
-            fresh = search.uniform_points(1)[0, 0]
-            start = np.where(
-                search.random(search.dimension)[:, 0] < 0.5, fresh, search.best.point[0]
-            )
+            while found and beats(found.fitness, best.fitness):
+                best, fruitless = found, 0
+                for region in refinement.other_intervals(best.point):
+                    other = refinement.descend(found.point, region, found.cost, found.curvature)
+                    if other and beats(other.fitness, found.fitness):
+                        found = neighbours.improve(other)
+            start = _restart(search, refinement)
+
+
+def _restart(search: Search, refinement: Refinement) -> Floats:
+    """The best point with half its values and a few of its choices redrawn.
+
+    Where that has no solution, the values move back towards the best.
+    """
+    best, rng, choosing = search.best.point[0], search.streams[0], refinement.choosing
+    change = (search.uniform_points(1)[0, 0] - best) * (rng.random(search.dimension) < 0.5)
+    chosen = best[choosing]
+    for k in rng.permutation(len(choosing))[:_CHOICES_REDRAWN]:
+        chosen[k] = rng.choice(search.landscape.choices[choosing[k]])
+    for share in 0.5 ** np.arange(8):
+        start = best + share * change
+        start[choosing] = chosen
+        start = search.landscape.repaired(start[None])[0]
+        if not change.any() or refinement.everywhere.sample(start).shortfall < 1:
+            break
+    return start

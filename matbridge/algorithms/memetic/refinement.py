@@ -1,87 +1,135 @@
 """From a starting point to a local optimum that avoids the gaps and lies on the steps."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.algorithms.memetic.local_solve import Iterate, LocalSolve, Region
-from matbridge.algorithms.search import Search
-from matbridge.arrays import Floats
+from matbridge.algorithms.memetic.curvature import Curvature
+from matbridge.algorithms.memetic.local_solve import LocalSolve, Optimum
+from matbridge.algorithms.memetic.region import Region
+from matbridge.algorithms.search import BudgetSpent, Search
+from matbridge.arrays import Floats, Ints
+from matbridge.landscape import Interval
+
+# Kept from a solve whose result may need rounding, for the solve that follows.
+_RESERVED_TANGENTS = 8
+# A gap narrower than this margin is a jump of the cost, which a solve must not cross.
+_JUMP = 1e-5
+
+
+class Solution(NamedTuple):
+    """A point that the search has scored."""
+
+    point: Floats
+    fitness: float
+    cost: float
+    """Infinite unless it is feasible."""
+    curvature: Curvature | None = None
 
 
 class Refinement:
     """Results reach the search's record through ordinary evaluations."""
 
-    def __init__(self, search: Search, iterations: int) -> None:
+    def __init__(self, search: Search, groups: Ints, iterations: int) -> None:
         self.search, self.iterations, self.gapped = search, iterations, search.landscape.gapped
-        unbounded = np.full(len(self.gapped), np.inf)
-        self.everywhere = Region(search.lower[0], search.upper[0], -unbounded, unbounded)
+        self.everywhere = Region.everywhere(search, groups)
+        self.choosing = np.array(list(search.landscape.choices), dtype=np.intp)
+        self.jumps = {
+            row: jumps
+            for row, quantity in enumerate(self.gapped)
+            if (jumps := [(a, b) for a, b in quantity.gaps if b - a < _JUMP * quantity.unit])
+        }
 
-    @property
-    def best_cost(self) -> float:
-        return float(self.search.best.cost[0]) if self.search.best.feasible[0] else np.inf
+    def around(self, point: Floats, crossing: int | None = None) -> Region:
+        """With the point's choices, and on its side of each jump but one quantity's."""
+        region = self.everywhere.holding(self.choosing, point[self.choosing])
+        values = region.sample(point).gapped if self.jumps else np.empty(0)
+        for row in self.jumps.keys() - {crossing}:
+            pieces = _between(self.jumps[row])
+            piece = pieces[sum(high < values[row] for _, high in pieces)]
+            region = region.narrowed(row, *piece) or region
+        return region
 
-    def descend(self, start: Floats, region: Region) -> None:
-        """Ignore the gaps; where the optimum falls into one, try each side of it."""
-        found = self._solve(start, region)
-        if found is None or found.cost >= self.best_cost:
-            return
+    def other_intervals(self, point: Floats) -> Iterator[Region]:
+        """Regions that each hold one gapped quantity in an interval where the point is not."""
+        values = self.everywhere.sample(point).gapped if self.gapped else np.empty(0)
         for row, quantity in enumerate(self.gapped):
-            for low, high in quantity.gaps:
-                if low < found.gapped[row] < high:
-                    sides = [(-np.inf, low), (high, np.inf)]
-                    for side in sides[:: 1 if found.gapped[row] < (low + high) / 2 else -1]:
-                        for narrower in self._narrowed(region, row, *side):
-                            self.descend(found.point, narrower)
-                    return
-        if not self._round(found.point, region):
-            self._submit(found.point)
+            region = self.around(point, row)
+            for low, high in _between(quantity.gaps):
+                if not low <= values[row] <= high and (other := region.narrowed(row, low, high)):
+                    yield other
 
-    def other_intervals(self) -> Iterator[Region]:
-        """Regions that each hold one gapped quantity in an interval where the best is not."""
-        for row, quantity in enumerate(self.gapped):
-            edges = [-np.inf, *np.ravel(quantity.gaps), np.inf]
-            for low, high in zip(edges[::2], edges[1::2], strict=True):
-                if not low <= self.search.expand(self.search.best.point).gapped[row, 0] <= high:
-                    yield from self._narrowed(self.everywhere, row, low, high)
+    def descend(
+        self, start: Floats, region: Region, to_beat: float, known: Curvature | None = None
+    ) -> Solution | None:
+        """Ignore gaps and steps; then try each side of a gap that it falls into, and round."""
+        start = start.clip(*region.limits)
+        if not len(region.free):
+            return self.submit(start)
+        loose = region.free[self.search.landscape.steps[region.free] > 0]
+        reserve = 0
+        if len(loose) or self.gapped:
+            wanted = _RESERVED_TANGENTS * region.candidates_per_tangent
+            reserve = min(wanted, self.search.affordable()[0] // 2)
+        found = self._solve(start, region, to_beat, known, reserve)
+        if found is None:
+            return None
+        sample, curvature = found
+        if to_beat < np.inf and (sample.cost >= to_beat or sample.shortfall > 1e-6):
+            return None
+        try:
+            best = None
+            for part in (
+                parts := self._sides(found, region) or self._rounded(found, region, loose)
+            ):
+                other = self.descend(sample.point, part, to_beat, curvature)
+                if other and (best is None or other.fitness < best.fitness):
+                    best, to_beat = other, min(to_beat, other.cost)
+        except BudgetSpent:
+            self.submit(sample.point)
+            raise
+        return best if parts else self.submit(sample.point)._replace(curvature=curvature)
 
-    def _narrowed(self, region: Region, row: int, low: float, high: float) -> Iterator[Region]:
-        """The part of the region in which a gapped quantity is within limits, if there is one."""
-        narrower, control = Region(*map(np.copy, region)), self.gapped[row].control
-        lower, upper = narrower[2:] if control is None else narrower[:2]
-        index = row if control is None else control
-        lower[index], upper[index] = max(lower[index], low), min(upper[index], high)
-        if lower[index] <= upper[index]:
-            yield narrower
-
-    def _round(self, point: Floats, region: Region) -> bool:
-        """Fix the half of the loose discrete controls that is nearest to a step, and go on."""
-        steps = self.search.landscape.steps
-        loose = np.flatnonzero((steps > 0) & (region.upper > region.lower))
-        if not len(loose):
-            return False
-        origin, step = self.search.lower[0, loose], steps[loose]
-        counts = (point[loose] - origin) / step
-        nearest = np.minimum(np.round(counts), np.floor(self.search.span[0, loose] / step + 1e-9))
-        chosen = np.argsort(np.abs(counts - nearest))[: (len(loose) + 1) // 2]
-        fixed = Region(*map(np.copy, region))
-        fixed.lower[loose[chosen]] = fixed.upper[loose[chosen]] = (origin + nearest * step)[chosen]
-        self.descend(point, fixed)
-        return True
-
-    def _solve(self, start: Floats, region: Region) -> Iterate | None:
-        """A safe iterate, or None."""
-        solve = LocalSolve(self.search, start, region)
-        solve.minimise(self.iterations, self.best_cost)
-        self.search.note_if_due()
-        last, best = solve.last, solve.best
-        promising = min(self.best_cost, best.cost if best else np.inf)
-        if last and last.shortfall and last.cost < promising:
-            restored = LocalSolve(self.search, last.point, region).restore()
-            if restored and restored.cost < promising:
-                return restored
-        return best
-
-    def _submit(self, point: Floats) -> None:
-        self.search.evaluate(point[None].copy())
+    def submit(self, point: Floats) -> Solution:
+        self.search.require(1)
+        scores = self.search.score(point[None].copy())
         self.search.note()
+        cost = scores.cost[0, 0] if scores.feasible[0] else np.inf
+        return Solution(scores.points[0], scores.fitness[0, 0], cost)
+
+    def _solve(
+        self, start: Floats, region: Region, to_beat: float, known: Curvature | None, reserve: int
+    ) -> Optimum | None:
+        (tangent,) = region.tangents(start[None], curved=True)
+        if not tangent.solved:
+            return None
+        curvature = (known and known.on(region.free)) or Curvature.estimated(region.free, tangent)
+        found = LocalSolve(region, tangent, curvature).minimise(self.iterations, to_beat, reserve)
+        self.search.note_if_due()
+        return found
+
+    def _sides(self, found: Optimum, region: Region) -> list[Region]:
+        """Of the first gap that the optimum lies in, the nearer one first."""
+        for row, (quantity, value) in enumerate(zip(self.gapped, found.sample.gapped, strict=True)):
+            for low, high in quantity.gaps:
+                if low < value < high and not found.sample.shortfall:
+                    sides = _between([(low, high)])[:: 1 if value < (low + high) / 2 else -1]
+                    return [part for side in sides if (part := region.narrowed(row, *side))]
+        return []
+
+    def _rounded(self, found: Optimum, region: Region, loose: Ints) -> list[Region]:
+        """With the half of the loose controls held that is nearest to a step. In a hurry, all."""
+        if not len(loose):
+            return []
+        point = found.sample.point
+        nearest = self.search.landscape.repaired(point[None])[0]
+        order = (np.abs(nearest - point)[loose] / self.search.landscape.steps[loose]).argsort()
+        hurry = self.search.affordable()[0] < 2 * _RESERVED_TANGENTS * region.candidates_per_tangent
+        held = loose if hurry else loose[order[: (len(loose) + 1) // 2]]
+        return [region.holding(held, nearest[held])]
+
+
+def _between(gaps: list[Interval]) -> list[Interval]:
+    edges = [-np.inf, *np.ravel(gaps), np.inf]
+    return list(zip(edges[::2], edges[1::2], strict=True))

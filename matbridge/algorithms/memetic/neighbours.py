@@ -1,0 +1,101 @@
+"""Local search on the discrete controls: another choice, or the next step, for one at a time.
+
+A neighbour is worth what it costs once the continuous controls have adapted to it. One quadratic
+model predicts that for each, and only the promising ones are solved.
+"""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from matbridge.algorithms.memetic.curvature import Curvature
+from matbridge.algorithms.memetic.quadratic import NoStep, QuadraticModel
+from matbridge.algorithms.memetic.refinement import Refinement, Solution
+from matbridge.algorithms.memetic.region import Region
+from matbridge.arrays import Floats
+
+# A relative gain below this is the same optimum found again.
+SAME_OPTIMUM = 1e-7
+_SOLVED_PER_CONTROL = 2
+# Of the budget that is left, for the models of one control's neighbours.
+_MODELS_SHARE = 0.1
+_FLOWS_PER_BATCH = 1024
+
+
+def beats(one: float, other: float) -> bool:
+    return one + SAME_OPTIMUM * abs(one) < other
+
+
+class Neighbours:
+    def __init__(self, refinement: Refinement) -> None:
+        self.refinement, self.search = refinement, refinement.search
+        self.landscape = self.search.landscape
+        self.stepped = np.flatnonzero((self.landscape.steps > 0) & (self.search.span[0] > 0))
+        self.discrete = np.array([*refinement.choosing, *self.stepped], dtype=np.intp)
+        self._settled: set[bytes] = set()
+
+    def improve(self, here: Solution) -> Solution:
+        """Until no control has a better neighbour."""
+        turns, idle = itertools.cycle(self.search.streams[0].permutation(self.discrete)), 0
+        while (
+            idle < len(self.discrete) and here.point[self.discrete].tobytes() not in self._settled
+        ):
+            better = self._better(here, next(turns))
+            here, idle = (better, 1) if better else (here, idle + 1)
+        self._settled.add(here.point[self.discrete].tobytes())
+        return here
+
+    def _better(self, here: Solution, control: int) -> Solution | None:
+        points = self._alternatives(here.point, control)
+        if not len(points):
+            return None
+        # Another choice may call for other steps, so they are rounded anew.
+        held = self.stepped[:0] if control in self.landscape.choices else self.stepped
+        region = self.refinement.around(here.point).holding(held, here.point[held])
+        for point in self._promising(points, region, here)[:_SOLVED_PER_CONTROL]:
+            moved = region.holding(np.array([control]), point[control])
+            known = here.curvature if len(held) else None
+            found = self.refinement.descend(point, moved, here.cost, known)
+            if found and beats(found.fitness, here.fitness):
+                return found
+        return None
+
+    def _alternatives(self, point: Floats, control: int) -> Floats:
+        """The allowed points that differ in this control alone."""
+        step, value = self.landscape.steps[control], point[control]
+        values = self.landscape.choices.get(control, np.array([value - step, value + step]))
+        points = np.tile(point, (len(values), 1))
+        points[:, control] = values
+        points = self.landscape.repaired(points)
+        changed = points[:, self.discrete] != point[self.discrete]
+        alone = (changed.sum(axis=1) == 1) & np.isclose(points[:, control], values, 1e-9, 1e-9)
+        return points[alone & (points[:, control] != value)]
+
+    def _promising(self, points: Floats, region: Region, here: Solution) -> Floats:
+        """Those that are expected to be better, the best first."""
+        self.search.require(1)
+        fitness = self.search.evaluate(points[:, None].copy())[:, 0]
+        if not len(region.free):
+            return points[fitness.argsort()[: (fitness < here.fitness).sum()]]
+        affordable = _MODELS_SHARE * self.search.affordable()[0] / region.candidates_per_tangent
+        points = points[fitness.argsort()[: max(2, int(affordable))]]
+        flows = (len(region.free) + 1) * self.landscape.flows_per_candidate
+        batches = np.array_split(
+            points, min(len(points), -(-len(points) * flows // _FLOWS_PER_BATCH))
+        )
+        promises = np.concatenate([_promises(batch, region, here) for batch in batches])
+        return points[[k for k in promises.argsort() if beats(promises[k], here.cost)]]
+
+
+def _promises(points: Floats, region: Region, here: Solution) -> Floats:
+    promises, working = np.full(len(points), np.inf), None
+    for k, tangent in enumerate(region.tangents(points, curved=True)):
+        if tangent.solved:
+            with contextlib.suppress(NoStep):
+                hessian = Curvature.estimated(region.free, tangent).matrix
+                model = QuadraticModel(tangent, hessian, tangent.scale)
+                if model.least(tangent.sample) < here.cost:
+                    step = model.step(tangent.sample, region.box(points[k]), working)
+                    promises[k], working = model.promise(tangent.sample, step), step.working
+    return promises
