@@ -245,6 +245,10 @@ function value = term(data, solved, role)
             value = sum(abs(solved.bus(role.load, VM) - 1));
         case 'l_index'
             value = l_index(solved, role.load(role.bus_on));
+        case 'inverse_vsi'
+            value = 1 / max(least_vsi(solved), 0);
+        case {'wind', 'solar'}
+            value = sum(cellfun(@(p) uncertain_cost(data.kind, p, pg(p.row)), data.plants));
         otherwise
             error('matbridge_objective: no term "%s". Export the problem again.', data.kind);
     end
@@ -256,6 +260,55 @@ function value = fuel(data, solved, role)
     outputs = [solved.gen(:, PG); solved.gen(:, QG)];
     priced = find([role.gen_on; role.gen_on & size(data.gencost, 1) > numel(role.gen_on)]);
     value = sum(totcost(data.gencost(priced, :), outputs(priced)));
+    for k = 1:numel(data.fuels)
+        p = outputs(data.fuels{k}.row);
+        value = value + data.fuels{k}.curves(1 + sum(p > data.fuels{k}.breaks), :) * [1; p; p^2];
+    end
+end
+
+function value = least_vsi(solved)
+    [BR_R, BR_X, BR_STATUS, PF, QF, PT, QT, VM] = deal(3, 4, 11, 14, 15, 16, 17, 8);
+    depth = depths(solved);
+    branch = solved.branch(solved.branch(:, BR_STATUS) ~= 0, :);
+    [~, ends] = ismember(branch(:, 1:2), solved.bus(:, 1));
+    backwards = depth(ends(:, 1)) > depth(ends(:, 2));
+    ends(backwards, 1) = ends(backwards, 2);
+    branch(backwards, [PT, QT]) = branch(backwards, [PF, QF]);
+    [p, q] = deal(-branch(:, PT) / solved.baseMVA, -branch(:, QT) / solved.baseMVA);
+    [r, x, v] = deal(branch(:, BR_R), branch(:, BR_X), solved.bus(ends(:, 1), VM));
+    value = min(v.^4 - 4 * (p .* x - q .* r).^2 - 4 * (p .* r + q .* x) .* v.^2);
+end
+
+function value = uncertain_cost(kind, plant, schedule)
+    % Surplus less shortfall is the mean output less the schedule.
+    if strcmp(kind, 'wind')
+        surplus = wind_surplus(plant, max([0, schedule], 0));
+    else
+        surplus = solar_surplus(plant, max([0, schedule], 0));
+    end
+    [mean_output, surplus] = deal(surplus(1), surplus(2) + max(-schedule, 0));
+    value = plant.direct * schedule + plant.penalty * surplus + ...
+            plant.reserve * (surplus + schedule - mean_output);
+end
+
+function surplus = wind_surplus(plant, schedule)
+    missing = max(plant.rated_mw - schedule, 0);
+    per_speed = plant.rated_mw / (plant.rated_speed - plant.cut_in);
+    hazard = @(speed) (max(speed, 0) / plant.scale).^plant.shape;
+    below = gammainc(hazard(plant.rated_speed - [0, missing] / per_speed), 1 / plant.shape);
+    surplus = per_speed * plant.scale * gamma(1 + 1 / plant.shape) * (below(1) - below(2:end)) - ...
+              missing * exp(-hazard(plant.cut_out));
+end
+
+function surplus = solar_surplus(plant, schedule)
+    % The expectation of irradiance^n, counting only what lies above g.
+    above = @(n, g) exp(n * plant.mu + (n * plant.sigma)^2 / 2) / 2 * ...
+                    erfc(((log(g) - plant.mu) / plant.sigma - n * plant.sigma) / sqrt(2));
+    [per_watt, knee] = deal(plant.rated_mw / plant.standard_irradiance, plant.knee);
+    g = schedule / per_watt;
+    g(g < knee) = sqrt(g(g < knee) * knee);
+    surplus = per_watt * ((above(2, min(g, knee)) - above(2, knee)) / knee + ...
+                          above(1, max(g, knee))) - schedule .* above(0, g);
 end
 
 function value = l_index(solved, is_load)
@@ -289,6 +342,12 @@ function [penalty, worst] = limit(data, x, solved, role, problem)
             rows = in_each(solved, @(result) angle_rows(result, role, problem));
         case 'capability'
             rows = in_each(solved, @(result) capability_rows(result, role, problem));
+        case 'ramps'
+            rows = ramp_rows(data.ramps, solved(1:numel(problem.edits)), problem);
+        case 'storage'
+            p = x(data.variables);
+            energy = data.start + cumsum(data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency);
+            rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
         case 'zones'
             [penalty, worst] = zone_limit(data, solved(1:numel(problem.edits)), problem);
             return
@@ -354,6 +413,13 @@ function rows = capability_rows(solved, role, problem)
     line = @(first, second) gen(:, first) + share .* (gen(:, second) - gen(:, first));
     rows = [outside(gen(:, QG), line(QC1MIN, QC2MIN), Inf, problem.penalty.reactive, solved.baseMVA)
             outside(gen(:, QG), -Inf, line(QC1MAX, QC2MAX), problem.penalty.reactive, solved.baseMVA)];
+end
+
+function rows = ramp_rows(ramps, solved, problem)
+    % Rows of RAMPS: the generator, and its MW per hour.
+    PG = 2;
+    pg = cell2mat(cellfun(@(result) result.gen(ramps(:, 1), PG), solved, 'UniformOutput', false));
+    rows = outside(abs(diff(pg, 1, 2)), 0, ramps(:, 2), problem.penalty.slack, problem.mpc.baseMVA);
 end
 
 function [penalty, worst] = zone_limit(data, solved, problem)

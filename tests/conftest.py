@@ -5,12 +5,13 @@ from contextlib import closing
 from typing import NamedTuple
 
 import pytest
-from helpers import SETTINGS
+from helpers import SETTINGS, case, write
 from hypothesis import HealthCheck, settings
 
 from matbridge.bridge.settings import find_octave
 from matbridge.cli.main import main
 from matbridge.errors import log
+from matbridge.grid.m_writer import format_case
 from matbridge.powerflow.select import open_engine
 
 settings.register_profile(
@@ -25,7 +26,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "matpower" in item.fixturenames:
+        if {"matpower", "feeders"} & set(item.fixturenames):
             item.add_marker("octave")
 
 
@@ -95,3 +96,15 @@ def cli(monkeypatch, capsys):
         return Finished(ended.value.code, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def _feeder_texts():
+    return {name: format_case(case(name), name, []) for name in ("case33bw", "case69")}
+
+
+@pytest.fixture
+def feeders(_feeder_texts):
+    """case33bw.m and case69.m as plain data, since MATPOWER's own each take an Octave to read."""
+    for name, text in _feeder_texts.items():
+        write(f"{name}.m", text)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from matbridge.errors import suggest
+from matbridge.files.yaml_reader import Place
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
@@ -35,6 +36,7 @@ def edited_case(original: Case, spec: ProblemSpec) -> Case:
             raise SpecError(("generators", label), f"{message} To add one, write 'new: true'.")
         _edit_generator(case, labels.index(label), generator)
     _edit_branches(case, spec)
+    _edit_buses(case, spec)
     if spec.load_voltage:
         case.bus[np.ix_(Topology(case).pq, [c.VMIN, c.VMAX])] = spec.load_voltage
     for index, control in enumerate(spec.controls):
@@ -78,9 +80,7 @@ def _with_reactive_costs(case: Case, original: Case) -> Case:
 
 def _with_generator(case: Case, label: str) -> Case:
     bus, place = label.partition("_")[0], ("generators", label)
-    if not bus.isdecimal() or int(bus) not in case.bus_numbers.tolist():
-        raise SpecError(place, f"the case has no bus {bus}. {suggest(bus, case.bus_numbers)}")
-    row = case.bus_rows(int(bus))
+    row = _bus_row(case, bus, place)
     others = case.gen[case.gen[:, c.GEN_BUS] == int(bus), c.VG]
     setpoint = others[-1] if len(others) else case.bus[row, c.VM]
     added = np.zeros((1, case.gen.shape[1]))
@@ -100,12 +100,31 @@ def _edit_generator(case: Case, row: int, generator: GeneratorSpec) -> None:
         case.gen[row, [c.QMIN, c.QMAX]] = generator.q
     if generator.cost:
         _set_cost(case, row, generator.cost)
+    elif generator.wind or generator.solar:
+        _set_cost(case, row, QuadraticCost())
+    elif generator.fuels:  # gencost cannot hold them, and must not show another cost
+        assert case.gencost is not None
+        case.gencost[row] = 0
 
 
 def _set_cost(case: Case, row: int, cost: QuadraticCost) -> None:
     assert case.gencost is not None
     case.gencost[row] = 0
     case.gencost[row, : c.COST + 3] = c.POLYNOMIAL, 0, 0, 3, cost.c, cost.b, cost.a
+
+
+def _edit_buses(case: Case, spec: ProblemSpec) -> None:
+    for key, bus in spec.buses.items():
+        row = _bus_row(case, key, ("buses", key))
+        for column, value in {c.GS: bus.gs, c.BS: bus.bs, c.PD: bus.pd, c.QD: bus.qd}.items():
+            if value is not None:
+                case.bus[row, column] = value
+
+
+def _bus_row(case: Case, bus: str, place: Place) -> int:
+    if not bus.isdecimal() or int(bus) not in case.bus_numbers.tolist():
+        raise SpecError(place, f"the case has no bus {bus}. {suggest(bus, case.bus_numbers)}")
+    return int(case.bus_rows(int(bus)))
 
 
 def _edit_branches(case: Case, spec: ProblemSpec) -> None:
@@ -120,6 +139,7 @@ def _edit_branches(case: Case, spec: ProblemSpec) -> None:
             raise SpecError(("branches", key), f"no such branch. Use a row from 1 to {count}.")
         row = case.branch[int(key) - 1]
         changes = {c.BR_R: branch.r, c.BR_X: branch.x, c.BR_B: branch.b, c.RATE_A: branch.rating}
+        changes |= {c.TAP: branch.ratio, c.SHIFT: branch.shift}
         for column, value in changes.items():
             if value is not None:
                 row[column] = value

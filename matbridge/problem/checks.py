@@ -20,6 +20,7 @@ from matbridge.problem.limits.capability import has_capability_curve
 from matbridge.problem.limits.operating import held_outside_limits
 from matbridge.problem.limits.ranges import Ranges
 from matbridge.problem.problem_keys import CaseFeature
+from matbridge.problem.states.outages import islanding
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 
 
@@ -47,6 +48,9 @@ def check_problem(definition: Definition) -> None:
         for quantity in limit.reversed() if isinstance(limit, Ranges) else ():
             message = f"the lower limit on {quantity} is above the upper one. Correct the case."
             raise SpecError(("case",), message)
+    outages = definition.spec.outages
+    if outages and not outages.branches and (skipped := islanding(outline.context)):
+        notice(f"The outages skip the branches whose loss islands a bus: {listed(skipped)}.")
     _check_fixed_outputs(outline)
     _check_fixed_voltages(outline)
     _check_dispatch_bounds(outline)
@@ -141,6 +145,10 @@ def check_objectives(definition: Definition, names: Sequence[str]) -> None:
         for term in objective.weights:
             for twice in set(TERM_KINDS[term].includes) & set(objective.weights):
                 notice(f"The objective {name} counts {twice} twice: {term} includes it already.")
+        thermal = {"fuel", "valve_point"} & set(objective.weights)
+        for term in ("wind", "solar") if thermal else ():
+            if term not in objective.weights and context.generators_with(term):
+                notice(f"The objective {name} lacks the term {term}, so those plants are free.")
     used = {term for objective in (named | chosen).values() for term in objective.weights}
     for term, kind in TERM_KINDS.items():
         keyed = kind.generator_keys and term in kind.generator_keys.model_fields

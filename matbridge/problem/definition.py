@@ -83,6 +83,10 @@ class Definition:
 
     def objective(self, name: str) -> tuple[str, Objective]:
         """One of the problem's objectives under its own spelling, or a sum of terms."""
+        name, objective = self._objective(name)
+        return name, objective.over_hours() if self.spec.profile else objective
+
+    def _objective(self, name: str) -> tuple[str, Objective]:
         known = self.spec.objectives
         if name in known:
             return name, known[name]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
@@ -43,6 +43,7 @@ class Objective(Model):
     """Whether the generators' prohibited zones apply."""
     overload: NonNegative = 0
     """A flat penalty for each branch above its rating, beside the squared one."""
+    _over_hours: bool = False
 
     @model_validator(mode="before")
     @classmethod
@@ -61,4 +62,10 @@ class Objective(Model):
     def unit(self) -> str:
         """That of the first term, into which the weights convert the others."""
         name, weight = next(iter(self.weights.items()))
-        return TERM_KINDS[name].unit if weight == 1 else ""
+        unit = TERM_KINDS[name].unit if weight == 1 else ""
+        return unit.removesuffix("/h").replace("MW", "MWh") if self._over_hours else unit
+
+    def over_hours(self) -> Self:
+        summed = self.model_copy()
+        summed._over_hours = True
+        return summed

@@ -1,8 +1,8 @@
 """Reading control vectors that a user supplies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,51 +11,101 @@ from matbridge.arrays import Floats, Ints
 from matbridge.errors import InputError, listed
 from matbridge.files.csv_reader import column_key, read_table
 from matbridge.files.text import resolve_path
+from matbridge.problem.controls.control import Variable
+from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.definition import Definition
 
 
+class _Rows(NamedTuple):
+    values: Floats
+    labels: dict[str, list[int]]
+    """The columns `scenario` and `hour`, where they are given."""
+    error: Callable[[int, str, str], InputError]
+
+
 def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | None]:
-    """A row per point, and each one's scenario if the problem and the source have them."""
+    """A row per point, and each one's scenario if the problem and the source have them.
+
+    With a profile, the source may instead have a row per hour, and a column `hour`.
+    """
     controls = definition.outline.controls
-    names, optional = controls.names, ["scenario"] if definition.spec.scenarios else []
-    if isinstance(source, str | Path):
-        table = read_table(resolve_path(source, Path()), names, optional)
-        points = np.column_stack([table.numbers(name) for name in names])
-        scenarios = table.whole_numbers("scenario") if "scenario" in table.cells else None
-        error = table.error
-    else:
-        points, scenarios = _from_memory(source, names, optional)
-
-        def error(row: int, column: str, message: str) -> InputError:
-            return InputError(f"points, row {row + 1}, column {column}: {message}")
-
-    for row, scenario in enumerate(scenarios or ()):
+    optional = ["scenario"] if definition.spec.scenarios else []
+    if isinstance(source, pd.Series | dict):
+        source = pd.DataFrame([dict(source)])
+    by_hour = controls.hours > 1 and _has_hours(source, controls)
+    variables = controls.in_one_hour if by_hour else controls.variables
+    rows = _rows(source, [variable.name for variable in variables], optional + ["hour"] * by_hour)
+    for row, scenario in enumerate(rows.labels.get("scenario", ())):
         try:
             definition.check_scenario(scenario)
         except ValueError as reason:
-            raise error(row, "scenario", str(reason)) from None
-    for row, column in np.argwhere(~np.isfinite(points)).tolist():
-        raise error(row, names[column], "the value is not finite. Give a number.")
-    positive = np.array([variable.positive for variable in controls.variables])
-    for row, column in np.argwhere((points <= 0) & positive).tolist():
-        raise error(row, names[column], "a voltage or ratio must be positive. Give it in p.u.")
-    return points, None if scenarios is None else np.array(scenarios, dtype=np.intp)
+            raise rows.error(row, "scenario", str(reason)) from None
+    _check_values(rows, variables)
+    points = _days(rows, controls) if by_hour else rows.values
+    if "scenario" not in rows.labels:
+        return points, None
+    return points, np.array(rows.labels["scenario"][:: len(rows.values) // len(points)], np.intp)
 
 
-def _from_memory(source: Any, names: Sequence[str], optional: list[str]) -> tuple[Floats, Any]:
-    scenarios = None
-    if isinstance(source, pd.Series | dict):
-        source = pd.DataFrame([dict(source)])
+def _has_hours(source: Any, controls: ControlSet) -> bool:
+    if isinstance(source, str | Path):
+        names = ["hour", *controls.names, *(variable.name for variable in controls.in_one_hour)]
+        return "hour" in read_table(resolve_path(source, Path()), [], names).cells
+    return isinstance(source, pd.DataFrame) and "hour" in map(column_key, map(str, source))
+
+
+def _rows(source: Any, names: list[str], optional: list[str]) -> _Rows:
+    if isinstance(source, str | Path):
+        table = read_table(resolve_path(source, Path()), names, optional)
+        labels = {name: table.whole_numbers(name) for name in optional if name in table.cells}
+        return _Rows(np.column_stack([table.numbers(name) for name in names]), labels, table.error)
+    labels = {}
     if isinstance(source, pd.DataFrame):
         source = source.rename(columns=lambda name: column_key(str(name)))
         if missing := [name for name in names if name not in source]:
             raise InputError(f"points: no column for {listed(missing)}. Add it.")
-        scenarios = source["scenario"].tolist() if optional and "scenario" in source else None
-        source = source[list(names)]
+        labels = {name: source[name].tolist() for name in optional if name in source}
+        source = source[names]
     try:
-        points = np.array(source, dtype=float, ndmin=2, order="C")
+        values = np.array(source, dtype=float, ndmin=2, order="C")
     except (TypeError, ValueError):
-        points = np.empty(0)
-    if points.shape[1:] != (len(names),) or not len(points):
+        values = np.empty(0)
+    if values.shape[1:] != (len(names),) or not len(values):
         raise InputError(f"points: expected rows of {len(names)} numbers: {listed(names)}.")
-    return points, scenarios
+    return _Rows(values, labels, _error_in_memory)
+
+
+def _error_in_memory(row: int, column: str, message: str) -> InputError:
+    return InputError(f"points, row {row + 1}, column {column}: {message}")
+
+
+def _check_values(rows: _Rows, variables: Sequence[Variable]) -> None:
+    positive = np.array([variable.positive for variable in variables])
+    for faulty, message in (
+        (~np.isfinite(rows.values), "the value is not finite. Give a number."),
+        ((rows.values <= 0) & positive, "a voltage or ratio must be positive. Give it in p.u."),
+    ):
+        for row, column in np.argwhere(faulty).tolist():
+            raise rows.error(row, variables[column].name, message)
+
+
+def _days(rows: _Rows, controls: ControlSet) -> Floats:
+    """A point from each run of rows that holds every hour."""
+    hours, count = rows.labels["hour"], controls.hours
+    first = 0 if 0 in hours else 1
+    points = np.full((-(-len(hours) // count), len(controls.names)), np.nan)
+    for row, hour in enumerate(hours):
+        day = range(row - row % count, min(row - row % count + count, len(hours)))
+        if (
+            len(day) < count
+            or hour not in range(first, first + count)
+            or hour in hours[day[0] : row]
+        ):
+            message = f"the profile has {count} hours. Give each point a row for each, once."
+            raise rows.error(row, "hour", message)
+        point, columns = points[row // count], controls.columns[int(hour) - first]
+        for k in np.flatnonzero(np.abs(point[columns] - rows.values[row]) > 0).tolist():
+            message = "it is the same in every hour. Repeat its first value."
+            raise rows.error(row, controls.in_one_hour[k].name, message)
+        point[columns] = rows.values[row]
+    return points

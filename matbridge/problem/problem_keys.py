@@ -22,6 +22,8 @@ from matbridge.problem.controls.control_kinds import ControlEntry, keys_of_kind
 from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
 from matbridge.problem.objective import Objective
 from matbridge.problem.scenarios.sampling import Sampling
+from matbridge.problem.states.outages import Outages
+from matbridge.problem.states.profile import Profile
 from matbridge.problem.terms.cost_curves import QuadraticCost
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 
@@ -35,6 +37,10 @@ CaseFeature = Literal[
     "power_factors",
     "extensions",
 ]
+
+
+# The keys of a generator that replace its cost in the case.
+PRICED_ELSEWHERE = ("fuels", "wind", "solar")
 
 
 class GeneratorChanges(Model):
@@ -52,7 +58,8 @@ class GeneratorChanges(Model):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.new and not (self.p and self.q and self.cost):
+        priced = self.cost or any(getattr(self, key) for key in PRICED_ELSEWHERE)
+        if self.new and not (self.p and self.q and priced):
             raise key_error("new", "a new generator needs p, q and cost. Add them.")
         if self.scale != 1 and not self.available:
             raise key_error("scale", "it scales the 'available' column. Name one, or remove it.")
@@ -73,6 +80,19 @@ class BranchSpec(Model):
     b: Number | None = None
     rating: NonNegative | None = None
     """MVA; 0 is no limit."""
+    ratio: Positive | None = None
+    """A fixed tap."""
+    shift: Number | None = None
+    """Degrees."""
+
+
+class BusSpec(Model):
+    """Shunts in MW and MVAr at 1 p.u., and loads in MW and MVAr."""
+
+    gs: Number | None = None
+    bs: Number | None = None
+    pd: Number | None = None
+    qd: Number | None = None
 
 
 class PenaltyWeights(Model):
@@ -116,6 +136,8 @@ class ProblemSpec(Model):
     """By bus number; 7_2 is the second generator at bus 7."""
     branches: Annotated[dict[str, BranchSpec], TextKeys] = Field(default_factory=dict)
     """Changes to the case, by row of its branch table."""
+    buses: Annotated[dict[str, BusSpec], TextKeys] = Field(default_factory=dict)
+    """Changes to the case, by bus number."""
     ratings: list[NonNegative] | None = None
     """MVA, one for each branch. Default: rateA of the case."""
     load_voltage: Bounds | None = None
@@ -124,6 +146,8 @@ class ProblemSpec(Model):
         default_factory=list
     )
     """What the case holds that the problem leaves out, although runopf would use it."""
+    outages: Outages | None = None
+    profile: Profile | None = None
     penalty: PenaltyWeights = PenaltyWeights()
     slack_zones: Annotated[Literal["depth", "squared", "barrier", "shift"], AnyCase] = "depth"
     """How the slack is kept out of its zones."""
@@ -142,7 +166,10 @@ class ProblemSpec(Model):
     best_known: Text | Annotated[dict[str, Number], TextKeys] | None = None
     """The lowest feasible costs known: by objective, or a CSV file with a row per scenario."""
 
-    @field_validator("best_known", mode="before")
+    lower_bound: Text | Annotated[dict[str, Number], TextKeys] | None = None
+    """Costs that no feasible point is below, from 'matbridge bound', in the same two forms."""
+
+    @field_validator("best_known", "lower_bound", mode="before")
     @classmethod
     def _cost_has_a_name(cls, value: Any) -> Any:
         if isinstance(value, int | float):

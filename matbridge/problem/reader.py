@@ -1,5 +1,6 @@
 """Reading a problem from a shipped name, a file or a mapping."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.csv_reader import column_key
-from matbridge.files.models import validate
+from matbridge.files.models import as_list, validate
 from matbridge.files.shipped import find_yaml, shipped_folder
 from matbridge.files.text import find_file
 from matbridge.files.yaml_reader import Document, Place, read_yaml
@@ -18,14 +19,15 @@ from matbridge.problem.checks import check_objectives, check_problem, refuse_enf
 from matbridge.problem.context import SpecError
 from matbridge.problem.definition import Definition
 from matbridge.problem.problem_keys import ProblemSpec
-from matbridge.problem.references import Reference, read_best_known, read_published
+from matbridge.problem.references import Reference, read_known_costs, read_published
 from matbridge.problem.scenarios.sampling import Sampling
 from matbridge.problem.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
+from matbridge.problem.states.profile import read_profile
 
 ProblemSource = str | Path | Mapping[str, Any]
 
 # Results of the parent problem say nothing about a changed one.
-_NOT_INHERITED = ("name", "published", "best_known")
+_NOT_INHERITED = ("name", "published", "best_known", "lower_bound")
 _MAX_ANCESTORS = 20
 
 
@@ -85,7 +87,7 @@ def blamed_on(
 
 def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
     refuse_enforced_q_limits(settings.options)
-    spec = validate(ProblemSpec, document)
+    spec = validate(ProblemSpec, _with_profile_read(document))
     folder = document.folder_of("case")
     with blamed_on(document, ("case",)):
         find_case(spec.case, settings, folder)
@@ -135,6 +137,21 @@ def _file(document: Document, place: tuple[str, ...], name: str) -> Path:
     return path
 
 
+def _with_profile_read(document: Document) -> Document:
+    """A profile may be written as its loads alone, and those as a file."""
+    profile = document.data.get("profile")
+    if profile is None:
+        return document
+    keys = dict(profile) if isinstance(profile, Mapping) else {"load_percent": profile}
+    if isinstance(loads := keys.get("load_percent"), str | Path):
+        typed = re.fullmatch(r"[-+0-9.%\s]+(,[-+0-9.%\s]+)+", str(loads))
+        place = ("profile", "load_percent")
+        keys["load_percent"] = (
+            as_list(loads) if typed else read_profile(_file(document, place, str(loads)))
+        )
+    return replace(document, data=document.data | {"profile": keys})
+
+
 def _scenarios(document: Document, spec: ProblemSpec) -> Scenarios:
     available = {label: g.available for label, g in spec.generators.items() if g.available}
     if spec.scenarios is not None:
@@ -150,15 +167,17 @@ def _references(document: Document, definition: Definition) -> list[Reference]:
     spec, references = definition.spec, []
     if spec.published:
         references += read_published(_file(document, ("published", "costs"), spec.published.costs))
-    if isinstance(spec.best_known, str):
-        path = _file(document, ("best_known",), spec.best_known)
-        references += read_best_known(path, spec.objectives)
-    elif spec.best_known:
-        if len(definition.scenarios) > 1:
-            message = "each scenario has its own best cost. Name a CSV file with a row for each."
-            raise document.error(("best_known",), message)
-        for name, cost in spec.best_known.items():
-            with blamed_on(document, ("best_known", name)):
-                key = definition.objective(name)[0].lower(), min(definition.scenarios)
-            references.append(Reference(*key, "best_known", "", cost))
+    for key in ("best_known", "lower_bound"):
+        if isinstance(given := getattr(spec, key), str):
+            references += read_known_costs(_file(document, (key,), given), key, spec.objectives)
+        elif given:
+            if len(definition.scenarios) > 1:
+                message = (
+                    "each scenario has its own best cost. Name a CSV file with a row for each."
+                )
+                raise document.error((key,), message)
+            for name, cost in given.items():
+                with blamed_on(document, (key, name)):
+                    cell = definition.objective(name)[0].lower(), min(definition.scenarios)
+                references.append(Reference(*cell, key, "", cost))
     return references

@@ -35,11 +35,11 @@ def read_published(path: Path) -> list[Reference]:
     return list(map(Reference, objectives, scenarios, statistics, algorithms, costs))
 
 
-def read_best_known(path: Path, objectives: Collection[str]) -> list[Reference]:
+def read_known_costs(path: Path, statistic: str, objectives: Collection[str]) -> list[Reference]:
     columns = {column_key(name): name.lower() for name in objectives}
     table = read_table(path, ["scenario"], columns)
     return [
-        Reference(columns[column], scenario, "best_known", "", float(cost))
+        Reference(columns[column], scenario, statistic, "", float(cost))
         for column in table.cells
         if column != "scenario"
         for scenario, cost in zip(scenario_numbers(table), table.numbers(column), strict=True)

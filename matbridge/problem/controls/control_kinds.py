@@ -7,7 +7,20 @@ from pydantic.json_schema import models_json_schema
 
 from matbridge.errors import suggest
 from matbridge.files.models import key_error
-from matbridge.problem.controls import pg, qc, qg, tap, vg
+from matbridge.problem.controls import (
+    cap,
+    dg,
+    open_branches,
+    pg,
+    qc,
+    qg,
+    storage,
+    svc,
+    tap,
+    tcps,
+    tcsc,
+    vg,
+)
 from matbridge.problem.controls.control import ControlKeys
 
 CONTROL_KINDS: dict[str, type[ControlKeys]] = {
@@ -16,6 +29,13 @@ CONTROL_KINDS: dict[str, type[ControlKeys]] = {
     "vg": vg.VoltageSetpoint,
     "qc": qc.Compensator,
     "tap": tap.Tap,
+    "dg": dg.DistributedGenerators,
+    "cap": cap.Capacitors,
+    "open": open_branches.OpenBranches,
+    "svc": svc.StaticVarCompensators,
+    "tcsc": tcsc.SeriesCompensators,
+    "tcps": tcps.PhaseShifters,
+    "storage": storage.Storage,
 }
 
 

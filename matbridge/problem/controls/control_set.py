@@ -23,7 +23,9 @@ class ControlSet:
         self.case, self.states = context.case, states
         self.hours = sum(state.intact for state in states)
         controls = _built(context)
-        once = [variable for control in controls for variable in control.variables]
+        self.in_one_hour = once = [
+            variable for control in controls for variable in control.variables
+        ]
         by_hour = [[self._in_hour(v, hour) for v in once] for hour in range(self.hours)]
         shared = [v for v in once if not v.hourly and self.hours > 1]
         self.variables = list(dict.fromkeys([*shared, *(v for hour in by_hour for v in hour)]))

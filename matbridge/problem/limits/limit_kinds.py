@@ -1,11 +1,12 @@
 """The kinds of limit. Each decides for itself whether a problem has it."""
 
-from matbridge.problem.limits import angles, capability, operating, zones
+from matbridge.problem.limits import angles, capability, operating, ramps, zones
 from matbridge.problem.limits.limit import Limit
 
 LIMIT_KINDS: tuple[type[Limit], ...] = (
     operating.OperatingLimits,
     angles.AngleLimits,
     capability.CapabilityCurves,
+    ramps.Ramps,
     zones.Zones,
 )

@@ -5,21 +5,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matbridge.arrays import Floats, column_sums
+from matbridge.files.models import Model
+from matbridge.grid import columns as c
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.shortcuts import Measure, compiled_loop
 from matbridge.problem.solved import Solved
 from matbridge.problem.terms.cost_curves import CostCurves
+from matbridge.problem.terms.multi_fuel import FuelKeys, FuelRanges
 from matbridge.problem.terms.term import Pieces, Term
 
 
 class Fuel(Term):
     unit: ClassVar[str] = "$/h"
+    generator_keys: ClassVar[type[Model] | None] = FuelKeys
 
     def __init__(self, context: Context, controls: ControlSet) -> None:
         super().__init__(context, controls)
         assert context.case.gencost is not None
-        self.gencost = context.case.gencost
+        self.fuels = {row: FuelRanges(f) for row, f in context.generators_with("fuels").items()}
+        self.jumps = {row: ranges.jumps for row, ranges in self.fuels.items()}
+        self.gencost = context.case.gencost.copy()
+        self.gencost[list(self.fuels), : c.COST + 1] = c.POLYNOMIAL, 0, 0, 1, 0
         self.curves = CostCurves(context, self.gencost)
 
     def pieces(self, solved: Solved) -> Pieces:
@@ -30,16 +37,22 @@ class Fuel(Term):
                 maxima.append(segments.lines(table[row]))
             else:
                 smooth += segments.cost(table[row])
+        for row, ranges in self.fuels.items():
+            smooth += ranges.cost(table[row])
         return Pieces(smooth, None, maxima)
 
     def shortcut(self) -> Measure | None:
-        if self.curves.segments:
+        if self.curves.segments or self.fuels:
             return None
         loop, polynomials = compiled_loop(_polynomial_sums), self.curves.polynomials
         return lambda solved: loop(solved.flows.table, polynomials)
 
     def as_matlab(self) -> dict[str, Any]:
-        return {"gencost": self.gencost}
+        fuels = [
+            {"row": row + 1, "breaks": f.breaks, "curves": f.curves}
+            for row, f in self.fuels.items()
+        ]
+        return {"gencost": self.gencost, "fuels": fuels}
 
 
 def _polynomial_sums(table: Floats, polynomials: Floats) -> Floats:

@@ -1,6 +1,16 @@
 """The kinds of term, by their names in an objective."""
 
-from matbridge.problem.terms import emission, fuel, l_index, loss, valve_point, voltage_deviation
+from matbridge.problem.terms import (
+    emission,
+    fuel,
+    inverse_vsi,
+    l_index,
+    loss,
+    solar,
+    valve_point,
+    voltage_deviation,
+    wind,
+)
 from matbridge.problem.terms.term import Term
 
 TERM_KINDS: dict[str, type[Term]] = {
@@ -10,4 +20,7 @@ TERM_KINDS: dict[str, type[Term]] = {
     "emission": emission.Emission,
     "l_index": l_index.LIndex,
     "voltage_deviation": voltage_deviation.VoltageDeviation,
+    "inverse_vsi": inverse_vsi.InverseVsi,
+    "wind": wind.WindCost,
+    "solar": solar.SolarCost,
 }

@@ -1,0 +1,102 @@
+"""`open`: which branches are open, so that a meshed network runs radial."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from matbridge.arrays import Floats, Ints
+from matbridge.files.models import Selection, Whole
+from matbridge.files.yaml_reader import Place
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.problem.context import Context, SpecError
+from matbridge.problem.controls.control import Control, ControlKeys, Edit
+from matbridge.problem.controls.devices import choice
+from matbridge.problem.graph import Graph
+from matbridge.problem.violation import Violation
+
+# A loop is a bit of a 64-bit number.
+MAX_LOOPS = 64
+
+
+class OpenBranches(ControlKeys):
+    """The open branches of a radial network. All candidates are closed first."""
+
+    count: Annotated[Whole, Field(ge=1)] | None = None
+    """Default: the number of loops, which is the only one that leaves the network radial."""
+    branches: Selection = None
+    """Those that have a switch, as rows from 1. Default: all."""
+
+    def prepare(self, case: Case, place: Place) -> None:
+        for number in self.branches or ():
+            if not 1 <= number <= len(case.branch):
+                message = f"there is no branch {number}. Use rows from 1 to {len(case.branch)}."
+                raise SpecError((*place, "branches"), message)
+        rows = np.array(self.branches or range(1, len(case.branch) + 1)) - 1
+        impedances = case.branch[np.ix_(rows, [c.BR_R, c.BR_X])]
+        for row in rows[~impedances.any(axis=1) | ~np.isfinite(impedances).all(axis=1)].tolist():
+            raise SpecError(
+                place,
+                f"{case.label('branch', row)} has no impedance, so it cannot be closed. Give it a "
+                "small one under the problem's 'branches', or leave it out of the candidates.",
+            )
+        case.branch[rows, c.BR_STATUS] = 1
+
+    def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
+        if any(isinstance(keys, OpenBranches) for keys in earlier):
+            raise SpecError(place, "open is listed twice. Give all switches in one entry.")
+        graph = Graph(context.topology)
+        loops = graph.shape(graph.closed).loops
+        rows = sorted(n - 1 for n in self.branches or range(1, len(graph.closed) + 1))
+        if not loops:
+            message = "the network has no loop even with these closed. Add tie lines to the case."
+            raise SpecError(place, message)
+        if self.count not in (None, loops):
+            raise SpecError(
+                (*place, "count"),
+                f"{self.count} open branches cannot leave this network radial, because it has "
+                f"{loops} loops. Write {loops}, or leave the count out.",
+            )
+        if loops > MAX_LOOPS:
+            message = f"the network has {loops} loops, and the limit is {MAX_LOOPS}. Split it."
+            raise SpecError(place, message)
+        if left := graph.shape(graph.without(rows)).loops:
+            message = f"{left} loops have none of these branches. Add a switch to each."
+            raise SpecError((*place, "branches"), message)
+        return _Switches(graph, [row for row in rows if graph.closed[row]], loops)
+
+
+class _Switches(Control):
+    def __init__(self, graph: Graph, rows: list[int], count: int) -> None:
+        super().__init__(
+            [choice(f"open{k + 1}", [row + 1 for row in rows]) for k in range(count)],
+            [Edit("status", "set", k, rows, factor=0, place=k) for k in range(count)],
+        )
+        self.graph, self.numbers = graph, np.add(rows, 1.0)
+        self.loops = np.array(graph.loops_through(), dtype=np.uint64)[rows]
+
+    def repair(self, points: Floats, columns: Ints) -> None:
+        """Each in turn opens the nearest branch that is still part of a loop.
+
+        So every vector gives a radial network, and a radial choice is left as it is.
+        """
+        loops, candidates = np.tile(self.loops, (len(points), 1)), np.arange(len(points))
+        for column in columns[0]:
+            distance = np.abs(self.numbers - points[:, [column]])
+            nearest = np.where(loops, distance, np.inf).argmin(axis=1)
+            points[:, column] = self.numbers[nearest]
+            # One of its loops is gone, and the others now run along the rest of that one.
+            opened = loops[candidates, nearest, None]
+            loops ^= np.where(loops & opened & -opened, opened, 0)
+
+    def faults(self, settings: Floats) -> list[Violation]:
+        unsupplied, loops = self.graph.shape(self.graph.without(settings.astype(int) - 1))
+        if not loops:
+            return []
+        buses = f"{len(unsupplied)} bus{'es' * (len(unsupplied) != 1)} unsupplied"
+        return [Violation(f"the network is not radial: {loops} loop{'s' * (loops > 1)}, {buses}")]
+
+    def as_matlab(self, columns: Ints) -> list[dict[str, Any]]:
+        return [{"variables": columns[0] + 1}]

@@ -1,0 +1,51 @@
+"""Ramps: how far a generator's output may move from one hour to the next."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from matbridge.arrays import Floats
+from matbridge.files.models import Model, Positive
+from matbridge.problem.context import Context, SpecError
+from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.solved import Solved
+
+if TYPE_CHECKING:
+    from matbridge.problem.objective import Objective
+
+
+class RampKeys(Model):
+    ramp: Positive | None = None
+    """MW per hour, up and down. The first hour is free."""
+
+
+class Ramps(Ranges):
+    generator_keys: ClassVar[type[Model] | None] = RampKeys
+
+    def __init__(self, context: Context, controls: ControlSet) -> None:
+        case, penalty = context.case, context.spec.penalty
+        self.ramps: dict[int, float] = context.generators_with("ramp")
+        quantities = [
+            Quantity(
+                "ramp", case.label("gen", row), "MW", case.base_mva, penalty.slack, -most, most
+            )
+            for row, most in self.ramps.items()
+        ]
+        hours = [state.label for state in controls.states[1 : controls.hours]]
+        super().__init__(quantities, hours, penalty.per_unit)
+
+    @classmethod
+    def of(cls, context: Context, controls: ControlSet, _: "Objective") -> "Ramps | None":
+        rows = list(context.generators_with("ramp"))
+        if rows and controls.hours == 1:
+            message = "a ramp lies between two hours. Add a 'profile', or remove it."
+            raise SpecError(("generators", context.labels[rows[0]], "ramp"), message)
+        return cls(context, controls) if rows else None
+
+    def values(self, solved: Solved) -> Floats:
+        outputs = solved.intact().flows["pg"][list(self.ramps)]
+        return solved.by_state(outputs[:, solved.count :] - outputs[:, : -solved.count])
+
+    def as_matlab(self) -> dict[str, Any]:
+        return {"kind": "ramps", "ramps": np.array([(r + 1.0, m) for r, m in self.ramps.items()])}

@@ -1,0 +1,124 @@
+"""The shipped studies against vectors that were solved by runpf (tests/data/studies)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, SEVEN, run_small, write
+
+import matbridge
+
+ENGINES = [pytest.param("matpower", marks=pytest.mark.octave), "scipy", "numba"]
+pytestmark = pytest.mark.usefixtures("feeders")
+FREE_UNITS = [
+    {"kind": "dg", "count": 3, "p": [0, 3], "q": [0, 3]},
+    {"kind": "cap", "count": 2, "bounds": [0, 3]},
+]
+LAGGING_UNITS = [
+    {"kind": "dg", "count": 3, "p": [0, 3], "power_factor": 0.9},
+    {"kind": "cap", "count": 2, "bounds": [0, 3], "model": "shunt"},
+]
+# By file: the problem, and the column that each objective must give.
+REFERENCES = {
+    "siting": (
+        {"extends": "siting33", "case": "case33bw.m", "controls": FREE_UNITS},
+        {"loss": "loss_mw", "inverse_vsi": "vsi"},
+    ),
+    "siting69": (
+        {"extends": "siting69", "case": "case69.m", "controls": LAGGING_UNITS},
+        {"loss": "loss_mw"},
+    ),
+    "reconfiguration": (
+        {"extends": "reconfiguration33", "case": "case33bw.m"},
+        {"loss": "loss_mw", "inverse_vsi": "vsi"},
+    ),
+    "facts": ("ieee30-facts", {"fuel": "cost"}),
+    "security": ("ieee30-secure", {"fuel": "cost"}),
+    "wind-solar": ("biswas2017", {"cost": "cost", "solar": "solar"}),
+}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("file", REFERENCES)
+def test_the_reference_vectors(file, engine):
+    (problem, columns), path = REFERENCES[file], DATA / f"studies/{file}.csv"
+    expected = pd.read_csv(path).rename(columns=lambda name: name.removeprefix("expected_"))
+    within = {"rtol": 1e-6, "atol": 1e-6}
+    for objective in list(columns)[: 1 if engine == "matpower" else None]:
+        judged = matbridge.evaluate(problem, path, objective, engine=engine, tolerance=1e-7)
+        cost = 1 / judged["cost"] if objective == "inverse_vsi" else judged["cost"]
+        np.testing.assert_allclose(cost, expected[columns[objective]], **within)
+    np.testing.assert_allclose(judged["slack_mw"], expected["slack_mw"], **within)
+    if "feasible" in expected:
+        assert judged["success"].tolist() == (expected["feasible"] == 1).tolist()
+    if "v_excess" in expected:
+        powers = expected[["slack_excess_mw", "q_excess_mvar", "flow_excess_mva"]].max(axis=1)
+        worst = np.maximum(powers / 100, expected["v_excess"])
+        np.testing.assert_allclose(judged["worst_violation_pu"], worst, **within)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_days_reference_vector(engine):
+    path = DATA / "studies/multiperiod.csv"
+    (row,) = matbridge.evaluate("ieee30-day", path, engine=engine, tolerance=1e-6).itertuples()
+    assert row.cost == pytest.approx(pd.read_csv(path)["expected_cost"].sum(), rel=1e-8)
+    assert row.success
+
+
+def test_the_carbon_tax_and_the_break_between_fuels():
+    taxed = matbridge.evaluate(
+        "biswas2017", DATA / "studies/wind-solar.csv", "taxed", engine="scipy"
+    )
+    assert taxed["cost"][2] == pytest.approx(811.0007, abs=1e-3)
+    problem = matbridge.load_problem("ieee30-multi-fuel", "fuel", engine="scipy")
+    points = np.tile((problem.lower + problem.upper) / 2, (3, 1))
+    points[:, 0] = 55 - 1e-7, 55, 55 + 1e-7
+    assert np.diff(problem.evaluate(points)["cost"]) == pytest.approx([0, 86.75], abs=1e-5)
+
+
+EVERYTHING = {
+    "extends": "biswas2017",
+    "controls": [
+        {"kind": "tcsc", "bounds": [0, 0.3]},
+        {"kind": "dg", "p": [0, 9], "power_factor": -0.9, "step": 1},
+        {"kind": "svc", "count": 2, "bounds": [-5, 5], "buses": [10]},
+        {"kind": "pg"},
+        {"kind": "vg", "bounds": [1, 1.05]},
+        {"kind": "qc", "buses": [10], "bounds": [0, 5], "model": "shunt"},
+        {"kind": "tcps", "bounds": [-3, 3]},
+        {
+            "kind": "storage",
+            "bus": 7,
+            "p": [-9, 9],
+            "energy": [0, 9],
+            "start": 4,
+            "efficiency": 0.9,
+        },
+    ],
+    "generators": {
+        1: {"ramp": 9, "zones": [[60, 120]]},
+        2: {"zones": [30, 50], "cost": None, "fuels": [{"up_to": 55, "b": 2}, {"b": 3}]},
+    },
+    "objectives": {"all": {"sum": "valve_point + wind + solar + 99*l_index", "zones": True}},
+    "profile": {"hours": 2, "load_percent": [70, 100]},
+    "outages": {"branches": [2, 7], "rating_factor": 1.2},
+}
+SWITCHED_AND_SITED = {
+    "case": "case33bw.m",
+    "controls": [{"kind": "open"}, {"kind": "dg", "p": [0, 1]}, {"kind": "cap", "bounds": [0, 1]}],
+    "objectives": {"both": "loss + inverse_vsi"},
+}
+
+
+@pytest.mark.octave
+@pytest.mark.parametrize("problem", [EVERYTHING, SWITCHED_AND_SITED], ids=["meshed", "radial"])
+def test_any_combination_runs_and_matpower_agrees(problem):
+    write("mine.py", "def search(problem, rng): problem(rng.uniform(problem.lower, problem.upper))")
+    keys = {"problem": problem, "scenarios": None, "trials": 1, "verify": True}
+    results = run_small(algorithms=[*SEVEN, "memetic", "mine.py"], **keys)
+    assert results.verification["agrees"].tolist() == [True] * 9
+    flows = 6 if "outages" in problem else 1
+    spent = results.trials.set_index("algorithm")["evaluations"]
+    assert (spent["pso"], spent["mine"]) == (60 * flows, flows)
+    again = matbridge.evaluate(problem, "out/trials.csv", engine="scipy")
+    np.testing.assert_allclose(again["cost"], results.trials["cost"], rtol=1e-7)
+    assert matbridge.crosscheck(problem, samples=4)["agrees"].all()
