@@ -4,8 +4,10 @@ import contextlib
 import copy
 import hashlib
 import inspect
+import os
 import random
 import sys
+import threading
 import traceback
 import types
 from collections.abc import Callable, Iterator
@@ -13,54 +15,22 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import Field, computed_field
 
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.local_imports import forget_outdated
+from matbridge.algorithms.plugins.import_scope import folder_with, own_imports
+from matbridge.algorithms.plugins.local_imports import Modules, digests, local_modules
+from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, end_trial
 from matbridge.algorithms.search import BudgetSpent, Search
-from matbridge.arrays import Floats
-from matbridge.bounded_function import BoundedFunction
-from matbridge.errors import InputError, OctaveError, suggest
+from matbridge.errors import OctaveError, listed, notice, suggest
 
-
-class PluginError(InputError):
-    """The user's code failed."""
-
-
-class TrialProblem(BoundedFunction):
-    """What a plug-in is given. The best vector that it evaluates is the trial's result."""
-
-    def __init__(self, search: Search) -> None:
-        super().__init__(search.landscape)
-        self._search = search
-
-    @property
-    def population(self) -> int:
-        return self._search.size
-
-    @property
-    def budget(self) -> int:
-        return self._search.budget.total
-
-    @property
-    def remaining(self) -> int:
-        return int(self._search.affordable()[0])
-
-    def __getattr__(self, name: str) -> Any:
-        known = ", ".join(key for key in dir(type(self)) if not key.startswith("_"))
-        raise AttributeError(f"the problem has no '{name}'. It has: {known}.")
-
-    def _fitness(self, points: Floats) -> Floats:
-        overspends = len(points) > self.remaining
-        fitness = self._search.evaluate(points[:, None])[:, 0]
-        self._search.note_if_due()
-        if overspends:
-            self._search.overspent = True
-            raise BudgetSpent
-        return fitness
+# Global seeds, imports and standard output belong to the whole process, and a Dask worker has
+# several threads. So plug-ins take turns.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class Plugin(Algorithm):
-    """It carries its source, so a worker needs no access to the file."""
+    """It carries its source and its own modules, so a worker needs no access to the files."""
 
     lockstep: ClassVar[bool] = False
     least_population: ClassVar[int] = 1
@@ -69,7 +39,26 @@ class Plugin(Algorithm):
     source: str
     function: str
     parameters: dict[str, Any]
-    imports: dict[str, str]
+    modules: Modules = Field(exclude=True)
+
+    @computed_field
+    def imports(self) -> dict[str, str]:
+        return digests(self.modules)
+
+    @classmethod
+    def read(cls, file: Path, source: str, function: str, parameters: dict[str, Any]) -> "Plugin":
+        """Runs the file once, to check it and to see what else it imports."""
+        texts = [value for value in parameters.values() if isinstance(value, str)]
+        plugin = cls(
+            file=str(file),
+            source=source,
+            function=function,
+            parameters=parameters,
+            modules=local_modules(file, source, texts, ()),
+        )
+        with _ONE_AT_A_TIME, own_imports(file.parent, plugin.modules) as used:
+            plugin._load(file.parent)
+        return plugin.model_copy(update={"modules": local_modules(file, source, texts, used)})
 
     def batch_per_trial(self, population: int) -> int:
         return 1
@@ -77,12 +66,36 @@ class Plugin(Algorithm):
     def description(self) -> dict[str, Any]:
         return {key: value for key, value in super().description().items() if key != "file"}
 
-    def load(self) -> Callable[..., Any]:
+    def run(self, search: Search) -> None:
+        rng, problem = search.streams[0], TrialProblem(search)
+        files = {name: text for module in self.modules.values() for name, text in module.items()}
+        with (
+            _ONE_AT_A_TIME,
+            _global_generators_seeded(int(rng.integers(2**32))),
+            folder_with(files, Path(self.file).parent) as folder,
+            own_imports(folder, self.modules) as used,
+        ):
+            function = self._load(folder)
+            try:
+                with self._as_user_code(), contextlib.suppress(BudgetSpent):
+                    function(problem, rng, **copy.deepcopy(self.parameters))
+            finally:
+                search.overspent = end_trial(problem)
+        if not search.spent[0]:
+            raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
+        search.note()
+        watched = {Path(os.path.normpath(folder / name)).resolve() for name in files}
+        if unwatched := sorted(filter(Path.is_file, used - watched - {Path(self.file)})):
+            notice(
+                f"{self.file} imports {listed(unwatched)} in a way that hides any edit from "
+                "matbridge. Import it at the top of the file."
+            )
+
+    def _load(self, folder: Path) -> Callable[..., Any]:
         """Run the file, and check that its function takes what it will be given."""
         name = "matbridge_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
         module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = self.file
-        forget_outdated(self.imports)
+        module.__file__ = str(folder / Path(self.file).name)
         with self._as_user_code():
             exec(compile(self.source, self.file, "exec"), vars(module))
         function = getattr(module, self.function, None)
@@ -100,20 +113,8 @@ class Plugin(Algorithm):
             ) from None
         return function
 
-    def run(self, search: Search) -> None:
-        rng = search.streams[0]
-        with _global_generators_seeded(int(rng.integers(2**32))):
-            function = self.load()
-            with self._as_user_code(), contextlib.suppress(BudgetSpent):
-                function(TrialProblem(search), rng, **copy.deepcopy(self.parameters))
-        if not search.spent[0]:
-            raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
-        search.note()
-
     @contextlib.contextmanager
     def _as_user_code(self) -> Iterator[None]:
-        folder = str(Path(self.file).parent)
-        sys.path.append(folder)
         try:
             with contextlib.redirect_stdout(sys.stderr):
                 yield
@@ -124,10 +125,8 @@ class Plugin(Algorithm):
             lines = [frame.lineno for frame in frames if frame.filename == self.file]
             lines += [error.lineno] if isinstance(error, SyntaxError) and not lines else []
             place = f"{self.file}, line {lines[-1]}" if lines else self.file
-            raise PluginError(f"{place}: {type(error).__name__}: {error}") from None
-        finally:
-            with contextlib.suppress(ValueError):
-                sys.path.remove(folder)
+            kind = "" if isinstance(error, PluginError) else f"{type(error).__name__}: "
+            raise PluginError(f"{place}: {kind}{error}") from None
 
 
 @contextlib.contextmanager
