@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.local_imports import local_imports
+from matbridge.algorithms.plugins.m_call import misfit, usual_call
+from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.algorithms.registry import ALGORITHMS, canonical_name
+from matbridge.bridge.user_code import UserCode
 from matbridge.errors import suggest
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import validate
@@ -19,6 +21,7 @@ from matbridge.files.yaml_reader import Document
 from matbridge.problem.reader import blamed_on
 
 _PLUGIN = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
+_M_FILE = re.compile(r".+\.m", re.IGNORECASE)
 _DEFAULT_FUNCTION = "search"
 
 
@@ -30,7 +33,9 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         keys = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
         part = replace(document, data=keys, prefix=place)
         name, label = keys.pop("name", None), keys.pop("label", None)
-        if "file" in keys or _PLUGIN.fullmatch(str(name)):
+        if _M_FILE.fullmatch(str(keys.get("file", name))):
+            name, algorithm = _m_file(part, name)
+        elif "file" in keys or _PLUGIN.fullmatch(str(name)):
             name, algorithm = _plugin(part, name)
         else:
             name, algorithm = _built_in(part, name, spec)
@@ -55,9 +60,10 @@ def _built_in(part: Document, given: Any, spec: ExperimentSpec) -> tuple[str, Al
         raise part.error((), "this entry has no name. Write it like {name: deab, F: 0.7}.")
     name = canonical_name(str(given))
     if name not in ALGORITHMS:
-        remedy = f"{suggest(name, ALGORITHMS)} For your own, write file.py:function."
-        if find_file(f"{given}.py", part.folder):
-            remedy = f"Did you mean '{given}.py'?"
+        remedy = f"{suggest(name, ALGORITHMS)} For your own, write file.m or file.py:function."
+        for file in (f"{given}.m", f"{given}.py"):
+            if find_file(file, part.folder):
+                remedy = f"Did you mean '{file}'?"
         raise part.error(("name",), f"'{given}' is no algorithm. {remedy}")
     kind = ALGORITHMS[name]
     spelling = {field.lower(): field for field in kind.model_fields}
@@ -68,19 +74,42 @@ def _built_in(part: Document, given: Any, spec: ExperimentSpec) -> tuple[str, Al
     return name, validate(kind, replace(part, data=defaults | keys))
 
 
-def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
-    keys = part.data
-    if "file" in keys:
-        file = str(keys.pop("file"))
-    else:
-        file, name = str(name), None
-    named = _PLUGIN.fullmatch(file)
-    file, function = named.groups() if named else (file, None)
-    function = keys.pop("function", function)
+def _own_file(part: Document, file: str) -> Path:
     path = find_file(file, part.folder)
     if path is None:
         message = f"there is no file '{file}' in {part.folder.resolve()}. Correct the path."
         raise part.error(("file",), message)
+    return path
+
+
+def _file_and_name(keys: dict[str, Any], name: Any) -> tuple[str, Any]:
+    return (str(keys.pop("file")), name) if "file" in keys else (str(name), None)
+
+
+def _m_file(part: Document, name: Any) -> tuple[str, Algorithm]:
+    file, name = _file_and_name(part.data, name)
+    call = part.data.get("call")
+    for key in part.data.keys() - {"call"}:
+        message = "a .m algorithm takes only 'call' and 'label'. Write its values into the call."
+        raise part.error((key,), message)
+    if not isinstance(call, str | None):
+        raise part.error(("call",), 'expected text. Write it in quotes, as "PSO(N, T, ...)".')
+    path = _own_file(part, file)
+    with blamed_on(part, ()):
+        code = UserCode.read(path, call or "")
+    if complaint := misfit(code, call):
+        raise part.error(("call",) if call else (), complaint)
+    plugin = MPlugin(code=code, call=(call or usual_call(code)).strip())
+    return str(name or code.function), plugin
+
+
+def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
+    keys = part.data
+    file, name = _file_and_name(keys, name)
+    named = _PLUGIN.fullmatch(file)
+    file, function = named.groups() if named else (file, None)
+    function = str(keys.pop("function", function) or _DEFAULT_FUNCTION)
+    path = _own_file(part, file)
     try:
         parameters = json.loads(json.dumps(keys, allow_nan=False))
     except (TypeError, ValueError):
@@ -89,14 +118,6 @@ def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
         if str(value).lower() in ("yes", "no", "on", "off"):
             raise part.error((key,), f"'{value}' would arrive as text. Write true or false.")
     source = read_text(path, 10 * MEGABYTE)
-    plugin = Plugin(
-        file=str(path.resolve()),
-        source=source,
-        imports=local_imports(source, path.resolve().parent),
-        function=str(function or _DEFAULT_FUNCTION),
-        parameters=parameters,
-    )
     with blamed_on(part, ()):
-        plugin.load()
-    stem = Path(path).stem
-    return str(name or (stem if plugin.function == _DEFAULT_FUNCTION else function)), plugin
+        plugin = Plugin.read(path.resolve(), source, function, parameters)
+    return str(name or (path.stem if function == _DEFAULT_FUNCTION else function)), plugin

@@ -31,14 +31,15 @@ def json_schema() -> dict[str, Any]:
     for name, kind in ALGORITHMS.items():
         parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
         parts[kind.__name__]["required"] = ["name"]
-    own = dict.fromkeys(("file", "function", "name", "label"), _TEXT)
+    own = dict.fromkeys(("file", "function", "call", "name", "label"), _TEXT)
+    a_file = {"pattern": r"\.(py|m$)"}
     parts["Algorithm"] = {
         "anyOf": [
             {"enum": list(ALGORITHMS)},
             _TEXT,
             *(_named(kind.__name__) for kind in ALGORITHMS.values()),
             {"type": "object", "properties": own, "required": ["file"]},
-            {"type": "object", "properties": {"name": {"pattern": r"\.py"}}, "required": ["name"]},
+            {"type": "object", "properties": own | {"name": a_file}, "required": ["name"]},
         ]
     }
     experiment, problem = (parts[name]["properties"] for name in ("ExperimentSpec", "ProblemSpec"))

@@ -1,0 +1,142 @@
+"""A user's own algorithm in a .m file. It runs in Octave, and its `fobj` calls back to here."""
+
+import contextlib
+import re
+from typing import Any, ClassVar
+
+import numpy as np
+
+from matbridge.algorithms.base import Algorithm, Workplace
+from matbridge.algorithms.plugins.m_call import advice
+from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem
+from matbridge.algorithms.search import BudgetSpent, Search
+from matbridge.arrays import Floats
+from matbridge.bridge.m_source import without_comments
+from matbridge.bridge.user_code import UserCode
+from matbridge.bridge.user_session import UserCodeError, UserCodeLost, user_session
+from matbridge.bridge.values import as_bytes
+from matbridge.errors import notice
+
+# How an answer starts, as `matbridge_search.m` reads it.
+_VALUES, _SPENT, _COMPLAINT = 0.0, 1.0, 2.0
+# A file that catches the error which ends its trial is asked this often, and then killed.
+_MOST_REFUSALS = 100
+_GENERATORS = 5
+_LOG_LINES = 2000
+_SETS_SEED = re.compile(r"""\brandn?\s*\(?\s*['"]?(seed|state|twister)\b""")
+_WRONG_SHAPE = re.compile(r"nonconformant|dimension|out of bound|size|resize|square")
+
+
+class _Objective:
+    """The Python end of `fobj`."""
+
+    def __init__(self, problem: TrialProblem) -> None:
+        self._problem, self._lower = problem, problem.lower
+        self.calls = self.refusals = 0
+        self.met_nan = False
+
+    def __call__(self, question: Floats) -> Any:
+        """The question is the matrix's height, and then its columns."""
+        height, values, size = int(question[0]), question[1:], len(self._lower)
+        if len(values) == size and height in (1, size):
+            points = values.reshape(1, size)
+        elif len(values) == height * size:
+            points = values.reshape(size, height).T
+        else:
+            complaint = (
+                f"fobj takes a vector of D = {size} numbers, or a row for each candidate, "
+                f"and was given size {height}x{len(values) // max(height, 1)}"
+            )
+            return [_COMPLAINT, *complaint.encode()]
+        if (missing := np.isnan(points)).any():
+            self.met_nan = True
+            points = np.where(missing, self._lower, points)  # as MATLAB's max(x, lb) would
+        self.calls += 1
+        try:
+            return np.concatenate([[_VALUES], self._problem(points)])
+        except BudgetSpent:
+            self.refusals += 1
+            if self.refusals > _MOST_REFUSALS:
+                raise
+            return [_SPENT]
+
+
+class MPlugin(Algorithm):
+    """It carries its files, so a worker needs no access to them."""
+
+    lockstep: ClassVar[bool] = False
+    least_population: ClassVar[int] = 1
+    needs_octave: ClassVar[bool] = True
+
+    code: UserCode
+    call: str
+
+    def batch_per_trial(self, population: int) -> int:
+        return 1
+
+    def description(self) -> dict[str, Any]:
+        helpers = self.code.digests()
+        del helpers[self.code.file]
+        source = self.code.sources[self.code.file]
+        return {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
+
+    def run_in(self, search: Search, workplace: Workplace) -> None:
+        problem = TrialProblem(search)
+        objective = _Objective(problem)
+        seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
+        iterations = max(1, problem.budget // problem.population)
+        arguments = (problem.population, iterations, problem.lower, problem.upper, seeds)
+        with user_session(self.code, workplace.settings, self._stand_ins()) as session:
+            try:
+                session.forget()
+                with contextlib.suppress(BudgetSpent):
+                    call = as_bytes(self.call)
+                    session.call("matbridge_search", call, *arguments, answer=objective)
+            except UserCodeError as error:
+                # Past the budget, an error is only the file's way of passing ours on.
+                if not objective.refusals:
+                    early = objective.calls <= 2 * problem.population
+                    raise PluginError(self._explained(error, early)) from None
+            finally:
+                workplace.log.extend(_abridged(session.take_output().splitlines()))
+        if not search.spent[0]:
+            raise PluginError(f"{self.code.path} never called fobj. {advice(self.code)}")
+        search.note()
+        self._remark(problem, objective)
+
+    def _stand_ins(self) -> list[str]:
+        """Standing in for `rand` slows every draw, so only a file that seeds it gets that."""
+        codes = map(without_comments, [self.call, *self.code.sources.values()])
+        return ["seeding", *["reseeding"] * any(map(_SETS_SEED.search, codes))]
+
+    def _explained(self, error: UserCodeError, early: bool) -> str:
+        """A call that does not fit shows at once, as a wrong shape or a missing argument."""
+        message = str(error).rstrip(".")
+        signature = self.code.signature()
+        missing = signature and any(f"'{name}' undefined" in message for name in signature.inputs)
+        unfit = error.line is None or missing or (early and _WRONG_SHAPE.search(message))
+        if isinstance(error, UserCodeLost) or not unfit:
+            return f"{message}."
+        return f"{message}. It was called as {self.call}. {advice(self.code, self.call)}"
+
+    def _remark(self, problem: TrialProblem, objective: _Objective) -> None:
+        file, budget = self.code.file, f"its budget of {problem.budget:,} evaluations"
+        if objective.refusals:
+            notice(
+                f"{file} overspent {budget} and was stopped there. Its best result up to then "
+                "counts. For its schedule to end in time, give it a 'call' with a smaller T."
+            )
+        elif problem.remaining > max(problem.budget / 2, problem.population):
+            notice(
+                f"{file} ended with more than half of {budget} left. If it counts evaluations "
+                "and not iterations, give it a 'call' with N*T in place of T."
+            )
+        if objective.met_nan:
+            notice(f"{file} gave fobj a NaN. The control's lower bound was used in its place.")
+
+
+def _abridged(lines: list[str]) -> list[str]:
+    if len(lines) <= _LOG_LINES:
+        return lines
+    half = _LOG_LINES // 2
+    return [*lines[:half], f"[{len(lines) - 2 * half:,} lines left out]", *lines[-half:]]
