@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from matbridge.bridge.session import Session
 
+# Each holds an Octave, and a study may compare dozens of .m files.
+_MOST_KEYS = 6
 _idle: dict[Hashable, list[Session]] = {}
 _lock = threading.Lock()
 
@@ -20,11 +22,16 @@ def borrowed(key: Hashable, create: Callable[[], Session]) -> Iterator[Session]:
         yield session
     finally:
         with _lock:
-            _idle.setdefault(key, []).append(session)
+            _idle[key] = [*_idle.pop(key, []), session]  # the latest key comes last
+            _close_all_but(_MOST_KEYS)
 
 
 def close_idle() -> None:
     with _lock:
-        while _idle:
-            for session in _idle.popitem()[1]:
-                session.close()
+        _close_all_but(0)
+
+
+def _close_all_but(kept: int) -> None:
+    while len(_idle) > kept:
+        for session in _idle.pop(next(iter(_idle))):
+            session.close()

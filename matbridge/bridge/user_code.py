@@ -24,8 +24,9 @@ from matbridge.files.text import MEGABYTE, read_bytes, read_text
 
 _LIMIT = 100 * MEGABYTE
 _FUNCTION_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
-# Files that code names without their ending.
-_IMPLIED = (".m", ".mat", ".mex", ".oct")
+_FUNCTION_FILES = (".m", ".mex", ".oct")
+# As in `load data.txt`, a path need not be in quotes.
+_COMMAND = re.compile(r"\b(?:load|addpath|cd|run)[ \t]+([\w.][\w./\\ -]*)")
 # The start of a name that is put together at run time, as in ['F', num2str(k)] or 'M_%d.txt'.
 _NAME_START = re.compile(r"""(?:\[|sprintf\(|strcat\()\s*['"]([\w./\\-]+)(?:%[\w%.]*)?['"]""")
 _TAKES_NAMES = re.compile(r"\b(f?eval|str2func|run|load|fopen|importdata|\w+read|read\w+)\b")
@@ -101,8 +102,8 @@ def _key(file: Path, home: Path) -> str:
 
 def _named_files(code: str, home: Path) -> Iterator[Path]:
     words = set(re.findall(r"\w+", code))
-    # As in `load data.txt`, a path need not be in quotes.
-    texts = {text.replace("\\", "/") for text in (*strings(code), *re.findall(r"[\w./-]+", code))}
+    bare = [word for rest in _COMMAND.findall(code) for word in rest.split()]
+    texts = {text.replace("\\", "/") for text in (*strings(code), *bare)}
     names = {part for text in texts for part in text.split("/")}
     starts: tuple[str, ...] = ()
     if _TAKES_NAMES.search(code):
@@ -123,7 +124,8 @@ def _named_files(code: str, home: Path) -> Iterator[Path]:
                     pending.append(entry)
             elif (
                 entry.name in names
-                or (entry.stem in words and entry.suffix in _IMPLIED)
+                or (entry.stem in words and entry.suffix in _FUNCTION_FILES)
+                or (entry.stem in names and entry.suffix == ".mat")
                 or (folder.name.startswith("@") and folder.name[1:] in words)
                 or (entry.name.startswith(starts) and entry.suffix not in _OTHER_USES)
             ):

@@ -35,6 +35,7 @@ from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, OctaveError
 
 _PARSE_ERROR = re.compile(r"parse error near line (\d+) of file (.+?\.m)\b ?(.*?)( \^)?$")
+_UNDEFINED = re.compile(r"'(\w+)' undefined")
 
 
 class UserCodeError(InputError):
@@ -117,6 +118,11 @@ class UserSession(Session):
             line, file, message, _ = parse_error.groups()
             frames.insert(0, (file, line))
         message = message.replace(str(self._home), self.code.folder)
+        if undefined := _UNDEFINED.match(message):
+            message = (
+                f"'{undefined[1]}' undefined. If it is a function, put {undefined[1]}.m "
+                f"beside {self.code.file}"
+            )
         for file, line in frames:
             if Path(file).is_relative_to(copy):
                 own = os.path.normpath(Path(self.code.folder, os.path.relpath(file, self._home)))

@@ -30,7 +30,7 @@ def files(body):
         ("feval(['F', num2str(x)])", {"F1.m", "F2.m"}),
         ("feval(sprintf('G%d', x))", {"G1.m"}),
         ("load table\nload loads.txt", {"table.mat", "loads.txt"}),
-        ("deep()", set()),
+        ("deep(); table = lib", set()),
         ("addpath('lib'); deep()", {"lib/deep.m"}),
         ("addpath(genpath(pwd)); deep()", {"lib/deep.m"}),
         ("thing() + 1", {"@thing/thing.m", "@thing/plus.m"}),

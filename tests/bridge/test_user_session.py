@@ -85,6 +85,7 @@ def test_desktop_habits_do_no_harm_and_prints_are_kept(session):
         ("gamrnd(2, 3, 2000, 1)", stats.gamma(2, scale=3)),
         ("betarnd(2, 5, 2000, 1)", stats.beta(2, 5)),
         ("trnd(3, 2000, 1)", stats.t(3)),
+        ("mvnrnd([1, 2], [4, 3; 3, 9], 2000) * [1; 1]", stats.norm(3, np.sqrt(19))),
         ("binornd(7, 0.3, 2000, 1)", stats.binom(7, 0.3)),
         ("random('Poisson', 4, 2000, 1)", stats.poisson(4)),
         ("random('Normal', 1, 3, 40, 50)", stats.norm(1, 3)),

@@ -19,6 +19,7 @@ _ALIASES = {
     "1": r"(n|num)?runs?(no|num)?",
     "false": r"(show|display|verbose|plot).*",
 }
+_SURE = ("lb", "ub", "dim", "fobj")
 
 
 def usual_call(code: UserCode) -> str:
@@ -73,7 +74,10 @@ def _roles(names: list[str]) -> list[str | None]:
         next((role for role, alias in _ALIASES.items() if re.fullmatch(alias, name)), None)
         for name in plain
     ]
-    return [None if role in USUAL and roles.count(role) > 1 else role for role in roles]
+    return [
+        None if role in USUAL and roles.count(role) > 1 and name not in _SURE else role
+        for name, role in zip(plain, roles, strict=True)
+    ]
 
 
 def _guess(code: UserCode, signature: Signature) -> str:

@@ -1,0 +1,16 @@
+function r = mvnrnd(mu, sigma, count)
+%MVNRND  Rows of normal random numbers with mean MU and covariance SIGMA.
+
+    if isvector(sigma)
+        sigma = diag(sigma);
+    end
+    if size(mu, 2) ~= size(sigma, 1)
+        mu = mu';
+    end
+    if nargin < 3
+        count = size(mu, 1);
+    end
+    % Not Cholesky: an adapted covariance is often singular.
+    [directions, variances] = eig((sigma + sigma') / 2);
+    r = mu + randn(count, size(mu, 2)) * sqrt(max(variances, 0)) * directions';
+end
