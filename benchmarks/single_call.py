@@ -1,39 +1,61 @@
 """One vector through Problem on the matpower engine, against one legacy runpf inside Octave."""
 
+import contextlib
 import time
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import psutil
+from timing import formulation_of, uniform_points
 
 import matbridge
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.bridge.values import as_bytes
 
-ROUNDS, STREAK = 40, 5
+ROUNDS, STREAK = 30, 20
+
+
+def cpu_seconds() -> float:
+    """Of this process, and of every Octave under it."""
+    children = psutil.Process().children(recursive=True)
+    return time.process_time() + sum(sum(child.cpu_times()[:2]) for child in children)
 
 
 def main() -> None:
+    formulation = formulation_of("ieee30")
+    points = uniform_points(formulation, STREAK)
+    cases = tuple(formulation.controls.applied(point).as_mpc() for point in points)
     with (
-        matbridge.load_problem({"case": "case_ieee30"}, engine="matpower") as problem,
-        closing(Session(MatpowerSettings())) as octave,
+        matbridge.load_problem("ieee30", "fuel", engine="matpower") as problem,
+        contextlib.closing(Session(MatpowerSettings())) as octave,
     ):
-        folder = as_bytes(Path(__file__).parent)
-        octave.call("eval", f"struct('before', addpath(char({folder.tolist()})))")
-        case = octave.call("loadcase", "case_ieee30")
-        case = {key: case[key] for key in ("version", "baseMVA", "bus", "gen", "branch")}
-        x = (problem.lower + problem.upper) / 2
-        inside, through = [], []
-        for _ in range(ROUNDS):  # in turns, so that a busy spell hits both
-            inside += list(octave.call("matbridge_bench_loop", (case,) * STREAK)["seconds"].flat)
-            for _ in range(STREAK):
+        folder = as_bytes(Path(__file__).parent.absolute()).tolist()
+        octave.call("eval", f"struct('before', addpath(char({folder})))")
+
+        def inside() -> list[float]:
+            return list(octave.call("matbridge_bench_loop", cases)["seconds"].flat)
+
+        def through() -> list[float]:
+            seconds = []
+            for point in points:
                 start = time.perf_counter()
-                problem(x)
-                through.append(time.perf_counter() - start)
-    for name, pick in (("best", np.min), ("median", np.median)):
-        theirs, ours = pick(inside) * 1e3, pick(through) * 1e3
-        print(f"{name:6}  runpf {theirs:.2f} ms, Problem {ours:.2f} ms: {ours / theirs:.2f} times")
+                problem(point)
+                seconds.append(time.perf_counter() - start)
+            return seconds
+
+        inside(), through()
+        wall, cpu = np.zeros((2, ROUNDS, STREAK)), np.zeros(2)
+        for turn in range(ROUNDS):  # in turns, so that a busy spell hits both
+            for k, route in enumerate((inside, through)):
+                start = cpu_seconds()
+                wall[k, turn] = route()
+                cpu[k] += (cpu_seconds() - start) / (ROUNDS * STREAK)
+    for name, (theirs, ours) in (("best wall", wall.min(axis=1).mean(axis=1)), ("mean CPU", cpu)):
+        print(
+            f"{name:9} time: runpf {theirs * 1e3:.2f} ms, Problem {ours * 1e3:.2f} ms, "
+            f"{ours / theirs:.2f} times as long"
+        )
 
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ class OctaveProcess:
         self._requests += 1
         request, reply = self.folder / "request.mat", self.folder / "reply.mat"
         with _files_at_risk():
-            request.write_bytes(encoded({"name": function, "inputs": arguments}))
+            request.write_bytes(encoded([function, *arguments]))
         row: ArrayLike = [self._requests]
         while True:
             watch = self._watch(timeout)

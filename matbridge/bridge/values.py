@@ -4,13 +4,19 @@ A dict is a struct, a tuple a cell, a vector a row, and every number a double. W
 dicts, lists for cells and struct arrays, text, and matrices that keep their two dimensions.
 """
 
+import functools
 import io
 import os
+import pickle
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, savemat
+
+_HEADER_BYTES = 128
+_SMALL_BYTES = 500_000
 
 
 def as_bytes(text: str | Path) -> Any:
@@ -22,10 +28,24 @@ def as_text(codes: Any) -> str:
     return np.asarray(codes).astype(np.uint8).tobytes().decode(errors="replace")
 
 
-def encoded(variables: dict[str, Any]) -> bytes:
+def encoded(values: Sequence[Any]) -> bytes:
+    """A variable for each, with names that sort in their order."""
+    parts = []
+    for index, value in enumerate(values):
+        pickled = pickle.dumps(value)
+        write = _remembered if len(pickled) < _SMALL_BYTES else _variable
+        parts.append(write(f"v{index:04}", pickled)[_HEADER_BYTES if index else 0 :])
+    return b"".join(parts)
+
+
+def _variable(name: str, pickled: bytes) -> bytes:
     file = io.BytesIO()
-    savemat(file, _for_octave(variables), oned_as="row", long_field_names=True)
+    savemat(file, {name: _for_octave(pickle.loads(pickled))}, oned_as="row", long_field_names=True)
     return file.getvalue()
+
+
+# Most of a call is as in the last one, and writing it again takes a tenth of a power flow.
+_remembered = functools.lru_cache(maxsize=32)(_variable)
 
 
 def decoded(data: bytes) -> dict[str, Any]:

@@ -24,8 +24,8 @@ end
 
 function answer_request(request_file, reply_file)
     try
-        request = load('-mat', request_file);
-        result = feval(request.name, request.inputs{:});
+        request = struct2cell(load('-mat', request_file));  % the function, then its arguments
+        result = feval(request{:});
         save('-v6', reply_file, 'result');
     catch failure
         message = double([failure.message, ' ']);
