@@ -9,10 +9,16 @@ _NEAR_MISS_PU = 1e-3
 def remarks(study: ResultsFolder) -> list[str]:
     trials, settings = study.trials, study.settings
     versions = ", ".join(f"{name} {version}" for name, version in study.versions.items())
-    found = [f"Engine: {settings['engine']} ({versions})."]
+    engine = f"Engine: {settings['engine']}" if study.has_grid else "A function without a network"
+    found = [f"{engine} ({versions})."]
     if len(trials) < (planned := sum(study.planned.values())):
         found.append(f"Unfinished: {len(trials):,} of {planned:,} trials are done.")
     found += reference_caveats(study.description, study.definition, study.summary)
+    return [*found, *_about_the_flows(study)] if study.has_grid else found
+
+
+def _about_the_flows(study: ResultsFolder) -> list[str]:
+    trials, settings, found = study.trials, study.settings, []
     if diverged := trials["cost"].isna().sum():
         found.append(
             f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."

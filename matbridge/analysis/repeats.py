@@ -28,7 +28,7 @@ class Repeat(NamedTuple):
             fact = f"Some of the {whose} are identical, so they are only {self.distinct} samples"
         return (
             f"{fact}, and no significance is claimed for or against it. If it is meant to be "
-            "random, it should draw from the 'rng' that it is given, and set no seed of its own."
+            "random, it should set no seed of its own, and in Python draw from the given 'rng'."
         )
 
 
@@ -42,7 +42,7 @@ def repeats(store: Store, trials: pd.DataFrame, definition: Definition) -> Itera
         for trial, history in histories.items():
             paths.setdefault(points[trial].tobytes() + history.tobytes(), []).append(trial)
         copied = [numbers[0] for numbers in paths.values() if len(numbers) > 1]
-        formulation = definition.formulate([cell[1]], cell[2])
+        formulation = definition.formulate([], cell[2])
         if any(_beyond_chance(formulation, points[trial]) for trial in copied) or (
             len(paths) == 1 and not _solved_at_once(cell, histories[copied[0]], trials)
         ):
@@ -50,9 +50,11 @@ def repeats(store: Store, trials: pd.DataFrame, definition: Definition) -> Itera
 
 
 def _beyond_chance(formulation: Formulation, point: Floats) -> bool:
-    """Two random searches can meet on steps and bounds, but not in between."""
+    """Two random searches can meet on steps, choices and bounds, but not in between."""
     controls = formulation.controls
-    return bool(((controls.steps == 0) & (controls.lower < point) & (point < controls.upper)).any())
+    between = (controls.steps == 0) & (controls.lower < point) & (point < controls.upper)
+    between[list(controls.choices)] = False
+    return bool(between.any())
 
 
 def _solved_at_once(cell: Cell, history: Floats, trials: pd.DataFrame) -> bool:

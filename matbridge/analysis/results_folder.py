@@ -47,6 +47,11 @@ class ResultsFolder:
             for label, entry in entries
         }
 
+    @property
+    def has_grid(self) -> bool:
+        """A bare function has no case, so no flows, and nothing for MATPOWER to verify."""
+        return self.definition.original is not None
+
     @cached_property
     def trials(self) -> pd.DataFrame:
         """Without the controls."""

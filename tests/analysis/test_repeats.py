@@ -12,6 +12,7 @@ from matbridge.analysis.statistics.standings import Standings
 
 NINE = {"problem": {"case": "case9"}, "scenarios": None, "trials": 8}
 STEPPED = {"case": "case9", "controls": [{"kind": "vg", "buses": [2], "step": 0.1}]}
+CHOICE = {"case": "case9", "controls": [{"kind": "dg", "buses": [4, 5, 8], "p": [9, 9]}]}
 FINE_STEPS = {"case": "case9", "controls": [{"kind": "vg", "step": 0.001}]}
 
 
@@ -54,7 +55,11 @@ def test_other_copies_are_noticed(problem, seed, said, caplog):
 
 @pytest.mark.parametrize(
     ("problem", "last"),
-    [(NINE["problem"], "problem([134.3, 94.2, 1.09, 1.09, 1.08])"), (STEPPED, "pass")],
+    [
+        (NINE["problem"], "problem([134.3, 94.2, 1.09, 1.09, 1.08])"),
+        (STEPPED, "pass"),
+        (CHOICE, "pass"),
+    ],
 )
 def test_reaching_one_optimum_is_no_fault(problem, last, caplog):
     algorithms = [plugin("rng.integers(2**32)", last)]

@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -12,11 +12,13 @@ from matbridge.analysis.remarks import remarks
 from matbridge.analysis.report.figures import searches
 from matbridge.analysis.report.figures.canvas import Picture, rendered
 from matbridge.analysis.report.figures.fronts import front_pictures
-from matbridge.analysis.report.figures.solution import best_solution
 from matbridge.analysis.report.figures.weather import weather
+from matbridge.analysis.report.grid.grid_parts import GridParts
+from matbridge.analysis.report.solutions import Showcase, best_compromises, best_solutions
 from matbridge.analysis.report.tables.cost_tables import cost_tables
 from matbridge.analysis.report.tables.front_tables import front_tables
 from matbridge.analysis.report.tables.latex import format_table
+from matbridge.analysis.report.tables.solution_table import solution_table
 from matbridge.analysis.report.tables.table import Table
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.front_standings import FrontStandings
@@ -28,13 +30,24 @@ _REMEDY = "'matbridge report' again"
 _MOST_ROWS_ON_PAGE = 2000
 
 
+class _Section(NamedTuple):
+    title: str
+    about: str
+    answer: list[str]
+    caveats: list[str]
+    tables: list[Table]
+    pictures: list[Picture]
+
+
 def write_report(study: ResultsFolder) -> Path:
     for name in ("tables", "figures"):
         (study.folder / name).mkdir(exist_ok=True)
     fronts = [FrontStandings(study, trade_off) for trade_off in study.trade_offs]
     costs = all_standings(study)
-    stems = _file_stems([standings.objective for standings in costs] + ["front"] * len(fronts))
-    sections = [*map(_front_section, fronts, stems[len(costs) :]), *map(_section, costs, stems)]
+    stems = _file_stems(["front"] * len(fronts) + [standings.objective for standings in costs])
+    grid = GridParts(study)
+    parts = [_on_fronts(one, grid) for one in fronts] + [_on_costs(one, grid) for one in costs]
+    sections = [_laid_out(*pair, study.folder) for pair in zip(parts, stems, strict=True)]
     environment = Environment(
         loader=PackageLoader("matbridge.analysis.report", "."),
         autoescape=True,
@@ -60,36 +73,35 @@ def _file_stems(objectives: list[str]) -> list[str]:
     ]
 
 
-def _section(standings: Standings, stem: str) -> dict[str, Any]:
-    folder, title = standings.study.folder, standings.objective
-    formula = standings.study.definition.objective(title)[1]
-    pictures = [
-        searches.convergence(standings),
-        searches.distributions(standings),
-        searches.success_map(standings),
-        *best_solution(standings),
-    ]
-    return {
-        "title": title,
-        "about": f"Minimises {formula.sum}{', outside the prohibited zones' * formula.zones}.",
-        "anchor": f"objective-{stem}",
-        "answer": standings.answer(),
-        "caveats": standings.caveats,
-        "tables": [_written(table, folder, stem, title) for table in cost_tables(standings)],
-        "pictures": _saved(pictures, folder, f"{stem}-"),
-    }
+def _on_costs(standings: Standings, grid: GridParts) -> _Section:
+    formula = standings.study.definition.objective(standings.objective)[1]
+    about = f"Minimises {formula.sum}{', outside the prohibited zones' * formula.zones}."
+    tables, of_the_best = _on_solutions(best_solutions(standings), grid)
+    tables = [*cost_tables(standings), *tables, *grid.of_failures(standings)]
+    drawers = searches.convergence, searches.distributions, searches.success_map
+    pictures = [*of_the_best, *(draw(standings) for draw in drawers)]
+    answer = standings.answer()
+    return _Section(standings.objective, about, answer, standings.caveats, tables, pictures)
 
 
-def _front_section(standings: FrontStandings, stem: str) -> dict[str, Any]:
-    folder, title = standings.study.folder, standings.title
-    return {
-        "title": title,
-        "about": "front.csv has the fronts' points, and indicators.csv a row per trial.",
+def _on_fronts(standings: FrontStandings, grid: GridParts) -> _Section:
+    about = "front.csv has the fronts' points, and indicators.csv a row per trial."
+    tables, pictures = list(front_tables(standings)), list(front_pictures(standings))
+    if standings.compromises:
+        tables += _on_solutions(best_compromises(standings), grid)[0]
+    return _Section(standings.title, about, standings.answer(), standings.caveats, tables, pictures)
+
+
+def _on_solutions(showcase: Showcase, grid: GridParts) -> tuple[list[Table], Iterable[Picture]]:
+    outcomes, tables, pictures = grid.of_solutions(showcase)
+    return [*tables, solution_table(grid.study.definition, showcase, outcomes)], pictures
+
+
+def _laid_out(section: _Section, stem: str, folder: Path) -> dict[str, Any]:
+    return section._asdict() | {
         "anchor": f"objective-{stem}",
-        "answer": standings.answer(),
-        "caveats": standings.caveats,
-        "tables": [_written(table, folder, stem, title) for table in front_tables(standings)],
-        "pictures": _saved(front_pictures(standings), folder, f"{stem}-"),
+        "tables": [_written(table, folder, stem, section.title) for table in section.tables],
+        "pictures": _saved(section.pictures, folder, f"{stem}-"),
     }
 
 
@@ -106,11 +118,12 @@ def _written(table: Table, folder: Path, stem: str, subject: str) -> dict[str, A
 def _saved(pictures: Iterable[Picture], folder: Path, prefix: str) -> list[dict[str, str]]:
     """Each with its image as text, so that the page stands alone."""
     saved = []
-    for name, caption, figure in pictures:
+    for name, caption, figure, on_page in pictures:
         images = rendered(figure)
         for suffix, image in images.items():
             path = folder / "figures" / f"{prefix}{name}.{suffix}"
             with unless_in_use(_REMEDY), replacement(path) as partial:
                 partial.write_bytes(image)
-        saved.append({"caption": caption, "png": base64.b64encode(images["png"]).decode()})
+        if on_page:
+            saved.append({"caption": caption, "png": base64.b64encode(images["png"]).decode()})
     return saved

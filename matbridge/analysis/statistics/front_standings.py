@@ -77,6 +77,12 @@ class FrontStandings:
                 found[algorithm] = front.trial, front.costs[row], front.points[row]
         return found
 
+    @cached_property
+    def largest(self) -> pd.Series:
+        """The featured scenario's trial of most hypervolume, among those with a front."""
+        rows = self.trials[(self.trials["scenario"] == self.featured) & (self.trials["points"] > 0)]
+        return rows.iloc[int(rows["hypervolume"].argmax())]
+
     def scale(self) -> str:
         """Without which no indicator can be read."""
         ideal, nadir = (
@@ -96,8 +102,7 @@ class FrontStandings:
             for name in ("hypervolume", "igd")
             for sentence in self.contests[name].leader()
         ]
-        featured = self.trials[self.trials["scenario"] == self.featured]
-        best = featured.iloc[int(featured["hypervolume"].argmax())]
+        best = self.largest
         costs = ", ".join(f"{name} {best[f'compromise_{name}']:.7g}" for name in self.objectives)
         return [
             *sentences,

@@ -66,6 +66,8 @@ def test_a_front_is_saved_and_plotted():
     assert Path("out/figures/front-1.pdf").exists()
     indicators = pd.read_csv("out/indicators.csv").iloc[0]
     assert indicators["points"] == len(front) and indicators["igd"] == 0
+    compromise = pd.read_csv("out/tables/front-best-compromise.csv", index_col=0)["nsga2"]
+    assert compromise[["pg_2", "fuel"]].tolist() == indicators[["pg_2", "compromise_fuel"]].tolist()
     page = Path("out/report.html").read_text()
     assert f"largest hypervolume is {indicators['hypervolume']:.6g}" in page
     assert f"ideal ({front['fuel'].min():.7g}, {front['emission'].min():.7g})" in page

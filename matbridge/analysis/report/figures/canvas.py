@@ -16,12 +16,17 @@ class Picture(NamedTuple):
     name: str
     caption: str
     figure: Figure
+    on_page: bool = True
+    """False if it says nothing here. It is still saved."""
 
 
-def panels(count: int, height: float = 3.8, stacked: bool = False) -> tuple[Figure, list[Any]]:
+def panels(
+    count: int, height: float = 3.8, stacked: bool = False, first: float = 1
+) -> tuple[Figure, list[Any]]:
+    """Of stacked panels, the first can be `first` times as high as the others."""
     figure = Figure(figsize=(9.5, height), layout="constrained")
-    shape = (count, 1) if stacked else (1, count)
-    axes = list(figure.subplots(*shape, squeeze=False).flat)
+    shape, heights = ((count, 1), [first, *[1] * (count - 1)]) if stacked else ((1, count), None)
+    axes = list(figure.subplots(*shape, squeeze=False, height_ratios=heights).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes

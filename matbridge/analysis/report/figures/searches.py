@@ -79,7 +79,7 @@ def distributions(standings: Standings) -> Picture:
     panel.set_xlim(-0.6, len(labels) - 0.4)
     panel.set_ylim(bottom=min(0, panel.dataLim.y0))
     caption = f"Final costs of the successful trials{standings.in_featured}, and their number."
-    return Picture("distributions", caption, figure)
+    return Picture("distributions", caption, figure, on_page=bool(trials["success"].any()))
 
 
 def success_map(standings: Standings) -> Picture:
@@ -97,4 +97,4 @@ def success_map(standings: Standings) -> Picture:
                 shown = min(round(rate), 99) if rate < 100 else 100
                 panel.text(column, row, shown, ha="center", va="center", size=7, color=shade)
     figure.colorbar(image, label="successes (%)")
-    return Picture("success", "The share of trials that end feasible.", figure)
+    return Picture("success", "The share of trials that end feasible.", figure, rates.shape[1] > 1)

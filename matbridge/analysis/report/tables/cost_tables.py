@@ -9,7 +9,6 @@ from matbridge.analysis.report.tables.table import OnPage, Table
 from matbridge.analysis.statistics import ranks
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.analysis.summary import cost_format
-from matbridge.errors import listed
 from matbridge.experiment.storage.store import KEY
 from matbridge.problem.references import STATISTICS
 
@@ -89,26 +88,16 @@ def _references(standings: Standings, style: str) -> Iterator[Table]:
         frame = summary[["scenario", "algorithm", "successes"]].assign(**columns)
         note = (
             "A gap is ours less theirs. The known values are rounded, so one in the last digit "
-            "means nothing. A published inf means that no trial succeeded there."
+            "means nothing."
         )
+        if frame.isin([float("inf")]).any(axis=None):
+            note += " A published inf means that no trial succeeded there."
         shown: OnPage = "open" if len(frame) <= _MOST_OPEN_ROWS else "folded"
         yield Table("comparison", "Beside the known values", note, frame, style, shown, keys=2)
 
 
 def _failures(standings: Standings) -> Iterator[Table]:
     failed = standings.trials[~standings.trials["success"]]
-    if not len(failed):
-        return
-    frame = failed[[*KEY, "cost", "penalty", "violations"]]
-    yield Table("failed-trials", "Failed trials", "", frame, on_page="no", keys=4)
-    each = failed.assign(text=failed["violations"].str.split("; ")).explode("text")
-    parts = each["text"].str.extract(r"(?P<limit>.*?)(?: by (?P<size>\S+) (?P<unit>\S+))?$")
-    each = each.assign(limit=parts["limit"], size=parts["size"].astype(float), unit=parts["unit"])
-    limits = each.groupby(["scenario", "algorithm", "limit"]).agg(
-        failures=("trial", "size"),
-        largest=("size", "max"),
-        unit=("unit", "first"),
-        trials=("trial", lambda numbers: listed(numbers, 8)),
-    )
-    note = "What the failed trials break. The failed-trials table, beside this page, has each one."
-    yield Table("violations", "Violated limits", note, limits.reset_index(), ".3g", keys=3)
+    if len(failed):
+        frame = failed[[*KEY, "cost", "penalty", "violations"]]
+        yield Table("failed-trials", "Failed trials", "", frame, on_page="no", keys=4)

@@ -1,0 +1,174 @@
+"""Solving stored solutions again, to show their flows. No code of a results folder is run."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.arrays import Floats
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.powerflow.engine import Engine, solve_case
+from matbridge.powerflow.flows import Flows
+from matbridge.problem.context import SpecError
+from matbridge.problem.controls.storage import StoredEnergy
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.judge import Examination, Judge
+from matbridge.problem.objective import Objective
+from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.problem.violation import Violation
+
+
+class Place(NamedTuple):
+    """A bus or a branch that a solution has chosen."""
+
+    kind: str
+    """Of its control, such as dg or open."""
+    table: str
+    row: int
+    settings: list[int]
+    """The variables that act there, if they are the same in every hour."""
+
+
+class StoreSchedule(NamedTuple):
+    name: str
+    power: Floats
+    energy: Floats
+    """Before the first hour, then after each."""
+    limits: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Examined:
+    """One solution. Its flows have a column per state."""
+
+    formulation: Formulation
+    point: Floats
+    examination: Examination
+    engine: Engine
+    given_statuses: Floats
+    """Of the branches, before switches are closed for a search among them."""
+
+    @property
+    def flows(self) -> Flows:
+        return self.examination.solved.flows
+
+    @property
+    def has_flows(self) -> bool:
+        """In the intact network."""
+        return bool(self.flows.converged[: self.hours].all())
+
+    @property
+    def hours(self) -> int:
+        return self.formulation.controls.hours
+
+    @cached_property
+    def loading(self) -> Floats:
+        """In per cent of each state's rating, and NaN without one."""
+        factors = [state.rating_factor for state in self.formulation.states]
+        ratings = np.outer(self.formulation.case.branch[:, c.RATE_A], factors)
+        return 100 * self.flows["mva"] / np.where(ratings > 0, ratings, np.nan)
+
+    @cached_property
+    def voltages(self) -> Floats:
+        """NaN at a bus that is out of service."""
+        return np.where(self.formulation.topology.bus_on[:, None], self.flows["vm"], np.nan)
+
+    @property
+    def slack(self) -> Floats:
+        return self.flows["pg"][self.formulation.topology.slack_gens].sum(axis=0)
+
+    @cached_property
+    def load(self) -> Floats:
+        """In MW, by hour, before any device takes from it."""
+        on = self.formulation.topology.bus_on
+        return np.array([self._uncontrolled(k).bus[on, c.PD].sum() for k in range(self.hours)])
+
+    def _uncontrolled(self, state: int) -> Case:
+        case = self.formulation.case.copy()
+        case.branch[:, c.BR_STATUS] = self.given_statuses
+        for slot, value in self.formulation.states[state].changes.items():
+            getattr(case, slot.table)[slot.row, slot.column] = value
+        return case
+
+    def before(self, state: int) -> Flows:
+        """With the case's own setpoints and switches, and no device."""
+        return solve_case(self.engine, self._uncontrolled(state))
+
+    def broken_in(self, state: int) -> list[Violation]:
+        label = self.formulation.states[state].label
+        return [broken for broken in self.examination.violations[0] if broken.state == label]
+
+    @cached_property
+    def outages(self) -> list[int]:
+        """Their states, worst first: by violation, then loading, then the lowest voltage."""
+
+        def severity(state: int) -> tuple[float, ...]:
+            worst = max((broken.per_unit for broken in self.broken_in(state)), default=0)
+            loading = np.fmax.reduce(self.loading[:, state], initial=0)
+            return worst, loading, -np.fmin.reduce(self.voltages[:, state], initial=np.inf)
+
+        return sorted(range(self.hours, len(self.formulation.states)), key=severity, reverse=True)
+
+    @cached_property
+    def places(self) -> list[Place]:
+        controls, found = self.formulation.controls, dict[int, Place]()
+        for edit in controls.edits:
+            if edit.place is not None:
+                slot = edit.slots[edit.choices.searchsorted(self.point[edit.place])]
+                kind = re.split("[0-9]", controls.names[edit.place])[0]
+                place = Place(kind, slot.table, slot.row, [])
+                settings, columns = found.setdefault(edit.place, place).settings, set(edit.columns)
+                settings += columns - {edit.place, *settings} if len(columns) == 1 else []
+        return sorted(found.values(), key=lambda place: (place.kind, place.row))
+
+    @cached_property
+    def stores(self) -> list[StoreSchedule]:
+        return [
+            StoreSchedule(
+                limit.quantities[0].element,
+                self.point[limit.columns],
+                np.append(limit.keys.start, limit.values(self.examination.solved)),
+                limit.keys.energy,
+            )
+            for limit in self.formulation.limits
+            if isinstance(limit, StoredEnergy)
+        ]
+
+
+class Examiner:
+    """Under the limits of one objective, in one scenario."""
+
+    def __init__(self, study: ResultsFolder, engine: Engine, objective: str, scenario: int) -> None:
+        self.definition, self.engine, self.scenario = study.definition, engine, scenario
+        own = study.definition.objective(objective)[1]
+        self.judge = self._judge(own if _built_in(own) else own.model_copy(update={"sum": "loss"}))
+
+    def _judge(self, objective: Objective) -> Judge:
+        spec = self.definition.spec.model_copy(update={"objectives": {"only": objective}})
+        formulation = replace(self.definition, spec=spec).formulate(["only"], self.scenario)
+        return Judge(formulation, self.engine)
+
+    def examined(self, point: Floats) -> Examined:
+        statuses = self.definition.original.branch[:, c.BR_STATUS]
+        examination = self.judge.examine(point[None])
+        return Examined(self.judge.formulation, point, examination, self.engine, statuses)
+
+    def violations(self, points: Floats) -> list[list[Violation]]:
+        batches = np.split(points, range(self.judge.batch, len(points), self.judge.batch))
+        return [found for batch in batches for found in self.judge.examine(batch).violations]
+
+    def costs(self, objective: Objective, points: Floats) -> Floats | None:
+        """None where that takes a user's function, or numbers that the problem lacks."""
+        try:
+            judge = self._judge(objective) if _built_in(objective) else None
+        except SpecError:
+            return None
+        return judge.examine(points).cost[0] if judge else None
+
+
+def _built_in(objective: Objective) -> bool:
+    return set(objective.weights) <= set(TERM_KINDS)
