@@ -12,7 +12,15 @@ from matbridge.cli import flags
 
 def init(
     case: Annotated[str, Argument(help="A .m or .mat file, or a name such as case57.")],
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: CASE.yaml.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: CASE[-STUDY].yaml.")] = None,
+    study: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="siting, reconfiguration, facts, secure, day, wind-solar or multi-fuel. "
+            "Default: a plain optimal power flow.",
+        ),
+    ] = None,
     wind: Annotated[
         list[str] | None, Option(metavar="BUS:MW", help="Add a wind farm. May be repeated.")
     ] = None,
@@ -28,7 +36,8 @@ def init(
     from matbridge.experiment.templates.template import write_experiment
 
     settings = settings_of(flags.matpower_section(matpower, octave, None))
-    path = write_experiment(case, out, {"wind": wind or [], "solar": solar or []}, settings, force)
+    plants = {"wind": wind or [], "solar": solar or []}
+    path = write_experiment(case, out, study, plants, settings, force)
     print(path)
     print(f"Edit it as you like, then: matbridge run {path}", file=sys.stderr)
 

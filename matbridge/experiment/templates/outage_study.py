@@ -1,0 +1,77 @@
+"""Dispatch under outages, with outages that the case can survive."""
+
+import numpy as np
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import notice
+from matbridge.experiment.templates.dispatch import add_dispatch, add_objectives
+from matbridge.experiment.templates.draft import Draft, Noted
+from matbridge.experiment.templates.network_studies import has_loops
+from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
+from matbridge.experiment.templates.widening import widen_limits
+from matbridge.grid import columns as c
+from matbridge.powerflow.engine import Slot, solve_case
+from matbridge.powerflow.select import open_engine
+
+_OUTAGES = 5
+_CANDIDATES = 240
+_SEARCHES = 5
+_RATING_FACTOR = 1.2
+# In p.u.: about what a dispatch can make up for in voltage.
+_MILD_DROP = 0.03
+
+
+def secure(draft: Draft) -> None:
+    draft.about = "One dispatch that meets the limits, intact and after any one of some outages."
+    if not has_loops(draft.topology):
+        raise draft.unsuitable(
+            "it is radial, so every outage cuts off a bus. Close its tie lines, or try --study "
+            "reconfiguration."
+        )
+    add_dispatch(draft)
+    add_objectives(draft)
+    widen_limits(draft)
+    ranked = _ranked_outages(draft)
+    chosen = sorted(ranked[:_OUTAGES])
+    searches = _SEARCHES * (len(draft.definition().names) <= MOST_CONTROLS)
+    for _ in range(searches):
+        _set_outages(draft, chosen, "A short search found a point that survives these. ")
+        if not (left := violations_left(draft)):
+            return
+        states = [state.label for state in draft.definition().outline.states if not state.intact]
+        worst = max(violation.per_unit for violation in left)
+        blamed = {violation.state for violation in left if violation.per_unit >= worst / 3}
+        kept = [row for row, state in zip(chosen, states, strict=True) if state not in blamed]
+        ranked = [row for row in ranked if row not in chosen]
+        chosen = (kept if kept != chosen else kept[1:]) or sorted(ranked[:_OUTAGES]) or chosen[:1]
+    _set_outages(draft, chosen, "")
+    notice(
+        f"{draft.case.name}: no dispatch is known to survive the outages chosen. If the run finds "
+        "none either, remove the outages that its violations name."
+    )
+
+
+def _set_outages(draft: Draft, rows: list[int], finding: str) -> None:
+    comment = f"Rows of the branch table, or all. {finding}The factor is on the ratings after one."
+    draft.keys["outages"] = Noted({"branches": rows, "rating_factor": _RATING_FACTOR}, comment)
+
+
+def _ranked_outages(draft: Draft) -> list[int]:
+    """Rows from 1: by loading, those whose loss moves voltages and Q little; then by harm."""
+    case, engine = draft.case, open_engine("scipy", MatpowerSettings())
+    intact = solve_case(engine, case)
+    loading = np.where(draft.topology.branch_on, np.nan_to_num(intact["mva"][:, 0]), -1)
+    by_loading = np.argsort(-loading, kind="stable")[: draft.topology.branch_on.sum()]
+    rows = by_loading[:_CANDIDATES].tolist()
+    flows = engine.prepare(case, [Slot("status", row) for row in rows])(1 - np.eye(len(rows)))
+    if not flows.converged.any():
+        raise draft.unsuitable(
+            "its power flow diverges after every outage. Check it with 'matbridge pf'."
+        )
+    on = draft.topology.bus_on
+    drop = np.abs(flows["vm"] - intact["vm"])[on].max(axis=0)
+    gen = case.gen[draft.topology.gen_on]
+    ranges = np.maximum(gen[:, c.QMAX] - gen[:, c.QMIN], 1)[:, None]
+    swing = (np.abs(flows["qg"] - intact["qg"])[draft.topology.gen_on] / ranges).max(axis=0)
+    severity = np.fmax(np.fmax(drop / _MILD_DROP, 2 * swing), 1)
+    return [rows[k] + 1 for k in np.argsort(severity, kind="stable") if flows.converged[k]]
