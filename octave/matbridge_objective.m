@@ -249,6 +249,8 @@ function value = term(data, solved, role)
             value = 1 / max(least_vsi(solved), 0);
         case {'wind', 'solar'}
             value = sum(cellfun(@(p) uncertain_cost(data.kind, p, pg(p.row)), data.plants));
+        case 'own'
+            value = feval(data.functions{1}, solved);
         otherwise
             error('matbridge_objective: no term "%s". Export the problem again.', data.kind);
     end
@@ -348,6 +350,11 @@ function [penalty, worst] = limit(data, x, solved, role, problem)
             p = x(data.variables);
             energy = data.start + cumsum(data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency);
             rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
+        case 'own'
+            for name = data.functions
+                own = @(result) outside(feval(name{1}, result), -Inf, 0, problem.penalty.own, 1);
+                rows = [rows; in_each(solved, own)];
+            end
         case 'zones'
             [penalty, worst] = zone_limit(data, solved(1:numel(problem.edits)), problem);
             return

@@ -99,6 +99,7 @@ def check_results(
     if not len(study.trials):
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
     definition, engine = _on_reference(study.definition, reference), study.settings["engine"]
+    definition = definition.running_own_code(matpower.session.settings)
     tolerance = study.settings["tolerance"]
     for rows in study.solutions():
         algorithm, objective, scenario = cell = tuple(rows.iloc[0, :3])
@@ -153,7 +154,7 @@ def _cost(
 
 
 def _on_reference(definition: Definition, reference: Case | None) -> Definition:
-    return replace(definition, original=_same_elements(definition.original, reference))
+    return replace(definition, original=_same_elements(definition.network, reference))
 
 
 def _same_elements(case: Case, reference: Case | None) -> Case:

@@ -1,15 +1,18 @@
 """Checking the arguments that several public functions share."""
 
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from matbridge.bridge import pool
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import open_engine, resolve_engine
+from matbridge.problem.definition import Definition
+from matbridge.problem.judges import engine_name
 
 # The keys of an experiment's `matpower` section.
 Matpower = Mapping[str, Any] | None
@@ -19,5 +22,14 @@ def settings_of(matpower: Matpower) -> MatpowerSettings:
     return validate(MatpowerSettings, Document.of(matpower or {}, "matpower")).relative_to(Path())
 
 
-def engine_for(name: str, settings: MatpowerSettings) -> closing[Engine]:
-    return closing(open_engine(resolve_engine(name, settings), settings))
+@contextmanager
+def engine_for(
+    name: str, settings: MatpowerSettings, definition: Definition | None = None
+) -> Iterator[Engine]:
+    """Afterwards no Octave is left, neither the engine's nor that of a problem's own code."""
+    name = engine_name(definition, name, settings) if definition else resolve_engine(name, settings)
+    try:
+        with closing(open_engine(name, settings)) as engine:
+            yield engine
+    finally:
+        pool.close_idle()

@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from matbridge.api.arguments import Matpower, engine_for, settings_of
 from matbridge.arrays import Floats
 from matbridge.bounded_function import BoundedFunction
+from matbridge.bridge import pool
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
-from matbridge.powerflow.select import open_engine, resolve_engine
-from matbridge.problem.audit import audit
+from matbridge.powerflow.select import open_engine
 from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judge, Judging
+from matbridge.problem.judge import Judging
+from matbridge.problem.judges import audited, engine_name, judge_of
 from matbridge.problem.points import read_points
 from matbridge.problem.reader import (
     ProblemSource,
@@ -54,9 +55,10 @@ class Problem(BoundedFunction):
     """
 
     def __init__(self, recipe: _Recipe) -> None:
-        formulation = recipe.definition.formulate([recipe.objective], recipe.scenario)
         self._engine = open_engine(recipe.engine, recipe.settings)
-        self._judge = Judge(formulation, self._engine, recipe.rules)
+        self._judge = judge_of(
+            recipe.definition, [recipe.objective], recipe.scenario, self._engine, recipe.rules
+        )
         self._recipe, self._identity = recipe, uuid.uuid4()
         super().__init__(self._judge)
 
@@ -96,11 +98,12 @@ class Problem(BoundedFunction):
             >>> problem.evaluate([134, 94, 1.05, 1.05, 1.11])["violations"][0]
             'vg_3 above 1.1 by 0.01 p.u.; Vm at bus 6 above 1.1 by 0.001 p.u.'
         """
-        return audit(self._judge, self._rows(x))
+        return audited(self._judge, self._rows(x))
 
     def close(self) -> None:
         """Stop its Octave, if it has one. A later call starts another."""
         self._engine.close()
+        pool.close_idle()
 
     def __enter__(self) -> Self:
         return self
@@ -156,7 +159,7 @@ def load_problem(
     document, settings = problem_document(problem), settings_of(matpower)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, objective, [scenario])
-    engine = resolve_engine(engine, settings)
+    engine = engine_name(definition, engine, settings)
     with blamed_on(document, (), ()):
         return Problem(_Recipe(definition, objective, scenario, engine, rules, settings))
 
@@ -200,11 +203,11 @@ def evaluate(
     asked = [scenario] if named is None else named.tolist()
     objective, chosen = choose(definition, objective, asked)
     scenarios, parts = np.resize(chosen, len(values)), []
-    with engine_for(engine, settings) as opened, blamed_on(document, (), ()):
+    with engine_for(engine, settings, definition) as opened, blamed_on(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
-            judge = Judge(definition.formulate([objective], number), opened, rules)
-            parts.append(audit(judge, values[rows]).set_index(rows))
+            judge = judge_of(definition, [objective], number, opened, rules)
+            parts.append(audited(judge, values[rows]).set_index(rows))
     judged = pd.concat(parts).sort_index().reset_index(drop=True)
     if definition.spec.scenarios:
         judged.insert(0, "scenario", scenarios)

@@ -65,7 +65,7 @@ def run(
         store = stack.enter_context(store_for(resolved, folder))
         try:
             failures = carry_out(resolved, store, workers, client, progress)
-        except (KeyboardInterrupt, OctaveError):
+        except (KeyboardInterrupt, InputError, OctaveError):
             write_files(folder)
             raise
         write_files(folder)

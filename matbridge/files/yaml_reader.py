@@ -41,7 +41,7 @@ class Document:
     folder: Path
     origins: dict[Place, str] = field(default_factory=dict)
     prefix: Place = ()
-    inherited_folders: dict[str, Path] = field(default_factory=dict)
+    inherited_folders: dict[Place, Path] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Mapping[str, Any], name: str) -> "Document":
@@ -53,9 +53,10 @@ class Document:
             data = data[key]
         return Document(data, self.name, self.folder, self.origins, self.prefix + place)
 
-    def folder_of(self, key: str) -> Path:
-        """Where a relative path under this key starts."""
-        return self.inherited_folders.get(key, self.folder)
+    def folder_of(self, *place: str) -> Path:
+        """Where a relative path under this key, or this key of that key, starts."""
+        folders = self.inherited_folders
+        return folders.get(place, folders.get(place[:1], self.folder))
 
     def over(self, parent: "Document", skipped: Collection[str]) -> "Document":
         """Laid over a parent: mappings are merged key by key, and anything else replaces."""
@@ -66,7 +67,13 @@ class Document:
             for place, origin in parent.origins.items()
             if len(place) > start and place[:start] == parent.prefix
         }
-        folders = {key: parent.folder_of(key) for key in inherited if key not in self.data}
+        folders: dict[Place, Path] = {}
+        for key, value in inherited.items():
+            own = self.data.get(key, {})
+            if key not in self.data:
+                folders[key,] = parent.folder_of(key)
+            if isinstance(value, Mapping) and isinstance(own, Mapping):
+                folders |= {(key, k): parent.folder_of(key, k) for k in value if k not in own}
         data = _merged(inherited, self.data)
         return Document(data, self.name, self.folder, origins | self.origins, self.prefix, folders)
 

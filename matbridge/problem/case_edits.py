@@ -50,17 +50,6 @@ def has_reactive_costs(case: Case) -> bool:
     return case.gencost is not None and len(case.gencost) == 2 * len(case.gen)
 
 
-def with_usable_costs(case: Case) -> Case:
-    """For MATPOWER, which knows no cost model 0."""
-    assert case.gencost is not None
-    missing = case.gencost[:, c.COST_MODEL] == 0
-    if (missing & np.resize(case.gen[:, c.GEN_STATUS] > 0, len(missing))).any():
-        return replace(case, gencost=None)
-    gencost = case.gencost.copy()
-    gencost[np.ix_(missing, [c.COST_MODEL, c.NCOST])] = c.POLYNOMIAL, 1
-    return replace(case, gencost=gencost)
-
-
 def _with_cost_table(case: Case) -> Case:
     """A row for each generator, wide enough for a quadratic. Model 0 marks a missing cost."""
     given = np.zeros((0, 0)) if case.gencost is None else case.gencost[: len(case.gen)]

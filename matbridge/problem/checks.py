@@ -34,7 +34,7 @@ def refuse_enforced_q_limits(options: Mapping[str, float | str]) -> None:
 
 
 def check_problem(definition: Definition) -> None:
-    outline, name = definition.outline, definition.original.name
+    outline, name = definition.outline, definition.network.name
     for feature, what in _unsupported(outline.case):
         if feature not in definition.spec.ignore:
             raise SpecError(
@@ -73,7 +73,7 @@ def features_in_use(definition: Definition) -> list[str]:
     present = {
         "angle_limits": (has_angle_limit(case) & topology.branch_on).any(),
         "capability_curves": (has_capability_curve(case) & topology.gen_on).any(),
-        "reactive_costs": has_reactive_costs(definition.original),
+        "reactive_costs": has_reactive_costs(definition.network),
         "held_voltages": held_outside_limits(plain.context, plain.controls).any(),
         "fixed_units": reassign_roles(case.copy(), list(plain.context.labels)),
     }
@@ -130,6 +130,8 @@ def _check_dispatch_bounds(outline: Formulation) -> None:
 
 def check_objectives(definition: Definition, names: Sequence[str]) -> None:
     """Say what these objectives count twice, and what the problem states and they leave out."""
+    if definition.original is None:
+        return
     context, named = definition.outline.context, definition.spec.objectives
     chosen = dict(map(definition.objective, names))
     has_zones = bool(context.generators_with("zones"))
@@ -142,7 +144,7 @@ def check_objectives(definition: Definition, names: Sequence[str]) -> None:
             )
         if objective.zones and not has_zones:
             notice(f"The objective {name} has 'zones: true', but no generator has zones.")
-        for term in objective.weights:
+        for term in set(objective.weights) & set(TERM_KINDS):
             for twice in set(TERM_KINDS[term].includes) & set(objective.weights):
                 notice(f"The objective {name} counts {twice} twice: {term} includes it already.")
         thermal = {"fuel", "valve_point"} & set(objective.weights)
@@ -150,6 +152,8 @@ def check_objectives(definition: Definition, names: Sequence[str]) -> None:
             if term not in objective.weights and context.generators_with(term):
                 notice(f"The objective {name} lacks the term {term}, so those plants are free.")
     used = {term for objective in (named | chosen).values() for term in objective.weights}
+    for term in sorted(set(definition.own["terms"]) - used):
+        notice(f"No objective has your term {term}. Add it to one, like fuel + 3*{term}.")
     for term, kind in TERM_KINDS.items():
         keyed = kind.generator_keys and term in kind.generator_keys.model_fields
         if keyed and term not in used and context.generators_with(term):

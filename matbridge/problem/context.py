@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.yaml_reader import Place
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 
 if TYPE_CHECKING:
+    from matbridge.problem.own.functions import OwnFunction
     from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
 
 
@@ -30,6 +32,10 @@ class Context:
     """How the keys name each generator, by row."""
     reassigned: frozenset[int]
     """The buses whose role is not the case's."""
+    own: Mapping[str, Mapping[str, "OwnFunction"]]
+    """The user's functions under `terms` and `limits`, by name."""
+    runs_own_code: MatpowerSettings | None
+    """Where they run. None for a problem from a results folder, whose code is only kept."""
 
     @property
     def case(self) -> Case:

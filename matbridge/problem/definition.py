@@ -1,13 +1,14 @@
 """A problem with its files read: all that is needed to rebuild it anywhere."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from matbridge.errors import listed, notice, suggest
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import InputError, listed, notice, suggest
 from matbridge.files.csv_reader import column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
@@ -15,9 +16,11 @@ from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
 from matbridge.problem.case_edits import edited_case, generator_labels
 from matbridge.problem.context import Context
+from matbridge.problem.controls.control import Variable
 from matbridge.problem.fixed_units import Reassignment, reassign_roles
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.objective import Objective
+from matbridge.problem.own.functions import OwnFunction, stored_function
 from matbridge.problem.problem_keys import ProblemSpec
 from matbridge.problem.references import Reference
 from matbridge.problem.scenarios.scenario_file import Scenarios
@@ -27,17 +30,31 @@ from matbridge.problem.terms.term_kinds import TERM_KINDS
 @dataclass(frozen=True, eq=False)
 class Definition:
     spec: ProblemSpec
-    original: Case
-    """The case before the problem's changes."""
+    original: Case | None
+    """The case before the problem's changes. A whole objective of the user's has none."""
     scenarios: Scenarios
     references: list[Reference]
+    own: dict[str, dict[str, OwnFunction]]
+    """The user's functions under `terms` and `limits`, by name."""
+    runs_own_code: MatpowerSettings | None
+    """Where they run. None for a problem from a results folder, whose code is only kept."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Definition, (self.spec, self.original, self.scenarios, self.references)
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def network(self) -> Case:
+        """`original`, for what cannot do without one."""
+        if self.original is None:
+            raise InputError(
+                f"{self.spec.name} is a function of yours, and has no network that matbridge can "
+                "see. Only run, evaluate and report work on it."
+            )
+        return self.original
 
     @cached_property
     def _edited(self) -> tuple[Case, list[str], list[Reassignment]]:
-        case = edited_case(self.original, self.spec)
+        case = edited_case(self.network, self.spec)
         labels = generator_labels(case)
         kept = "fixed_units" in self.spec.ignore
         return case, labels, [] if kept else reassign_roles(case, labels)
@@ -61,8 +78,21 @@ class Definition:
     def formulate(self, objectives: Sequence[str], scenario: int) -> Formulation:
         """The one place where a problem is built."""
         reassigned = frozenset(bus for change in self.reassignments for bus in change.buses)
-        context = Context(self.spec, Topology(self.case(scenario)), self._edited[1], reassigned)
+        context = Context(
+            self.spec,
+            Topology(self.case(scenario)),
+            self._edited[1],
+            reassigned,
+            self.own,
+            self.runs_own_code,
+        )
         return Formulation(context, dict(map(self.objective, objectives)))
+
+    def running_own_code(self, settings: MatpowerSettings) -> "Definition":
+        """For the commands that must solve a results folder's problem again."""
+        if names := [name for functions in self.own.values() for name in functions]:
+            notice(f"Running the code of {listed(names)} that the results folder holds.")
+        return replace(self, runs_own_code=settings)
 
     @cached_property
     def outline(self) -> Formulation:
@@ -71,7 +101,15 @@ class Definition:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self.outline.controls.names
+        return tuple(variable.name for variable in self.variables)
+
+    @property
+    def variables(self) -> list[Variable]:
+        return self.outline.controls.variables
+
+    @property
+    def terms(self) -> list[str]:
+        return [*TERM_KINDS, *self.own["terms"]]
 
     @property
     def flows(self) -> int:
@@ -91,13 +129,14 @@ class Definition:
         if name in known:
             return name, known[name]
         subtracts = "-" in name and all(
-            part.strip() in TERM_KINDS for part in name.lower().split("-")
+            part.strip() in self.terms for part in name.lower().split("-")
         )
         for own, objective in known.items():
             if column_key(own) == column_key(name) and not subtracts:
                 return own, objective
         try:
             objective = Objective(sum=name)
+            objective.require_terms(self.terms)
         except ValueError:
             raise ValueError(
                 f"{self.spec.name} has no objective '{name}'. {suggest(name, known)} "
@@ -134,19 +173,26 @@ class Definition:
 
     def as_data(self) -> dict[str, Any]:
         """For JSON."""
-        case = {key: np.asarray(value).tolist() for key, value in self.original.as_mpc().items()}
-        return {
+        data = {
             "spec": self.spec.model_dump(mode="json"),
-            "case": {"name": self.original.name, **case},
             "scenarios": {str(number): row for number, row in self.scenarios.items()},
             "references": self.references,
+            "own": {key: {k: f.as_data() for k, f in own.items()} for key, own in self.own.items()},
         }
+        if self.original is None:
+            return data
+        case = {key: np.asarray(value).tolist() for key, value in self.original.as_mpc().items()}
+        return data | {"case": {"name": self.original.name, **case}}
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Definition":
+    def from_data(cls, data: dict[str, Any], *more: Any) -> Self:
+        own = data.get("own", {"terms": {}, "limits": {}})
         return cls(
             ProblemSpec.model_validate(data["spec"]),
-            build_case(data["case"], data["case"]["name"]),
+            build_case(data["case"], data["case"]["name"]) if "case" in data else None,
             {int(number): row for number, row in data["scenarios"].items()},
             [Reference(*row) for row in data["references"]],
+            {key: {k: stored_function(f) for k, f in named.items()} for key, named in own.items()},
+            None,
+            *more,
         )

@@ -7,7 +7,7 @@ from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
 from matbridge.problem.objective import Objective
 from matbridge.problem.states.state_kinds import build_states
-from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.problem.terms.term_kinds import build_term
 
 
 class Formulation:
@@ -20,7 +20,7 @@ class Formulation:
         self.states = build_states(context)
         self.controls = ControlSet(context, self.states)
         self.sums = [
-            [(weight, TERM_KINDS[name](context, self.controls)) for name, weight in terms.items()]
+            [(weight, build_term(name, context, self.controls)) for name, weight in terms.items()]
             for terms in (objective.weights for objective in objectives.values())
         ]
         rules = next(iter(objectives.values()), Objective(sum="fuel"))

@@ -13,10 +13,12 @@ from matbridge.files.shipped import shipped_folder
 from matbridge.grid.case import TABLES
 from matbridge.powerflow.engine import Slot
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.case_edits import with_usable_costs
 from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import DIVERGED_PENALTY
+from matbridge.problem.judge import DIVERGED_PENALTY, Judge
+from matbridge.problem.limits.own_limits import OwnLimits
+from matbridge.problem.terms.cost_curves import with_usable_costs
+from matbridge.problem.terms.own_term import OwnTerm
 
 _EDITS = ("set", "add", "scale")
 
@@ -87,6 +89,8 @@ def judged_by_matpower(
 ) -> MatpowersVerdict:
     """Each vector as given, with a runpf of its own for each state."""
     problem, size = problem_struct(formulation, engine.options()), points_per_call(formulation)
+    for key in ("terms", "limits"):
+        problem[key] = [part for part in problem[key] if part["kind"] != "own"]
     folder, tables = as_bytes(shipped_folder("octave")), []
     for start in range(0, len(points), size):
         file = mat_file({"problem": problem, "points": points[start : start + size]})
@@ -96,7 +100,25 @@ def judged_by_matpower(
         except OctaveRefusal as refusal:
             raise OctaveError(f"{formulation.case.name}: MATPOWER stopped: {refusal}.") from None
         tables.append(np.reshape(reply["table"], (3, -1)))
-    return MatpowersVerdict(*np.hstack(tables))
+    return _with_own_code(MatpowersVerdict(*np.hstack(tables)), formulation, points, engine)
+
+
+def _with_own_code(
+    verdict: MatpowersVerdict, formulation: Formulation, points: Floats, engine: MatpowerEngine
+) -> MatpowersVerdict:
+    """The user's functions have no second version, so they are given MATPOWER's flows."""
+    terms = [(weight, term) for weight, term in formulation.sums[0] if isinstance(term, OwnTerm)]
+    limits = [limit for limit in formulation.limits if isinstance(limit, OwnLimits)]
+    if not terms and not limits:
+        return verdict
+    (cost, penalty, worst), solved = verdict, Judge(formulation, engine).solve(points)
+    for weight, term in terms:
+        cost += weight * solved.by_state(term.total(solved.intact())).sum(axis=0)
+    for limit in limits:
+        penalty, worst = penalty + limit.penalty(solved), np.maximum(worst, limit.worst(solved))
+    failed = ~np.isfinite(cost + worst)
+    penalty = np.where(failed, DIVERGED_PENALTY, np.minimum(penalty, DIVERGED_PENALTY))
+    return MatpowersVerdict(cost, penalty, np.where(failed, np.inf, worst))
 
 
 def points_per_call(formulation: Formulation) -> int:

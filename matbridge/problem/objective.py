@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
@@ -23,8 +24,6 @@ def parse_sum(text: str) -> dict[str, float]:
                 f"'{text}' is no sum with positive weights. Write like fuel + 40*loss."
             )
         name = re.sub("[- ]", "_", term[2])
-        if name not in TERM_KINDS:
-            raise ValueError(f"'{term[2]}' is no term of an objective. {suggest(name, TERM_KINDS)}")
         weights[name] = weights.get(name, 0) + weight
     return weights
 
@@ -62,10 +61,15 @@ class Objective(Model):
     def unit(self) -> str:
         """That of the first term, into which the weights convert the others."""
         name, weight = next(iter(self.weights.items()))
-        unit = TERM_KINDS[name].unit if weight == 1 else ""
+        unit = TERM_KINDS[name].unit if weight == 1 and name in TERM_KINDS else ""
         return unit.removesuffix("/h").replace("MW", "MWh") if self._over_hours else unit
 
     def over_hours(self) -> Self:
         summed = self.model_copy()
         summed._over_hours = True
         return summed
+
+    def require_terms(self, known: Collection[str]) -> None:
+        for name in self.weights:
+            if name not in known:
+                raise ValueError(f"'{name}' is no term of an objective. {suggest(name, known)}")

@@ -28,12 +28,11 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
 
     With a profile, the source may instead have a row per hour, and a column `hour`.
     """
-    controls = definition.outline.controls
     optional = ["scenario"] if definition.spec.scenarios else []
     if isinstance(source, pd.Series | dict):
         source = pd.DataFrame([dict(source)])
-    by_hour = controls.hours > 1 and _has_hours(source, controls)
-    variables = controls.in_one_hour if by_hour else controls.variables
+    by_hour = bool(definition.spec.profile) and _has_hours(source, definition.outline.controls)
+    variables = definition.outline.controls.in_one_hour if by_hour else definition.variables
     rows = _rows(source, [variable.name for variable in variables], optional + ["hour"] * by_hour)
     for row, scenario in enumerate(rows.labels.get("scenario", ())):
         try:
@@ -41,7 +40,7 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
         except ValueError as reason:
             raise rows.error(row, "scenario", str(reason)) from None
     _check_values(rows, variables)
-    points = _days(rows, controls) if by_hour else rows.values
+    points = _days(rows, definition.outline.controls) if by_hour else rows.values
     if "scenario" not in rows.labels:
         return points, None
     return points, np.array(rows.labels["scenario"][:: len(rows.values) // len(points)], np.intp)

@@ -1,9 +1,11 @@
 """The keys of a problem file."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from matbridge.files.csv_reader import column_key
 from matbridge.files.models import (
     FORMAT_VERSION,
     AnyCase,
@@ -21,6 +23,7 @@ from matbridge.files.models import (
 from matbridge.problem.controls.control_kinds import ControlEntry, keys_of_kind
 from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
 from matbridge.problem.objective import Objective
+from matbridge.problem.own.functions import name_of
 from matbridge.problem.scenarios.sampling import Sampling
 from matbridge.problem.states.outages import Outages
 from matbridge.problem.states.profile import Profile
@@ -41,6 +44,19 @@ CaseFeature = Literal[
 
 # The keys of a generator that replace its cost in the case.
 PRICED_ELSEWHERE = ("fuels", "wind", "solar")
+
+
+def _named_functions(given: Any) -> Any:
+    """The spec keeps only text. The reader takes a callable from the keys themselves."""
+    if not isinstance(given, dict):
+        return given
+    for name in map(str, given):
+        if not re.fullmatch(r"[a-z]\w*", column_key(name)) or column_key(name) in TERM_KINDS:
+            raise key_error(name, "the name is taken, or is not one word. Choose another.")
+    return {column_key(str(k)): name_of(v) if callable(v) else v for k, v in given.items()}
+
+
+OwnFunctions = Annotated[dict[str, Text], BeforeValidator(_named_functions)]
 
 
 class GeneratorChanges(Model):
@@ -104,6 +120,8 @@ class PenaltyWeights(Model):
     branch: Positive = 100
     zone: Positive = 100
     """On the slack's being in a prohibited zone, measured as slack_zones says."""
+    own: Positive = 100
+    """On the values of your own limits."""
     per_unit: bool = False
     """Divide MW, MVAr and MVA by the case's base before the factors apply."""
 
@@ -153,6 +171,10 @@ class ProblemSpec(Model):
     """How the slack is kept out of its zones."""
     write_back: bool = True
     """Whether an individual takes over its move out of a zone, or only a copy is moved."""
+    terms: OwnFunctions = Field(default_factory=dict)
+    """Your own, by name: a .m file or file.py:function, which is given the solved case."""
+    limits: OwnFunctions = Field(default_factory=dict)
+    """Your own, written as terms are. Each value that one returns must be 0 or less."""
     objectives: Annotated[dict[str, Objective], TextKeys, Field(min_length=1)] = Field(
         default_factory=lambda: {"fuel": Objective(sum="fuel")}
     )

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.csv_reader import column_key
@@ -18,6 +20,9 @@ from matbridge.grid.load import find_case, load_case
 from matbridge.problem.checks import check_objectives, check_problem, refuse_enforced_q_limits
 from matbridge.problem.context import SpecError
 from matbridge.problem.definition import Definition
+from matbridge.problem.objective import Objective
+from matbridge.problem.own.functions import MatlabFunction, OwnFunction, name_of, read_function
+from matbridge.problem.own.whole_objective import FunctionSpec, WholeObjective
 from matbridge.problem.problem_keys import ProblemSpec
 from matbridge.problem.references import Reference, read_known_costs, read_published
 from matbridge.problem.scenarios.sampling import Sampling
@@ -86,6 +91,8 @@ def blamed_on(
 
 
 def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
+    if "function" in document.data:
+        return _read_whole_objective(document, settings)
     refuse_enforced_q_limits(settings.options)
     spec = validate(ProblemSpec, _with_profile_read(document))
     folder = document.folder_of("case")
@@ -93,12 +100,48 @@ def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
         find_case(spec.case, settings, folder)
     case = load_case(spec.case, settings, folder)
     scenarios = _scenarios(document, spec)
-    definition = Definition(spec, case, scenarios, [])
+    own = {key: _own_functions(document, key) for key in ("terms", "limits")}
+    definition = Definition(spec, case, scenarios, [], own, settings)
+    for name, objective in spec.objectives.items():
+        with blamed_on(document, ("objectives", name, "sum")):
+            objective.require_terms(definition.terms)
     if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
         raise document.error(("objectives",), "two names differ only in case. Rename one.")
     with blamed_on(document, ()):
         check_problem(definition)
     return replace(definition, references=_references(document, definition))
+
+
+def _own_functions(document: Document, key: str) -> dict[str, OwnFunction]:
+    functions = {}
+    for name, given in document.data.get(key, {}).items():
+        with blamed_on(document, (key, str(name))):
+            functions[column_key(str(name))] = read_function(
+                given, document.folder_of(key, str(name))
+            )
+    return functions
+
+
+def _read_whole_objective(document: Document, settings: MatpowerSettings) -> WholeObjective:
+    keys = validate(FunctionSpec, document)
+    name = re.sub(r"\W", "_", name_of(keys.function).lower()).lstrip("_0123456789") or "function"
+    with blamed_on(document, ("function",)):
+        function = read_function(keys.function, document.folder_of("function"))
+        middle = np.mean(keys.bounds, axis=1)
+        if isinstance(function, MatlabFunction) and function.uses_default_core(middle, settings):
+            notice(
+                f"{function.name} runs on the default core of MATPOWER 8, which is ten times "
+                "slower than the legacy one. Add 'exp.use_legacy_core', 1 to its mpoption."
+            )
+    spec = ProblemSpec(name=keys.name or name, case="", objectives={name: Objective(sum=name)})
+    known = (
+        [] if keys.best_known is None else [Reference(name, 1, "best_known", "", keys.best_known)]
+    )
+    own, bounds = (
+        {"terms": {name: function}, "limits": {}},
+        dict(zip(keys.columns, keys.bounds, strict=True)),
+    )
+    return WholeObjective(spec, None, BASE_CASE, known, own, settings, bounds)
 
 
 def choose(
@@ -127,7 +170,7 @@ def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampli
 
 
 def _file(document: Document, place: tuple[str, ...], name: str) -> Path:
-    folder = document.folder_of(place[0])
+    folder = document.folder_of(*place)
     # A file in the working directory is more likely meant than a shipped one of its name.
     shipped = None if find_file(name, Path()) else find_file(name, shipped_folder("cases"))
     path = find_file(name, folder) or shipped

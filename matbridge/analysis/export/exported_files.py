@@ -1,6 +1,8 @@
 """Choosing what to hand back to MATLAB, and writing the files."""
 
+import base64
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import problem_struct
+from matbridge.problem.own.functions import MatlabFunction
 from matbridge.problem.reader import blamed_on, choose, problem_document, read_problem
 
 _OBJECTIVE_FILE = "matbridge_objective.m"
@@ -48,8 +51,8 @@ def export_files(
     # A second solution from the same results shares most files with the first.
     changed = {out / name: data for name, data in files.items() if not _holds(out / name, data)}
     refuse_overwrite(list(changed), force)
-    out.mkdir(parents=True, exist_ok=True)
     for path, data in changed.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
     return [out / name for name in files]
 
@@ -73,17 +76,33 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
     if any(limit.may_retry for limit in formulation.limits):
         notice("The MATLAB objective does not shift the slack out of a zone; it charges the depth.")
     options = [item for pair in settings.options.items() for item in pair]
-    return {
-        "problem.mat": mat_file({"problem": problem_struct(formulation, options)}),
-        _OBJECTIVE_FILE: (shipped_folder("octave") / _OBJECTIVE_FILE).read_bytes(),
-    }
+    problem, files = problem_struct(formulation, options), dict[str, bytes]()
+    for part in (*problem["terms"], *problem["limits"]):
+        for k, function in enumerate(part.get("functions", ())):
+            if not isinstance(function, MatlabFunction):
+                notice(f"{function.name} is Python, so MATLAB gets no objective function.")
+                return {}
+            part["functions"][k] = function.code.function
+            files |= {name: text.encode() for name, text in function.code.sources.items()}
+            files |= {name: base64.b64decode(text) for name, text in function.code.data.items()}
+    for name in [name for name in files if Path(name).is_absolute() or ".." in Path(name).parts]:
+        notice(f"Your code also needs {name}, which lies outside the export. Copy it yourself.")
+        del files[name]
+    objective = (shipped_folder("octave") / _OBJECTIVE_FILE).read_bytes()
+    return files | {"problem.mat": mat_file({"problem": problem}), _OBJECTIVE_FILE: objective}
 
 
 def _of_results(
     study: ResultsFolder, choice: Choice, engine: str, overrides: MatpowerSettings
 ) -> dict[str, bytes]:
     row, settings = _chosen_trial(study, choice), study.matpower_settings(overrides)
-    formulation, point = study.solution(row)
+    results = {"results.mat": mat_file(results_structs(study))}
+    if study.definition.original is None:
+        return results
+    point = study.solution(row)[1]
+    # Nothing runs here, but the problem must keep its own limits.
+    definition = replace(study.definition, runs_own_code=settings)
+    formulation = definition.formulate([row["objective"]], int(row["scenario"]))
     cases = [formulation.controls.applied(point, k) for k in range(len(formulation.states))]
     with closing(open_engine(resolve_engine(engine, settings), settings)) as opened:
         flows = [solve_case(opened, case) for case in cases]
@@ -105,11 +124,7 @@ def _of_results(
             files[f"{function}.m"] = format_case(
                 solved_case(case, solved), function, comments
             ).encode()
-    return (
-        files
-        | {"results.mat": mat_file(results_structs(study))}
-        | _problem_files(formulation, settings)
-    )
+    return files | results | _problem_files(formulation, settings)
 
 
 def _chosen_trial(study: ResultsFolder, choice: Choice) -> pd.Series:

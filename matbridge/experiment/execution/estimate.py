@@ -10,7 +10,7 @@ from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
-from matbridge.problem.judge import Judge
+from matbridge.problem.judges import AnyJudge, judge_of
 
 _LONG_SECONDS = 3600
 # No engine takes an hour over fewer candidates times buses than this.
@@ -37,9 +37,8 @@ def duration(seconds: float) -> str:
 
 
 def estimate(plan: Plan, units: list[WorkUnit], workers: int) -> Estimate:
-    formulation = plan.definition.formulate(plan.objectives[:1], plan.scenarios[0])
     with borrowed_engine(plan.engine, plan.settings) as engine:
-        judge = Judge(formulation, engine)
+        judge = judge_of(plan.definition, plan.objectives[:1], plan.scenarios[0], engine)
         per_call, per_candidate = _time_engine(judge)
     population, controls, costs = plan.budget.population, len(judge.names), []
     for unit in units:
@@ -53,7 +52,7 @@ def estimate(plan: Plan, units: list[WorkUnit], workers: int) -> Estimate:
     return Estimate(trials, total, max([sum(costs) / workers, *costs]), trials * size)
 
 
-def _time_engine(judge: Judge) -> tuple[float, float]:
+def _time_engine(judge: AnyJudge) -> tuple[float, float]:
     """Seconds per call and per candidate."""
     many = max(2, min(judge.batch, 100))
     shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(judge.names)))
@@ -69,7 +68,8 @@ def _time_engine(judge: Judge) -> tuple[float, float]:
 
 def warn_if_slow(plan: Plan, units: list[WorkUnit], workers: int) -> None:
     work = sum(unit.flows(plan) for unit in units)
-    if plan.engine == "numba" or work * len(plan.definition.original.bus) < _SURELY_SHORT:
+    case = plan.definition.original
+    if plan.engine == "numba" or case is None or work * len(case.bus) < _SURELY_SHORT:
         return
     seconds = estimate(plan, units, workers).seconds
     if seconds > _LONG_SECONDS:

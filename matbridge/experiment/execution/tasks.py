@@ -24,8 +24,7 @@ from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.audit import audit
-from matbridge.problem.judge import Judge
+from matbridge.problem.judges import audited, judge_of
 from matbridge.problem.matlab_objective import judged_by_matpower
 
 
@@ -74,7 +73,7 @@ def _search(
     if algorithm.feasibility_first:
         rules = rules.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
-        judge = Judge(plan.definition.formulate(unit.objectives, unit.scenario), engine, rules)
+        judge = judge_of(plan.definition, unit.objectives, unit.scenario, engine, rules)
         streams = [trial_stream(plan.seed, unit, trial) for trial in unit.trials]
         search = Search(judge, budget, streams, on_progress)
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
@@ -102,8 +101,8 @@ def _keep_freed_memory() -> None:
 
 def _results(plan: Plan, unit: WorkUnit, search: Search, engine: Engine) -> Iterator[Trial]:
     for objective, record in zip(unit.objectives, search.records, strict=True):
-        judge = Judge(plan.definition.formulate([objective], unit.scenario), engine)
-        judged = audit(judge, record.point)
+        judge = judge_of(plan.definition, [objective], unit.scenario, engine)
+        judged = audited(judge, record.point)
         for k, history in enumerate(record.histories()):
             yield Trial(
                 *(unit.algorithm, objective, unit.scenario, unit.trials[k]),

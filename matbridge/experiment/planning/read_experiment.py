@@ -12,10 +12,10 @@ from matbridge.experiment.planning.plan import Plan, trades_off
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
-from matbridge.powerflow.select import resolve_engine
 from matbridge.problem.checks import check_objectives
 from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
+from matbridge.problem.judges import engine_name
 from matbridge.problem.reader import blamed_on, embedded_problem, named_problem, read_problem
 
 ExperimentSource = str | Path | Mapping[str, Any]
@@ -48,11 +48,11 @@ def read_experiment(
         )
         raise document.error(("evaluations",), message)
     with blamed_on(problem, ()):
-        for scenario in scenarios:
+        for scenario in scenarios if definition.original else ():
             for objective in objectives:
                 definition.formulate([objective], scenario)
     check_objectives(definition, objectives)
-    former = None
+    verify, former = spec.verify and definition.original is not None, None
     if spec.former_problem:
         former = read_problem(named_problem(document, "former_problem"), settings)
     return Plan(
@@ -66,9 +66,9 @@ def read_experiment(
         trials=spec.trials,
         seed=spec.seed,
         rules=Judging(constraints=spec.constraints, tolerance=spec.tolerance),
-        engine=_engine(engine or spec.engine, spec.verify, settings),
+        engine=_engine(definition, engine or spec.engine, verify, settings),
         engine_was_auto=spec.engine == "auto",
-        verify=spec.verify,
+        verify=verify,
         settings=settings,
     )
 
@@ -104,8 +104,8 @@ def _check_tradable(definition: Definition, names: list[str]) -> None:
         raise ValueError(f"{shared} Give all the same overload.")
 
 
-def _engine(asked: str, verify: bool, settings: MatpowerSettings) -> str:
-    engine = resolve_engine(asked, settings)
+def _engine(definition: Definition, asked: str, verify: bool, settings: MatpowerSettings) -> str:
+    engine = engine_name(definition, asked, settings)
     if find_octave(settings):
         find_matpower(settings)
     elif verify and asked.lower() != "auto":

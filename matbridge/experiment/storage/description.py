@@ -6,6 +6,7 @@ from typing import Any
 
 from matbridge.experiment.planning.plan import Plan, trades_off
 from matbridge.problem.definition import Definition
+from matbridge.problem.own.whole_objective import WholeObjective
 
 # Keys of a problem that name files or comparisons. They do not change a result.
 _INCIDENTAL = {
@@ -40,7 +41,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         },
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
         "controls": definition.names,
-        "case_sha256": definition.original.fingerprint(),
+        "case_sha256": definition.original and definition.original.fingerprint(),
         "problem": definition.as_data(),
     }
     return dict(json.loads(json.dumps(description)))
@@ -50,7 +51,10 @@ def definition_of(description: dict[str, Any]) -> Definition:
     """The stored problem, with every objective that has been run on it."""
     problem = description["problem"]
     objectives = problem["spec"]["objectives"] | description["objectives"]
-    return Definition.from_data(problem | {"spec": problem["spec"] | {"objectives": objectives}})
+    problem = problem | {"spec": problem["spec"] | {"objectives": objectives}}
+    if "bounds" in problem:
+        return WholeObjective.from_data(problem, problem["bounds"])
+    return Definition.from_data(problem)
 
 
 def merged(
@@ -77,8 +81,13 @@ def conflicts(
 
 
 def _essence(description: dict[str, Any]) -> dict[str, Any]:
-    spec = definition_of(description).spec.model_dump(exclude=_INCIDENTAL | {"objectives"})
+    spec = definition_of(description).spec.model_dump(
+        exclude=_INCIDENTAL | {"objectives", "terms", "limits"}
+    )
+    own = description["problem"]["own"]
     contents = {
+        "code": {name: f["digests"] for named in own.values() for name, f in named.items()},
+        "bounds": description["problem"].get("bounds"),
         "case": description["case_sha256"],
         "control_order": description["controls"],
         "scenarios": description["problem"]["scenarios"],
@@ -92,6 +101,8 @@ def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), (*place, str(key)))
+    elif old != new and place[:2] == ("problem", "code"):
+        yield f"the code of '{place[2]}' has changed" + "".join(f" in {m}" for m in place[3:])
     elif old != new and place[0] == "algorithms" and place[2] in ("source", "imports"):
         yield f"the code of '{place[1]}' has changed" + "".join(f" in {m}" for m in place[3:])
     elif old != new:

@@ -1,6 +1,6 @@
 """The kinds of limit. Each decides for itself whether a problem has it."""
 
-from matbridge.problem.limits import angles, capability, operating, ramps, zones
+from matbridge.problem.limits import angles, capability, operating, own_limits, ramps, zones
 from matbridge.problem.limits.limit import Limit
 
 LIMIT_KINDS: tuple[type[Limit], ...] = (
@@ -9,4 +9,5 @@ LIMIT_KINDS: tuple[type[Limit], ...] = (
     capability.CapabilityCurves,
     ramps.Ramps,
     zones.Zones,
+    own_limits.OwnLimits,
 )

@@ -26,14 +26,14 @@ if TYPE_CHECKING:
 _SHIFT_OVERSHOOT = 1.1
 
 
-def _intervals(value: Any) -> Any:
+def as_intervals(value: Any) -> Any:
     """One zone may be written without the outer brackets."""
     bare = isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
     return [value] if bare else value
 
 
 class ZoneKeys(Model):
-    zones: Annotated[list[Bounds], BeforeValidator(_intervals)] = Field(default_factory=list)
+    zones: Annotated[list[Bounds], BeforeValidator(as_intervals)] = Field(default_factory=list)
     """Prohibited zones in MW, as open intervals."""
 
     @model_validator(mode="after")

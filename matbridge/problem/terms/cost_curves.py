@@ -1,10 +1,13 @@
 """The cost curves in a case's gencost table: of active power, then of reactive power if any."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats
 from matbridge.files.models import Model, Number
 from matbridge.grid import columns as c
+from matbridge.grid.case import Case
 from matbridge.problem.context import Context, SpecError
 
 
@@ -73,3 +76,14 @@ class CostCurves:
             costs *= outputs
         costs += constant
         return costs
+
+
+def with_usable_costs(case: Case) -> Case:
+    """For MATPOWER, which knows no cost model 0."""
+    assert case.gencost is not None
+    missing = case.gencost[:, c.COST_MODEL] == 0
+    if (missing & np.resize(case.gen[:, c.GEN_STATUS] > 0, len(missing))).any():
+        return replace(case, gencost=None)
+    gencost = case.gencost.copy()
+    gencost[np.ix_(missing, [c.COST_MODEL, c.NCOST])] = c.POLYNOMIAL, 1
+    return replace(case, gencost=gencost)

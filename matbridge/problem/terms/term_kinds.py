@@ -1,5 +1,7 @@
 """The kinds of term, by their names in an objective."""
 
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.terms import (
     emission,
     fuel,
@@ -11,6 +13,7 @@ from matbridge.problem.terms import (
     voltage_deviation,
     wind,
 )
+from matbridge.problem.terms.own_term import OwnTerm
 from matbridge.problem.terms.term import Term
 
 TERM_KINDS: dict[str, type[Term]] = {
@@ -24,3 +27,9 @@ TERM_KINDS: dict[str, type[Term]] = {
     "wind": wind.WindCost,
     "solar": solar.SolarCost,
 }
+
+
+def build_term(name: str, context: Context, controls: ControlSet) -> Term:
+    if name in context.own["terms"]:
+        return OwnTerm(context, controls, name)
+    return TERM_KINDS[name](context, controls)

@@ -1,0 +1,1 @@
+"""Users' own functions in a problem: terms, limits, or the whole objective."""

@@ -1,0 +1,213 @@
+"""A user's function, in a .m file, a .py file or a Python object. It is called on batches."""
+
+import hashlib
+import inspect
+import re
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from matbridge.arrays import Floats
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.bridge.user_code import UserCode
+from matbridge.bridge.user_session import UserCodeError, user_session
+from matbridge.errors import InputError
+from matbridge.files.text import find_file
+from matbridge.python_code.python_file import PythonFile
+
+_PYTHON_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
+# Solved cases: tables of (rows, columns, case), and what the cases share.
+Cases = dict[str, Any]
+
+
+class OwnFunction:
+    name: str
+    """How messages call it."""
+
+    def on_cases(self, cases: Cases, settings: MatpowerSettings) -> Floats:
+        """A column of values for each."""
+        raise NotImplementedError
+
+    def on_vectors(self, points: Floats, settings: MatpowerSettings) -> Floats:
+        raise NotImplementedError
+
+    def as_data(self) -> dict[str, Any]:
+        """For JSON. `digests` tells whether it was edited."""
+        raise NotImplementedError
+
+    def _columns(self, answers: Sequence[Any]) -> Floats:
+        try:
+            if any(answer is None or np.iscomplexobj(answer) for answer in answers):
+                raise TypeError
+            return np.column_stack([np.asarray(answer, dtype=float).ravel() for answer in answers])
+        except (TypeError, ValueError):
+            message = f"{self.name} must return real numbers, and equally many each time."
+            raise UserCodeError(f"{message} Correct it.") from None
+
+
+@dataclass(frozen=True)
+class MatlabFunction(OwnFunction):
+    code: UserCode
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.code.path
+
+    def _call(self, settings: MatpowerSettings, *arguments: Any) -> dict[str, Any]:
+        with user_session(self.code, settings) as session:
+            try:
+                return session.call("matbridge_apply", self.code.function, *arguments)
+            finally:
+                session.take_output()
+
+    def on_cases(self, cases: Cases, settings: MatpowerSettings) -> Floats:
+        return np.asarray(self._call(settings, cases)["values"], dtype=float)
+
+    def on_vectors(self, points: Floats, settings: MatpowerSettings) -> Floats:
+        return np.asarray(self._call(settings, points)["values"], dtype=float)
+
+    def uses_default_core(self, point: Floats, settings: MatpowerSettings) -> bool:
+        """Whether a call at this vector enters the classes of MATPOWER 8."""
+        return bool(self._call(settings, point[None], "profile")["default_core"].item())
+
+    def as_data(self) -> dict[str, Any]:
+        return {"matlab": self.code.model_dump(), "digests": self.code.digests()}
+
+
+class _Python(OwnFunction):
+    def _each(self, arguments: Sequence[Any]) -> list[Any]:
+        raise NotImplementedError
+
+    def on_cases(self, cases: Cases, settings: MatpowerSettings) -> Floats:
+        results = [
+            cases["shared"]
+            | {key: table[..., k].copy() for key, table in cases["each"].items()}
+            | {"iterations": int(count)}
+            for k, count in enumerate(cases["each"]["iterations"].flat)
+        ]
+        return self._columns(self._each(results))
+
+    def on_vectors(self, points: Floats, settings: MatpowerSettings) -> Floats:
+        return self._columns(self._each(list(points.copy())))
+
+
+@dataclass(frozen=True)
+class PythonFunction(_Python):
+    code: PythonFile
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return f"{self.code.file}: {self.code.function}"
+
+    def _each(self, arguments: Sequence[Any]) -> list[Any]:
+        with self.code.kept() as function:
+            return list(map(function, arguments))
+
+    def as_data(self) -> dict[str, Any]:
+        return {"python": self.code.as_data(), "digests": self.code.digests()}
+
+
+class PythonObject(_Python):
+    """It travels to workers, but a results folder keeps only a digest of it."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function, self.name = function, name_of(function)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (cloudpickle.dumps(self.function),)
+
+    def _each(self, arguments: Sequence[Any]) -> list[Any]:
+        try:
+            return list(map(self.function, arguments))
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{self.name} ({frame.filename}, line {frame.lineno})"
+            raise UserCodeError(f"{place}: {type(error).__name__}: {error}") from error
+
+    def as_data(self) -> dict[str, Any]:
+        digest = hashlib.sha256(_fingerprint(self.function, set()).encode()).hexdigest()[:12]
+        return {"digests": {self.name: digest}}
+
+
+def _unpickled(function: bytes) -> PythonObject:
+    return PythonObject(cloudpickle.loads(function))
+
+
+def _fingerprint(value: Any, seen: set[int]) -> str:
+    """A function's code with the values that it refers to, free of addresses and line numbers."""
+    if inspect.iscode(value):
+        parts = [value.co_code, value.co_names, *value.co_consts]
+    elif inspect.isfunction(value) and id(value) not in seen:
+        seen.add(id(value))
+        named = inspect.getclosurevars(value)
+        parts = [
+            value.__code__,
+            value.__defaults__,
+            *named.nonlocals.values(),
+            *named.globals.values(),
+        ]
+    elif isinstance(value, np.ndarray):
+        return str(value.tolist())
+    else:
+        return re.sub(r" at 0x\w+| from '.*'", "", repr(value))
+    return " ".join(_fingerprint(part, seen) for part in parts)
+
+
+@dataclass(frozen=True)
+class Absent(OwnFunction):
+    """A `PythonObject`, as a results folder has it."""
+
+    data: dict[str, Any]
+
+    def on_vectors(self, points: Any, settings: MatpowerSettings) -> Floats:
+        raise InputError(
+            f"{next(iter(self.data['digests']))} was given as a Python object, which a results "
+            "folder cannot hold. Pass the trials to matbridge.evaluate with the same problem."
+        )
+
+    def on_cases(self, cases: Cases, settings: MatpowerSettings) -> Floats:
+        return self.on_vectors(cases, settings)
+
+    def as_data(self) -> dict[str, Any]:
+        return self.data
+
+
+def name_of(given: Any) -> str:
+    """That of a function, or of the one that a file's name means."""
+    if callable(given):
+        return str(getattr(given, "__name__", "function")).strip("<>")
+    python = _PYTHON_FILE.fullmatch(str(given))
+    return (python and python[2]) or Path(str(given).replace("\\", "/")).stem
+
+
+def read_function(given: Any, folder: Path) -> OwnFunction:
+    """`file.m`, `file.py` with a function of the file's name, `file.py:function`, or a callable."""
+    if callable(given):
+        return PythonObject(given)
+    python = _PYTHON_FILE.fullmatch(str(given))
+    name = python[1] if python else str(given)
+    if not python and not name.lower().endswith(".m"):
+        raise InputError(f"'{given}' is no function file. Write like heat.m, or mine.py:heat.")
+    if (path := find_file(name, folder)) is None:
+        raise InputError(f"there is no file '{name}' in {folder.resolve()}. Correct the path.")
+    if python:
+        return PythonFunction(PythonFile.read(path, name_of(given)))
+    code = UserCode.read(path)
+    if (signature := code.signature()) is None or not signature.inputs:
+        example = f"function f = {code.function}(x)"
+        raise InputError(f"{path} must take one argument and return a value. Begin it: {example}")
+    return MatlabFunction(code)
+
+
+def stored_function(data: dict[str, Any]) -> OwnFunction:
+    """Nothing is run."""
+    if "matlab" in data:
+        return MatlabFunction(UserCode(**data["matlab"]))
+    return (
+        PythonFunction(PythonFile.from_data(data["python"])) if "python" in data else Absent(data)
+    )

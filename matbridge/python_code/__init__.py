@@ -1,0 +1,1 @@
+"""Running a user's Python file, with the modules beside it."""

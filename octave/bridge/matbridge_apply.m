@@ -1,0 +1,53 @@
+function result = matbridge_apply(name, batch, ~)
+%MATBRIDGE_APPLY  Call a user's function on each member of a batch.
+%   BATCH is a matrix with a vector in each row, or solved cases: a struct of what they
+%   share, and of tables with a page for each. RESULT.values has a column for each.
+%   With a third argument, RESULT.default_core says whether MATPOWER 8's classes ran.
+
+    if nargin > 2
+        profile('clear');
+        profile('on');
+    end
+    if isstruct(batch)
+        answers = on_cases(name, batch.shared, batch.each);
+    else
+        answers = on_vectors(name, batch);
+    end
+    if nargin > 2
+        profile('off');
+        called = profile('info');
+        names = {called.FunctionTable.FunctionName};
+        result.default_core = double(any(~cellfun('isempty', strfind(names, 'task_'))));
+    end
+    usable = @(answer) (isnumeric(answer) || islogical(answer)) && isreal(answer) && ...
+                       numel(answer) == numel(answers{1});
+    if isempty(answers{1}) || ~all(cellfun(usable, answers))
+        error('it must return real numbers, and equally many each time. Correct it.');
+    end
+    result.values = cell2mat(cellfun(@(a) full(double(a(:))), answers, 'UniformOutput', false));
+end
+
+function answers = on_cases(name, results, each)
+    answers = cell(1, size(each.bus, 3));
+    for k = 1:numel(answers)
+        for field = fieldnames(each)'
+            results.(field{1}) = each.(field{1})(:, :, k);
+        end
+        if k == 1
+            converted = int2ext(ext2int(results));
+            results.order = converted.order;
+        end
+        answers{k} = feval(name, results);
+    end
+end
+
+function answers = on_vectors(name, vectors)
+    answers = cell(1, size(vectors, 1));
+    for k = 1:numel(answers)
+        % Seeded by the vector, a function that samples gives the same in any batch.
+        seed = double(typecast(vectors(k, 1:min(end, 300)), 'uint32'));
+        rand('state', seed);
+        randn('state', seed);
+        answers{k} = feval(name, vectors(k, :));
+    end
+end
