@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +56,8 @@ class OctaveProcess:
         self.folder = scratch_folder(command)
         self._to_stop.callback(shutil.rmtree, self.folder, ignore_errors=True)
         shutil.copytree(functions, self.folder / "functions")
+        self._request_file = (self.folder / "request.mat").open("wb", buffering=0)
+        self._to_stop.callback(self._request_file.close)
         self._channel = open_channel(self.folder)
         self._to_stop.callback(self._channel.close)
         self._host = subprocess.Popen(
@@ -83,14 +85,19 @@ class OctaveProcess:
 
     def exchange(
         self, function: str, arguments: tuple[Any, ...], timeout: float, answer: Answer | None
-    ) -> dict[str, Any]:
-        """The clock starts again with each question."""
+    ) -> tuple[bool, Any]:
+        """Whether it succeeded, and its result or error. Each question restarts the clock."""
         if self._host.poll() is not None:  # nobody would clean up after this Octave
             raise OctaveLost("it was killed or crashed")
+        if not os.fstat(self._request_file.fileno()).st_nlink:
+            raise OctaveLost("its temporary folder was emptied")
         self._requests += 1
-        request, reply = self.folder / "request.mat", self.folder / "reply.mat"
-        with _files_at_risk():
-            request.write_bytes(encoded([function, *arguments]))
+        try:
+            self._request_file.seek(0)
+            self._request_file.write(encoded([function, *arguments]))
+            self._request_file.truncate()
+        except OSError as error:
+            raise OctaveLost(f"{self.folder}: {error.strerror}") from None
         row: ArrayLike = [self._requests]
         while True:
             watch = self._watch(timeout)
@@ -101,12 +108,7 @@ class OctaveProcess:
             row = answer(message[1:])
         if message[0] != self._requests:
             raise OctaveLost("it was interrupted, and its answer belongs to no request")
-        with _files_at_risk():
-            data = reply.read_bytes()
-            # Some file systems write a file through to the disk when it replaces another.
-            request.unlink()
-            reply.unlink()
-        return decoded(data)
+        return bool(message[1]), decoded(message[2:])
 
     def check_alive(self) -> None:
         if self._host.poll() is not None or (self.octave and not _alive(self.octave)):
@@ -158,15 +160,6 @@ class OctaveProcess:
         self._host.kill()
         self._host.communicate()
         wait_until_gone(doomed)
-
-
-@contextlib.contextmanager
-def _files_at_risk() -> Iterator[None]:
-    """The disk may be full, or a cleaner may have emptied the temporary folder."""
-    try:
-        yield
-    except OSError as error:
-        raise OctaveLost(f"{error.filename or 'its folder'}: {error.strerror}") from None
 
 
 def wait_until_gone(processes: list[psutil.Process]) -> None:

@@ -133,8 +133,8 @@ class Session:
         answer: Answer | None = None,
     ) -> dict[str, Any]:
         assert self.process is not None
-        reply = self.process.exchange(function, arguments, timeout, answer)
-        if "message" in reply:
-            message = " ".join(as_text(reply["message"]).split())
-            raise OctaveRefusal(message, as_text(reply["trace"]))
-        return dict(reply["result"])
+        succeeded, reply = self.process.exchange(function, arguments, timeout, answer)
+        if not succeeded:
+            message, trace = reply
+            raise OctaveRefusal(" ".join(message.split()), trace)
+        return dict(reply)

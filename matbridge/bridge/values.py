@@ -1,11 +1,12 @@
-"""Arguments and results of a call, as MAT files.
+"""Arguments of a call, which go as a MAT file, and its result, which comes as a row of numbers.
 
 A dict is a struct, a tuple a cell, a vector a row, and every number a double. What comes back is
-dicts, lists for cells and struct arrays, text, and matrices that keep their two dimensions.
+dicts, lists for cells and struct arrays, text, and arrays of doubles that keep their dimensions.
 """
 
 import functools
 import io
+import math
 import os
 import pickle
 from collections.abc import Sequence
@@ -13,10 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, savemat
+from scipy.io import savemat
+
+from matbridge.arrays import Floats
 
 _HEADER_BYTES = 128
 _SMALL_BYTES = 500_000
+_REAL, _COMPLEX, _TEXT, _CELL, _STRUCT = range(1, 6)
 
 
 def as_bytes(text: str | Path) -> Any:
@@ -48,11 +52,6 @@ def _variable(name: str, pickled: bytes) -> bytes:
 _remembered = functools.lru_cache(maxsize=32)(_variable)
 
 
-def decoded(data: bytes) -> dict[str, Any]:
-    variables = loadmat(io.BytesIO(data))
-    return {name: _for_python(value) for name, value in variables.items() if name[0] != "_"}
-
-
 def _for_octave(value: Any) -> Any:
     if isinstance(value, str):
         return value
@@ -73,14 +72,28 @@ def _is_number(item: Any) -> bool:
     )
 
 
-def _for_python(value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        return {} if value is None else value
-    if names := value.dtype.names:
-        structs = [{name: _for_python(item[name]) for name in names} for item in value.flat]
-        return structs[0] if len(structs) == 1 else structs
-    if value.dtype.kind == "O":
-        items = list(value.flat)
-        is_bare_struct = len(items) == 1 and items[0] is None
-        return {} if is_bare_struct else [_for_python(item) for item in items]
-    return "\n".join(value.flat) if value.dtype.kind == "U" else value
+def decoded(row: Floats) -> Any:
+    """What `matbridge_pack.m` was given."""
+    position = 0
+
+    def take(count: float) -> Floats:
+        nonlocal position
+        start, position = position, position + int(count)
+        return row[start:position]
+
+    def value() -> Any:
+        kind, dimensions = take(2)
+        shape = [int(length) for length in take(dimensions)]
+        count = math.prod(shape)
+        if kind == _CELL:
+            return [value() for _ in range(count)]
+        if kind == _STRUCT:
+            names = as_text(take(take(1)[0])).split()
+            structs = [{name: value() for name in names} for _ in range(count)]
+            return structs[0] if count == 1 else structs
+        array = take(count).reshape(shape, order="F")
+        if kind == _COMPLEX:
+            return array + 1j * take(count).reshape(shape, order="F")
+        return "\n".join(map(as_text, array)) if kind == _TEXT else array
+
+    return value()

@@ -1,7 +1,7 @@
 function matbridge_serve()
 %MATBRIDGE_SERVE  Answer Python's calls, until Python is gone.
-%   A call is request.mat and its number on the channel. The reply is reply.mat
-%   and the same number, which lets Python reject an answer to an earlier call.
+%   A call is request.mat, and its number on the channel. The reply starts with the
+%   same number, which lets Python reject an answer to an earlier call.
 
     mlock();
     crash_dumps_octave_core(false);
@@ -14,23 +14,21 @@ function matbridge_serve()
     % After an interrupt, an Octave that has left the loop must not seem alive.
     leave = onCleanup(@() builtin('exit'));
 
-    number = 0;
+    reply = 0;
     while true
-        number = matbridge_exchange(number);
-        answer_request([folder, 'request.mat'], [folder, 'reply.mat']);
+        number = matbridge_exchange(reply);
+        reply = [number, answer_request([folder, 'request.mat'])];
         fflush(stdout);
     end
 end
 
-function answer_request(request_file, reply_file)
+function reply = answer_request(file)
+    % 1 and the result, or 0 and the error.
     try
-        request = struct2cell(load('-mat', request_file));  % the function, then its arguments
-        result = feval(request{:});
-        save('-v6', reply_file, 'result');
+        request = struct2cell(load('-mat', file));  % the function, then its arguments
+        reply = [1, matbridge_pack(feval(request{:}))];
     catch failure
-        message = double([failure.message, ' ']);
         frames = [{failure.stack.file}; {failure.stack.line}];
-        trace = double([sprintf('%s:%d\n', frames{:}), ' ']);
-        save('-v6', reply_file, 'message', 'trace');
+        reply = [0, matbridge_pack({failure.message, sprintf('%s:%d\n', frames{:})})];
     end
 end

@@ -5,6 +5,7 @@ MATBRIDGE_FAULTS sets how many faults are dealt.
 
 import contextlib
 import os
+import shutil
 import signal
 import tempfile
 import threading
@@ -94,6 +95,14 @@ def test_a_hung_octave_is_replaced(scratch, caplog):
     assert "no answer in 5 s" in caplog.text
     assert gone(hung)
     assert not list(scratch.iterdir())
+
+
+def test_an_emptied_temporary_folder_is_replaced(scratch):
+    with closing(open_engine("matpower", SETTINGS)) as engine:
+        call = checked_call(engine, np.random.default_rng(1))
+        call()
+        shutil.rmtree(engine.session.process.folder)
+        call()
 
 
 def test_endless_output_does_not_hold_off_the_timeout(scratch):

@@ -57,6 +57,10 @@ def test_values_and_questions_cross_with_and_without_named_pipes(pipes, monkeypa
         np.testing.assert_array_equal(back["inner"]["matrix"], matrix)
         assert back["inner"]["none"].shape == (0, 4)
         assert back["cell"] == ["text", [[2]], []]
+        code = "struct('a', {{[1i, 2], true, 'e', struct('b', {1, 2}), zeros(1, 2, 3), struct()}})"
+        waves, truth, text, several, cube, bare = session.call("eval", code)["a"]
+        assert (waves.tolist(), truth, text, bare) == ([[1j, 2]], 1, "e", {})
+        assert (several, cube.shape) == ([{"b": 1}, {"b": 2}], (1, 2, 3))
         for count in (0, 1, 30_000):  # the last is more than a pipe holds
             code = f"struct('row', matbridge_ask(matbridge_ask(1:{count})))"
             row = session.call("eval", code, answer=lambda row: 2 * row)["row"]
