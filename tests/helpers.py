@@ -4,6 +4,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 from hypothesis import strategies as st
@@ -18,6 +19,7 @@ from matbridge.problem.reader import problem_document, read_problem
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
 SETTINGS = MatpowerSettings()
+NINE = {"case": "case9"}
 SEVEN = ["abc", "agdea", "deab", "dea", "bbo", "pso", "nsga2"]
 MATBRIDGE = [sys.executable, "-m", "matbridge"]
 SMALL = {
@@ -39,6 +41,19 @@ def small(**changes):
 
 def run_small(out="out", **changes):
     return matbridge.run(small(**changes), out, workers=1, progress=False)
+
+
+def on_nine(out="out", problem=None, **changes):
+    return run_small(out, problem=NINE | (problem or {}), scenarios=None, **changes)
+
+
+def loaded(problem, objective=None, scenario=None, **keys):
+    return matbridge.load_problem(problem, objective, scenario, **{"engine": "scipy"} | keys)
+
+
+def middle(problem, **changes):
+    values = dict(zip(problem.names, (problem.lower + problem.upper) / 2, strict=True))
+    return np.array(list((values | changes).values()))
 
 
 def write(name, content):

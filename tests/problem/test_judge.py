@@ -5,21 +5,21 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import case, formulation, matpower6_points, uniform, write, write_case
+from helpers import (
+    case,
+    formulation,
+    loaded,
+    matpower6_points,
+    middle,
+    uniform,
+    write,
+    write_case,
+)
 from scipy.interpolate import make_interp_spline
 from scipy.optimize import differential_evolution
 
 import matbridge
 from matbridge.grid import columns as c
-
-
-def loaded(problem, objective=None, scenario=None, **keys):
-    return matbridge.load_problem(problem, objective, scenario, **{"engine": "scipy"} | keys)
-
-
-def middle(problem, **changes):
-    values = dict(zip(problem.names, (problem.lower + problem.upper) / 2, strict=True))
-    return np.array(list((values | changes).values()))
 
 
 @pytest.mark.parametrize(("name", "count"), [("ieee30", 24), ("ieee57", 33), ("ieee118", 130)])

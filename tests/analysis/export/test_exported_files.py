@@ -10,6 +10,7 @@ from scipy.io import loadmat, savemat
 import matbridge
 
 EVERY_TERM = "fuel + valve_point + 900*emission + 40*loss + 700*l_index + 100*voltage_deviation"
+SITED = [{"kind": "open"}, {"kind": "dg", "count": 2, "p": [0, 50], "buses": [4, 9, 14]}]
 STEPPED = {
     "case": "case30pwl",
     "controls": [
@@ -24,8 +25,9 @@ STEPPED = {
 @pytest.mark.parametrize(
     ("problem", "objective", "scenario"),
     [
-        ({"extends": "castanon2024"}, "f1", 14),
         ({"extends": "castanon2024"}, "f2", 20),
+        ({"extends": "castanon2024-as-run"}, "f2", 25),
+        ({"case": "case14", "controls": SITED}, "loss + inverse_vsi", 1),
         ({"extends": "castanon2024", "slack_zones": "squared"}, "f2", 7),
         ({"extends": "ieee30"}, EVERY_TERM, 1),
         (STEPPED, "fuel", 1),
@@ -51,16 +53,19 @@ def test_the_matlab_objective_equals_the_python_one(problem, objective, scenario
 
 @pytest.mark.octave
 def test_the_best_solution_goes_back_as_a_solved_case(cli):
-    trials = run_small(population=20, generations=40).trials
+    label = {"name": "pso", "label": "pso ω Muñoz"}
+    trials = run_small(algorithms=label, population=20, generations=40).trials
     best = trials.loc[trials["cost"].idxmin()]
     assert cli("export", "out", "--out", ".").status == 0
     printed = plain_octave(f"""
-        mpc = loadcase('pso_f1_s20_t{best["trial"]}'); load results.mat;
+        mpc = loadcase('pso_Mu_oz_f1_s20_t{best["trial"]}'); load results.mat;
+        assert(trials.algorithm{{1}}, 'pso ω Muñoz');
         again = runpf(mpc, mpoption('verbose', 0, 'out.all', 0));
         fprintf('%.17g ', sum(totcost(again.gencost, again.gen(:, 2))), min(trials.cost), ...
                 max(abs(again.branch(:) - mpc.branch(:))), max(abs(again.bus(:) - mpc.bus(:))));""")
     expected = [best["cost"], best["cost"], 0, 0]
     assert list(map(float, printed.split())) == pytest.approx(expected, abs=1e-5)
+    assert loadmat("results.mat", simplify_cells=True)["trials"]["algorithm"][0] == label["label"]
     assert np.array_equal(loadmat("results.mat")["controls"], trials.iloc[:, 8:])
 
 
