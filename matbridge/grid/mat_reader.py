@@ -14,10 +14,11 @@ from matbridge.files.text import MEGABYTE, read_bytes
 from matbridge.grid.octave_text import is_octave_text, parse_octave_text
 
 RESAVE = "In MATLAB or Octave, load it and run: save('case.mat', 'mpc', '-v7')"
+# By the place and bytes of their signatures.
 _READ_BY_OCTAVE = {
-    b"MATLAB 7.3": "a MAT-file of version 7.3 (HDF5)",
-    b"\x89HDF": "an HDF5 file",
-    b"Octave-1-": "in Octave's binary format",
+    (512, b"\x89HDF\r\n"): "a MAT-file of version 7.3 (HDF5)",
+    (0, b"\x89HDF\r\n"): "an HDF5 file",
+    (0, b"Octave-1-"): "in Octave's binary format",
 }
 
 
@@ -38,7 +39,8 @@ def read_mat_bytes(path: Path, limit: int) -> bytes:
 
 
 def format_needing_octave(data: bytes) -> str | None:
-    return next((what for start, what in _READ_BY_OCTAVE.items() if data.startswith(start)), None)
+    forms = (form for (at, sign), form in _READ_BY_OCTAVE.items() if data.startswith(sign, at))
+    return next(forms, None)
 
 
 def parse_mat(data: bytes, path: Path) -> dict[str, Any]:

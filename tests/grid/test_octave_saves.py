@@ -52,6 +52,12 @@ def test_read_by_octave(form, saved, caplog):
     assert "Octave loads the file" in caplog.text
 
 
+def test_version_7_3_goes_to_octave(saved, no_octave):
+    data = b"MATLAB 7.3 MAT-file".ljust(512) + (saved / "hdf5.mat").read_bytes()
+    with pytest.raises(InputError, match=r"version 7\.3 .*needs Octave"):
+        case(write("net.mat", data))
+
+
 def test_octave_is_not_given_functions_to_rebuild(saved):
     with pytest.raises(InputError, match="anonymous function"):
         case(saved / "binary_hook.mat")

@@ -52,7 +52,9 @@ def secure(draft: Draft) -> None:
 
 
 def _set_outages(draft: Draft, rows: list[int], finding: str) -> None:
-    comment = f"Rows of the branch table, or all. {finding}The factor is on the ratings after one."
+    comment = (
+        f"Rows of the branch table, or all. {finding}The factor scales the ratings after each."
+    )
     draft.keys["outages"] = Noted({"branches": rows, "rating_factor": _RATING_FACTOR}, comment)
 
 

@@ -8,7 +8,7 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import listed, notice
 from matbridge.experiment.templates.dispatch import PLAUSIBLE_VOLTAGES, add_voltages, ample_output
 from matbridge.experiment.templates.draft import Draft, Noted, rounded
-from matbridge.experiment.templates.trial_run import violations_left
+from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.flows import Flows
@@ -37,6 +37,7 @@ def widen_limits(draft: Draft, search_first: bool = True) -> None:
         *_widen_voltages(widened, flows),
         *_widen_ratings(widened, flows),
     ]
+    search_first = search_first and len(draft.definition().names) <= MOST_CONTROLS
     if changes and not (search_first and not violations_left(draft)):
         draft.controls, draft.generators = widened.controls, widened.generators
         draft.keys = widened.keys
