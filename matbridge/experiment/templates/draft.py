@@ -97,7 +97,7 @@ class Draft:
         }
         weather = {"load_percent": 100.0, "probability": 1.0, "wind_mw": 1e9, "solar_mw": 1e9}
         spec = validate(ProblemSpec, Document.of(problem, self.case.name))
-        return Definition(spec, self.case, {1: weather}, [])
+        return Definition(spec, self.case, {1: weather}, [], {"terms": {}, "limits": {}}, None)
 
 
 def _values(notes: dict[str, Noted]) -> dict[str, Any]:
