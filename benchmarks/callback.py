@@ -29,7 +29,7 @@ def round_trips(objective, lower, upper) -> np.ndarray:
 
 
 def main() -> None:
-    with matbridge.load_problem("ieee30", engine="numba") as problem:
+    with matbridge.load_problem("ieee30", "fuel", engine="numba") as problem:
         bounds = problem.lower, problem.upper
         seconds = {
             "round trip, named pipes": round_trips(lambda _: 0, *bounds),

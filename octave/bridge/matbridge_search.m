@@ -7,7 +7,8 @@ function result = matbridge_search(call, population, iterations, lower, upper, s
         builtin(generators{k}, 'state', seeds(k, :));
     end
     try
-        evaluate(char(call), population, iterations, lower, upper, numel(lower), @objective);
+        matbridge_evaluate(char(call), population, iterations, lower, upper, numel(lower), ...
+                           @matbridge_fobj);
     catch failure
         if ~strcmp(failure.identifier, 'matbridge:budget')
             rethrow(failure);
@@ -16,11 +17,12 @@ function result = matbridge_search(call, population, iterations, lower, upper, s
     result.done = 1;
 end
 
-function evaluate(matbridge_call, N, T, lb, ub, D, fobj) %#ok<INUSD>
+function matbridge_evaluate(matbridge_call, N, T, lb, ub, D, fobj) %#ok<INUSD>
+    % The call sees every name in this file, so none may hide one of the user's.
     eval([matbridge_call, ';']);
 end
 
-function fitness = objective(x, varargin)
+function fitness = matbridge_fobj(x, varargin)
     % The answer starts with 0 for values, 1 for a spent budget, and 2 for a complaint.
     if ~(isnumeric(x) || islogical(x))
         error('fobj takes numbers, and was given a %s', class(x));

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from matbridge.algorithms.plugins.import_scope import is_installed, is_library
 
-_NEVER_LOCAL = {"matbridge", "numpy", "scipy", *sys.stdlib_module_names}
+_NEVER_LOCAL = {"__main__", "matbridge", "numpy", "scipy", *sys.stdlib_module_names}
 _BY_NAME = {"import_module", "__import__", "run_module", "find_spec"}
 _BY_PATH = {"spec_from_file_location", "SourceFileLoader", "run_path", "exec", "addsitedir"}
 

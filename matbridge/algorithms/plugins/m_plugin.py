@@ -19,7 +19,7 @@ from matbridge.errors import notice
 
 # How an answer starts, as `matbridge_search.m` reads it.
 _VALUES, _SPENT, _COMPLAINT = 0.0, 1.0, 2.0
-# A file that catches the error which ends its trial is asked this often, and then killed.
+# A file that catches our errors and goes on is refused this often, and then killed.
 _MOST_REFUSALS = 100
 _GENERATORS = 5
 _LOG_LINES = 2000
@@ -30,9 +30,9 @@ _WRONG_SHAPE = re.compile(r"nonconformant|dimension|out of bound|size|resize|squ
 class _Objective:
     """The Python end of `fobj`."""
 
-    def __init__(self, problem: TrialProblem) -> None:
-        self._problem, self._lower = problem, problem.lower
-        self.calls = self.refusals = 0
+    def __init__(self, problem: TrialProblem, file: str) -> None:
+        self._problem, self._lower, self._file = problem, problem.lower, file
+        self.calls = self.refusals = self._complaints = 0
         self.met_nan = False
 
     def __call__(self, question: Floats) -> Any:
@@ -47,6 +47,9 @@ class _Objective:
                 f"fobj takes a vector of D = {size} numbers, or a row for each candidate, "
                 f"and was given size {height}x{len(values) // max(height, 1)}"
             )
+            self._complaints += 1
+            if self._complaints > _MOST_REFUSALS:
+                raise UserCodeLost(f"{self._file}: {complaint}")
             return [_COMPLAINT, *complaint.encode()]
         if (missing := np.isnan(points)).any():
             self.met_nan = True
@@ -82,7 +85,7 @@ class MPlugin(Algorithm):
 
     def run_in(self, search: Search, workplace: Workplace) -> None:
         problem = TrialProblem(search)
-        objective = _Objective(problem)
+        objective = _Objective(problem, self.code.path)
         seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
         iterations = max(1, problem.budget // problem.population)
         arguments = (problem.population, iterations, problem.lower, problem.upper, seeds)

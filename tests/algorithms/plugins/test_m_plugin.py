@@ -54,6 +54,8 @@ switch habit
         fobj([numel(runs), numel(shared), 1 + exist('left.mat', 'file')]); save left.mat runs
     case 'shape'
         fobj([1, 2]);
+    case 'insists'
+        while true, try, fobj([1, 2]); catch, end, end
     case 'hangs'
         disp('entering the loop'); while true, end
 end
@@ -137,6 +139,7 @@ def test_a_trial_inherits_nothing_from_the_last(trial):
     [
         ("nothing", r"habits\.m never called fobj"),
         ("shape", r"habits\.m, line 29: fobj takes a vector of D = 3 numbers.*size 1x2"),
+        ("insists", r"habits\.m: fobj takes a vector"),
     ],
 )
 def test_mistakes_are_explained(trial, habit, message):
