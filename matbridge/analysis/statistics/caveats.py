@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+import numpy as np
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
@@ -38,6 +39,8 @@ def _about_the_results(
             f"MATPOWER disagrees on {len(disputed):,} of these solutions, by "
             f"{listed(disputed['algorithm'].unique())}. Do not use this result."
         )
+    if priceless := (trials["success"] & ~np.isfinite(trials["cost"])).sum():
+        yield f"{priceless:,} trials are stored as successes, but have no finite cost. They failed."
     if len(trials) < (planned := sum(study.planned[cell] for cell in cells)):
         absent = dict.fromkeys(c[0] for c in cells if c[0] not in set(trials["algorithm"]))
         yield (

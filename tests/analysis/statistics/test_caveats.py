@@ -41,6 +41,7 @@ def caveats(invented):
             {"costs": EIGHT | {"c": [1]}, "sql": "DELETE FROM trials WHERE algorithm = 'c'"},
             "16 of these 17 trials are done, and none of c.",
         ),
+        ({"sql": "UPDATE trials SET cost = 9e999 WHERE trial = 1"}, "2 trials are stored as succ"),
         ({"tolerance": 0.05}, "may break limits by 0.05 p.u."),
         (
             {"sql": f"{VERIFIED} UPDATE trials SET matpower_cost = 99 WHERE cost < 3"},

@@ -28,7 +28,7 @@ def _median_curve(history: pd.DataFrame) -> tuple[Floats, Floats]:
         rows["penalised"].to_numpy()[rows["evaluations"].searchsorted(grid, side="right") - 1]
         for _, rows in history.groupby("trial")
     ]
-    return grid, np.median(np.nan_to_num(curves, nan=np.inf), axis=0)
+    return grid, np.median(np.nan_to_num(curves, nan=np.inf, posinf=np.inf), axis=0)
 
 
 def _gap_axis(panel: Any, standings: Standings) -> float:
@@ -51,7 +51,13 @@ def convergence(standings: Standings) -> Picture:
         history = study.history(study.cells(algorithm, standings.objective, standings.featured))
         if len(history):
             spent, median = _median_curve(history)
-            panel.plot(spent, median - lowest, dashes(k), color=colour(k), label=plain(algorithm))
+            style = {
+                "color": colour(k),
+                "marker": ".",
+                "markevery": [-1],
+                "label": plain(algorithm),
+            }
+            panel.plot(spent, median - lowest, dashes(k), **style)
     panel.set_xlabel("evaluations")
     panel.set_xlim(left=0)
     panel.set_ylim(bottom=min(0, panel.dataLim.y0))
@@ -68,7 +74,7 @@ def distributions(standings: Standings) -> Picture:
     trials, lowest, labels = standings.featured_trials, _gap_axis(panel, standings), []
     for k, algorithm in enumerate(standings.algorithms):
         own = trials[trials["algorithm"] == algorithm]
-        gaps = own["cost"][own["success"]].to_numpy() - lowest
+        gaps = own["cost"][own["success"] & np.isfinite(own["cost"])].to_numpy() - lowest
         labels.append(f"{plain(algorithm)}\n{len(gaps)}/{len(own)}")
         if len(gaps):
             style = {"whis": (0, 100), "widths": 0.6, "medianprops": {"color": "black"}}

@@ -20,8 +20,12 @@ def places_table(showcase: Showcase, each: Mapping[str, Examined]) -> Iterator[T
             sizes = (
                 f"{examined.point[k]:z.4g} {variables[k].unit}".strip() for k in place.settings
             )
-            text = ", ".join([case.label(place.table, place.row), *sizes])
-            kinds.setdefault(place.kind, []).append(text)
+            label, texts = case.label(place.table, place.row), kinds.setdefault(place.kind, [])
+            # A long list of switches needs the word only once.
+            bare = texts and not place.settings
+            texts.append(
+                label.removeprefix(f"{place.table} ") if bare else ", ".join([label, *sizes])
+            )
         feasible = "yes" if solution.feasible else "NO"
         rows += [
             (solution.algorithm, kind, feasible, "; ".join(texts)) for kind, texts in kinds.items()

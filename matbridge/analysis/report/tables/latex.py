@@ -7,10 +7,17 @@ from typing import NamedTuple
 from matbridge.analysis.report.tables.latex_text import escaped, width, wrapped
 from matbridge.analysis.report.tables.table import Table
 
-# What the article class has room for at 10, 11 and 12 points: in ems of each size, and in lines.
-_SIZES = {r"\footnotesize": 38.0, r"\scriptsize": 42.0}
-_PAGE, _HALF_PAGE, _CAPTION = _SIZES[r"\footnotesize"], 27.0, 30.0
-_LINES = 40
+
+class _Size(NamedTuple):
+    """A font size, and what the article class has room for in it at 10, 11 and 12 points."""
+
+    command: str
+    ems: float
+    lines: int
+
+
+_SIZES = _Size(r"\footnotesize", 38, 42), _Size(r"\scriptsize", 42, 53)
+_HALF_PAGE, _CAPTION = 27.0, 30.0
 _GAP = 0.8
 _WIDEST_KEYS, _WIDEST_TEXT, _WIDEST_HEADING = 21.0, 15.0, 9.0
 # LaTeX stops when too many floats are waiting.
@@ -26,22 +33,34 @@ class _Column(NamedTuple):
 
 
 def format_table(table: Table, subject: str) -> str:
+    """In the larger size if it then fits one page."""
+    columns = _columns(table)
+    for size in _SIZES:
+        if len(parts := _parts(table, subject, columns, size)) == 1:
+            break
+    return "".join(parts)
+
+
+def _parts(table: Table, subject: str, every: list[_Column], size: _Size) -> list[str]:
     footnotes = [f"Caveat: {caveat}" for caveat in table.caveats]
     caption = f"{table.title}, {subject}. {table.note}".strip()
-    room = _LINES - round(1.3 * len(wrapped(caption, _CAPTION)))
+    room = size.lines - round(1.5 * len(wrapped(caption, _CAPTION)))
     room -= sum(len(wrapped(footnote, _CAPTION)) for footnote in footnotes)
     parts: list[str] = []
-    for columns in _side_by_side(_columns(table), table.keys):
+    for columns in _side_by_side(every, table.keys, size.ems):
         heading = _lines([column.heading for column in columns])
         for body in _pages(columns, max(5, room - len(heading))):
             text = f"{table.title}, {subject} (continued)." if parts else caption
+            top = [r"\addtocounter{table}{-1}"] if parts else []
             # The short title keeps a user's text out of the list of tables, where it is fragile.
-            top = [rf"\caption[{escaped(table.title)}]{{{_paragraph(text)}}}"]
-            top = [r"\addtocounter{table}{-1}"] * bool(parts) + top
+            top.append(rf"\caption[{escaped(table.title)}]{{{_paragraph(text)}}}")
+            top.append(
+                rf"\smallskip\centering{size.command}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}"
+            )
             lines = _float(columns, top, heading, body, footnotes)
             lines += [r"\clearpage"] * (len(parts) % _FLOATS_AT_ONCE == _FLOATS_AT_ONCE - 1)
             parts.append("\n".join(lines) + "\n")
-    return "".join(parts)
+    return parts
 
 
 def _columns(table: Table) -> list[_Column]:
@@ -62,17 +81,15 @@ def _width(columns: list[_Column]) -> float:
     return sum(column.width + _GAP for column in columns)
 
 
-def _side_by_side(columns: list[_Column], keys: int) -> Iterator[list[_Column]]:
+def _side_by_side(columns: list[_Column], keys: int, room: float) -> Iterator[list[_Column]]:
     """As many columns at a time as fit, each time after the keys."""
-    if _width(columns) > max(_SIZES.values()):
-        part = columns[: keys + 1]
-        for column in columns[keys + 1 :]:
-            if _width([*part, column]) > _PAGE:
-                yield part
-                part = columns[:keys]
-            part.append(column)
-        columns = part
-    yield columns
+    part = columns[: keys + 1]
+    for column in columns[keys + 1 :]:
+        if _width([*part, column]) > room:
+            yield part
+            part = columns[:keys]
+        part.append(column)
+    yield part
 
 
 def _lines(cells: list[list[str]]) -> list[tuple[str, ...]]:
@@ -109,13 +126,11 @@ def _float(
     def row(cells: tuple[str, ...]) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
 
-    size = next((size for size, room in _SIZES.items() if _width(columns) <= room), r"\scriptsize")
     # With two columns of text, the starred form spans both. With one, it is the same.
     environment = "table" if _width(columns) <= _HALF_PAGE else "table*"
     return [
         rf"\begin{{{environment}}}",
         *top,
-        rf"\smallskip\centering{size}\setlength{{\tabcolsep}}{{{_GAP / 2}em}}",
         rf"\begin{{tabular}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}",
         r"\toprule",
         *map(row, heading),

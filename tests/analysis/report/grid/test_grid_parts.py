@@ -65,7 +65,7 @@ def test_before_a_reconfiguration_the_ties_are_open():
         {"extends": "reconfiguration33", "case": "case33bw.m"}, "loss", {"a": [9, 7, 14, 32, 37]}
     )
     tables, pictures = parts("loss")
-    assert tables["places"].loc["a", "places"].startswith("branch 7 (7-8); branch 9 (9-10); ")
+    assert tables["places"].loc["a", "places"].startswith("branch 7 (7-8); 9 (9-10); ")
     assert "loss of 0.202677 MW becomes 0.139551 MW" in pictures["solution"].caption
     assert lines(pictures["solution"], 1)["open"].tolist() == [[k, 0] for k in (6, 8, 13, 31, 36)]
 

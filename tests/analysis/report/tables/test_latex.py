@@ -48,14 +48,14 @@ def test_any_label_is_balanced_ascii_with_no_live_character(label):
 def test_a_long_table_goes_on_over_pages():
     text = latex({"trial": range(1000)})
     assert [int(row[0]) for part in bodies(text) for row in part] == list(range(1000))
-    assert max(map(len, bodies(text))) <= 40
+    assert max(map(len, bodies(text))) <= 53
     assert max(piece.count(r"\caption") for piece in text.split(r"\clearpage")) <= 8
 
 
 def test_a_wide_table_is_cut_into_parts_that_repeat_its_keys():
     costs = {f"algorithm {k}": [5000.0 + k] for k in range(20)}
     parts = [part[0] for part in bodies(latex({"scenario": [7]} | costs, style=".4f"))]
-    assert {row[0] for row in parts} == {"7"} and max(map(len, parts)) <= 7
+    assert {row[0] for row in parts} == {"7"} and max(map(len, parts)) <= 8
     assert [float(cell) for row in parts for cell in row[1:]] == list(range(5000, 5020))
 
 
