@@ -4,6 +4,10 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.summary import reference_caveats
 
 _NEAR_MISS_PU = 1e-3
+_BARE_FUNCTION = (
+    "The objective is your function's value, with any penalty that it adds, and is not ours to "
+    "verify. Here feasible means only that the value is finite."
+)
 
 
 def remarks(study: ResultsFolder) -> list[str]:
@@ -14,7 +18,7 @@ def remarks(study: ResultsFolder) -> list[str]:
     if len(trials) < (planned := sum(study.planned.values())):
         found.append(f"Unfinished: {len(trials):,} of {planned:,} trials are done.")
     found += reference_caveats(study.description, study.definition, study.summary)
-    return [*found, *_about_the_flows(study)] if study.has_grid else found
+    return found + (_about_the_flows(study) if study.has_grid else [_BARE_FUNCTION])
 
 
 def _about_the_flows(study: ResultsFolder) -> list[str]:

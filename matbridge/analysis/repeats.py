@@ -3,7 +3,7 @@
 Reaching the same optimum is no sign of that. Reaching it by the same path is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,7 @@ import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.experiment.storage.store import KEY, Cell, Store
-from matbridge.problem.definition import Definition
-from matbridge.problem.formulation import Formulation
+from matbridge.problem.controls.control import Variable
 
 
 class Repeat(NamedTuple):
@@ -32,7 +31,9 @@ class Repeat(NamedTuple):
         )
 
 
-def repeats(store: Store, trials: pd.DataFrame, definition: Definition) -> Iterator[Repeat]:
+def repeats(
+    store: Store, trials: pd.DataFrame, variables_in: Callable[[int], list[Variable]]
+) -> Iterator[Repeat]:
     suspects = trials[trials.duplicated([*KEY[:3], "cost", "penalty", "evaluations"])]
     for cell in suspects[KEY[:3]].drop_duplicates().itertuples(index=False, name=None):
         points = store.controls(cell)
@@ -42,19 +43,19 @@ def repeats(store: Store, trials: pd.DataFrame, definition: Definition) -> Itera
         for trial, history in histories.items():
             paths.setdefault(points[trial].tobytes() + history.tobytes(), []).append(trial)
         copied = [numbers[0] for numbers in paths.values() if len(numbers) > 1]
-        formulation = definition.formulate([], cell[2])
-        if any(_beyond_chance(formulation, points[trial]) for trial in copied) or (
+        variables = variables_in(cell[2])
+        if any(_beyond_chance(variables, points[trial]) for trial in copied) or (
             len(paths) == 1 and not _solved_at_once(cell, histories[copied[0]], trials)
         ):
             yield Repeat(cell, len(points), len(paths))
 
 
-def _beyond_chance(formulation: Formulation, point: Floats) -> bool:
+def _beyond_chance(variables: list[Variable], point: Floats) -> bool:
     """Two random searches can meet on steps, choices and bounds, but not in between."""
-    controls = formulation.controls
-    between = (controls.steps == 0) & (controls.lower < point) & (point < controls.upper)
-    between[list(controls.choices)] = False
-    return bool(between.any())
+    return any(
+        not (v.step or v.choices) and v.lower < value < v.upper
+        for v, value in zip(variables, point, strict=True)
+    )
 
 
 def _solved_at_once(cell: Cell, history: Floats, trials: pd.DataFrame) -> bool:

@@ -22,6 +22,7 @@ from matbridge.experiment.storage.description import definition_of
 from matbridge.experiment.storage.store import FORMAT_VERSION, KEY, Cell, Store
 from matbridge.files.csv_writer import print_csv, write_csv
 from matbridge.files.text import distinct_name, replacing, unless_in_use
+from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
@@ -52,6 +53,12 @@ class ResultsFolder:
         """A bare function has no case, so no flows, and nothing for MATPOWER to verify."""
         return self.definition.original is not None
 
+    def variables(self, scenario: int) -> list[Variable]:
+        """With their bounds in that scenario."""
+        if not self.has_grid:
+            return self.definition.variables
+        return self.definition.formulate([], scenario).controls.variables
+
     @cached_property
     def trials(self) -> pd.DataFrame:
         """Without the controls."""
@@ -67,7 +74,7 @@ class ResultsFolder:
 
     @cached_property
     def repeats(self) -> list[Repeat]:
-        return list(repeats(self.store, self.trials, self.definition))
+        return list(repeats(self.store, self.trials, self.variables))
 
     def repeating(self, cells: Collection[Cell]) -> set[str]:
         """The algorithms with identical trials in those cells."""

@@ -94,7 +94,7 @@ def _on_fronts(standings: FrontStandings, grid: GridParts) -> _Section:
 
 def _on_solutions(showcase: Showcase, grid: GridParts) -> tuple[list[Table], Iterable[Picture]]:
     outcomes, tables, pictures = grid.of_solutions(showcase)
-    return [*tables, solution_table(grid.study.definition, showcase, outcomes)], pictures
+    return [*tables, solution_table(grid.study, showcase, outcomes)], pictures
 
 
 def _laid_out(section: _Section, stem: str, folder: Path) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matbridge.analysis.report.grid.examiner import Examiner
+from matbridge.analysis.report.grid.examiner import Examiner, unchecked_limits
 from matbridge.analysis.report.tables.table import OnPage, Table
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.errors import listed
@@ -15,7 +15,8 @@ from matbridge.problem.violation import Violation
 
 _MOST_OPEN_ROWS = 30
 _KEYS = ["scenario", "algorithm", "limit"]
-_NOT_SEEN_AGAIN = Violation("none when solved again, so it lies on a limit")
+_ON_A_LIMIT = Violation("none when solved again, so it lies on a limit")
+_UNSEEN = Violation("none of matbridge's own: see the failed-trials table")
 
 
 def broken_limits(standings: Standings, engine: Engine) -> Table:
@@ -30,6 +31,7 @@ def broken_limits(standings: Standings, engine: Engine) -> Table:
         worst = each.sort_values("size", ascending=False, kind="stable").groupby(_KEYS).first()
         limits.insert(3, "largest when", worst["state"])
     note = "What the failed trials break. The failed-trials table, beside this page, has each one."
+    note += unchecked_limits(standings.study.definition.own["limits"])
     urgent = not standings.trials["success"].any() and len(limits) <= _MOST_OPEN_ROWS
     shown: OnPage = "open" if urgent else "folded"
     return Table("violations", "Violated limits", note, limits.reset_index(), ".3g", shown, keys=3)
@@ -38,13 +40,14 @@ def broken_limits(standings: Standings, engine: Engine) -> Table:
 def _records(standings: Standings, engine: Engine) -> Iterator[dict[str, Any]]:
     study, objective = standings.study, standings.objective
     failed, tolerance = standings.trials[~standings.trials["success"]], study.settings["tolerance"]
+    otherwise = _UNSEEN if any(study.definition.own.values()) else _ON_A_LIMIT
     for scenario in failed["scenario"].unique().tolist():
         examiner = Examiner(study, engine, objective, scenario)
         for algorithm, rows in failed[failed["scenario"] == scenario].groupby("algorithm"):
             controls = study.store.controls((str(algorithm), objective, scenario))
             points = np.array([controls[trial] for trial in rows["trial"]])
             for trial, found in zip(rows["trial"], examiner.violations(points), strict=True):
-                for broken in [v for v in found if v.per_unit > tolerance] or [_NOT_SEEN_AGAIN]:
+                for broken in [v for v in found if v.per_unit > tolerance] or [otherwise]:
                     limit = str(broken._replace(state="", size=np.inf))
                     size = broken.size if np.isfinite(broken.size) else np.nan
                     keys = {"scenario": scenario, "algorithm": algorithm, "trial": trial}

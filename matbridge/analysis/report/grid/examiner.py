@@ -1,6 +1,7 @@
 """Solving stored solutions again, to show their flows. No code of a results folder is run."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.arrays import Floats
+from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Engine, solve_case
@@ -153,7 +155,7 @@ class Examiner:
         return Judge(formulation, self.engine)
 
     def examined(self, point: Floats) -> Examined:
-        statuses = self.definition.original.branch[:, c.BR_STATUS]
+        statuses = self.definition.network.branch[:, c.BR_STATUS]
         examination = self.judge.examine(point[None])
         return Examined(self.judge.formulation, point, examination, self.engine, statuses)
 
@@ -168,6 +170,11 @@ class Examiner:
         except SpecError:
             return None
         return judge.examine(points).cost[0] if judge else None
+
+
+def unchecked_limits(own: Collection[str]) -> str:
+    """The end of a note on violations."""
+    return f" Your own limits ({listed(own)}) are left out: a report runs no code." if own else ""
 
 
 def _built_in(objective: Objective) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.analysis.report.figures.canvas import Picture, panels
-from matbridge.analysis.report.grid.examiner import Examined
+from matbridge.analysis.report.grid.examiner import Examined, unchecked_limits
 from matbridge.analysis.report.grid.operating_point import draw_loading, draw_voltages, legends
 from matbridge.analysis.report.tables.table import OnPage, Table
 
@@ -29,6 +29,7 @@ def outage_table(best: Examined, caption: str) -> Table:
         f"{caption}. The worst comes first: by violation, then loading, then lowest voltage. "
         "Loading is a share of the emergency rating, and V is at load buses, in p.u."
     )
+    note += unchecked_limits(best.formulation.context.own["limits"])
     shown: OnPage = "open" if len(rows) <= _MOST_OPEN_ROWS else "folded"
     return Table(
         "outages", "Outages", note, pd.DataFrame(rows), lambda _, k: _STYLES.get(k, ".4f"), shown

@@ -8,6 +8,7 @@ import pandas as pd
 
 from matbridge.analysis.report.solutions import Showcase
 from matbridge.analysis.report.tables.table import OnPage, Table
+from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.files.text import distinct_name
 from matbridge.problem.definition import Definition
 
@@ -29,9 +30,9 @@ def cost_row(definition: Definition, objective: str, costs: Sequence[float]) -> 
     return Row(objective, definition.objective(objective)[1].unit, costs, style=style)
 
 
-def solution_table(definition: Definition, showcase: Showcase, outcomes: Sequence[Row]) -> Table:
+def solution_table(study: ResultsFolder, showcase: Showcase, outcomes: Sequence[Row]) -> Table:
     solutions, rows = showcase.solutions, []
-    for k, variable in enumerate(definition.formulate([], showcase.scenario).controls.variables):
+    for k, variable in enumerate(study.variables(showcase.scenario)):
         style = ".0f" if variable.choices else "z.4f"
         values = [solution.point[k] for solution in solutions]
         rows.append(
@@ -39,7 +40,7 @@ def solution_table(definition: Definition, showcase: Showcase, outcomes: Sequenc
         )
     rows += outcomes
     rows += [
-        cost_row(definition, name, [s.costs[name] for s in solutions])
+        cost_row(study.definition, name, [s.costs[name] for s in solutions])
         for name in showcase.objectives
     ]
     rows.append(Row("feasible", "", [solution.feasible for solution in solutions], style=".0f"))

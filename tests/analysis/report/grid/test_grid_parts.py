@@ -30,7 +30,7 @@ def parts(objective):
     standings = Standings(study := ResultsFolder(Path("out")), objective)
     grid, showcase = GridParts(study), best_solutions(standings)
     outcomes, tables, pictures = grid.of_solutions(showcase)
-    tables += [solution_table(study.definition, showcase, outcomes), *grid.of_failures(standings)]
+    tables += [solution_table(study, showcase, outcomes), *grid.of_failures(standings)]
     frames = {table.name: table.frame.set_index(table.frame.columns[0]) for table in tables}
     return frames, {picture.name: picture for picture in pictures}
 
@@ -137,3 +137,20 @@ def test_a_solution_without_a_power_flow_has_only_its_controls():
     tables, pictures = parts("fuel")
     assert tables["best-solution"]["a"].dropna().tolist() == [0.01] * 3 + [0, 1] and not pictures
     assert tables["violations"]["limit"].tolist() == ["the power flow diverges"]
+
+
+def test_a_bare_function_has_only_its_variables_and_value():
+    stored({"function": lambda x: x @ x, "bounds": [[0, 5], [-5, 5]]}, "lambda", {"a": [3, 4]})
+    tables, pictures = parts("lambda")
+    assert list(tables) == ["best-solution"] and not pictures
+    assert tables["best-solution"]["a"].tolist() == [3, 4, 25, 1, 1]
+
+
+def test_a_failure_by_ones_own_limit_is_not_explained_away():
+    own = {"terms": {"heat": lambda _: 7.0}, "limits": {"never": lambda _: 1.0}}
+    problem = {"case": "case9", "objectives": {"fuel": "fuel", "heat": "heat"}, **own}
+    stored(problem, "heat", {"a": [134, 94, 1.05, 1.05, 1.05]})
+    tables = parts("heat")[0]
+    assert tables["violations"]["limit"].item().endswith("see the failed-trials table")
+    costs = tables["best-solution"]["a"][["fuel", "heat", "feasible"]]
+    assert costs.tolist() == pytest.approx([5305, 7, 0], rel=2e-3)
