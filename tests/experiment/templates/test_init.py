@@ -112,7 +112,6 @@ def test_studies_on_a_feeder_that_breaks_its_limits(study, sign, cli):
         ("siting", "kind: dg"),
         ("facts", "kind: tcps"),
         ("N-1", "outages:"),
-        ("day", "ramp:"),
         ("wind-solar", "solar: {"),
         ("multifuel", "fuels:"),
     ],
@@ -129,7 +128,9 @@ def test_the_second_fuel_matters(cli):
 def test_a_day_stays_above_the_generators_least_output(cli):
     network = case("case9")
     network.gen[:, c.PMIN] = 85
-    profile = initialised(cli, network, "--study=day")[0]["profile"]["load_percent"]
+    problem, _ = initialised(cli, network, "--study=day")
+    assert all("ramp" in problem["generators"][bus] for bus in (1, 2, 3))
+    profile = problem["profile"]["load_percent"]
     assert min(profile) / 100 * 315 > 255 and max(profile) == 100
 
 
