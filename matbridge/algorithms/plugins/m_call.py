@@ -19,6 +19,8 @@ _ALIASES = {
     "1": r"(n|num)?runs?(no|num)?",
     "false": r"(show|display|verbose|plot).*",
 }
+_COLUMNS = {"lb": "lb'", "ub": "ub'"}
+_SCALARS = {"lb": "0", "ub": "1", "fobj": "@(u) fobj(lb + u .* (ub - lb))"}
 _SURE = ("lb", "ub", "dim", "fobj")
 
 
@@ -57,14 +59,21 @@ def advice(code: UserCode, tried: str | None = None) -> str:
         return "The file is a script."
     call = _guess(code, signature)
     if tried is not None and re.sub(r"\s", "", tried) == re.sub(r"\s", "", call):
-        call = re.sub(r"\b(lb|ub)\b(?!')", r"\1'", call)
-        return f"It is '{signature.text}'. If it wants its bounds as columns, try call: \"{call}\""
+        columns, scalars = (_with(call, arguments) for arguments in (_COLUMNS, _SCALARS))
+        return (
+            f"It is '{signature.text}'. If it wants its bounds as columns, try call: "
+            f'"{columns}". If it wants one number for each, try call: "{scalars}"'
+        )
     blanks = ", with your own value for each <...>" if "<" in call else ""
     return (
         f"It is '{signature.text}'. Beside its 'name', try call: \"{call}\"{blanks}. "
         "N is the population, T the iterations, lb and ub the bounds, D their length and "
         "fobj the objective."
     )
+
+
+def _with(call: str, arguments: dict[str, str]) -> str:
+    return re.sub(r"(?<!')\b\w+\b", lambda name: arguments.get(name[0], name[0]), call)
 
 
 def _roles(names: list[str]) -> list[str | None]:

@@ -24,7 +24,7 @@ _MOST_REFUSALS = 100
 _GENERATORS = 5
 _LOG_LINES = 2000
 _SETS_SEED = re.compile(r"""\brandn?\s*\(?\s*['"]?(seed|state|twister)\b""")
-_WRONG_SHAPE = re.compile(r"nonconformant|dimension|out of bound|size|resize|square")
+_WRONG_SHAPE = re.compile(r"nonconformant|mismatch|out of bound|size|square")
 
 
 class _Objective:

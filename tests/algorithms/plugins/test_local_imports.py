@@ -9,7 +9,7 @@ import pytest
 from helpers import run_small, write
 
 import matbridge
-from matbridge.experiment.planning.plan import read_experiment
+from matbridge.experiment.planning.read_experiment import read_experiment
 
 BODY = """
 import importlib, importlib.util, runpy, sys

@@ -190,6 +190,7 @@ def test_a_call_that_fails_shows_the_signature_and_the_rest_is_kept(cli):
     assert "columns_es.m, line 7: " in err and "nonconformant" in err
     assert "function [best_f, best_x] = columns_es(N, T, lb, ub, D, fobj)" in err
     assert "call: \"columns_es(N, T, lb', ub', D, fobj)\"" in err
+    assert "columns_es(N, T, 0, 1, D, @(u) fobj(lb + u .* (ub - lb)))" in err
     assert matbridge.load_results("out").trials["algorithm"].tolist() == ["pso"] * 2
 
 
