@@ -17,24 +17,38 @@ class BoundedFunction:
 
     @property
     def names(self) -> list[str]:
+        """Of the controls, in the order of a vector."""
         return list(self._landscape.names)
 
     @property
     def lower(self) -> Floats:
+        """Each control's least value."""
         return self._landscape.lower.copy()
 
     @property
     def upper(self) -> Floats:
+        """Each control's greatest value."""
         return self._landscape.upper.copy()
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
+        """Both as pairs, as SciPy takes them."""
         return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
     def __call__(self, x: ArrayLike) -> Any:
-        """The fitness to minimise: a float for one vector, an array for rows of vectors.
+        """The fitness to minimise.
 
-        What is solved is a copy, clipped to the bounds, moved out of zones and rounded to steps.
+        Args:
+            x: One vector, or a row for each. pandas values go by their labels. What is solved is
+                a copy, clipped to the bounds, moved out of zones, and put on steps and choices.
+
+        Returns:
+            A float for one vector, an array for rows.
+
+        Example:
+            >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
+            >>> problem([problem.lower, problem.upper]).shape
+            (2,)
         """
         points = self._inside(x)
         fitness = self._fitness(points) if len(points) else np.empty(0)

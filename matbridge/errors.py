@@ -8,15 +8,32 @@ log = logging.getLogger("matbridge")
 
 
 class MatbridgeError(Exception):
-    """The root of matbridge's errors. The message is written for the user."""
+    """The root of matbridge's errors. Its one argument is a message for the user.
+
+    Example:
+        >>> issubclass(matbridge.InputError, matbridge.MatbridgeError)
+        True
+    """
 
 
 class InputError(MatbridgeError):
-    """A file, argument or setting cannot be used."""
+    """A file, argument or setting cannot be used. The message names the place and the remedy.
+
+    Example:
+        >>> matbridge.power_flow("case9", engine="sciy")
+        Traceback (most recent call last):
+        matbridge.errors.InputError: 'sciy' is no engine. Did you mean 'scipy'?
+    """
 
 
 class OctaveError(MatbridgeError):
-    """Octave or MATPOWER is missing, or failed."""
+    """Octave or MATPOWER is missing, or failed. The message says which, and the remedy.
+
+    Example:
+        >>> matbridge.power_flow("case9", matpower={"octave": "nowhere"})
+        Traceback (most recent call last):
+        matbridge.errors.OctaveError: Octave was not found at 'nowhere'. ...
+    """
 
 
 def notice(message: str) -> None:

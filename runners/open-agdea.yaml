@@ -1,5 +1,5 @@
 # Why is the paper's AGDEA so much worse than AGDE as described? These variants hold its adaptive
-# parameters at the two constants that the paper gives. docs/replication.md has the outcome.
+# parameters at the two constants that the paper gives.
 version: 1
 problem: castanon2024
 objectives: f1

@@ -1,5 +1,5 @@
 # How did the paper keep the slack out of its prohibited zones? This tries one alternative.
-# docs/replication.md has the outcome.
+# castanon2024-as-run comes closer.
 version: 1
 problem: {extends: castanon2024, slack_zones: shift}
 objectives: f2

@@ -13,7 +13,7 @@ from matbridge.experiment.planning.schema import json_schema
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
-    r"(?:`(?P<file>[\w.]+)`:\n\n|(?P<skipped><!-- not run -->\n))?"
+    r"(?:`(?P<file>[\w.]+)`:\n\n|(?P<skipped><!-- not run -->\n *))?"
     r"```(?P<language>\w+)\n(?P<code>.*?)```",
     re.DOTALL,
 )
@@ -77,5 +77,8 @@ def test_the_api_is_what_its_page_lists():
 def test_every_yaml_key_is_in_the_reference():
     keys = {key for kind in ALGORITHMS.values() for key in kind.model_fields}
     keys |= {key for part in json_schema()["$defs"].values() for key in part.get("properties", ())}
-    words = set(re.findall(r"\w+", (ROOT / "docs/yaml.md").read_text()))
+    pages = ("yaml", "studies", "scenarios", "own-code")
+    words = {
+        w for page in pages for w in re.findall(r"\w+", (ROOT / f"docs/{page}.md").read_text())
+    }
     assert keys <= words

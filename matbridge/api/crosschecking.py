@@ -39,9 +39,22 @@ def crosscheck(
     engine: str | None = None,
     matpower: Matpower = None,
 ) -> pd.DataFrame:
-    """The worst difference from MATPOWER per engine and quantity, and whether it `agrees`.
+    """Compare the Python engines, or stored results, with MATPOWER.
 
-    `target` is a case, a problem or a results folder.
+    Args:
+        target: A case, a problem or a results folder.
+        reference: Another case for MATPOWER's side, to see whether both are the same network.
+        samples: How many random control vectors to try on a problem.
+        seed: The seed of those vectors.
+        engine: scipy or numba. Default: those that are installed.
+        matpower: The keys of an experiment's `matpower` section.
+
+    Returns:
+        The worst `difference` per `engine` and `quantity`, `where` it is, and whether it `agrees`.
+
+    Example:
+        >>> print(matbridge.crosscheck("case14", engine="scipy")["agrees"].all())
+        True
     """
     sample = validate(_Sample, Document.of({"samples": samples, "seed": seed}, "argument"))
     if engine is not None and engine.lower() not in ("scipy", "numba"):

@@ -20,7 +20,18 @@ _CASE = "case_ieee30"
 
 
 def doctor(*, matpower: Matpower = None) -> pd.DataFrame:
-    """A row per part, with a `status` of ok, absent (it is optional) or FAILED."""
+    """Check Octave, MATPOWER, the engines and Dask.
+
+    Args:
+        matpower: The keys of an experiment's `matpower` section.
+
+    Returns:
+        A row per `part`, with a `status` of ok, absent (it is optional) or FAILED, and a `detail`.
+
+    Example:
+        >>> matbridge.doctor().set_index("part").loc["MATPOWER", "status"]
+        'ok'
+    """
     settings = settings_of(matpower)
     rows = [("matbridge", "ok", f"{__version__} on Python {platform.python_version()}")]
 

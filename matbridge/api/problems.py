@@ -95,13 +95,17 @@ class Problem(BoundedFunction):
 
         Example:
             >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
-            >>> problem.evaluate([134, 94, 1.05, 1.05, 1.11])["violations"][0]
-            'vg_3 above 1.1 by 0.01 p.u.; Vm at bus 6 above 1.1 by 0.001 p.u.'
+            >>> problem.evaluate([134, 94, 1.11, 1.05, 1.05])["violations"][0]
+            'vg_1 above 1.1 by 0.01 p.u.'
         """
         return audited(self._judge, self._rows(x))
 
     def close(self) -> None:
-        """Stop its Octave, if it has one. A later call starts another."""
+        """Stop its Octave, if it has one. A later call starts another.
+
+        Example:
+            >>> matbridge.load_problem({"case": "case9"}, engine="scipy").close()
+        """
         self._engine.close()
         pool.close_idle()
 
@@ -192,7 +196,7 @@ def evaluate(
     Example:
         >>> row = matbridge.evaluate({"case": "case9"}, [134, 94, 1, 1, 1], engine="scipy").iloc[0]
         >>> print(round(row["cost"], 2), row["success"])
-        5317.0 True
+        5316.09 True
     """
     rules = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
     document, settings = problem_document(problem), settings_of(matpower)

@@ -10,13 +10,20 @@ from matbridge.analysis.verification import verification_table
 
 
 class Results:
-    """Made by `run` and `load_results`."""
+    """A results folder as tables. Made by `run` and `load_results`.
+
+    Example:
+        >>> results = matbridge.load_results("results/example")
+        >>> results.summary[["algorithm", "trials"]].to_numpy().tolist()
+        [['pso', 2], ['dea', 2]]
+    """
 
     def __init__(self, study: ResultsFolder) -> None:
         self._study = study
 
     @property
     def folder(self) -> Path:
+        """Where the files are."""
         return self._study.folder
 
     @cached_property
@@ -31,7 +38,7 @@ class Results:
 
     @property
     def verification(self) -> pd.DataFrame:
-        """A row per trial that MATPOWER re-solved, as in verification.csv."""
+        """A row per trial that MATPOWER judged again, as in verification.csv."""
         return verification_table(self._study.trials, self._study.settings["tolerance"])
 
     @property
@@ -50,16 +57,50 @@ class Results:
         objective: str | None = None,
         scenario: int | None = None,
     ) -> pd.DataFrame:
-        """The best so far of each trial after each generation, with and without its penalty."""
+        """The best so far of each trial after each generation.
+
+        Args:
+            algorithm: A label. Default: all.
+            objective: Default: all.
+            scenario: Default: all.
+
+        Returns:
+            A row per trial and `generation`, with `evaluations`, `cost`, `penalty` and their
+            sum `penalised`.
+
+        Example:
+            >>> history = matbridge.load_results("results/example").history("pso")
+            >>> history.query("trial == 1")["evaluations"].tolist()
+            [10, 20, 30]
+        """
         return self._study.history(self._study.cells(algorithm, objective, scenario))
 
     def report(self) -> Path:
-        """Write report.html, the tables and the figures. Gives the path of the page."""
+        """Write report.html into the folder, with `tables/` and `figures/` beside it.
+
+        Returns:
+            The path of the page.
+
+        Example:
+            >>> matbridge.load_results("results/example").report().name
+            'report.html'
+        """
         from matbridge.analysis.report.page import write_report
 
         return write_report(self._study)
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open a results folder, finished or not."""
+    """Open a results folder, finished or not. Nothing in it is run.
+
+    Args:
+        folder: The `out` of a run.
+
+    Returns:
+        Its `Results`.
+
+    Example:
+        >>> len(matbridge.load_results("results/example").trials)
+        4
+    """
     return Results(ResultsFolder(Path(folder).expanduser()))
