@@ -5,8 +5,8 @@ from matbridge.analysis.summary import reference_caveats
 
 _NEAR_MISS_PU = 1e-3
 _BARE_FUNCTION = (
-    "The objective is your function's value, with any penalty that it adds, and is not ours to "
-    "verify. Here feasible means only that the value is finite."
+    "The objective is your function's value, with any penalty that it adds. Its feasibility is "
+    "not ours to verify: here feasible means only that the value is finite."
 )
 
 

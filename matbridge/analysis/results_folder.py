@@ -1,7 +1,6 @@
 """A results folder as tables. Reading one runs nothing that it holds."""
 
 import io
-import json
 from collections.abc import Collection, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -14,14 +13,14 @@ from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.analysis.repeats import Repeat, repeats
 from matbridge.analysis.summary import summarise
 from matbridge.analysis.trade_offs import FRONT_KEY, Front, TradeOff, trade_offs
-from matbridge.analysis.verification import Verdict, verdict, verification_table
+from matbridge.analysis.verification import Verdict, verdict
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.errors import InputError, notice, suggest
+from matbridge.errors import InputError, suggest
 from matbridge.experiment.storage.description import definition_of
-from matbridge.experiment.storage.store import FORMAT_VERSION, KEY, Cell, Store
-from matbridge.files.csv_writer import print_csv, write_csv
-from matbridge.files.text import distinct_name, replacing, unless_in_use
+from matbridge.experiment.storage.store import KEY, Cell, Store
+from matbridge.files.csv_writer import print_csv
+from matbridge.files.text import distinct_name
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
 
@@ -203,25 +202,3 @@ def _labelled(
 
 def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
-
-
-def write_files(folder: Path) -> None:
-    """End a run with the plain files, which are made from the store alone."""
-    study, remedy = ResultsFolder(folder), "the same command, which repeats no trial"
-    with unless_in_use(remedy), replacing(folder / "trials.csv") as file:
-        study.print_trials(file)
-    for name, table in {
-        "summary.csv": study.summary,
-        "verification.csv": verification_table(study.trials, study.settings["tolerance"]),
-        "front.csv": study.front(),
-        "indicators.csv": study.indicators(),
-    }.items():
-        if len(table) or name == "summary.csv":
-            with unless_in_use(remedy):
-                write_csv(table, folder / name)
-    record = {"version": FORMAT_VERSION, **study.description, "runs": study.store.runs()}
-    record["problem"] = record["problem"]["spec"]
-    with unless_in_use(remedy), replacing(folder / "run.json") as file:
-        json.dump(record, file, indent=1)
-    for repeat in {repeat.cell[0]: repeat for repeat in study.repeats}.values():
-        notice(repeat.sentence())

@@ -3,7 +3,8 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from matbridge.analysis.results_folder import ResultsFolder, write_files
+from matbridge.analysis.plain_files import write_files
+from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, settings_of
 from matbridge.api.results import Results
 from matbridge.errors import InputError, OctaveError, notice

@@ -13,7 +13,14 @@ from matbridge.experiment.storage.description import conflicts, definition_of, d
 from matbridge.experiment.storage.folder_lock import sole_writer
 from matbridge.experiment.storage.store import FILE_NAME, Store
 
-OUTPUT_FILES = ("trials.csv", "summary.csv", "verification.csv", "front.csv", "run.json")
+OUTPUT_FILES = (
+    "trials.csv",
+    "summary.csv",
+    "verification.csv",
+    "front.csv",
+    "indicators.csv",
+    "run.json",
+)
 
 
 def begun(folder: Path) -> Store | None:

@@ -148,7 +148,10 @@ def test_a_killed_worker_is_replaced(gated, start):
 def test_dask_gives_the_same_file_with_a_worker_killed(gated, start, tmp_path):
     dask, quiet = (sys.executable, "-m", "dask"), ("--host", "127.0.0.1", "--no-dashboard")
     quiet += ("--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
-    start(*dask, "scheduler", "--port", "0", *quiet)
+    without_us = (
+        "import sys; sys.modules['matbridge'] = None; from dask.__main__ import main; main()"
+    )
+    start(sys.executable, "-c", without_us, "scheduler", "--port", "0", *quiet)
     wait_for(lambda: Path("scheduler.json").exists() and Path("scheduler.json").stat().st_size)
     address = json.loads(Path("scheduler.json").read_text())["address"]
     for _ in range(2):
