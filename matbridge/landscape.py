@@ -1,6 +1,6 @@
 """What an algorithm may know of a problem. `problem` provides it and `algorithms` uses it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -53,6 +53,9 @@ class SmoothFunctions:
     gapped: Floats
     """The values of `Landscape.gapped`."""
     hints: "Hints"
+    continued: Callable[[Floats], "SmoothFunctions"] | None = None
+    """Where the cost has jumps: given a lower and an upper row for the gapped quantities, the
+    functions with a cost that goes straight on beyond them. It takes no power flow."""
 
 
 class Hints(Protocol):
@@ -84,6 +87,11 @@ class ZonedQuantity(NamedTuple):
     """The control that it is, if it is one."""
     unit: float
     """How much of it compares with a margin of 1."""
+
+    @property
+    def jumps(self) -> list[Interval]:
+        """The gaps that are too narrow to be zones: the cost is discontinuous across them."""
+        return [(low, high) for low, high in self.gaps if high - low < 1e-5 * self.unit]
 
 
 class Landscape(Protocol):

@@ -1,7 +1,7 @@
 """A solved batch as smooth functions, for methods that use gradients."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from matbridge.problem.formulation import Formulation
 from matbridge.problem.solved import Solved
 from matbridge.problem.squares import probes, squares
 from matbridge.problem.starts import starts
+
+# A cost's slope at an edge is measured this share of the way back that the output is beyond it.
+_BACK = 1e-3
 
 
 class SmoothView:
@@ -34,21 +37,40 @@ class SmoothView:
                 self.gapped.append(ZonedQuantity(intervals, column, formulation.case.base_mva))
 
     def __call__(self, solved: Solved) -> SmoothFunctions:
-        intact, maxima = solved.intact(), []
-        smooth = np.zeros(len(intact.inputs))
+        intact = solved.intact()
+        functions = SmoothFunctions(
+            *self._costs(intact),
+            np.vstack([limit.margins(solved) for limit in self.limits]) + self.tolerance,
+            solved.by_state(intact.flows["pg"][self._gapped_rows]),
+            BatchHints(self, solved),
+        )
+        if not any(term.jumps for _, term in self.terms):
+            return functions
+        return replace(functions, continued=partial(self._continued, functions, intact))
+
+    def _continued(self, given: SmoothFunctions, intact: Solved, ranges: Floats) -> SmoothFunctions:
+        edge = given.gapped.clip(*ranges[..., None])
+        if not (beyond := given.gapped - edge).any():
+            return given
+        altered, costs = replace(intact.flows, table=intact.flows.table.copy()), []
+        for outputs in (edge, edge - _BACK * beyond):
+            altered["pg"][self._gapped_rows] = outputs.reshape(len(self._gapped_rows), -1)
+            smooth, maxima = self._costs(replace(intact, flows=altered))
+            costs.append([smooth, *maxima])
+        smooth, *maxima = (at + (at - back) / _BACK for at, back in zip(*costs, strict=True))
+        return replace(given, smooth=smooth, maxima=maxima)
+
+    def _costs(self, intact: Solved) -> tuple[Floats, list[Floats]]:
+        """The smooth part, and the pieces of each kink."""
+        smooth, maxima = np.zeros(len(intact.inputs)), []
         for weight, term in self.terms:
             pieces = term.pieces(intact)
             smooth += weight * pieces.smooth
             maxima += [weight * rows for rows in pieces.maxima]
             if pieces.absolute is not None:
                 maxima += [weight * np.stack([row, -row]) for row in pieces.absolute]
-        return SmoothFunctions(
-            column_sums(solved.by_state(smooth)),
-            [hour for rows in maxima for hour in np.hsplit(rows, solved.hours)],
-            np.vstack([limit.margins(solved) for limit in self.limits]) + self.tolerance,
-            solved.by_state(intact.flows["pg"][self._gapped_rows]),
-            BatchHints(self, solved),
-        )
+        by_hour = [hour for rows in maxima for hour in np.hsplit(rows, intact.hours)]
+        return column_sums(intact.by_state(smooth)), by_hour
 
     @cached_property
     def starts(self) -> Floats:
@@ -73,8 +95,8 @@ class BatchHints:
     def recombined(self, points: Floats) -> SmoothFunctions:
         formulation, sources = self.view.formulation, []
         for columns in formulation.controls.columns:
-            had = {row.tobytes(): k for k, row in enumerate(self.solved.points[:, columns])}
-            sources.append([had[row.tobytes()] for row in points[:, columns]])
+            had = {row: k for k, row in enumerate(_as_bytes(self.solved.points, columns))}
+            sources.append(list(map(had.__getitem__, _as_bytes(points, columns))))
         by_state = np.array(sources)[[state.hour for state in formulation.states]]
         return self.view(_taken(self.solved, points, by_state))
 
@@ -86,6 +108,10 @@ class BatchHints:
 
     def starts(self) -> Floats:
         return self.view.starts.copy()
+
+
+def _as_bytes(points: Floats, columns: Ints) -> list[bytes]:
+    return points.take(columns, axis=1).view(f"V{8 * len(columns)}").ravel().tolist()
 
 
 def _taken(solved: Solved, points: Floats, sources: Ints) -> Solved:

@@ -13,7 +13,7 @@ from matbridge.algorithms.search import BudgetSpent
 from matbridge.arrays import Bools
 
 # It has converged when a step promises less than this share of the cost.
-_PRECISION = 1e-10
+_PRECISION = 1e-9
 _TREND = 4
 _CORRECTIONS = 3
 _RESTORING_STEPS = 8
@@ -23,6 +23,8 @@ _WORST_SHORTFALL = 0.3
 
 class Optimum(NamedTuple):
     sample: Sample
+    tangent: Tangent
+    """The last one, which is at the sample or near it."""
     curvature: Curvature
 
 
@@ -47,7 +49,7 @@ class LocalSolve:
         if self.here.cost < min(to_beat, safe_cost):
             with contextlib.suppress(NoStep, BudgetSpent):
                 self._restore()
-        return Optimum(self.best, self.curvature)
+        return Optimum(self.best, self.tangent, self.curvature)
 
     def _model(self) -> QuadraticModel:
         damping = (self._damping + 1e-7 * self._scale) * np.eye(len(self.region.free))
@@ -117,7 +119,9 @@ class LocalSolve:
             return False
         costs, shortfalls = np.array([(s.cost, s.shortfall) for s in self._trail[-_TREND:]]).T
         outrun = costs.min() - to_beat > 20 * np.ptp(costs) and shortfalls.min() < 1e-2
-        return outrun or shortfalls.min() > max(1e-3, 1000 * np.ptp(shortfalls))
+        # At a kink that the landscape does not lay open, the steps shrink without end.
+        crawling = self._damping > 1e-2 * self._scale and np.ptp(costs) < 1e-6 * abs(costs[-1])
+        return outrun or crawling or shortfalls.min() > max(1e-3, 1000 * np.ptp(shortfalls))
 
     def _restore(self) -> None:
         """From a near miss to a safe point, by shortest steps on the last slopes."""

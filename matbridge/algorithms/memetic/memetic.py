@@ -15,6 +15,8 @@ from matbridge.arrays import Floats
 from matbridge.files.models import Fraction, Whole
 
 _CHOICES_REDRAWN = 3
+# It is this much more patient while it has found nothing feasible.
+_RESTARTS_TO_FEASIBLE = 30
 
 
 class Memetic(Algorithm):
@@ -44,7 +46,7 @@ class Memetic(Algorithm):
         best = Solution(search.best.point[0].copy(), np.inf, np.inf)
         start, fruitless = best.point, 0
         patience = self.patience * max(1, len(search.landscape.choices))
-        while fruitless < patience or np.isinf(best.cost):
+        while fruitless < (patience if best.cost < np.inf else patience + _RESTARTS_TO_FEASIBLE):
             search.require(1)
             # A start that ends worse may still have better neighbours.
             to_beat = np.inf if len(neighbours.discrete) else best.cost

@@ -33,6 +33,7 @@ class Neighbours:
         self.landscape = self.search.landscape
         self.stepped = np.flatnonzero((self.landscape.steps > 0) & (self.search.span[0] > 0))
         self.discrete = np.array([*refinement.choosing, *self.stepped], dtype=np.intp)
+        self._allowed: dict[int, Floats] = {}
         self._settled: set[bytes] = set()
 
     def improve(self, here: Solution) -> Solution:
@@ -64,13 +65,23 @@ class Neighbours:
     def _alternatives(self, point: Floats, control: int) -> Floats:
         """The allowed points that differ in this control alone."""
         step, value = self.landscape.steps[control], point[control]
-        values = self.landscape.choices.get(control, np.array([value - step, value + step]))
+        if control not in self.landscape.choices:
+            points = self._varied(point, control, np.array([value - step, value + step]))
+        else:
+            # Trying every value is slow. They are taken to be the same until one is refused.
+            known = self._allowed.get(control, np.empty(0))
+            points = self._varied(point, control, known) if value in known else np.empty(0)
+            if not 0 < len(points) == len(known):
+                points = self._varied(point, control, self.landscape.choices[control])
+                self._allowed[control] = points[:, control]
+        return points[points[:, control] != value]
+
+    def _varied(self, point: Floats, control: int, values: Floats) -> Floats:
+        """With each of the values that needs no repair of a discrete control."""
         points = np.tile(point, (len(values), 1))
         points[:, control] = values
-        points = self.landscape.repaired(points)
-        changed = points[:, self.discrete] != point[self.discrete]
-        alone = (changed.sum(axis=1) == 1) & np.isclose(points[:, control], values, 1e-9, 1e-9)
-        return points[alone & (points[:, control] != value)]
+        repaired = self.landscape.repaired(points)
+        return repaired[np.abs(repaired - points)[:, self.discrete].max(axis=1) < 1e-9]
 
     def _promising(self, points: Floats, region: Region, here: Solution) -> Floats:
         """Those that are expected to be better, the best first."""
@@ -91,11 +102,14 @@ class Neighbours:
 def _promises(points: Floats, region: Region, here: Solution) -> Floats:
     promises, working = np.full(len(points), np.inf), None
     for k, tangent in enumerate(region.tangents(points, curved=True)):
-        if tangent.solved:
+        if not tangent.solved:
+            continue
+        sample, slopes = tangent.sample, tangent.slopes[0]
+        hessian = Curvature.estimated(region.free, tangent).matrix
+        unconstrained = sample.cost - slopes @ np.linalg.solve(hessian, slopes) / 2
+        if unconstrained < here.cost or len(sample.kinks):
             with contextlib.suppress(NoStep):
-                hessian = Curvature.estimated(region.free, tangent).matrix
                 model = QuadraticModel(tangent, hessian, tangent.scale)
-                if model.least(tangent.sample) < here.cost:
-                    step = model.step(tangent.sample, region.box(points[k]), working)
-                    promises[k], working = model.promise(tangent.sample, step), step.working
+                step = model.step(sample, region.box(points[k]), working)
+                promises[k], working = model.promise(sample, step), step.working
     return promises

@@ -82,11 +82,6 @@ class QuadraticModel:
         multipliers = multipliers[: len(self._units)] * np.abs(self._units) * self._scale
         return Step(move.clip(*box), multipliers, max(lifts[-1], 0), left < 1e-3, rows[weights > 0])
 
-    def least(self, here: Sample) -> float:
-        """No step promises less than this, which ignores the margins and the bounds."""
-        pull = self._pull[: self._size]
-        return -np.inf if len(here.kinks) else here.cost - self._scale * (pull @ pull) / 2
-
     def promise(self, here: Sample, step: Step) -> float:
         """The model's cost after the step, with the price of the margins that stay broken."""
         values = here.values + np.append(0, self._slopes @ step.move)

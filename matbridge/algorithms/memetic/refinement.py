@@ -8,14 +8,13 @@ import numpy as np
 from matbridge.algorithms.memetic.curvature import Curvature
 from matbridge.algorithms.memetic.local_solve import LocalSolve, Optimum
 from matbridge.algorithms.memetic.region import Region
+from matbridge.algorithms.memetic.rounding import rounded
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
 from matbridge.landscape import Interval
 
 # Kept from a solve whose result may need rounding, for the solve that follows.
 _RESERVED_TANGENTS = 8
-# A gap narrower than this margin is a jump of the cost, which a solve must not cross.
-_JUMP = 1e-5
 
 
 class Solution(NamedTuple):
@@ -35,11 +34,7 @@ class Refinement:
         self.search, self.iterations, self.gapped = search, iterations, search.landscape.gapped
         self.everywhere = Region.everywhere(search, groups)
         self.choosing = np.array(list(search.landscape.choices), dtype=np.intp)
-        self.jumps = {
-            row: jumps
-            for row, quantity in enumerate(self.gapped)
-            if (jumps := [(a, b) for a, b in quantity.gaps if b - a < _JUMP * quantity.unit])
-        }
+        self.jumps = {row: each.jumps for row, each in enumerate(self.gapped) if each.jumps}
 
     def around(self, point: Floats, crossing: int | None = None) -> Region:
         """With the point's choices, and on its side of each jump but one quantity's."""
@@ -75,7 +70,7 @@ class Refinement:
         found = self._solve(start, region, to_beat, known, reserve)
         if found is None:
             return None
-        sample, curvature = found
+        sample, _, curvature = found
         if to_beat < np.inf and (sample.cost >= to_beat or sample.shortfall > 1e-6):
             return None
         try:
@@ -119,15 +114,7 @@ class Refinement:
         return []
 
     def _rounded(self, found: Optimum, region: Region, loose: Ints) -> list[Region]:
-        """With the half of the loose controls held that is nearest to a step. In a hurry, all."""
-        if not len(loose):
-            return []
-        point = found.sample.point
-        nearest = self.search.landscape.repaired(point[None])[0]
-        order = (np.abs(nearest - point)[loose] / self.search.landscape.steps[loose]).argsort()
-        hurry = self.search.affordable()[0] < 2 * _RESERVED_TANGENTS * region.candidates_per_tangent
-        held = loose if hurry else loose[order[: (len(loose) + 1) // 2]]
-        return [region.holding(held, nearest[held])]
+        return [region.holding(loose, rounded(found, region)[loose])] if len(loose) else []
 
 
 def _between(gaps: list[Interval]) -> list[Interval]:

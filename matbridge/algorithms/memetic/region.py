@@ -82,8 +82,8 @@ class Region:
         middle = self.limits[:, self.free].mean(axis=0)
         steps = np.where(points[:, self.free] > middle, -_STEP, _STEP)
         functions = self._expand(self._stars(points, steps, self._turns), reserve)
-        if self.candidates_per_tangent <= size or (np.diff(self._turns) < 0).any():
-            functions = functions.hints.recombined(self._stars(points, steps, 1 + np.arange(size)))
+        if not np.array_equal(self._turns, alone := 1 + np.arange(size)):
+            functions = functions.hints.recombined(self._stars(points, steps, alone))
         values, kinks = self._values(functions)
         squares = functions.hints.squares() if curved else values[:0]
         found = []
@@ -105,6 +105,8 @@ class Region:
 
     def _values(self, functions: SmoothFunctions) -> tuple[Floats, Ints]:
         edges, gapped = self.bounds[:, self.search.dimension :], self.search.landscape.gapped
+        if functions.continued:
+            functions = functions.continued(edges)
         inside = [
             (1 - 2 * side) * (functions.gapped[row] - edges[side, row]) / gapped[row].unit
             for side, row in np.argwhere(np.isfinite(edges))

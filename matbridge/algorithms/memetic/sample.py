@@ -1,5 +1,7 @@
 """The smooth functions at one point, and their slopes there."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +45,12 @@ class Sample(NamedTuple):
         """How far the tightest margin is from safe; 0 where all are."""
         margins = self.margins
         # A margin of exactly 0 is a fixed quantity that sits on its limit.
-        return max(0.0, -SPARE / 2 - margins.min(initial=0, where=margins != -SPARE))
+        tightest = margins.min(initial=0, where=margins != -SPARE)
+        return np.inf if np.isnan(tightest) else max(0.0, -SPARE / 2 - tightest)
 
 
-class Tangent(NamedTuple):
+@dataclass(frozen=True)
+class Tangent:
     """Slopes have a column per free control, whose range counts as 1."""
 
     sample: Sample
@@ -58,10 +62,9 @@ class Tangent(NamedTuple):
     def solved(self) -> bool:
         return bool(np.isfinite(self.slopes).all()) and self.sample.solved
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """About how much the cost varies within the bounds."""
         linear = np.abs(self.slopes[: 1 + len(self.sample.kinks)]).sum()
-        return float(
-            min(linear + np.square(self.squares).sum(), abs(self.sample.cost) + linear / 100) or 1
-        )
+        curved = np.vdot(self.squares, self.squares)
+        return float(min(linear + curved, abs(self.sample.cost) + linear / 100) or 1)
