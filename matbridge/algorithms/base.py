@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from matbridge.algorithms.search import Search
-from matbridge.arrays import Floats, Ints
+from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import AnyCase, Model
 
 if TYPE_CHECKING:
@@ -59,8 +59,11 @@ class OneByOneAlgorithm(Algorithm):
     updating: Updating = "immediate"
     """Deferred moves a whole generation at once: less faithful, and far fewer engine calls."""
 
-    def turns(self, population: int) -> Sequence[int | slice]:
-        return range(population) if self.updating == "immediate" else [slice(None)]
+    def turns(self, search: Search) -> list[slice]:
+        """The `flat_rows` that move together."""
+        rows = search.size * search.trials
+        together = search.trials if self.updating == "immediate" else rows
+        return [slice(first, first + together) for first in range(0, rows, together)]
 
     def batch_per_trial(self, population: int) -> int:
         return 1 if self.updating == "immediate" else population
@@ -70,6 +73,11 @@ def flat_rows(individuals: Ints) -> Ints:
     """Indices of (..., trial) into a population whose first two axes are merged."""
     trials = individuals.shape[-1]
     return individuals * trials + np.arange(trials)
+
+
+def as_rows(table: np.ndarray) -> np.ndarray:
+    """A view of (individual, trial, ...) with the first two axes merged."""
+    return table.reshape(-1, *table.shape[2:], copy=False)
 
 
 def pick(population: Floats, rows: Ints) -> Floats:
@@ -101,17 +109,23 @@ def everyone(search: Search) -> Ints:
     return np.repeat(np.arange(search.size)[:, None], search.trials, axis=1)
 
 
-def redraw_outside(search: Search, points: Floats, draws: Floats) -> None:
-    """Replace each coordinate that is out of bounds by a uniform value.
-
-    `draws` holds a uniform number per coordinate, and may have served already: only its last
-    26 bits count here, which are independent of the first.
-    """
-    cells = ((points < search.lower) | (points > search.upper)).ravel().nonzero()[0]
-    if len(cells):
-        spread = draws.take(cells) * 2**27
-        lower, span = search.lower.take(cells, mode="wrap"), search.span.take(cells, mode="wrap")
-        points.put(cells, lower + (spread - np.floor(spread)) * span)
+def replace_worse(
+    population: Floats,
+    fitness: Floats,
+    rows: Ints,
+    children: Floats,
+    scores: Floats,
+    on_ties: bool,
+    accepted: Bools,
+) -> None:
+    """A loop in which each child challenges its row. In order, as several may share one."""
+    for child in range(len(rows)):
+        row, score = rows[child], scores[child]
+        accepted[child] = score <= fitness[row] if on_ties else score < fitness[row]
+        if accepted[child]:
+            fitness[row] = score
+            for k in range(children.shape[1]):
+                population[row, k] = children[child, k]
 
 
 def clip(search: Search, points: Floats) -> Floats:

@@ -1,34 +1,28 @@
 """The best candidate that each trial has seen on one objective, and how it improved."""
 
+from functools import partial
+
 import numpy as np
 
-from matbridge.arrays import Floats, Ints
+from matbridge.algorithms.steps import Steps
+from matbridge.arrays import Bools, Floats, Ints
 from matbridge.landscape import Scores
 
 
 class Record:
-    def __init__(self, objective: int, trials: int, dimension: int) -> None:
+    def __init__(self, objective: int, trials: int, dimension: int, steps: Steps) -> None:
         self.objective = objective
         self.point = np.full((trials, dimension), np.nan)
-        self.fitness, self.cost, self.penalty = np.full((3, trials), np.inf)
+        self._numbers = np.full((3, trials), np.inf)
+        self.fitness, self.cost, self.penalty = self._numbers
         self.feasible = np.zeros(trials, dtype=bool)
         self._history: list[Floats] = []
+        self._keep = partial(steps.loop(_keep_best), self.point, self._numbers, self.feasible)
 
     def update(self, scores: Scores) -> None:
         """`scores` holds equally many candidates for each trial, the trial varying fastest."""
-        fitness, trials = scores.fitness[self.objective], len(self.fitness)
-        if len(fitness) == trials:
-            improved = rows = (fitness < self.fitness).nonzero()[0]
-        else:
-            rows = fitness.reshape(-1, trials).argmin(axis=0) * trials + np.arange(trials)
-            improved = (fitness[rows] < self.fitness).nonzero()[0]
-            rows = rows[improved]
-        if len(rows):
-            self.point[improved] = scores.points.take(rows, axis=0)
-            self.fitness[improved] = fitness[rows]
-            self.cost[improved] = scores.cost[self.objective][rows]
-            self.penalty[improved] = scores.penalty[rows]
-            self.feasible[improved] = scores.feasible[rows]
+        fitness, cost = scores.fitness[self.objective], scores.cost[self.objective]
+        self._keep(scores.points, fitness, cost, scores.penalty, scores.feasible)
 
     def settle(self, trial: int, point: Floats, cost: float, penalty: float) -> None:
         """End a trial on a feasible point, even though another was fitter."""
@@ -45,3 +39,24 @@ class Record:
         """For each trial, a row per generation of: evaluations, cost and penalty."""
         rows = np.array(self._history).transpose(2, 0, 1)
         return [trial[np.diff(trial[:, 0], prepend=0) > 0] for trial in rows]
+
+
+def _keep_best(
+    best_points: Floats,
+    best_numbers: Floats,
+    best_feasible: Bools,
+    points: Floats,
+    fitness: Floats,
+    cost: Floats,
+    penalty: Floats,
+    feasible: Bools,
+) -> None:
+    trials = len(best_points)
+    for first in range(0, len(points), trials):
+        for trial in range(trials):
+            row = first + trial
+            if fitness[row] < best_numbers[0, trial]:
+                best_numbers[0, trial], best_numbers[1, trial] = fitness[row], cost[row]
+                best_numbers[2, trial], best_feasible[trial] = penalty[row], feasible[row]
+                for k in range(points.shape[1]):
+                    best_points[trial, k] = points[row, k]

@@ -5,12 +5,14 @@ spends depends on the others.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from matbridge.algorithms.record import Record
+from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.landscape import Landscape, Scores, SmoothFunctions
 
@@ -40,7 +42,10 @@ class Search:
         budget: Budget,
         streams: Sequence[np.random.Generator],
         on_progress: Callable[[float], None] = lambda _: None,
+        steps: Steps | None = None,
     ) -> None:
+        self.steps = steps or Steps()
+        self._draw = self.steps.drawer(streams)
         self.landscape, self.budget, self.streams = landscape, budget, streams
         self.size, self.trials, self.dimension = (
             budget.population,
@@ -51,8 +56,9 @@ class Search:
         self.lower = np.tile(landscape.lower, (self.trials, 1))
         self.upper = np.tile(landscape.upper, (self.trials, 1))
         self.span = self.upper - self.lower
+        self.bounds = self.lower[0], self.upper[0]
         count = len(landscape.objectives)
-        self.records = [Record(k, self.trials, self.dimension) for k in range(count)]
+        self.records = [Record(k, self.trials, self.dimension, self.steps) for k in range(count)]
         self.best = self.records[0]
         self.fronts: list[Floats] = []
         """Set by a search for trade-offs: for each trial, rows of costs and controls."""
@@ -75,10 +81,9 @@ class Search:
 
     def random(self, count: int, *shape: int) -> Floats:
         """Uniform numbers of shape (count, trials, *shape), each trial's from its own stream."""
-        drawn = np.empty((self.trials, count, *shape))
-        for stream, own in zip(self.streams, drawn, strict=True):
-            stream.random(out=own)
-        return drawn.swapaxes(0, 1).copy()
+        drawn = np.empty((count, self.trials, math.prod(shape)))
+        self._draw(drawn)
+        return drawn.reshape(count, self.trials, *shape)
 
     def integers(self, count: int, limit: int) -> Ints:
         return (self.random(count) * limit).astype(np.intp)
@@ -109,7 +114,7 @@ class Search:
             self._on_progress(self.spent.min() / self.budget.evaluations)
 
     def evaluate(self, points: Floats, wanted: Bools | None = None) -> Floats:
-        """The fitness of (trial, control) or (individual, trial, control), repaired in place.
+        """The fitness of (individual, trial, control), or of its rows, repaired in place.
 
         A candidate that is not wanted, or is past its trial's budget, gets infinity for free.
         """

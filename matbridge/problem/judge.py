@@ -1,5 +1,6 @@
 """The judge of candidates: it repairs, solves, sums, and decides success. It knows no kind."""
 
+from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from matbridge.files.models import AnyCase, Model, NonNegative
 from matbridge.landscape import Scores, SmoothFunctions
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.shortcuts import Measure, compiled_loop
 from matbridge.problem.smooth import SmoothView
 from matbridge.problem.solved import Solved
 from matbridge.problem.violation import Violation
@@ -59,38 +61,36 @@ class Judge:
         self.solve_inputs = engine.prepare(formulation.case, controls.slots)
         self._smooth = SmoothView(formulation, self.rules.tolerance)
         self.gapped = self._smooth.gapped
-        self._repairs = [fix for limit in limits if (fix := limit.repairer(engine.compiles))]
-        shortcuts = [limit.shortcut() if engine.compiles else None for limit in limits]
-        self._penalties = [s or limit.penalty for s, limit in zip(shortcuts, limits, strict=True)]
-        # A compiled term rounds differently, so stored runs rely on when it is used.
-        plain = [[weight for weight, _ in terms] for terms in formulation.sums] == [[1]]
-        compiled = plain and all(shortcuts) and not self.rules.tolerance
-        self._sums = [
-            [(weight, (compiled and term.shortcut()) or term.total) for weight, term in terms]
-            for terms in formulation.sums
+        compiles = engine.compiles
+        self._repairs = [fix for limit in limits if (fix := limit.repairer(compiles))]
+        self._snapped = controls.snapper(compiles)
+        self._inputs = controls.inputs.shortcut() if compiles else controls.inputs
+        self._penalties = [
+            (compiles and limit.shortcut()) or _plain_penalty(limit.penalty) for limit in limits
         ]
+        self._terms = [
+            (row, float(weight), (compiles and term.shortcut()) or _plain_term(term.total))
+            for row, terms in enumerate(formulation.sums)
+            for weight, term in terms
+        ]
+        self._settle = compiled_loop(_settle_each) if compiles else _settle
 
     def solve(self, points: Floats) -> Solved:
-        inputs = self.controls.inputs(points)
+        inputs = self._inputs(points)
         return Solved(points, inputs, self.solve_inputs(inputs), self.controls.hours)
 
     def costs(self, solved: Solved) -> Floats:
         """A row per objective."""
-        intact = solved.intact()
-        costs = np.zeros((len(self._sums), solved.count))
-        for row, terms in enumerate(self._sums):
-            cost = costs[row]
-            for weight, term in terms:
-                total = term(intact)
-                total = total if solved.hours == 1 else column_sums(solved.by_state(total))
-                cost += total if weight == 1 else weight * total
+        costs = np.zeros((len(self.objectives), len(solved.points)))
+        for row, weight, add in self._terms:
+            add(solved, weight, costs[row])
         return costs
 
     def repaired(self, points: Floats) -> Floats:
         points = points.copy()
         for repair in self._repairs:
             repair(points)
-        return self.controls.snapped(points)
+        return self._snapped(points)
 
     def score(self, points: Floats) -> Scores:
         if self._repairs and not self.formulation.spec.write_back:
@@ -103,23 +103,20 @@ class Judge:
         return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
 
     def _score(self, points: Floats) -> Scores:
-        solved, twice = self.solve(self.controls.snapped(points)), None
+        solved, twice = self.solve(self._snapped(points)), None
         for limit in self._retrying:
             twice = limit.retry(points, solved)
             if twice.any():
-                solved.replace(twice, self.solve(self.controls.snapped(points[twice])))
-        cost, penalty = self.costs(solved), self._penalties[0](solved)
-        for measure in self._penalties[1:]:
-            penalty += measure(solved)
-        if not (priced := np.isfinite(cost)).all():
-            penalty[~priced.all(axis=0)] = np.nan
-        feasible = penalty == 0
+                solved.replace(twice, self.solve(self._snapped(points[twice])))
+        cost, penalty = self.costs(solved), np.zeros(len(points))
+        for add in self._penalties:
+            add(solved, 1.0, penalty)
+        fitness, feasible = np.empty(cost.shape), np.empty(len(points), dtype=bool)
+        judged = self.rules.tolerance and ~np.isnan(penalty) & np.isfinite(cost).all(axis=0)
+        self._settle(cost, penalty, fitness, feasible)
         if self.rules.tolerance:
             worst = np.max([limit.worst(solved) for limit in self.limits], axis=0)
-            feasible = (worst <= self.rules.tolerance) & ~np.isnan(penalty)
-        if self.rules.constraints == "penalty":
-            fitness = np.fmin(cost + penalty, DIVERGED_PENALTY)
-        np.fmin(penalty, DIVERGED_PENALTY, out=penalty)
+            feasible = (worst <= self.rules.tolerance) & judged
         if self.rules.constraints == "feasibility":
             fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
         return Scores(solved.points, cost, fitness, penalty, feasible, twice)
@@ -135,8 +132,8 @@ class Judge:
         converged = np.logical_and.reduce(solved.by_state(solved.flows.converged))
         cost, found = self.costs(solved), [self.controls.violations(point) for point in points]
         penalties: dict[str, Floats] = {}
-        for limit, measure in zip(self.limits, self._penalties, strict=True):
-            penalties[limit.reported_as] = penalties.get(limit.reported_as, 0) + measure(solved)
+        for limit, add in zip(self.limits, self._penalties, strict=True):
+            add(solved, 1.0, penalties.setdefault(limit.reported_as, np.zeros(len(points))))
             for k, violation in limit.violations(solved):
                 found[k] += [] if unsolvable[k] else [violation]
         for k, broken in enumerate(found):
@@ -152,3 +149,39 @@ class Judge:
             reason = "a bus is cut off from the slack" if islanded else "the power flow diverges"
             reasons.append(Violation(reason, state=self.formulation.states[state].label))
         return reasons or [Violation("the cost is not finite")] * (not np.isfinite(cost).all())
+
+
+def _plain_term(total: Callable[[Solved], Floats]) -> Measure:
+    def add(solved: Solved, weight: float, totals: Floats) -> None:
+        cost = total(solved.intact())
+        totals += weight * (cost if solved.hours == 1 else column_sums(solved.by_state(cost)))
+
+    return add
+
+
+def _plain_penalty(penalty: Callable[[Solved], Floats]) -> Measure:
+    def add(solved: Solved, weight: float, totals: Floats) -> None:
+        totals += weight * penalty(solved)
+
+    return add
+
+
+def _settle(cost: Floats, penalty: Floats, fitness: Floats, feasible: Bools) -> None:
+    """Fills the last two. A candidate that lacks a cost or a penalty counts as diverged."""
+    penalty[~np.isfinite(cost).all(axis=0)] = np.nan
+    np.equal(penalty, 0, out=feasible)
+    np.fmin(cost + penalty, DIVERGED_PENALTY, out=fitness)
+    np.fmin(penalty, DIVERGED_PENALTY, out=penalty)
+
+
+def _settle_each(cost: Floats, penalty: Floats, fitness: Floats, feasible: Bools) -> None:
+    for row in range(len(cost)):
+        for k in range(len(penalty)):
+            penalty[k] = penalty[k] if np.isfinite(cost[row, k]) else np.nan
+    for row in range(len(cost)):
+        for k in range(len(penalty)):
+            total = cost[row, k] + penalty[k]
+            fitness[row, k] = total if total < DIVERGED_PENALTY else DIVERGED_PENALTY
+    for k in range(len(penalty)):
+        feasible[k] = penalty[k] == 0
+        penalty[k] = penalty[k] if penalty[k] < DIVERGED_PENALTY else DIVERGED_PENALTY

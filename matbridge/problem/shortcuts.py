@@ -10,8 +10,8 @@ from typing import Any
 from matbridge.arrays import Floats
 from matbridge.problem.solved import Solved
 
-# Gives a number for each candidate, or for each flow.
-Measure = Callable[[Solved], Floats]
+# Adds its number for each candidate, times a weight, to the totals that it is given.
+Measure = Callable[[Solved, float, Floats], None]
 
 
 @cache

@@ -4,13 +4,14 @@ import numpy as np
 
 from matbridge.algorithms.base import (
     OneByOneAlgorithm,
+    as_rows,
     draw_others,
     everyone,
     flat_rows,
-    pick,
-    redraw_outside,
+    replace_worse,
 )
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Index, picked, redrawn
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Positive
 
@@ -42,29 +43,37 @@ class Abc(OneByOneAlgorithm):
 
     def _visit(self, search: Search, sources: Floats, fitness: Floats, visited: Ints) -> Ints:
         """Send a bee to each of `visited`. Gives the failures at each source."""
-        rows = flat_rows(np.array([visited, draw_others(search, visited, 1)[0]]))
-        draws = search.random(search.size, search.dimension)
-        all_sources, all_fitness = sources.reshape(-1, search.dimension), fitness.reshape(-1)
-        accepted = np.zeros(visited.shape, dtype=bool)
+        forage, replace = search.steps.over_cells(_forage), search.steps.loop(replace_worse)
+        own, partner = (flat_rows(k).ravel() for k in (visited, draw_others(search, visited, 1)))
+        draws, reach = (
+            as_rows(search.random(search.size, search.dimension)),
+            2.0 * self.acceleration,
+        )
+        sources, fitness, turns = as_rows(sources), as_rows(fitness), self.turns(search)
+        moved, accepted = sources[turns[0]].copy(), np.empty(len(own), dtype=bool)
+        for turn in turns:
+            forage(moved, sources, own[turn], partner[turn], draws[turn], reach, *search.bounds)
+            replace(
+                sources, fitness, own[turn], moved, search.evaluate(moved), True, accepted[turn]
+            )
+        return np.bincount(own[~accepted], minlength=len(own)).reshape(visited.shape)
 
-        def settle(bee: int, moved: Floats, score: Floats) -> None:
-            better = accepted[bee] = score <= all_fitness[rows[0, bee]]
-            replaced = rows[0, bee][better]
-            all_sources[replaced], all_fitness[replaced] = moved[better], score[better]
 
-        for turn in self.turns(search.size):
-            source, partner = pick(sources, rows[:, turn])
-            moved = source - partner
-            moved *= (draws[turn] - 0.5) * (2 * self.acceleration)
-            moved += source
-            redraw_outside(search, moved, draws[turn])
-            score = search.evaluate(moved)
-            if isinstance(turn, int):
-                settle(turn, moved, score)
-            else:
-                for bee in range(search.size):  # in order, as several may share a source
-                    settle(bee, moved[bee], score[bee])
-        return np.bincount(rows[0][~accepted], minlength=fitness.size).reshape(fitness.shape)
+def _forage(
+    t: Index,
+    k: Index,
+    moved: Floats,
+    sources: Floats,
+    own: Ints,
+    partner: Ints,
+    draws: Floats,
+    reach: float,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    source = picked(sources, own, t, k)
+    shift = (source - picked(sources, partner, t, k)) * ((draws[t, k] - 0.5) * reach)
+    moved[t, k] = redrawn(source + shift, draws[t, k], lower[k], upper[k])
 
 
 def _roulette(search: Search, fitness: Floats) -> Ints:
@@ -73,4 +82,18 @@ def _roulette(search: Search, fitness: Floats) -> Ints:
     scale = np.maximum(np.abs(by_trial.mean(axis=1, keepdims=True)), 1e-300)
     wheels = np.exp((by_trial.min(axis=1, keepdims=True) - by_trial) / scale).cumsum(axis=1)
     spins = search.random(search.size).T * wheels[:, -1:]
-    return np.array(list(map(np.searchsorted, wheels, spins))).T
+    visited = np.empty(fitness.shape, dtype=np.intp)
+    search.steps.loop(_find_stops)(wheels, spins, visited)
+    return visited
+
+
+def _find_stops(wheels: Floats, spins: Floats, stops: Ints) -> None:
+    """A bisection in which only the sums depend on chance, and no jump does."""
+    for trial in range(len(wheels)):
+        for bee in range(len(stops)):
+            stop, left = 0, wheels.shape[1]
+            while left > 1:
+                half = left // 2
+                stop += half * (wheels[trial, stop + half - 1] < spins[trial, bee])
+                left -= half
+            stops[bee, trial] = stop

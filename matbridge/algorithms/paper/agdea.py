@@ -1,13 +1,15 @@
 """Adaptive guided differential evolution (Mohamed and Mohamed, 2019)."""
 
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from matbridge.algorithms.base import OneByOneAlgorithm, pick, redraw_outside
-from matbridge.algorithms.paper.de import ScaleFactor, inherited_coordinates
+from matbridge.algorithms.base import OneByOneAlgorithm, as_rows, replace_worse
+from matbridge.algorithms.paper.de import ScaleFactor, breed, inherited_coordinates
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
@@ -25,63 +27,86 @@ class Agdea(OneByOneAlgorithm):
     """A fixed crossover rate. Default: from U(0.05, 0.15) or U(0.9, 1), by their success."""
 
     def run(self, search: Search) -> None:
-        population, fitness = search.start()
-        size = search.size
+        make, replace = search.steps.over_cells(breed), search.steps.loop(replace_worse)
+        population, fitness = map(as_rows, search.start())
+        size, rows, turns = search.size, np.arange(len(population)), self.turns(search)
         edge = int(np.clip(round(self.group * size), 1, (size - 1) // 2))
-        low_chance = np.full(search.trials, 0.5)
+        low_chance, child = np.full(search.trials, 0.5), population[turns[0]].copy()
+        good, middling, poor = np.empty((3, len(child)), dtype=np.intp)
         for generation in search.generations():
-            groups = _Groups(fitness, edge)
+            groups = _Groups(fitness.reshape(size, -1), edge, search.steps)
             uniform = search.random(6 * size).reshape(6, size, -1)
             seats, low = groups.seats(uniform[:3]), uniform[3] < low_chance
             rate = np.where(low, 0.05, 0.9) + 0.1 * uniform[4]
-            draws = search.random(size, search.dimension)
-            rates = rate[..., None] if self.CR is None else self.CR
+            draws = as_rows(search.random(size, search.dimension))
+            rates = rate.reshape(-1, 1) if self.CR is None else self.CR
             kept = inherited_coordinates(search, draws, rates)
-            factor = np.full(low.shape, self.F) if self.F else 0.1 + 0.9 * uniform[5]
-            accepted = np.zeros(low.shape, dtype=bool)
-            for turn in self.turns(size):
-                good, middling, poor = pick(population, groups.rows.take(seats[:, turn]))
-                child = good - poor
-                child *= factor[turn, :, None]
-                child += middling
-                np.putmask(child, kept[turn], population[turn])
-                redraw_outside(search, child, draws[turn])
+            factor = np.full(len(rows), self.F) if self.F else 0.1 + 0.9 * uniform[5].ravel()
+            accepted = np.empty(len(rows), dtype=bool)
+            for turn in turns:
+                groups.occupants(seats, turn.start, good, middling, poor)
+                mutant = population, middling, population, good, poor, factor[turn]
+                make(child, population[turn], *mutant, kept[turn], draws[turn], *search.bounds)
                 score = search.evaluate(child)
-                better = accepted[turn] = score <= fitness[turn]
-                np.copyto(population[turn], child, where=better[..., None])
-                groups.accept(turn, score, better)
-            low_chance += (_low_pool_share(low, accepted) - low_chance) / generation
+                if self.updating == "immediate":
+                    groups.accept(turn.start // search.trials, score)
+                replace(population, fitness, rows[turn], child, score, True, accepted[turn])
+            share = _low_pool_share(low, accepted.reshape(low.shape))
+            low_chance += (share - low_chance) / generation
 
 
 class _Groups:
     """Each trial's current best `edge` individuals, its worst `edge`, and those in between."""
 
-    def __init__(self, fitness: Floats, edge: int) -> None:
-        self.fitness, self.edge, self._by_trial = fitness, edge, fitness.T.copy()
-        self.rows = np.empty(fitness.T.shape, dtype=np.intp)
-        """For each trial, rows for `pick`: best first, but in any order within the middle group."""
-        self._borders = self.rows[:, edge - 1], self.rows[:, -edge]
-        self._sort(np.arange(fitness.shape[1]))
+    def __init__(self, fitness: Floats, edge: int, steps: Steps) -> None:
+        self.edge, self._by_trial, self._note = edge, fitness.T.copy(), steps.loop(_note_scores)
+        self._stale = np.arange(fitness.shape[1])
+        self.order = self._by_trial.argsort(axis=1)
+        """For each trial, its individuals: best first, but in any order within the middle group."""
+        self.occupants = partial(steps.loop(_occupants), self.order)
 
     def seats(self, uniform: Floats) -> Ints:
-        """For each target, a flat position of `rows` in each group."""
-        size, trials = self.fitness.shape
+        """For each target, a rank in each group."""
+        size = self.order.shape[1]
         starts = np.array([0, self.edge, size - self.edge, size])[:, None, None]
         ranks = starts[:-1] + (uniform * np.diff(starts, axis=0)).astype(np.intp)
-        return ranks + np.arange(trials) * size
+        return ranks.reshape(3, -1)
 
-    def accept(self, turn: int | slice, score: Floats, better: Bools) -> None:
+    def accept(self, individual: int, score: Floats) -> None:
         """Take over the better scores. Sorting is dear, so it waits until a group can change."""
-        own = self.fitness[turn]
-        enters_best = score <= self.fitness.take(self._borders[0])
-        leaves_worst = own >= self.fitness.take(self._borders[1])
-        self._by_trial.T[turn] = np.minimum(score, own, out=own)
-        if isinstance(turn, int):
-            self._sort((better & (enters_best | leaves_worst)).nonzero()[0])
+        if count := self._note(
+            self._by_trial, self.order, self.edge, individual, score, self._stale
+        ):
+            trials = self._stale[:count]
+            self.order[trials] = self._by_trial.take(trials, 0).argsort(1)
 
-    def _sort(self, trials: Ints) -> None:
-        order = self._by_trial.take(trials, axis=0).argsort(axis=1)
-        self.rows[trials] = order * len(self.rows) + trials[:, None]
+
+def _occupants(
+    order: Ints, seats: Ints, first: int, good: Ints, middling: Ints, poor: Ints
+) -> None:
+    """The `flat_rows` that now hold the seats of the targets from `first` on."""
+    trials = len(order)
+    for t in range(len(good)):
+        trial = t if t < trials else t % trials
+        good[t] = order[trial, seats[0, first + t]] * trials + trial
+        middling[t] = order[trial, seats[1, first + t]] * trials + trial
+        poor[t] = order[trial, seats[2, first + t]] * trials + trial
+
+
+def _note_scores(
+    fitness: Floats, order: Ints, edge: int, individual: int, score: Floats, stale: Ints
+) -> int:
+    """Lists in `stale` the trials in which a group can change, and counts them."""
+    count = 0
+    for trial in range(len(order)):
+        own = fitness[trial, individual]
+        if score[trial] <= own:
+            enters_best = score[trial] <= fitness[trial, order[trial, edge - 1]]
+            leaves_worst = own >= fitness[trial, order[trial, -edge]]
+            fitness[trial, individual] = score[trial]
+            if enters_best or leaves_worst:
+                stale[count], count = trial, count + 1
+    return count
 
 
 def _low_pool_share(low: Bools, accepted: Bools) -> Floats:

@@ -5,8 +5,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from matbridge.algorithms.base import Algorithm, clip, fittest
+from matbridge.algorithms.base import Algorithm, fittest
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Index, Value, clamped, per_row, where
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative
 
@@ -30,21 +31,21 @@ class Bbo(Algorithm):
         for _ in search.generations():
             moved = self._migrated(search, habitats, wheel)
             self._mutate(search, moved)
-            moved = clip(search, moved)
             newcomers, their_fitness = fittest(moved, search.evaluate(moved), size - elite)
             habitats[elite:], fitness[elite:] = newcomers, their_fitness
             habitats, fitness = fittest(habitats, fitness, size)
 
     def _migrated(self, search: Search, habitats: Floats, wheel: Ints) -> Floats:
-        moved, layer = habitats.copy(), habitats[0].size
-        draws = search.random(search.size, search.dimension)
-        for rank in range(1, search.size):
-            immigration = rank / (search.size - 1)
-            cells = (draws[rank].ravel() < immigration).nonzero()[0]
-            # A draw below the immigration rate is itself uniform below it, and picks the donor.
-            donors = donor_ranks(wheel, draws[rank].take(cells) / immigration, rank)
-            own = habitats[rank].take(cells)
-            moved[rank].put(cells, own + self.alpha * (habitats.take(donors * layer + cells) - own))
+        migrate, size = search.steps.over_cells(_migrate), search.size
+        moved, draws = np.empty_like(habitats), search.random(size, search.dimension)
+        moved[0], controls = habitats[0], np.arange(search.dimension)
+        ranks, migrants = np.arange(1, size), np.empty((size - 1, search.dimension))
+        rates = ranks / (size - 1), float(self.alpha)
+        for trial in range(search.trials):
+            # A trial's rows lie far apart. Copied together, they stay in the processor's cache.
+            own, own_draws = habitats[:, trial].copy(), draws[1:, trial].copy()
+            migrate(migrants, own, ranks, controls, own_draws, wheel, *rates)
+            moved[1:, trial] = migrants
         return moved
 
     def _mutate(self, search: Search, habitats: Floats) -> None:
@@ -52,6 +53,30 @@ class Bbo(Algorithm):
         cells = np.flatnonzero(draws < self.mutation)
         normal = ndtri(np.maximum(draws[cells] / self.mutation, 1e-300))
         habitats.ravel()[cells] += normal * self.sigma * search.span[0, cells % search.dimension]
+        search.steps.over_cells(_confine)(habitats.reshape(-1, search.dimension), *search.bounds)
+
+
+def _migrate(
+    t: Index,
+    k: Index,
+    moved: Floats,
+    habitats: Floats,
+    ranks: Ints,
+    controls: Ints,
+    draws: Floats,
+    wheel: Ints,
+    rates: Floats,
+    alpha: float,
+) -> None:
+    # A draw below the immigration rate is itself uniform below it, and picks the donor.
+    rank, immigration = per_row(ranks[t]), per_row(rates[t])
+    donor = donor_ranks(wheel, draws[t, k] / immigration, rank, len(habitats))
+    own, given = habitats[rank, controls[k]], habitats[donor, controls[k]]
+    moved[t, k] = where(draws[t, k] < immigration, own + alpha * (given - own), own)
+
+
+def _confine(t: Index, k: Index, habitats: Floats, lower: Floats, upper: Floats) -> None:
+    habitats[t, k] = clamped(habitats[t, k], lower[k], upper[k])
 
 
 def emigration_wheel(size: int) -> Ints:
@@ -59,8 +84,9 @@ def emigration_wheel(size: int) -> Ints:
     return np.repeat(np.arange(size), np.arange(size)[::-1])
 
 
-def donor_ranks(wheel: Ints, uniform: Floats, own_rank: int) -> Ints:
+def donor_ranks(wheel: Ints, uniform: Value, own_rank: Value, size: int) -> Value:
     """Spin the wheel with the own rank's stretch cut out."""
-    start, end = wheel.searchsorted([own_rank, own_rank + 1])
-    ticket = (uniform * (len(wheel) - (end - start))).astype(np.intp)
-    return wheel.take(ticket + (end - start) * (ticket >= start), mode="clip")
+    stretch = size - 1 - own_rank
+    start = len(wheel) - stretch * (stretch + 1) // 2
+    ticket = np.intp(uniform * (len(wheel) - stretch))
+    return wheel[np.minimum(ticket + stretch * (ticket >= start), len(wheel) - 1)]

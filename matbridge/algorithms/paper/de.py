@@ -7,14 +7,15 @@ from pydantic import Field
 
 from matbridge.algorithms.base import (
     OneByOneAlgorithm,
+    as_rows,
     draw_others,
     everyone,
     flat_rows,
-    pick,
-    redraw_outside,
+    replace_worse,
 )
 from matbridge.algorithms.search import Search
-from matbridge.arrays import Bools, Floats
+from matbridge.algorithms.steps import Index, per_row, picked, redrawn, where
+from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
 ScaleFactor = Annotated[Positive, Field(le=2)]
@@ -23,9 +24,32 @@ ScaleFactor = Annotated[Positive, Field(le=2)]
 def inherited_coordinates(search: Search, draws: Floats, rate: Floats | float) -> Bools:
     """Binomial crossover: where the target's value stays. One coordinate always changes."""
     kept = draws >= rate
-    forced = search.integers(search.size, search.dimension)
-    np.put_along_axis(kept, forced[..., None], False, axis=2)
+    forced = search.integers(search.size, search.dimension).ravel()
+    kept.put(np.arange(0, kept.size, search.dimension) + forced, False)
     return kept
+
+
+def breed(
+    t: Index,
+    k: Index,
+    child: Floats,
+    target: Floats,
+    bases: Floats,
+    base: Ints,
+    population: Floats,
+    plus: Ints,
+    minus: Ints,
+    factor: Floats,
+    kept: Bools,
+    draws: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> None:
+    """Mutation, crossover and the bounds. `base`, `plus` and `minus` are rows."""
+    difference = picked(population, plus, t, k) - picked(population, minus, t, k)
+    mutant = picked(bases, base, t, k) + per_row(factor[t]) * difference
+    crossed = where(kept[t, k], target[t, k], mutant)
+    child[t, k] = redrawn(crossed, draws[t, k], lower[k], upper[k])
 
 
 class _DifferentialEvolution(OneByOneAlgorithm):
@@ -38,22 +62,23 @@ class _DifferentialEvolution(OneByOneAlgorithm):
     """The crossover rate."""
 
     def run(self, search: Search) -> None:
-        population, fitness = search.start()
+        make, replace = search.steps.over_cells(breed), search.steps.loop(replace_worse)
+        population, fitness = map(as_rows, search.start())
+        rows, turns = np.arange(len(population)), self.turns(search)
+        child, accepted = population[turns[0]].copy(), np.empty(len(rows), dtype=bool)
+        factor = np.full(len(child), float(self.F))
+        bases = search.best.point if self.from_best else population
         for _ in search.generations():
-            partners = flat_rows(draw_others(search, everyone(search), 2 if self.from_best else 3))
-            draws = search.random(search.size, search.dimension)
+            others = flat_rows(draw_others(search, everyone(search), 2 if self.from_best else 3))
+            plus, minus = others[0].ravel(), others[1].ravel()
+            base = rows % search.trials if self.from_best else others[2].ravel()
+            draws = as_rows(search.random(search.size, search.dimension))
             kept = inherited_coordinates(search, draws, self.CR)
-            for turn in self.turns(search.size):
-                others = pick(population, partners[:, turn])
-                child = others[0] - others[1]
-                child *= self.F
-                child += search.best.point if self.from_best else others[2]
-                np.putmask(child, kept[turn], population[turn])
-                redraw_outside(search, child, draws[turn])
+            for turn in turns:
+                mutant = bases, base[turn], population, plus[turn], minus[turn], factor
+                make(child, population[turn], *mutant, kept[turn], draws[turn], *search.bounds)
                 score = search.evaluate(child)
-                better = score < fitness[turn]
-                np.copyto(population[turn], child, where=better[..., None])
-                np.minimum(score, fitness[turn], out=fitness[turn])
+                replace(population, fitness, rows[turn], child, score, False, accepted)
 
 
 class Dea(_DifferentialEvolution):

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
-from matbridge.algorithms.base import Algorithm, clip, draw_distinct, flat_rows, pick
+from matbridge.algorithms.base import Algorithm, as_rows, draw_distinct, flat_rows, pick
 from matbridge.algorithms.domination import non_dominated, survivors
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Index, clamped
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 
@@ -63,8 +64,9 @@ class Nsga2(Algorithm):
         one, other = (
             pick(population, flat_rows(search.integers(pairs, search.size))) for _ in "ab"
         )
-        blend = search.random(pairs, search.dimension) * (one - other)
-        return clip(search, other + blend), clip(search, one - blend)
+        draws = search.random(pairs, search.dimension)
+        search.steps.over_cells(_blend)(*map(as_rows, (one, other, draws)), *search.bounds)
+        return one, other
 
     def _mutants(self, search: Search, population: Floats) -> Floats:
         count = self._counts(search.size)[1]
@@ -77,6 +79,15 @@ class Nsga2(Algorithm):
             inside = (moved >= lower) & (moved <= search.upper[0, coordinate])
             mutants[cells] = np.where(inside, moved, lower + span * search.random(count))
         return mutants
+
+
+def _blend(
+    t: Index, k: Index, one: Floats, other: Floats, draws: Floats, lower: Floats, upper: Floats
+) -> None:
+    """Turns two parents into their children."""
+    blend = draws[t, k] * (one[t, k] - other[t, k])
+    first, second = other[t, k] + blend, one[t, k] - blend
+    one[t, k], other[t, k] = clamped(first, lower[k], upper[k]), clamped(second, lower[k], upper[k])
 
 
 def _surviving(fitness: Floats, count: int) -> Ints:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from matbridge.algorithms.base import OneByOneAlgorithm, clip
+from matbridge.algorithms.base import OneByOneAlgorithm, as_rows, replace_worse
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Index, clamped, where
+from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 
 
@@ -20,26 +22,43 @@ class Pso(OneByOneAlgorithm):
     """As a share of each control's range."""
 
     def run(self, search: Search) -> None:
-        position, own_fitness = search.start()
-        own_best, velocity, fitness = position.copy(), np.zeros_like(position), own_fitness.copy()
-        fastest = self.velocity_limit * search.span
-        slowest = -fastest
+        fly, replace = search.steps.over_cells(_fly), search.steps.loop(replace_worse)
+        position, own_fitness = map(as_rows, search.start())
+        own_best, velocity = position.copy(), np.zeros_like(position)
+        rows, improved = np.arange(len(position)), np.empty(len(position), dtype=bool)
+        trial, limits = rows % search.trials, (*search.bounds, self.velocity_limit * search.span[0])
         for generation in search.generations():
             inertia = self.w * self.damping ** (generation - 1)
-            own_pull = search.random(search.size, search.dimension)
-            swarm_pull = search.random(search.size, search.dimension)
-            own_pull *= self.c1
-            swarm_pull *= self.c2
-            for turn in self.turns(search.size):
-                x, v = position[turn], velocity[turn]
-                v *= inertia
-                v += own_pull[turn] * (own_best[turn] - x)
-                v += swarm_pull[turn] * (search.best.point - x)
-                np.minimum(np.maximum(v, slowest, out=v), fastest, out=v)
-                moved = x + v
-                x[...] = clip(search, moved)
-                np.putmask(v, x != moved, -v)
-                fitness[turn] = search.evaluate(x)
-            # No other particle sees a particle's own best, so it can wait until here.
-            better = fitness < own_fitness
-            own_best[better], own_fitness[better] = position[better], fitness[better]
+            weights = float(inertia), float(self.c1), float(self.c2)
+            own_draws = as_rows(search.random(search.size, search.dimension))
+            swarm_draws = as_rows(search.random(search.size, search.dimension))
+            for turn in self.turns(search):
+                x, draws = position[turn], (own_draws[turn], swarm_draws[turn])
+                bests = own_best[turn], search.best.point, trial[turn]
+                fly(x, velocity[turn], *bests, *draws, *weights, *limits)
+                replace(own_best, own_fitness, rows[turn], x, search.evaluate(x), False, improved)
+
+
+def _fly(
+    t: Index,
+    k: Index,
+    x: Floats,
+    v: Floats,
+    own_best: Floats,
+    swarm_best: Floats,
+    trial: Ints,
+    own_draws: Floats,
+    swarm_draws: Floats,
+    inertia: float,
+    c1: float,
+    c2: float,
+    lower: Floats,
+    upper: Floats,
+    fastest: Floats,
+) -> None:
+    own_pull = c1 * own_draws[t, k] * (own_best[t, k] - x[t, k])
+    swarm_pull = c2 * swarm_draws[t, k] * (swarm_best[trial[t], k] - x[t, k])
+    speed = clamped(inertia * v[t, k] + own_pull + swarm_pull, -fastest[k], fastest[k])
+    moved = x[t, k] + speed
+    inside = clamped(moved, lower[k], upper[k])
+    x[t, k], v[t, k] = inside, where(inside != moved, -speed, speed)

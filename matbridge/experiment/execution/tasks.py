@@ -15,6 +15,7 @@ from matbridge import __version__
 from matbridge.algorithms.base import Workplace
 from matbridge.algorithms.plugins.python_plugin import PluginError
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
@@ -75,7 +76,7 @@ def _search(
     with borrowed_engine(plan.engine, plan.settings) as engine:
         judge = judge_of(plan.definition, unit.objectives, unit.scenario, engine, rules)
         streams = [trial_stream(plan.seed, unit, trial) for trial in unit.trials]
-        search = Search(judge, budget, streams, on_progress)
+        search = Search(judge, budget, streams, on_progress, _steps_beside(engine))
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}
         try:
@@ -89,6 +90,15 @@ def _search(
             f"'{unit.algorithm}' overspent its budget of {budget.total:,} evaluations and was "
             "stopped there. Its best result up to then counts. Watch problem.remaining."
         )
+
+
+def _steps_beside(engine: Engine) -> Steps:
+    if not engine.compiles:
+        return Steps()
+    from matbridge.algorithms.compiled_steps import CompiledSteps  # numba is optional
+    from matbridge.powerflow.compiled.caching import compiled
+
+    return CompiledSteps(compiled)
 
 
 def _keep_freed_memory() -> None:

@@ -1,6 +1,6 @@
 """What a kind of control provides: its keys, its variables, and the inputs that they write."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -52,8 +52,9 @@ class Control:
     variables: list[Variable] = field(default_factory=list)
     edits: list[Edit] = field(default_factory=list)
 
-    def repair(self, points: Floats, columns: Ints) -> None:
-        """Make its variables, at `columns` of (hour, variable), solvable in place."""
+    def repairer(self, columns: Ints, compiled: bool) -> Callable[[Floats], None] | None:
+        """What makes all its variables, at `columns` of (hour, variable), solvable in place."""
+        return None
 
     def faults(self, settings: Floats) -> list[Violation]:
         """Why one candidate's choices, each valid alone, cannot be solved together."""

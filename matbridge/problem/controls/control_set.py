@@ -1,7 +1,8 @@
 """All of a problem's controls as one vector of variables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from matbridge.powerflow.engine import Slot
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import ON_STEP, Control, Variable
 from matbridge.problem.controls.input_writer import InputWriter, PlacedEdit
+from matbridge.problem.controls.snapping import SteppedVariables, choice_repairers, in_a_copy
 from matbridge.problem.states.state import State
 from matbridge.problem.violation import Violation
 
@@ -37,8 +39,7 @@ class ControlSet:
         self.choices = {
             k: np.array(v.choices, dtype=float) for k, v in enumerate(self.variables) if v.choices
         }
-        self._stepped = np.flatnonzero(self.steps)
-        self._borders = {k: (values[1:] + values[:-1]) / 2 for k, values in self.choices.items()}
+        self._stepped = SteppedVariables(self.lower, self.upper, self.steps)
         column = {name: k for k, name in enumerate(self.names)}
         self.columns: Ints = np.array([[column[v.name] for v in hour] for hour in by_hour])
         """Where each hour finds its variables in the vector."""
@@ -68,21 +69,17 @@ class ControlSet:
 
     def snapped(self, points: Floats) -> Floats:
         """With each stepped variable and each choice at its nearest allowed value."""
-        if not len(self._stepped) and not self.choices:
-            return points
-        snapped = points.copy()
-        for control, columns in self.parts:
-            control.repair(snapped, columns)
-        for k, borders in self._borders.items():
-            snapped[:, k] = self.choices[k][borders.searchsorted(snapped[:, k])]
-        if len(self._stepped):
-            snapped[:, self._stepped] = self._on_steps(points[:, self._stepped])
-        return snapped
+        return self.snapper(compiled=False)(points)
 
-    def _on_steps(self, values: Floats) -> Floats:
-        lower, upper, step = (part[self._stepped] for part in (self.lower, self.upper, self.steps))
-        counts = np.clip(np.round((values - lower) / step), 0, (upper - lower) / step + ON_STEP)
-        return np.clip(np.round(lower + np.floor(counts) * step, 12), lower, upper)
+    def snapper(self, compiled: bool) -> Callable[[Floats], Floats]:
+        """`snapped`, prepared for many calls."""
+        repairs, choices = [], dict(self.choices)
+        for control, columns in self.parts:
+            if repair := control.repairer(columns, compiled):
+                repairs.append(repair)
+                choices = {k: values for k, values in choices.items() if k not in columns}
+        repairs += choice_repairers(choices, compiled) + self._stepped.repairers(compiled)
+        return partial(in_a_copy, repairs)
 
     def faults(self, point: Floats) -> list[Violation]:
         """Why a vector, as given, has no power flow."""
@@ -99,7 +96,8 @@ class ControlSet:
         """Of the bounds and steps."""
         inside = np.clip(point, self.lower, self.upper)
         beyond, off_step = np.abs(point - inside), np.zeros(len(point))
-        off_step[self._stepped] = self._on_steps(inside[self._stepped]) - inside[self._stepped]
+        stepped = self._stepped.columns
+        off_step[stepped] = self._stepped.nearest(inside[stepped]) - inside[stepped]
         found = []
         for k in np.flatnonzero((beyond > 0) | (np.abs(off_step) > ON_STEP)).tolist():
             name, unit = self.names[k], self.variables[k].unit

@@ -1,6 +1,6 @@
 """From vectors to the engine's inputs, for every state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,11 @@ from matbridge.arrays import BatchConstants, Floats, Ints
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Slot
 from matbridge.problem.controls.control import Control, Edit
+from matbridge.problem.shortcuts import compiled_loop
 from matbridge.problem.states.state import State
+
+_HOW = ("set", "add", "scale")
+_LONGEST_TABLE = 20_000
 
 
 class PlacedEdit(NamedTuple):
@@ -87,3 +91,69 @@ class InputWriter:
             else:
                 inputs[cells] *= 1 + edit.factor * values
         return inputs.reshape(-1, len(self.slots))
+
+    def shortcut(self) -> Callable[[Floats], Floats]:
+        """The same in a compiled loop."""
+        edits, factors, columns, positions = [], [], [], list[int]()
+        for edit, by_state, cells in self._later:
+            # Choices are whole numbers, so a table gives the cell without a search.
+            first, last = edit.choices[[0, -1]] if len(edit.choices) else (0, 0)
+            if last - first > _LONGEST_TABLE:
+                return self
+            numbers = np.arange(first, last + 1)
+            place = -1 if edit.place is None else edit.place
+            edits.append((_HOW.index(edit.how), place, len(positions) - int(first)))
+            factors.append(edit.factor)
+            columns.append(by_state)
+            positions += cells[edit.choices.searchsorted(numbers)].tolist()
+        states, width = len(self._base), len(self.slots)
+        loop, direct = compiled_loop(_write), (self._columns.astype(np.uintp, "C"), self._factors)
+        later = (
+            np.array(edits, dtype=np.intp).reshape(-1, 3),
+            np.array(factors, dtype=float),
+            np.array(columns, dtype=np.intp).reshape(-1, states),
+            np.array(positions, dtype=np.intp),
+        )
+        constants = self._base[:, 0].copy(), *direct, *later
+
+        def write(points: Floats) -> Floats:
+            inputs = np.empty((states * len(points), width))
+            loop(np.ascontiguousarray(points, dtype=float), inputs, *constants)
+            return inputs
+
+        return write
+
+
+def _write(
+    points: Floats,
+    inputs: Floats,
+    base: Floats,
+    direct_columns: Ints,
+    direct_factors: Floats,
+    edits: Ints,
+    factors: Floats,
+    columns: Ints,
+    positions: Ints,
+) -> None:
+    """Rows of `edits`: how, the variable of its place or -1, and where its `positions` lie."""
+    count, direct = len(points), np.uintp(len(direct_factors))
+    for state in range(len(base)):
+        own = inputs[state * count : (state + 1) * count]
+        for k in range(count):
+            for slot in range(direct):
+                written = points[k, direct_columns[state, slot]] * direct_factors[slot]
+                own[k, slot] = base[state, slot] + written
+            for slot in range(direct, np.uintp(base.shape[1])):
+                own[k, slot] = base[state, slot]
+        for e in range(len(edits)):
+            how, place, first, column = edits[e, 0], edits[e, 1], edits[e, 2], columns[e, state]
+            for k in range(count):
+                entry = first + (int(points[k, place]) if place >= 0 else 0)
+                cell = positions[min(max(entry, 0), len(positions) - 1)]  # nothing checks bounds
+                value = factors[e] * points[k, column]
+                if how == 0:
+                    own[k, cell] = value
+                elif how == 1:
+                    own[k, cell] += value
+                else:
+                    own[k, cell] *= 1 + value

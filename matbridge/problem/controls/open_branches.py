@@ -1,6 +1,7 @@
 """`open`: which branches are open, so that a meshed network runs radial."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import Control, ControlKeys, Edit
 from matbridge.problem.controls.devices import choice
 from matbridge.problem.graph import Graph
+from matbridge.problem.shortcuts import compiled_loop
 from matbridge.problem.violation import Violation
 
 # A loop is a bit of a 64-bit number.
@@ -77,13 +79,20 @@ class _Switches(Control):
         self.graph, self.numbers = graph, np.add(rows, 1.0)
         self.loops = np.array(graph.loops_through(), dtype=np.uint64)[rows]
 
-    def repair(self, points: Floats, columns: Ints) -> None:
+    def repairer(self, columns: Ints, compiled: bool) -> Callable[[Floats], None]:
+        if compiled:
+            return partial(
+                compiled_loop(_open_nearest), self.numbers, self.loops, columns[0].copy()
+            )
+        return partial(self._open_nearest, columns[0])
+
+    def _open_nearest(self, columns: Ints, points: Floats) -> None:
         """Each in turn opens the nearest branch that is still part of a loop.
 
         So every vector gives a radial network, and a radial choice is left as it is.
         """
         loops, candidates = np.tile(self.loops, (len(points), 1)), np.arange(len(points))
-        for column in columns[0]:
+        for column in columns:
             distance = np.abs(self.numbers - points[:, [column]])
             nearest = np.where(loops, distance, np.inf).argmin(axis=1)
             points[:, column] = self.numbers[nearest]
@@ -100,3 +109,27 @@ class _Switches(Control):
 
     def as_matlab(self, columns: Ints) -> list[dict[str, Any]]:
         return [{"variables": columns[0] + 1}]
+
+
+def _open_nearest(numbers: Floats, loops: np.ndarray, columns: Ints, points: Floats) -> None:
+    """It looks outwards from the value, and works out the loops of only the branches it meets."""
+    opened, last = np.empty(len(columns), np.uint64), len(numbers) - 1
+    for point in points:
+        for turn in range(len(columns)):
+            value = point[columns[turn]]
+            above, left = 0, len(numbers)
+            while left > 1:
+                above += left // 2 * (numbers[above + left // 2 - 1] < value)
+                left -= left // 2
+            below = above - 1
+            for _ in range(len(numbers)):
+                down = abs(numbers[max(below, 0)] - value) <= abs(numbers[min(above, last)] - value)
+                down = (above > last) | (down & (below >= 0))
+                nearest = below if down else above
+                below, above, through = below - down, above + 1 - down, loops[nearest]
+                for earlier in range(turn):
+                    gone = opened[earlier]
+                    through ^= gone * np.uint64(through & gone & -gone != 0)
+                if through:
+                    point[columns[turn]], opened[turn] = numbers[nearest], through
+                    break

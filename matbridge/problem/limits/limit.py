@@ -47,7 +47,7 @@ class Limit:
         raise NotImplementedError
 
     def shortcut(self) -> Measure | None:
-        """A compiled `penalty`, if it has one."""
+        """What adds its `penalty` in a compiled loop, if it has one."""
         return None
 
     def repairer(self, compiled: bool) -> Callable[[Floats], None] | None:

@@ -26,6 +26,7 @@ class Ramps(Ranges):
     def __init__(self, context: Context, controls: ControlSet) -> None:
         case, penalty = context.case, context.spec.penalty
         self.ramps: dict[int, float] = context.generators_with("ramp")
+        self._rows = np.array(list(self.ramps))
         quantities = [
             Quantity(
                 "ramp", case.label("gen", row), "MW", case.base_mva, penalty.slack, -most, most
@@ -44,8 +45,9 @@ class Ramps(Ranges):
         return cls(context, controls) if rows else None
 
     def values(self, solved: Solved) -> Floats:
-        outputs = solved.intact().flows["pg"][list(self.ramps)]
-        return solved.by_state(outputs[:, solved.count :] - outputs[:, : -solved.count])
+        outputs, count = solved.flows["pg"].take(self._rows, axis=0), solved.count
+        end = solved.hours * count
+        return solved.by_state(outputs[:, count:end] - outputs[:, : end - count])
 
     def as_matlab(self) -> dict[str, Any]:
         return {"kind": "ramps", "ramps": np.array([(r + 1.0, m) for r, m in self.ramps.items()])}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.arrays import BatchConstants, Floats, column_sums
+from matbridge.arrays import BatchConstants, Floats, Ints, column_sums
 from matbridge.problem.limits.limit import Limit
 from matbridge.problem.shortcuts import Measure, compiled_loop
 from matbridge.problem.solved import Solved
@@ -59,8 +59,15 @@ class Ranges(Limit):
         return column_sums(charges)
 
     def shortcut(self) -> Measure:
-        loop, rows = compiled_loop(_penalties), self._table[:4].T.copy()
-        return lambda solved: loop(np.ascontiguousarray(self.values(solved)), rows)
+        table = self._table[:4].reshape(4, len(self.quantities), -1)
+        alike = (table == table[..., :1]).all(axis=(0, 2))
+        limited = np.array(np.isfinite(table[:2]).any(axis=(0, 2)))
+        limited[:1] = True  # which carries the NaN of a flow that diverged
+        loop, rows = compiled_loop(_add_penalties), table.transpose(1, 2, 0).copy()
+        runs = np.where(alike, 1, len(self.states)) * limited
+        return lambda solved, weight, totals: loop(
+            np.ascontiguousarray(self.values(solved)), rows, runs, weight, totals
+        )
 
     def worst(self, solved: Solved) -> Floats:
         return (np.abs(self._excess(solved)) / self.bases).max(axis=0, initial=0)
@@ -85,11 +92,18 @@ class Ranges(Limit):
             yield str(Violation(self.quantities[row].name, self.quantities[row].element))
 
 
-def _penalties(values: Floats, rows: Floats) -> Floats:
-    penalty = np.zeros(values.shape[1])
-    for row in range(len(rows)):
-        lower, upper, weight, flat = rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3]
-        for k in range(len(penalty)):
-            excess = values[row, k] - min(max(values[row, k], lower), upper)
-            penalty[k] += excess * excess * weight + (flat if excess > 0 else 0.0)
-    return penalty
+def _add_penalties(values: Floats, rows: Floats, runs: Ints, factor: float, totals: Floats) -> None:
+    """A quantity's states are one run if they share their bounds, and none if they have none."""
+    quantities, states, count = len(rows), rows.shape[1], len(totals)
+    by_flow, penalty = values.reshape(quantities, states * count), np.zeros(states * count)
+    for q in range(quantities):
+        length = np.uintp(states * count if runs[q] == 1 else count)
+        for run in range(runs[q]):
+            lower, upper = rows[q, run, 0], rows[q, run, 1]
+            weight, flat, first = rows[q, run, 2], rows[q, run, 3], np.uintp(run) * length
+            for k in range(first, first + length):
+                excess = by_flow[q, k] - min(max(by_flow[q, k], lower), upper)
+                penalty[k] += excess * excess * weight + (flat if excess > 0 else 0.0)
+    for state in range(states):
+        for k in range(count):
+            totals[k] += factor * penalty[state * count + k]

@@ -109,10 +109,12 @@ class Zones(Limit):
         return column_sums(solved.by_state(self.weight * depth ** (1 + (self.rule == "squared"))))
 
     def shortcut(self) -> Measure | None:
-        if self.rule == "squared" or len(self.controls.states) > 1:
+        if self.rule == "squared":
             return None
-        loop, rule = compiled_loop(_penalties), (self.weight, self.rule == "barrier")
-        return lambda solved: loop(solved.flows.table, self.penalised, *rule)
+        loop, barrier = compiled_loop(_add_penalties), self.rule == "barrier"
+        return lambda solved, weight, totals: loop(
+            solved.flows.table, solved.hours, self.penalised, barrier, weight * self.weight, totals
+        )
 
     def worst(self, solved: Solved) -> Floats:
         depths = solved.by_state(self._depths(solved))
@@ -165,11 +167,13 @@ def _move_out(zones: Floats, points: Floats) -> None:
                 points[k, column] = zones[z, 4 if output - low > high - output else 3]
 
 
-def _penalties(table: Floats, zones: Floats, weight: float, barrier: bool) -> Floats:
-    penalty = np.zeros(table.shape[1])
+def _add_penalties(
+    table: Floats, hours: int, zones: Floats, barrier: bool, weight: float, totals: Floats
+) -> None:
     for z in range(len(zones)):
         row, low, high = int(zones[z, 0]), zones[z, 1], zones[z, 2]
-        for k in range(len(penalty)):
-            depth = max(min(table[row, k] - low, high - table[row, k]), 0.0)
-            penalty[k] += weight * ((high - low) ** 2 if barrier and depth > 0 else depth)
-    return penalty
+        for hour in range(hours):
+            outputs = table[row, hour * len(totals) :]
+            for k in range(len(totals)):
+                depth = max(min(outputs[k] - low, high - outputs[k]), 0.0)
+                totals[k] += weight * ((high - low) ** 2 if barrier and depth > 0 else depth)

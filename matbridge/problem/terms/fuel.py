@@ -44,8 +44,10 @@ class Fuel(Term):
     def shortcut(self) -> Measure | None:
         if self.curves.segments or self.fuels:
             return None
-        loop, polynomials = compiled_loop(_polynomial_sums), self.curves.polynomials
-        return lambda solved: loop(solved.flows.table, polynomials)
+        loop, polynomials = compiled_loop(_add_polynomials), self.curves.polynomials
+        return lambda solved, weight, totals: loop(
+            solved.flows.table, solved.hours, polynomials, weight, totals
+        )
 
     def as_matlab(self) -> dict[str, Any]:
         fuels = [
@@ -55,13 +57,21 @@ class Fuel(Term):
         return {"gencost": self.gencost, "fuels": fuels}
 
 
-def _polynomial_sums(table: Floats, polynomials: Floats) -> Floats:
-    cost, term = np.zeros(table.shape[1]), np.empty(table.shape[1])
+def _add_polynomials(
+    table: Floats, hours: int, polynomials: Floats, weight: float, totals: Floats
+) -> None:
+    count = len(totals)
+    cost, term = np.zeros(hours * count), np.empty(hours * count)
     for row in range(polynomials.shape[1]):
-        term[:] = 0
-        for power in range(len(polynomials)):
+        outputs, highest = table[row], polynomials[0, row]
+        for k in range(len(cost)):
+            term[k] = highest
+        for power in range(1, len(polynomials)):
             coefficient = polynomials[power, row]
             for k in range(len(cost)):
-                term[k] = term[k] * table[row, k] + coefficient
-        cost += term
-    return cost
+                term[k] = term[k] * outputs[k] + coefficient
+        for k in range(len(cost)):
+            cost[k] += term[k]
+    for hour in range(hours):
+        for k in range(count):
+            totals[k] += weight * cost[hour * count + k]

@@ -46,15 +46,21 @@ class RippledFuel(Fuel):
         if (fuel := super().shortcut()) is None:
             return None
         loop, valves = compiled_loop(_add_ripple), np.column_stack([self.rows, *self.constants])
-        return lambda solved: loop(fuel(solved), solved.flows.table, valves)
+
+        def add(solved: Solved, weight: float, totals: Floats) -> None:
+            fuel(solved, weight, totals)
+            loop(solved.flows.table, solved.hours, valves, weight, totals)
+
+        return add
 
     def as_matlab(self) -> dict[str, Any]:
         return super().as_matlab() | {"valves": matlab_rows(self.rows, self.numbers)}
 
 
-def _add_ripple(cost: Floats, table: Floats, valves: Floats) -> Floats:
+def _add_ripple(table: Floats, hours: int, valves: Floats, weight: float, totals: Floats) -> None:
     for v in range(len(valves)):
         row, d, e, lowest = int(valves[v, 0]), valves[v, 1], valves[v, 2], valves[v, 3]
-        for k in range(len(cost)):
-            cost[k] += abs(d * math.sin(e * (lowest - table[row, k])))
-    return cost
+        for hour in range(hours):
+            outputs = table[row, hour * len(totals) :]
+            for k in range(len(totals)):
+                totals[k] += weight * abs(d * math.sin(e * (lowest - outputs[k])))

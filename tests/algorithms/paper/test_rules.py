@@ -6,13 +6,17 @@ from helpers import SEVEN
 from hypothesis import given
 from hypothesis import strategies as st
 
-from matbridge.algorithms.base import draw_others, everyone, redraw_outside
+from matbridge.algorithms.base import draw_others, everyone
+from matbridge.algorithms.compiled_steps import CompiledSteps
 from matbridge.algorithms.domination import front_numbers, survivors
+from matbridge.algorithms.paper.abc import _roulette
 from matbridge.algorithms.paper.agdea import _Groups
 from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
+from matbridge.algorithms.steps import Steps, redrawn
 from matbridge.landscape import Scores
+from matbridge.powerflow.compiled.caching import compiled
 
 TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]
 
@@ -35,9 +39,9 @@ class Bowl:
         return Scores(points, cost, cost, zeros, zeros == 0)
 
 
-def new_search(seeds, size=10, generations=8, evaluations=None):
+def new_search(seeds, size=10, generations=8, evaluations=None, steps=None, kind=np.random.SFC64):
     budget = Budget(size, None if evaluations else generations, evaluations)
-    return Search(Bowl(), budget, [np.random.default_rng(seed) for seed in seeds])
+    return Search(Bowl(), budget, [np.random.Generator(kind(s)) for s in seeds], steps=steps)
 
 
 def searched(name, seeds, parameters=None, **budget):
@@ -66,6 +70,40 @@ def test_a_trial_is_the_same_alone_and_in_lockstep(name, evaluations):
     assert len(set(together.cost)) == 3
 
 
+@pytest.mark.parametrize("evaluations", [None, 137])
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        *[(name, {}) for name in SEVEN],
+        *[(name, {"updating": "deferred"}) for name in TAKING_TURNS],
+        ("abc", {"limit": 0.1}),
+        ("agdea", {"F": 1, "CR": 0.5}),
+    ],
+)
+def test_compiled_steps_try_the_very_same_points(name, parameters, evaluations):
+    plain, fast = (
+        searched(name, [1, 2, 3], parameters, evaluations=evaluations, steps=steps)
+        for steps in (Steps(), CompiledSteps(compiled))
+    )
+    assert np.array_equal(np.vstack(plain.landscape.batches), np.vstack(fast.landscape.batches))
+    assert np.array_equal(plain.best.point, fast.best.point)
+
+
+@pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
+def test_compiled_draws_are_those_of_the_streams_and_advance_them(kind):
+    search = new_search([7, 8], steps=CompiledSteps(compiled), kind=kind)
+    first, between, last = search.random(3, 5), search.streams[1].random(2), search.random(4)
+    drawn = [*first[:, 1].ravel(), *between, *last[:, 1]]
+    assert drawn == np.random.Generator(kind(8)).random(21).tolist()
+
+
+def test_onlookers_choose_sources_by_their_fitness():
+    fitness = np.tile([[1.0], [2], [3], [6], [3]], 4000)
+    visited = _roulette(new_search(range(4000), size=5), fitness)
+    chances = np.exp(-fitness[:, 0] / 3)
+    assert np.bincount(visited.ravel()) / 20000 == pytest.approx(chances / chances.sum(), abs=0.01)
+
+
 @pytest.mark.parametrize("name", SEVEN)
 def test_evaluations_per_generation_are_the_papers(name):
     search = searched(name, [1], size=100, generations=2)
@@ -91,8 +129,8 @@ def test_immediate_moves_one_individual_and_deferred_all(name):
 @pytest.mark.parametrize("name", ["dea", "deab"])
 def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
     def matches(child, mutant):
-        redrawn = (mutant < Bowl.lower) | (mutant > Bowl.upper)
-        return (redrawn | (np.abs(child - mutant) < 1e-12)).all()
+        outside = (mutant < Bowl.lower) | (mutant > Bowl.upper)
+        return (outside | (np.abs(child - mutant) < 1e-12)).all()
 
     bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).landscape
     population, explained = bowl.batches[0], 0
@@ -119,11 +157,12 @@ def test_a_particle_moves_at_most_a_tenth_of_the_range():
 def test_agdeas_groups_follow_every_accepted_move():
     rng = np.random.default_rng(1)
     fitness = rng.random((20, 3))
-    groups = _Groups(fitness, 4)
+    groups = _Groups(fitness, 4, Steps())
     for turn in range(200):
         score = rng.random(3) * fitness.max(axis=0)
-        groups.accept(turn % 20, score, score <= fitness[turn % 20])
-        held, ordered = fitness.take(groups.rows), np.sort(fitness.T)
+        groups.accept(turn % 20, score)
+        np.minimum(fitness[turn % 20], score, out=fitness[turn % 20])
+        held, ordered = np.take_along_axis(fitness.T, groups.order, 1), np.sort(fitness.T)
         for group in (slice(4), slice(4, 16), slice(16, 20)):
             assert np.array_equal(np.sort(held[:, group]), ordered[:, group])
 
@@ -139,13 +178,13 @@ def test_partners_are_distinct_and_uniform():
 def test_a_redraw_is_uniform_even_from_draws_that_have_served():
     search = new_search(range(4000))
     points = search.upper + np.array([1, 0, 0, 0])
-    redraw_outside(search, points, search.random(1, 4)[0] * 0.05)
+    points = redrawn(points, search.random(1, 4)[0] * 0.05, *search.bounds)
     assert (points[:, 1:] == Bowl.upper[1:]).all()
     assert np.histogram(points[:, 0], 4, (-4, 6))[0] / 4000 == pytest.approx([0.25] * 4, abs=0.03)
 
 
 def test_donors_follow_emigration_and_are_never_the_habitat_itself():
-    donors = donor_ranks(emigration_wheel(5), (np.arange(700) + 0.5) / 700, own_rank=1)
+    donors = donor_ranks(emigration_wheel(5), (np.arange(700) + 0.5) / 700, own_rank=1, size=5)
     assert np.bincount(donors, minlength=5).tolist() == [400, 0, 200, 100, 0]
 
 

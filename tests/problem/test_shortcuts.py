@@ -1,0 +1,76 @@
+"""The judge's compiled loops against its NumPy arithmetic, on the very same power flows."""
+
+import numpy as np
+import pytest
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.powerflow.select import open_engine
+from matbridge.problem.judge import DIVERGED_PENALTY, Judge, Judging
+from matbridge.problem.reader import problem_document, read_problem
+
+ZONED = {
+    "generators": {1: {"zones": [[100, 160]]}, 2: {"zones": [[30, 50]]}},
+    "objectives": {"mixed": {"sum": "2*valve_point + 3*loss", "zones": True, "overload": 7}},
+}
+STEPPED = [
+    {"kind": "pg"},
+    {"kind": "tap", "branches": [11, 12], "bounds": [0.9, 1.1], "step": 0.03},
+    {"kind": "cap", "count": 3, "bounds": [0, 5], "step": 0.15, "buses": [3, 10, 12, 29]},
+]
+PROBLEMS = {
+    "f1": ("castanon2024", "f1"),
+    "f2": ("castanon2024", "f2"),
+    "barrier": ("castanon2024-as-run", "f2"),
+    "outages": ({"extends": "ieee30-secure", **ZONED}, "mixed"),
+    "hours": ({"extends": "ieee30-day", **ZONED}, "mixed"),
+    "devices": ("ieee30-facts", "fuel"),
+    "steps": ({"extends": "ieee30", "controls": STEPPED}, "loss"),
+    "siting": ("siting33", "loss"),
+    "switches": ("reconfiguration33", "loss"),
+}
+
+
+def judges(problem, objective, **rules):
+    """With shortcuts, and without."""
+    settings = MatpowerSettings()
+    formulation = read_problem(problem_document(problem), settings).formulate([objective], 1)
+    engines = [open_engine("numba", settings) for _ in range(2)]
+    engines[1].compiles = False
+    return [Judge(formulation, engine, Judging(**rules)) for engine in engines]
+
+
+def points_of(judge, count):
+    """Half are multiples of a half, as ties between two choices are. Two lie on the bounds."""
+    points = np.random.default_rng(1).uniform(judge.lower, judge.upper, (count, len(judge.lower)))
+    points[::2, list(judge.choices)] = np.round(points[::2, list(judge.choices)] * 2) / 2
+    points[:2] = judge.lower, judge.upper
+    return points
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_scores_are_the_same(name):
+    fast, plain = judges(*PROBLEMS[name])
+    points = points_of(fast, 40)
+    ours, theirs = fast.score(points.copy()), plain.score(points.copy())
+    assert np.array_equal(fast.solve(ours.points).inputs, plain.solve(theirs.points).inputs)
+    assert np.array_equal(ours.feasible, theirs.feasible)
+    for part in ("cost", "penalty", "fitness"):
+        np.testing.assert_allclose(getattr(ours, part), getattr(theirs, part), rtol=1e-13)
+    assert fast.score(points[[7]]).fitness[0, 0] == ours.fitness[0, 7]
+
+
+@pytest.mark.parametrize("name", ["barrier", "devices", "steps", "siting", "switches"])
+def test_repairs_are_the_same(name):
+    fast, plain = judges(*PROBLEMS[name])
+    points = points_of(fast, 5000)
+    assert np.array_equal(fast.repaired(points), plain.repaired(points))
+
+
+@pytest.mark.parametrize("rules", [{}, {"tolerance": 0.5}, {"constraints": "feasibility"}])
+def test_a_flow_that_diverges_is_never_feasible(rules):
+    problem = {"case": "case9", "controls": [{"kind": "pg", "buses": [2], "bounds": [0, 9000]}]}
+    for judge in judges(problem, "fuel", **rules):
+        scores = judge.score(np.array([[163.0], [9000.0]]))
+        assert scores.feasible.tolist() == [True, False]
+        assert scores.penalty.tolist() == [0, DIVERGED_PENALTY]
+        assert scores.fitness[0, 1] >= DIVERGED_PENALTY
