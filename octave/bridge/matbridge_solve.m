@@ -21,7 +21,7 @@ function result = matbridge_solve(mpc, slots, values, settings, group_size)
         end
     end
     for k = find(~table(1, :))
-        table(:, k) = solve_alone(stack(mpc, slots, values(:, k)), mpopt, height);
+        table(:, k) = solve_alone(edited(mpc, slots, values(:, k)), mpopt, height);
     end
     result.table = table;
 end
@@ -38,6 +38,15 @@ function mpc = with_explicit_reference(mpc)
     mpc.bus(ismember(mpc.bus(:, 1), references), BUS_TYPE) = REF;
 end
 
+function mpc = edited(mpc, slots, values)
+    names = {'bus', 'gen', 'branch'};
+    for t = 1:3
+        mine = slots(:, 1) == t;
+        cells = slots(mine, 2) + (slots(mine, 3) - 1) * size(mpc.(names{t}), 1);
+        mpc.(names{t})(cells) = values(mine);
+    end
+end
+
 function stacked = stack(mpc, slots, values)
     % One copy of the case per column of VALUES, with bus numbers that do not collide.
     count = size(values, 2);
@@ -52,11 +61,9 @@ function stacked = stack(mpc, slots, values)
             in_first_copy = slots(mine, 2) + (slots(mine, 3) - 1) * height * count;
             matrix(in_first_copy + (0:count - 1) * height) = values(mine, :);
         end
-        if count > 1
-            [~, position] = ismember(mpc.(names{t})(:, number_columns{t}), mpc.bus(:, 1));
-            shift = kron((0:count - 1)' * size(mpc.bus, 1), ones(height, 1));
-            matrix(:, number_columns{t}) = repmat(position, count, 1) + shift;
-        end
+        [~, position] = ismember(mpc.(names{t})(:, number_columns{t}), mpc.bus(:, 1));
+        shift = kron((0:count - 1)' * size(mpc.bus, 1), ones(height, 1));
+        matrix(:, number_columns{t}) = repmat(position, count, 1) + shift;
         stacked.(names{t}) = matrix;
     end
 end
@@ -100,15 +107,15 @@ function column = solve_alone(mpc, mpopt, height)
 end
 
 function table = tabulate_solution(solved, count)
-    [PG, QG, VM, VA, PF, QF, PT, QT] = deal(2, 3, 8, 9, 14, 15, 16, 17);
-    per_candidate = @(column) reshape(column, [], count);
-    table = [repmat([double(solved.success); solved.iterations], 1, count)
-             per_candidate(solved.gen(:, PG))
-             per_candidate(solved.gen(:, QG))
-             per_candidate(solved.bus(:, VM))
-             per_candidate(solved.bus(:, VA))
-             per_candidate(solved.branch(:, PF))
-             per_candidate(solved.branch(:, QF))
-             per_candidate(solved.branch(:, PT))
-             per_candidate(solved.branch(:, QT))];
+    % Columns: PG and QG; VM and VA; PF, QF, PT and QT.
+    table = [[double(solved.success); solved.iterations] * ones(1, count)
+             per_candidate(solved.gen(:, 2:3), count)
+             per_candidate(solved.bus(:, 8:9), count)
+             per_candidate(solved.branch(:, 14:17), count)];
+end
+
+function table = per_candidate(columns, count)
+    % COLUMNS holds the candidates one below the other.
+    by_candidate = reshape(columns, [], count, size(columns, 2));
+    table = reshape(permute(by_candidate, [1, 3, 2]), [], count);
 end
