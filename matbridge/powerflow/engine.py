@@ -70,7 +70,11 @@ class Engine(Protocol):
     compiles: bool
     """Whether numba is at work already, so that other parts may compile too."""
 
-    def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver: ...
+    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
+        """Answers that need not be `smooth` may come sooner.
+
+        They meet the same tolerance, but are too ragged within it for finite differences.
+        """
 
     def versions(self) -> dict[str, str]: ...
 

@@ -61,7 +61,7 @@ class MatpowerEngine:
             self._checked = True
         return flat
 
-    def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver:
+    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
         return _Solver(self, case, slots)
 
     def versions(self) -> dict[str, str]:

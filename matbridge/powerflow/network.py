@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from matbridge.arrays import Complexes, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Given, Inputs, Slot
+from matbridge.powerflow.engine import Given, Slot
 from matbridge.powerflow.islands import switchable
 
 
@@ -68,10 +68,6 @@ class Network:
         ft, tf = product(-series, shift) * inverse, -series / shift * inverse
         shunt = np.asarray(given.gs + 1j * given.bs, complex) / self.case.base_mva
         return Admittances(tt * inverse**2, ft, tf, tt, shunt)
-
-    def admittances(self, tap: Floats, bs: Floats) -> Admittances:
-        given = Inputs(self.case, []).filled(np.empty((tap.shape[1], 0)))
-        return self.pi_models(given._replace(ratio=tap, bs=bs))
 
     def matrix(self, admittances: Admittances) -> Complexes:
         """The entries of Ybus."""

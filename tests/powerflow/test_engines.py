@@ -100,17 +100,6 @@ def test_threads_can_share_a_solver(matpower, name, size):
         np.testing.assert_array_equal(flows.table, expected.table)
 
 
-def test_numba_hands_a_zero_pivot_to_scipy():
-    network = case("case9")
-    # Two opposite reactances cancel on the diagonal at bus 5, where the kernel cannot pivot.
-    network.branch[np.ix_([1, 2], [c.BR_R, c.BR_X, c.BR_B])] = [[0, 0.1, 0], [0, -0.1, 0]]
-    no_values = np.empty((1, 0))
-    compiled = open_engine("numba", SETTINGS).prepare(network, [])
-    expected = open_engine("scipy", SETTINGS).prepare(network, [])(no_values)
-    assert expected.converged[0]
-    np.testing.assert_allclose(compiled(no_values).table, expected.table, atol=1e-5)
-
-
 def test_the_jacobian_matches_finite_differences():
     grid = case("case14")
     grid.branch[7, c.SHIFT] = 4

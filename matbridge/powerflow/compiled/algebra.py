@@ -1,28 +1,31 @@
 """Complex numbers as pairs of lanes, and 2×2 blocks as four of them, row by row."""
 
 import math
-from typing import Any
 
-from matbridge.powerflow.compiled.lanes import load, rounded, spread, step, store
+from matbridge.powerflow.compiled.lanes import Lanes, Table, as_in, load, rounded, step, store
 
-Lanes = Any
 Pair = tuple[Lanes, Lanes]
 Block = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @step
-def load_pair(table: Any, index: int) -> Pair:
+def pair_as_in(table: Table, pair: Pair) -> Pair:
+    return as_in(table, pair[0]), as_in(table, pair[1])
+
+
+@step
+def load_pair(table: Table, index: int) -> Pair:
     return load(table, 2 * index), load(table, 2 * index + 1)
 
 
 @step
-def store_pair(table: Any, index: int, pair: Pair) -> None:
+def store_pair(table: Table, index: int, pair: Pair) -> None:
     store(table, 2 * index, pair[0])
     store(table, 2 * index + 1, pair[1])
 
 
 @step
-def add_to_pair(table: Any, index: int, pair: Pair) -> None:
+def add_to_pair(table: Table, index: int, pair: Pair) -> None:
     store_pair(table, index, plus(load_pair(table, index), pair))
 
 
@@ -47,6 +50,12 @@ def times(a: Pair, b: Pair) -> Pair:
 
 
 @step
+def plus_times(c: Pair, a: Pair, b: Pair) -> Pair:
+    """c + a b"""
+    return c[0] + a[0] * b[0] - a[1] * b[1], c[1] + a[0] * b[1] + a[1] * b[0]
+
+
+@step
 def times_conjugate(a: Pair, b: Pair) -> Pair:
     return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
 
@@ -65,21 +74,30 @@ _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 def direction(angle: Lanes) -> Pair:
     """exp(j angle), from a quarter of the angle, where the series are exact to the last digit."""
     quarter = 0.25 * (angle - 2 * math.pi * rounded(angle * (0.5 / math.pi)))
-    square, cosine, sine = quarter * quarter, spread(_COSINE[0]), spread(_SINE[0])
-    for k in range(1, len(_COSINE)):
+    square = quarter * quarter
+    cosine, sine = square * _COSINE[0] + _COSINE[1], square * _SINE[0] + _SINE[1]
+    for k in range(2, len(_COSINE)):
         cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
     half = times((cosine, sine * quarter), (cosine, sine * quarter))
     return times(half, half)
 
 
 @step
-def load_block(table: Any, index: int) -> Block:
+def rough_direction(angle: Lanes) -> Pair:
+    """The (3, 3) Padé form of exp(j angle). Its modulus is 1, and it turns by nearly the angle."""
+    square = angle * angle
+    p, q = 1.0 - square * 0.1, angle * (0.5 - square * (1 / 120))
+    return scaled(times((p, q), (p, q)), 1.0 / squared_size((p, q)))
+
+
+@step
+def load_block(table: Table, index: int) -> Block:
     row = 4 * index
     return load(table, row), load(table, row + 1), load(table, row + 2), load(table, row + 3)
 
 
 @step
-def store_block(table: Any, index: int, block: Block) -> None:
+def store_block(table: Table, index: int, block: Block) -> None:
     store_pair(table, 2 * index, (block[0], block[1]))
     store_pair(table, 2 * index + 1, (block[2], block[3]))
 

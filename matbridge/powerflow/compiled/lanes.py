@@ -2,6 +2,9 @@
 
 Compiled code does arithmetic on it as on a float, so the kernel reads like a solver of a single
 power flow. Every lane sees the same instructions: a result cannot depend on its neighbours.
+
+Lanes have the precision of the table that they come from, single or double. A plain number takes
+the precision of the lanes that it meets. A set of lanes is an integer with a bit for each.
 """
 
 import operator
@@ -12,160 +15,209 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from matbridge.arrays import Floats
-
-WIDTH = 8
+WIDTH = 16
 ALL_LANES = 2**WIDTH - 1
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
+Lanes = Any
+# Contiguous, with a row of WIDTH numbers for each value.
+Table = np.ndarray
+
 # A step of the kernel. It allocates nothing, so reference counting is switched off.
-step = njit(_nrt=False, forceinline=True, error_model="numpy", no_cpython_wrapper=True)
-# An index of this type spares the check for negative indices.
-unsigned: Any = np.uintp
+step = njit(
+    _nrt=False,
+    forceinline=True,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
+
+
+def lane_table(rows: int, dtype: type = np.float64) -> Table:
+    """Zeros in `rows` rows of lanes, aligned with the cache lines."""
+    spare: Table = np.zeros((rows + 1) * WIDTH, dtype)
+    offset = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[offset : offset + rows * WIDTH].reshape(rows, WIDTH)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{WIDTH}")
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
 
 
-_LANES = _LanesType()
+def _vector(dtype: Any) -> Any:
+    return ir.VectorType(ir.FloatType() if dtype == types.float32 else ir.DoubleType(), WIDTH)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _vector(kind.dtype))
 
 
-def lane_table(rows: int) -> Floats:
-    """Zeros in `rows` rows of lanes, aligned so that no row straddles a cache line."""
-    spare = np.zeros((rows + 1) * WIDTH + 8)
-    offset = -spare.ctypes.data % 64 // 8
-    return spare[offset : offset + rows * WIDTH].reshape(rows, WIDTH)
+def _precision(*kinds: Any) -> Any:
+    return max((kind.dtype for kind in kinds if isinstance(kind, _LanesType)), default=types.double)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+class _Call:
+    """One call of an intrinsic, while its code is generated."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.context, self.builder = context, builder
+        self.kinds, self.values = signature.args, values
+
+    def lanes(self, position: int, dtype: Any) -> Any:
+        kind, value, builder = self.kinds[position], self.values[position], self.builder
+        if not isinstance(kind, _LanesType):
+            number = self.context.cast(builder, value, kind, dtype)
+            first = builder.insert_element(_vector(dtype)(ir.Undefined), number, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        if kind.dtype == dtype:
+            return value
+        return (builder.fpext if kind.dtype < dtype else builder.fptrunc)(value, _vector(dtype))
+
+    def operands(self) -> list[Any]:
+        return [self.lanes(k, _precision(*self.kinds)) for k in range(len(self.kinds))]
+
+    def address(self, stride: int) -> Any:
+        """The first two arguments are a table and a position in it."""
+        data = self.context.make_array(self.kinds[0])(
+            self.context, self.builder, self.values[0]
+        ).data
+        position = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
+        cell = self.builder.gep(data, [self.builder.mul(position, position.type(stride))])
+        return self.builder.bitcast(cell, _vector(self.kinds[0].dtype).as_pointer())
 
 
-def _as_lanes(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    if kind == _LANES:
-        return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+def _generated(signature: Any, generate: Callable[[_Call], Any]) -> Any:
+    return signature, lambda *arguments: generate(_Call(*arguments))
+
+
+@intrinsic
+def unsigned(_: Any, index: Any) -> Any:
+    """An index that is not negative, and that the optimiser cannot follow.
+
+    So it leaves the loop as written. Unrolling costs time in loops of two or three turns.
+    """
+
+    def generate(call: _Call) -> Any:
+        value = call.context.cast(call.builder, call.values[0], index, types.uintp)
+        kind = ir.FunctionType(value.type, [value.type])
+        same = call.builder.asm(kind, "", "=r,0", [value], side_effect=False)
+        same.attributes.add("readnone")
+        same.attributes.add("nounwind")
+        return same
+
+    return _generated(types.uintp(index), generate)
 
 
 @intrinsic
 def load(_: Any, table: Any, row: Any) -> Any:
-    """A row of a contiguous table that is WIDTH wide."""
+    signature = _LanesType(table.dtype)(table, row)
+    return _generated(signature, lambda call: call.builder.load(call.address(WIDTH), align=4))
 
-    def generate(*call: Any) -> Any:
-        return call[1].load(_address(*call), align=8)
 
-    return _LANES(table, row), generate
+def _storing(stride: int) -> Any:
+    def generate(call: _Call) -> None:
+        call.builder.store(call.lanes(2, call.kinds[0].dtype), call.address(stride), align=4)
+
+    return intrinsic(lambda _, table, at, value: _generated(types.none(table, at, value), generate))
+
+
+store = _storing(WIDTH)
+# Into WIDTH cells of any contiguous array, from a flat position on.
+store_at = _storing(1)
 
 
 @intrinsic
-def store(_: Any, table: Any, row: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = _as_lanes(context, builder, value, arguments[2])
-        builder.store(lanes, _address(context, builder, signature, arguments), align=8)
+def prefetch(_: Any, table: Any, position: Any) -> Any:
+    """Announce a write to a flat position. One outside the table does no harm."""
 
-    return types.none(table, row, value), generate
+    def generate(call: _Call) -> None:
+        word, address = ir.IntType(32), call.builder.bitcast(call.address(1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(call.builder.module, kind, "llvm.prefetch.p0")
+        call.builder.call(function, [address, word(1), word(3), word(1)])
+
+    return _generated(types.none(table, position), generate)
 
 
 @intrinsic
-def store_at(_: Any, table: Any, position: Any, value: Any) -> Any:
-    """Into WIDTH cells of any contiguous table, from a flat position on."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(table)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-        builder.store(arguments[2], address, align=8)
-
-    return types.none(table, types.intp, value), generate
-
-
-def _comparison(symbol: str) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.fcmp_ordered(symbol, *_all_as_lanes(context, builder, signature, arguments))
-        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
-
-    return intrinsic(lambda _, left, right: (types.int64(left, right), generate))
-
-
-# Each gives a bit for every lane in which it holds. Neither holds for NaN.
-below = _comparison("<")
-equal = _comparison("==")
+def as_in(_: Any, table: Any, value: Any) -> Any:
+    """A number or lanes, as lanes in the precision of a table."""
+    signature = _LanesType(table.dtype)(table, value)
+    return _generated(signature, lambda call: call.lanes(1, table.dtype))
 
 
 @intrinsic
 def select(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
     """`chosen` in the lanes whose bit is set, `other` in the rest."""
+    dtype = _precision(chosen, other)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        flags = builder.bitcast(builder.trunc(arguments[0], ir.IntType(WIDTH)), _FLAGS)
-        return builder.select(flags, *_all_as_lanes(context, builder, signature, arguments)[1:])
+    def generate(call: _Call) -> Any:
+        flags = call.builder.bitcast(call.builder.trunc(call.values[0], ir.IntType(WIDTH)), _FLAGS)
+        return call.builder.select(flags, call.lanes(1, dtype), call.lanes(2, dtype))
 
-    return _LANES(types.int64, chosen, other), generate
-
-
-def _all_as_lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    pairs = zip(signature.args, arguments, strict=True)
-    return [_as_lanes(context, builder, kind, value) for kind, value in pairs]
+    return _generated(_LanesType(dtype)(types.int64, chosen, other), generate)
 
 
-def _unary(build: Callable[[Any, Any], Any]) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return build(builder, _all_as_lanes(context, builder, signature, arguments)[0])
+def _comparison(symbol: str) -> Any:
+    def generate(call: _Call) -> Any:
+        flags = call.builder.fcmp_ordered(symbol, *call.operands())
+        return call.builder.zext(call.builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
 
-    return intrinsic(lambda _, value: (_LANES(value), generate))
+    return intrinsic(lambda _, left, right: _generated(types.int64(left, right), generate))
+
+
+# Each gives the lanes in which it holds. Neither holds for NaN.
+below = _comparison("<")
+equal = _comparison("==")
+
+
+def _unary(generate: Callable[[_Call], Any]) -> Any:
+    return intrinsic(lambda _, value: _generated(value(value), generate))
 
 
 def _llvm_function(name: str) -> Any:
-    def call(builder: Any, value: Any) -> Any:
-        kind, full_name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, full_name), [value]
-        )
+    def generate(call: _Call) -> Any:
+        vector, bits = call.values[0].type, call.kinds[0].dtype.bitwidth
+        kind, full_name = ir.FunctionType(vector, [vector]), f"llvm.{name}.v{WIDTH}f{bits}"
+        function = cgutils.get_or_insert_function(call.builder.module, kind, full_name)
+        return call.builder.call(function, call.values)
 
-    return _unary(call)
+    return _unary(generate)
 
 
-spread = _unary(lambda _, value: value)
 sqrt = _llvm_function("sqrt")
 absolute = _llvm_function("fabs")
 rounded = _llvm_function("rint")
-_negated = _unary(lambda builder, value: builder.fneg(value))
 
 
-@overload(operator.neg, jit_options={"forceinline": True})
-def _negate(value):  # type: ignore[no-untyped-def]  # numba compares the signatures
-    return (lambda value: _negated(value)) if value == _LANES else None
+def _define_operator(function: Any, instruction: str, *operands: Any) -> None:
+    """Lowered in place, which compiles far faster than an overload for each pair of types."""
+
+    def result(left: Any, right: Any = None) -> Any:
+        ours = isinstance(left, _LanesType) or isinstance(right, _LanesType)
+        return _LanesType(_precision(left, right)) if ours else None
+
+    def generate(*arguments: Any) -> Any:
+        call = _Call(*arguments)
+        return getattr(call.builder, instruction)(*call.operands(), flags=["contract"])
+
+    type_callable(function)(lambda _: result)
+    for kinds in operands:
+        lower_builtin(function, *kinds)(generate)
 
 
-def _define_arithmetic(operators: tuple[Any, ...], instruction: str) -> None:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operands = _all_as_lanes(context, builder, signature, arguments)
-        return getattr(builder, instruction)(*operands, flags=["contract"])
-
-    compute = intrinsic(lambda _, left, right: (_LANES(left, right), generate))
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        return (lambda left, right: compute(left, right)) if _LANES in (left, right) else None
-
-    for function in operators:
-        overload(function, jit_options={"forceinline": True})(choose)
-
-
-_define_arithmetic((operator.add, operator.iadd), "fadd")
-_define_arithmetic((operator.sub, operator.isub), "fsub")
-_define_arithmetic((operator.mul, operator.imul), "fmul")
-_define_arithmetic((operator.truediv,), "fdiv")
+_define_operator(operator.neg, "fneg", [_LanesType])
+for _function, _instruction in {
+    operator.add: "fadd",
+    operator.sub: "fsub",
+    operator.mul: "fmul",
+    operator.truediv: "fdiv",
+}.items():
+    _mixed = ([_LanesType, types.Number], [types.Number, _LanesType])
+    _define_operator(_function, _instruction, [_LanesType, _LanesType], *_mixed)

@@ -1,79 +1,103 @@
 """From solved voltages to generation and branch flows."""
 
+import math
+
 from matbridge.arrays import Floats
 from matbridge.powerflow.compiled import algebra as a
-from matbridge.powerflow.compiled import kernel_data as m
-from matbridge.powerflow.compiled.kernel_data import Grid, Scratch
+from matbridge.powerflow.compiled.elimination import Record
+from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Work
 from matbridge.powerflow.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    Table,
     absolute,
     below,
     load,
+    prefetch,
     select,
     sqrt,
     step,
     store_at,
 )
-from matbridge.powerflow.compiled.start import branch_admittances, given
 
-# The table of results, and the first of the columns that the lanes fill.
-Columns = tuple[Floats, int]
-
-
-@step
-def put(grid: Grid, out: Columns, quantity: int, row: int, value: a.Lanes) -> None:
-    table, first = out
-    store_at(table, (grid.output_starts[quantity] + row) * table.shape[1] + first, value)
+# The table of results, the first of the columns that the lanes fill, and the lanes that are solved.
+Columns = tuple[Floats, int, int]
+_ROWS_AHEAD = 12
 
 
 @step
-def report_voltages(grid: Grid, work: Scratch, out: Columns) -> None:
-    for bus in range(len(grid.buses)):
-        real, imaginary = a.load_pair(work.voltage, bus)
-        put(grid, out, m.OUT_VM, bus, absolute(load(work.magnitude, bus)))
-        put(grid, out, m.OUT_RE, bus, real)
-        put(grid, out, m.OUT_IM, bus, imaginary)
+def put(out: Columns, row: int, value: Lanes) -> None:
+    table, first, solved = out
+    # A column's cells lie too far apart for the processor to fetch them ahead by itself.
+    ahead = (row + _ROWS_AHEAD) * table.shape[1] + first
+    prefetch(table, ahead + WIDTH // 2 - 1)
+    prefetch(table, ahead + WIDTH - 1)
+    store_at(table, row * table.shape[1] + first, select(solved, value, math.nan))
 
 
 @step
-def report_generation(grid: Grid, work: Scratch, out: Columns) -> None:
+def report_voltages(grid: Grid, inputs: Table, voltages: Table, out: Columns) -> None:
+    for bus in grid.reported_buses:
+        voltage, vg = a.load_pair(voltages, bus.bus), grid.buses[bus.bus].vg
+        # A setpoint is reported as given, since it may lie exactly on a limit.
+        vm = sqrt(a.squared_size(voltage)) if vg == FIXED else absolute(load(inputs, vg))
+        put(out, bus.vm, vm)
+        put(out, bus.v_real, voltage[0])
+        put(out, bus.v_imag, voltage[1])
+
+
+@step
+def report_generation(grid: Grid, inputs: Table, work: Work, out: Columns) -> None:
     """A generator that holds a voltage gets its bus's whole Q, to be shared out afterwards."""
-    for k in range(len(grid.gens)):
-        row, bus = grid.gens[k, 0], grid.gens[k, 1]
-        p, q = given(grid, work, m.IN_PG, row), given(grid, work, m.IN_QG, row)
-        injection = a.load_pair(work.injection, bus)
-        if grid.gens[k, 2]:
-            p += (injection[0] - a.load_pair(work.scheduled, bus)[0]) * grid.base_mva
-        if grid.gens[k, 3]:
-            q = injection[1] * grid.base_mva + given(grid, work, m.IN_QD, bus)
-        put(grid, out, m.OUT_PG, row, p)
-        put(grid, out, m.OUT_QG, row, q)
+    for gen in grid.gens:
+        p, q = load(inputs, gen.pg), load(inputs, gen.qg)
+        injection = a.load_pair(work.injection, gen.bus)
+        if gen.is_slack:
+            p = p + (injection[0] - a.load_pair(work.scheduled, gen.bus)[0]) * grid.base_mva
+        if gen.regulates:
+            q = injection[1] * grid.base_mva + load(inputs, gen.qd)
+        put(out, gen.solved_pg, p)
+        put(out, gen.solved_qg, q)
+
+
+@step
+def corner(branch: Record, admittances: Table, position: int, fixed: complex) -> a.Pair:
+    if branch.place == FIXED:
+        return a.pair_as_in(admittances, (fixed.real, fixed.imag))
+    return a.load_pair(admittances, branch.place + position)
 
 
 @step
 def power_in(voltage: a.Pair, own: a.Pair, mutual: a.Pair, other_voltage: a.Pair) -> a.Pair:
-    current = a.plus(a.times(own, voltage), a.times(mutual, other_voltage))
-    return a.times_conjugate(voltage, current)
+    return a.times_conjugate(voltage, a.plus_times(a.times(own, voltage), mutual, other_voltage))
 
 
 @step
-def report_branches(grid: Grid, work: Scratch, out: Columns) -> None:
-    for k in range(len(grid.branches)):
-        row = grid.branches[k, 0]
-        start = a.load_pair(work.voltage, grid.branches[k, 1])
-        end = a.load_pair(work.voltage, grid.branches[k, 2])
-        ff, ft, tf, tt = branch_admittances(work, k, load(work.inverse_ratio, k))
+def report_branches(grid: Grid, admittances: Table, voltages: Table, out: Columns) -> None:
+    for branch in grid.branches:
+        start, end = a.load_pair(voltages, branch.start), a.load_pair(voltages, branch.end)
+        ff, ft = (
+            corner(branch, admittances, 0, branch.ff),
+            corner(branch, admittances, 1, branch.ft),
+        )
+        tf, tt = (
+            corner(branch, admittances, 2, branch.tf),
+            corner(branch, admittances, 3, branch.tt),
+        )
         from_end = a.scaled(power_in(start, ff, ft, end), grid.base_mva)
         to_end = a.scaled(power_in(end, tt, tf, start), grid.base_mva)
-        put(grid, out, m.OUT_PF, row, from_end[0])
-        put(grid, out, m.OUT_QF, row, from_end[1])
-        put(grid, out, m.OUT_PT, row, to_end[0])
-        put(grid, out, m.OUT_QT, row, to_end[1])
+        put(out, branch.pf, from_end[0])
+        put(out, branch.qf, from_end[1])
+        put(out, branch.pt, to_end[0])
+        put(out, branch.qt, to_end[1])
         one, other = a.squared_size(from_end), a.squared_size(to_end)
-        put(grid, out, m.OUT_MVA, row, sqrt(select(below(one, other), other, one)))
+        put(out, branch.mva, sqrt(select(below(one, other), other, one)))
 
 
 @step
-def write_results(grid: Grid, work: Scratch, out: Columns) -> None:
-    report_voltages(grid, work, out)
-    report_generation(grid, work, out)
-    report_branches(grid, work, out)
+def write_results(grid: Grid, inputs: Table, work: Work, out: Columns) -> None:
+    report_voltages(grid, inputs, work.voltage, out)
+    report_generation(grid, inputs, work, out)
+    report_branches(grid, work.admittances, work.voltage, out)
+    for row in grid.idle_rows:
+        put(out, row, 0.0)

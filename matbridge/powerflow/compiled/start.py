@@ -2,152 +2,116 @@
 
 import math
 
-from matbridge.arrays import Floats
+from matbridge.arrays import Floats, Ints
 from matbridge.powerflow.compiled import algebra as a
-from matbridge.powerflow.compiled.kernel_data import (
-    IN_BS,
-    IN_GS,
-    IN_PD,
-    IN_PG,
-    IN_QD,
-    IN_QG,
-    IN_R,
-    IN_SHIFT,
-    IN_STATUS,
-    IN_TAP,
-    IN_VG,
-    IN_X,
-    Grid,
-    Scratch,
-)
+from matbridge.powerflow.compiled.elimination import Record, Records
+from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
     WIDTH,
+    Table,
+    as_in,
     equal,
     load,
     select,
-    spread,
     step,
-    store,
     unsigned,
 )
 
 
 @step
-def given(grid: Grid, work: Scratch, quantity: int, row: int) -> a.Lanes:
-    return load(work.inputs, grid.input_starts[quantity] + row)
+def read_candidates(slot_rows: Ints, inputs: Table, values: Floats, first: int) -> None:
+    """Spare lanes repeat the last candidate."""
+    for slot, row in enumerate(slot_rows):
+        for lane in range(WIDTH):
+            inputs[unsigned(row), lane] = values[unsigned(min(first + lane, len(values) - 1)), slot]
 
 
 @step
-def open_lanes(grid: Grid, work: Scratch, row: int) -> int:
-    return equal(given(grid, work, IN_STATUS, row), 0.0)
+def find_islands(grid: Grid, inputs: Table, fed: Ints) -> int:
+    """The lanes in which a zone has no path of closed switches to a reference.
 
-
-@step
-def find_islands(grid: Grid, work: Scratch) -> int:
-    """The lanes in which a zone has no path of closed switches to a reference."""
-    for zone in range(len(work.fed)):
-        work.fed[zone] = 0
-    work.fed[grid.fed_zone] = spreading = ALL_LANES
+    `fed` gets, for each zone, the lanes in which it has one.
+    """
+    for zone in range(len(fed)):
+        fed[zone] = ALL_LANES if zone == grid.fed_zone else 0
+    spreading = ALL_LANES
     while spreading:
         spreading = 0
-        for k in range(len(grid.switches)):
-            one, other = unsigned(grid.switches[k, 1]), unsigned(grid.switches[k, 2])
-            newly = (work.fed[one] ^ work.fed[other]) & ~open_lanes(grid, work, grid.switches[k, 0])
-            work.fed[one] |= newly
-            work.fed[other] |= newly
+        for switch in grid.switches:
+            closed = ~equal(load(inputs, switch.status), 0.0)
+            newly = (fed[switch.one] ^ fed[switch.other]) & closed
+            fed[switch.one] |= newly
+            fed[switch.other] |= newly
             spreading |= newly
     whole = ALL_LANES
-    for zone in range(len(work.fed)):
-        whole &= work.fed[zone]
+    for lanes in fed:
+        whole &= lanes
     return ALL_LANES & ~whole
 
 
 @step
-def store_unless(lanes: int, table: Floats, index: int, pair: a.Pair) -> None:
-    a.store_pair(table, index, (select(lanes, 0.0, pair[0]), select(lanes, 0.0, pair[1])))
+def pi_model(branch: Record, inputs: Table) -> tuple[a.Pair, ...]:
+    """y_ff, y_ft, y_tf and y_tt, as makeYbus has them."""
+    status, ratio = load(inputs, branch.status), load(inputs, branch.ratio)
+    conjugate = (load(inputs, branch.r), -load(inputs, branch.x))
+    series = a.scaled(conjugate, status / a.squared_size(conjugate))
+    ff = tt = (series[0], series[1] + status * (0.5 * branch.b))
+    ft = tf = (-series[0], -series[1])
+    # Each test only skips a product with exactly 1.
+    if equal(ratio, 0.0) != ALL_LANES:
+        inverse = select(equal(ratio, 0.0), 1.0, 1.0 / ratio)
+        ff = a.scaled(tt, inverse * inverse)
+        ft = tf = a.scaled(ft, inverse)
+    if equal(load(inputs, branch.shift), 0.0) != ALL_LANES:
+        shift = a.direction(load(inputs, branch.shift) * (math.pi / 180))
+        ft, tf = a.times(ft, shift), a.times_conjugate(tf, shift)
+    return ff, ft, tf, tt
 
 
 @step
-def model_branches(grid: Grid, work: Scratch) -> None:
-    for k in grid.varied_branches:
-        row = grid.branches[k, 0]
-        status, opened = given(grid, work, IN_STATUS, row), open_lanes(grid, work, row)
-        conjugate = (given(grid, work, IN_R, row), -given(grid, work, IN_X, row))
-        series = a.scaled(conjugate, status / a.squared_size(conjugate))
-        shift = a.direction(given(grid, work, IN_SHIFT, row) * (math.pi / 180))
-        tt = (series[0], series[1] + status * (0.5 * grid.charging[k]))
-        mutual = (-series[0], -series[1])
-        store_unless(opened, work.pi_models, 3 * k, tt)
-        store_unless(opened, work.pi_models, 3 * k + 1, a.times(mutual, shift))
-        store_unless(opened, work.pi_models, 3 * k + 2, a.times_conjugate(mutual, shift))
+def build_ybus(grid: Grid, inputs: Table, admittances: Table) -> None:
+    for k, branch in enumerate(grid.varied_branches):
+        opened = equal(load(inputs, branch.status), 0.0)  # its numbers may be anything
+        for corner, y in enumerate(pi_model(branch, inputs)):
+            closed = (select(opened, 0.0, y[0]), select(opened, 0.0, y[1]))
+            a.store_pair(admittances, 4 * k + corner, closed)
+    for shunt in grid.varied_shunts:
+        y = (load(inputs, shunt.gs), load(inputs, shunt.bs))
+        a.store_pair(admittances, shunt.place, a.scaled(y, 1 / grid.base_mva))
+    for entry in grid.sums:
+        y = a.pair_as_in(admittances, (entry.fixed.real, entry.fixed.imag))
+        for k in range(entry.first_summand, entry.end_summand):
+            y = a.plus(y, a.load_pair(admittances, grid.summands[unsigned(k)].place))
+        a.store_pair(admittances, entry.place, y)
 
 
 @step
-def branch_admittances(work: Scratch, k: int, inverse_ratio: a.Lanes) -> tuple[a.Pair, ...]:
-    """y_ff, y_ft, y_tf and y_tt of the k-th of `Grid.branches`."""
-    tt = a.load_pair(work.pi_models, 3 * k)
-    ft = a.scaled(a.load_pair(work.pi_models, 3 * k + 1), inverse_ratio)
-    tf = a.scaled(a.load_pair(work.pi_models, 3 * k + 2), inverse_ratio)
-    return a.scaled(tt, inverse_ratio * inverse_ratio), ft, tf, tt
+def schedule_powers(grid: Grid, inputs: Table, scheduled: Table) -> None:
+    for bus in grid.varied_loads:
+        demand = (load(inputs, bus.pd), load(inputs, bus.qd))
+        a.store_pair(scheduled, bus.bus, a.scaled(demand, -1 / grid.base_mva))
+    for gen in grid.gens:
+        output = (load(inputs, gen.pg), load(inputs, gen.qg))
+        a.add_to_pair(scheduled, gen.bus, a.scaled(output, 1 / grid.base_mva))
 
 
 @step
-def read_candidates(grid: Grid, work: Scratch, values: Floats, first: int) -> None:
-    for lane in range(WIDTH):
-        for slot in range(len(grid.slot_rows)):
-            work.inputs[unsigned(grid.slot_rows[slot]), lane] = values[unsigned(first + lane), slot]
+def copy_network(grid: Grid, source: Work, target: Work) -> None:
+    for place in grid.entry_places:
+        a.store_pair(target.admittances, place, a.load_pair(source.admittances, place))
+    for bus in grid.varied_loads:
+        a.store_pair(target.scheduled, bus.bus, a.load_pair(source.scheduled, bus.bus))
 
 
 @step
-def build_ybus(grid: Grid, work: Scratch) -> None:
-    per_unit = 1 / grid.base_mva
-    for row in range(len(work.ybus)):
-        store(work.ybus, row, 0.0)
-    for bus in range(len(grid.buses)):
-        shunt = (given(grid, work, IN_GS, bus), given(grid, work, IN_BS, bus))
-        a.store_pair(work.ybus, grid.buses[bus, 1], a.scaled(shunt, per_unit))
-    for k in range(len(grid.branches)):
-        tap = given(grid, work, IN_TAP, grid.branches[k, 0])
-        inverse_ratio = select(
-            equal(tap, 0.0) | open_lanes(grid, work, grid.branches[k, 0]), 1.0, 1.0 / tap
-        )
-        store(work.inverse_ratio, k, inverse_ratio)
-        ff, ft, tf, tt = branch_admittances(work, k, inverse_ratio)
-        a.add_to_pair(work.ybus, grid.branches[k, 3], ff)
-        a.add_to_pair(work.ybus, grid.branches[k, 4], ft)
-        a.add_to_pair(work.ybus, grid.branches[k, 5], tf)
-        a.add_to_pair(work.ybus, grid.branches[k, 6], tt)
+def starting_voltage(bus: Record, inputs: Table) -> a.Pair:
+    """The voltage stored in the case, with Vg at a controlled bus: where runpf starts."""
+    magnitude = as_in(inputs, bus.stored_magnitude) if bus.vg == FIXED else load(inputs, bus.vg)
+    return a.scaled((bus.stored_direction.real, bus.stored_direction.imag), magnitude)
 
 
 @step
-def schedule_powers(grid: Grid, work: Scratch) -> None:
-    per_unit = 1 / grid.base_mva
-    for bus in range(len(grid.buses)):
-        demand = (given(grid, work, IN_PD, bus), given(grid, work, IN_QD, bus))
-        a.store_pair(work.scheduled, bus, a.scaled(demand, -per_unit))
-    for k in range(len(grid.gens)):
-        row = grid.gens[k, 0]
-        output = (given(grid, work, IN_PG, row), given(grid, work, IN_QG, row))
-        a.add_to_pair(work.scheduled, grid.gens[k, 1], a.scaled(output, per_unit))
-
-
-@step
-def start_voltages(grid: Grid, work: Scratch) -> None:
-    """The voltages stored in the case, with Vg at controlled buses: where MATPOWER starts."""
-    for bus in range(len(grid.buses)):
-        setter = grid.buses[bus, 2]
-        stored = spread(grid.bus_data[bus, 0])
-        magnitude = stored if setter < 0 else given(grid, work, IN_VG, setter)
-        store(work.magnitude, bus, magnitude)
-        direction = (grid.bus_data[bus, 1], grid.bus_data[bus, 2])
-        a.store_pair(work.voltage, bus, a.scaled(direction, magnitude))
-
-
-@step
-def set_up(grid: Grid, work: Scratch, values: Floats, first: int) -> None:
-    read_candidates(grid, work, values, first)
-    model_branches(grid, work)
-    build_ybus(grid, work)
-    schedule_powers(grid, work)
-    start_voltages(grid, work)
+def start_voltages(buses: Records, inputs: Table, voltage: Table) -> None:
+    for row, bus in enumerate(buses):
+        a.store_pair(voltage, row, starting_voltage(bus, inputs))

@@ -30,7 +30,7 @@ class ScipyEngine:
     def __init__(self, options: NewtonOptions) -> None:
         self.options = options
 
-    def prepare(self, case: Case, slots: Sequence[Slot]) -> Solver:
+    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
         if self.options.q_limits:
             plain = lambda variant, cells: _Solver(variant, cells, self.options)  # noqa: E731
             return with_q_limits(plain, case, slots, worst_first=self.options.q_limits == 2)
