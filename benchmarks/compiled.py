@@ -1,27 +1,45 @@
 """The numba engine against lightsim2grid's fastest route, at a batch of 100."""
 
 import warnings
+from functools import partial
 
 from lightsim import Batch
-from timing import best_times
+from processor_time import least_seconds
+from timing import formulation_of, uniform_points
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid.load import load_case
+from matbridge.powerflow.select import open_engine
 
 BATCH = 100
-ROUNDS = {"case_ieee30": 60, "case118": 15, "case300": 5, "case1354pegase": 2}
+SECONDS = {"case_ieee30": 2, "case118": 3, "case300": 6, "case1354pegase": 15}
 
 
 def main() -> None:
     warnings.filterwarnings("ignore", module="lightsim2grid")
-    print("case            numba µs  lightsim2grid µs   ratio  its fastest route")
-    for name, rounds in ROUNDS.items():
+    microseconds = 1e6 / BATCH
+    print("case            numba µs  smooth µs  lightsim2grid µs  ratio  its fastest route")
+    for name, seconds in SECONDS.items():
         batch = Batch.around(load_case(name, MatpowerSettings()), BATCH)
-        seconds = best_times({"numba": batch.on_numba(), **batch.on_lightsim()}, rounds, 5)
-        ours = seconds.pop("numba")
-        route = min(seconds, key=seconds.__getitem__)
-        each = [value / BATCH * 1e6 for value in (ours, seconds[route])]
-        print(f"{name:15} {each[0]:8.2f} {each[1]:17.1f} {each[1] / each[0]:7.1f}  {route}")
+        routes = batch.on_lightsim()
+        heat = least_seconds(routes, seconds / 2)
+        finalists = {route: routes[route] for route in sorted(heat, key=heat.__getitem__)[:3]}
+        ours = {"numba": batch.on_numba(), "smooth": batch.on_numba(smooth=True)}
+        best = least_seconds(ours | finalists, seconds)
+        route = min(finalists, key=best.__getitem__)
+        plain, smooth, theirs = (best[key] * microseconds for key in (*ours, route))
+        print(
+            f"{name:15} {plain:8.2f} {smooth:10.2f} {theirs:17.1f} {theirs / plain:6.1f}  {route}"
+        )
+
+    paper, engine = formulation_of("castanon2024", 20), open_engine("numba", MatpowerSettings())
+    values = paper.controls.inputs(uniform_points(paper, BATCH))
+    solvers = {
+        name: partial(engine.prepare(paper.case, paper.controls.slots, smooth=smooth), values)
+        for name, smooth in (("numba", False), ("smooth", True))
+    }
+    plain, smooth = (best * microseconds for best in least_seconds(solvers, 2).values())
+    print(f"{'castanon2024':15} {plain:8.2f} {smooth:10.2f}")
 
 
 if __name__ == "__main__":

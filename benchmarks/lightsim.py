@@ -39,10 +39,10 @@ class Batch:
         shift = rng.uniform(-0.01, 0.01, (count, len(case.bus)))[:, Topology(case).gen_bus]
         return cls(case, pg, case.gen[:, c.VG] + shift)
 
-    def on_numba(self) -> Callable[[], Floats]:
+    def on_numba(self, smooth: bool = False) -> Callable[[], Floats]:
         rows = range(len(self.case.gen))
         slots = [Slot(name, row) for name in ("pg", "vg") for row in rows]
-        solve = open_engine("numba", MatpowerSettings()).prepare(self.case, slots)
+        solve = open_engine("numba", MatpowerSettings()).prepare(self.case, slots, smooth=smooth)
         values = np.hstack([self.pg, self.vg])
         return lambda: solve(values)["vm"].T
 
