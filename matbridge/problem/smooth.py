@@ -1,5 +1,6 @@
 """A solved batch as smooth functions, for methods that use gradients."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -26,7 +27,8 @@ class SmoothView:
         self.terms = formulation.sums[0] if formulation.sums else []
         self.limits, self.tolerance = formulation.limits, tolerance
         gaps: dict[int, list[Interval]] = {}
-        for part in [*(limit.gaps for limit in self.limits), *(t.jumps for _, t in self.terms)]:
+        zones = [_tolerated(limit.gaps, formulation, tolerance) for limit in self.limits]
+        for part in [*zones, *(term.jumps for _, term in self.terms)]:
             for row, intervals in part.items():
                 gaps[row] = _merged([*gaps.get(row, ()), *intervals])
         self._gapped_rows, controls = list(gaps), formulation.controls
@@ -120,6 +122,18 @@ def _taken(solved: Solved, points: Floats, sources: Ints) -> Solved:
     outcomes = (flows.converged[chosen], flows.iterations[chosen], flows.islanded[chosen])
     taken = Flows(flows.layout, flows.table.take(chosen, axis=1), *outcomes)
     return Solved(points, solved.inputs[chosen], taken, solved.hours)
+
+
+def _tolerated(
+    gaps: Mapping[int, list[Interval]], formulation: Formulation, tolerance: float
+) -> dict[int, list[Interval]]:
+    """Less the tolerance, except for a controlled unit, which is always moved out of its gaps."""
+    narrower = {}
+    for row, intervals in gaps.items():
+        controlled = formulation.controls.setting(Slot("pg", row)) is not None
+        depth = 0 if controlled else tolerance * formulation.case.base_mva
+        narrower[row] = [(a + depth, b - depth) for a, b in intervals if b - a > 2 * depth]
+    return narrower
 
 
 def _merged(intervals: list[Interval]) -> list[Interval]:

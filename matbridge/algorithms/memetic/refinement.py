@@ -9,6 +9,7 @@ from matbridge.algorithms.memetic.curvature import Curvature
 from matbridge.algorithms.memetic.local_solve import LocalSolve, Optimum
 from matbridge.algorithms.memetic.region import Region
 from matbridge.algorithms.memetic.rounding import rounded
+from matbridge.algorithms.memetic.sample import Sample
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
 from matbridge.landscape import Interval
@@ -73,18 +74,21 @@ class Refinement:
         sample, _, curvature = found
         if to_beat < np.inf and (sample.cost >= to_beat or sample.shortfall > 1e-6):
             return None
+        parts = self._sides(sample, region)
+        if not parts and len(loose):
+            parts = [region.holding(loose, rounded(found, region)[loose])]
+        if not parts:
+            return self.submit(sample.point)._replace(curvature=curvature)
+        best = None
         try:
-            best = None
-            for part in (
-                parts := self._sides(found, region) or self._rounded(found, region, loose)
-            ):
+            for part in parts:
                 other = self.descend(sample.point, part, to_beat, curvature)
                 if other and (best is None or other.fitness < best.fitness):
                     best, to_beat = other, min(to_beat, other.cost)
         except BudgetSpent:
             self.submit(sample.point)
             raise
-        return best if parts else self.submit(sample.point)._replace(curvature=curvature)
+        return best
 
     def submit(self, point: Floats) -> Solution:
         self.search.require(1)
@@ -104,17 +108,14 @@ class Refinement:
         self.search.note_if_due()
         return found
 
-    def _sides(self, found: Optimum, region: Region) -> list[Region]:
-        """Of the first gap that the optimum lies in, the nearer one first."""
-        for row, (quantity, value) in enumerate(zip(self.gapped, found.sample.gapped, strict=True)):
+    def _sides(self, sample: Sample, region: Region) -> list[Region]:
+        """Of the first gap that the sample lies in, the nearer one first."""
+        for row, (quantity, value) in enumerate(zip(self.gapped, sample.gapped, strict=True)):
             for low, high in quantity.gaps:
-                if low < value < high and not found.sample.shortfall:
+                if low < value < high and not sample.shortfall:
                     sides = _between([(low, high)])[:: 1 if value < (low + high) / 2 else -1]
                     return [part for side in sides if (part := region.narrowed(row, *side))]
         return []
-
-    def _rounded(self, found: Optimum, region: Region, loose: Ints) -> list[Region]:
-        return [region.holding(loose, rounded(found, region)[loose])] if len(loose) else []
 
 
 def _between(gaps: list[Interval]) -> list[Interval]:
