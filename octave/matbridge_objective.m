@@ -124,7 +124,7 @@ function depth = depths(mpc)
     % For each bus, the fewest closed branches that lead to it from a slack.
     BR_STATUS = 11;
     role = roles(mpc);
-    [~, ends] = ismember(mpc.branch(mpc.branch(:, BR_STATUS) ~= 0, 1:2), mpc.bus(:, 1));
+    ends = bus_rows(mpc.branch(mpc.branch(:, BR_STATUS) ~= 0, 1:2), mpc);
     ends = ends(role.bus_on(ends(:, 1)) & role.bus_on(ends(:, 2)), :);
     count = size(mpc.bus, 1);
     links = sparse(ends(:), [ends(:, 2); ends(:, 1)], 1, count, count);
@@ -158,7 +158,15 @@ function mpc = with_controls(x, problem, state)
     for change = state.changes'
         tables{change(1)}(change(2), change(3)) = change(4);
     end
-    for edit = problem.edits{state.hour}'
+    % Edits that set a fixed cell come first, and are made a table at a time.
+    edits = problem.edits{state.hour};
+    fixed = cumprod(edits(:, 4) == 1 & ~edits(:, 7)) > 0;
+    for k = 1:3
+        own = edits(fixed & edits(:, 1) == k, :);
+        tables{k}(own(:, 2) + size(tables{k}, 1) * (own(:, 3) - 1)) = own(:, 5) .* ...
+            reshape(x(own(:, 6)), [], 1);
+    end
+    for edit = edits(~fixed, :)'
         row = edit(2);
         if edit(7) && edit(1) == 1
             row = find(tables{1}(:, 1) == x(edit(7)));
@@ -197,10 +205,11 @@ function role = roles(mpc)
     % What is in service, which buses are load buses, and which generators balance.
     [BUS_TYPE, GEN_STATUS, PV, REF, ISOLATED] = deal(2, 8, 2, 3, 4);
     kind = mpc.bus(:, BUS_TYPE);
-    [~, gen_bus] = ismember(mpc.gen(:, 1), mpc.bus(:, 1));
+    gen_bus = bus_rows(mpc.gen(:, 1), mpc);
     role.bus_on = kind ~= ISOLATED;
     role.gen_on = mpc.gen(:, GEN_STATUS) > 0 & role.bus_on(gen_bus);
-    generating = ismember((1:numel(kind))', gen_bus(role.gen_on));
+    generating = false(size(kind));
+    generating(gen_bus(role.gen_on)) = true;
     role.load = role.bus_on & ~(generating & (kind == PV | kind == REF));
     role.gen_bus = gen_bus;
     references = find(generating & kind == REF);
@@ -208,6 +217,11 @@ function role = roles(mpc)
         references = find(generating & kind == PV, 1);
     end
     role.slack = arrayfun(@(bus) find(role.gen_on & gen_bus == bus, 1), references);
+end
+
+function rows = bus_rows(numbers, mpc)
+    row_of = sparse(mpc.bus(:, 1), 1, 1:size(mpc.bus, 1));
+    rows = reshape(full(row_of(numbers)), size(numbers));
 end
 
 %% Terms
@@ -272,7 +286,7 @@ function value = least_vsi(solved)
     [BR_R, BR_X, BR_STATUS, PF, QF, PT, QT, VM] = deal(3, 4, 11, 14, 15, 16, 17, 8);
     depth = depths(solved);
     branch = solved.branch(solved.branch(:, BR_STATUS) ~= 0, :);
-    [~, ends] = ismember(branch(:, 1:2), solved.bus(:, 1));
+    ends = bus_rows(branch(:, 1:2), solved);
     backwards = depth(ends(:, 1)) > depth(ends(:, 2));
     ends(backwards, 1) = ends(backwards, 2);
     branch(backwards, [PT, QT]) = branch(backwards, [PF, QF]);
@@ -404,8 +418,8 @@ end
 function rows = angle_rows(solved, role, problem)
     [VA, BR_STATUS, ANGMIN, ANGMAX] = deal(9, 11, 12, 13);
     branch = solved.branch;
-    [~, from] = ismember(branch(:, 1), solved.bus(:, 1));
-    [~, to] = ismember(branch(:, 2), solved.bus(:, 1));
+    from = bus_rows(branch(:, 1), solved);
+    to = bus_rows(branch(:, 2), solved);
     limited = branch(:, BR_STATUS) & role.bus_on(from) & role.bus_on(to) & ...
               (branch(:, ANGMIN) | branch(:, ANGMAX));
     across = mod(solved.bus(from(limited), VA) - solved.bus(to(limited), VA) + 180, 360) - 180;

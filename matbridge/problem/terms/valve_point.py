@@ -15,6 +15,11 @@ from matbridge.problem.solved import Solved
 from matbridge.problem.terms.fuel import Fuel
 from matbridge.problem.terms.term import Pieces, coefficients, matlab_rows
 
+# π in two parts, of which the first has so few bits that its multiples are exact.
+_PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10
+# The sine's series by falling power. Up to a quarter turn, the rest is below the last bit.
+_SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+
 
 class ValvePoint(Model):
     """Adds |d sin(e (Pmin − P))| in $/h."""
@@ -58,9 +63,16 @@ class RippledFuel(Fuel):
 
 
 def _add_ripple(table: Floats, hours: int, valves: Floats, weight: float, totals: Floats) -> None:
+    """With a sine of its own, because the library's takes one candidate at a time."""
     for v in range(len(valves)):
         row, d, e, lowest = int(valves[v, 0]), valves[v, 1], valves[v, 2], valves[v, 3]
         for hour in range(hours):
             outputs = table[row, hour * len(totals) :]
             for k in range(len(totals)):
-                totals[k] += weight * abs(d * math.sin(e * (lowest - outputs[k])))
+                angle = e * (lowest - outputs[k])
+                half_turns = np.rint(angle * (1 / math.pi))
+                angle = angle - half_turns * _PI_HEAD - half_turns * _PI_TAIL
+                series = 0.0
+                for coefficient in _SERIES:
+                    series = series * (angle * angle) + coefficient
+                totals[k] += weight * abs(d * (angle * series))

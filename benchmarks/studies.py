@@ -1,0 +1,87 @@
+"""Outages, hours, siting and switches against a plain problem on the same case, per power flow.
+
+Each scores batches of 100 candidates on the numba engine: uniform ones, as a search begins with,
+and those that `dea` tries in its thirtieth generation.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from timing import best_times, uniform_points
+
+from matbridge.algorithms.compiled_steps import CompiledSteps
+from matbridge.algorithms.paper.de import Dea
+from matbridge.algorithms.search import Budget, Search
+from matbridge.arrays import Floats
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.landscape import Scores
+from matbridge.powerflow.compiled.caching import compiled
+from matbridge.powerflow.select import open_engine
+from matbridge.problem.judge import Judge
+from matbridge.problem.reader import ProblemSource, problem_document, read_problem
+
+PLAIN_FEEDER = {
+    "case": "case33bw",
+    "controls": [{"kind": "qc", "buses": [8, 14, 18, 24, 30], "bounds": [0, 0.6]}],
+    "objectives": {"loss": "loss"},
+}
+STUDIES: dict[str, ProblemSource] = {
+    "ieee30-secure": "ieee30",
+    "ieee30-day": "ieee30",
+    "siting33": PLAIN_FEEDER,
+    "reconfiguration33": PLAIN_FEEDER,
+}
+BATCH = 100
+
+
+class Watched(Judge):
+    last: Floats
+
+    def score(self, points: Floats) -> Scores:
+        self.last = points.copy()
+        return super().score(points)
+
+
+def batches(problem: ProblemSource) -> tuple[Judge, dict[str, Floats]]:
+    settings = MatpowerSettings()
+    definition = read_problem(problem_document(problem), settings)
+    formulation = definition.formulate(list(definition.spec.objectives)[:1], 1)
+    engine = open_engine("numba", settings)
+    watched = Watched(formulation, engine)
+    streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
+    Dea().run(Search(watched, Budget(10, 30, None), streams, steps=CompiledSteps(compiled)))
+    points = {"uniform": uniform_points(formulation, BATCH), "searched": watched.last}
+    return Judge(formulation, engine), points
+
+
+def calls(judge: Judge, points: Floats) -> dict[str, Callable[[], object]]:
+    """Scoring, and the engine's part of it."""
+    parts = np.split(judge.repaired(points), range(judge.batch, len(points), judge.batch))
+    inputs = [judge.controls.inputs(part) for part in parts]
+    return {
+        "whole": lambda: judge.score(points),
+        "engine": lambda: [judge.solve_inputs(part) for part in inputs],
+    }
+
+
+def main() -> None:
+    np.empty(30 * 2**20, dtype=np.uint8)  # as in a run, so that the allocator keeps its pages
+    print("problem            candidates  µs per flow  in the engine   plain  in the engine  ratio")
+    for name, plain in STUDIES.items():
+        sides = [batches(name), batches(plain)]
+        for kind in ("uniform", "searched"):
+            rivals = {
+                f"{side} {part}": call
+                for side, (judge, points) in enumerate(sides)
+                for part, call in calls(judge, points[kind]).items()
+            }
+            flows = np.repeat([BATCH * judge.flows_per_candidate for judge, _ in sides], 2)
+            each = np.array(list(best_times(rivals, 20, 5).values())) / flows * 1e6
+            print(
+                f"{name:18} {kind:10} {each[0]:12.2f} {each[1]:14.2f} {each[2]:7.2f} "
+                f"{each[3]:14.2f} {each[0] / each[2]:6.2f}"
+            )
+
+
+if __name__ == "__main__":
+    main()

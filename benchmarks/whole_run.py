@@ -1,0 +1,83 @@
+"""`matbridge run` from start to end, per evaluation, against a loop of lightsim2grid's `ac_pf`.
+
+The run is 100 trials each of PSO and DEA on f1 and f2, on one worker, with start-up, storing and
+MATPOWER's verification. The loop runs before and after it, and solves the case as it stands from
+the case's own voltages.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from lightsim2grid.network import init_from_matpower
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.grid import columns as c
+from matbridge.grid.load import load_case
+
+EXPERIMENT = {
+    "problem": "castanon2024-as-run",
+    "objectives": ["f1", "f2"],
+    "scenarios": 20,
+    "algorithms": ["pso", "dea"],
+    "population": 100,
+    "generations": 500,
+    "trials": 100,
+    "engine": "numba",
+}
+TOLERANCE_PU = 1e-8
+RIVAL_CALLS = 40_000
+
+
+def clocks() -> np.ndarray:
+    """Seconds on the wall, and of the processor in this process and those that have ended."""
+    return np.array([time.perf_counter(), sum(psutil.Process().cpu_times()[:4])])
+
+
+def per_flow_of_lightsim() -> np.ndarray:
+    case = load_case("case_ieee30", MatpowerSettings())
+    grid, bus = init_from_matpower(case.as_mpc()), case.bus
+    voltages = np.ones(grid.total_bus(), dtype=complex)
+    voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
+    start = clocks()
+    for _ in range(RIVAL_CALLS):
+        solved = grid.ac_pf(voltages, 30, TOLERANCE_PU * case.base_mva)  # its tolerance is in MVA
+    if not len(solved):
+        raise SystemExit("lightsim2grid did not converge.")
+    return (clocks() - start) / RIVAL_CALLS
+
+
+def timed_run(keys: dict[str, object]) -> tuple[np.ndarray, int]:
+    """The seconds, and the evaluations."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.yaml").write_text(json.dumps(keys))
+        command = [sys.executable, "-m", "matbridge", "run", "study.yaml", "--workers=1"]
+        start = clocks()
+        subprocess.run([*command, "--out=out"], cwd=folder, check=True, capture_output=True)
+        seconds, trials = clocks() - start, pd.read_csv(Path(folder, "out", "trials.csv"))
+    if trials["matpower_cost"].isna().any():
+        raise SystemExit("MATPOWER did not verify every trial.")
+    return seconds, trials["evaluations"].sum()
+
+
+def main() -> None:
+    timed_run(EXPERIMENT | {"generations": 1, "trials": 2})  # compiles, if that is still to do
+    before = per_flow_of_lightsim()
+    seconds, evaluations = timed_run(EXPERIMENT)
+    theirs, ours = (before + per_flow_of_lightsim()) / 2, seconds / evaluations
+    print(f"{evaluations:,} evaluations\nclock      run, s  µs each  ac_pf, µs  ratio")
+    for k, clock in enumerate(("wall", "processor")):
+        print(
+            f"{clock:9} {seconds[k]:7.1f} {ours[k] * 1e6:8.2f} {theirs[k] * 1e6:10.1f} "
+            f"{theirs[k] / ours[k]:6.1f}"
+        )
+
+
+if __name__ == "__main__":
+    main()
