@@ -43,7 +43,13 @@ class Search:
         streams: Sequence[np.random.Generator],
         on_progress: Callable[[float], None] = lambda _: None,
         steps: Steps | None = None,
+        referee: Landscape | None = None,
     ) -> None:
+        """A `referee` is the same landscape of one objective, right to more digits.
+
+        It scores each generation's best again, and `records` hold only what it has scored. So no
+        result owes its success to the last digits of the quicker landscape.
+        """
         self.steps = steps or Steps()
         self._draw = self.steps.drawer(streams)
         self.landscape, self.budget, self.streams = landscape, budget, streams
@@ -59,7 +65,10 @@ class Search:
         self.bounds = self.lower[0], self.upper[0]
         count = len(landscape.objectives)
         self.records = [Record(k, self.trials, self.dimension, self.steps) for k in range(count)]
-        self.best = self.records[0]
+        self.best = (
+            Record(0, self.trials, self.dimension, self.steps) if referee else self.records[0]
+        )
+        self._referee, self._updated = referee, [self.best, *self.records[1:]]
         self.fronts: list[Floats] = []
         """Set by a search for trade-offs: for each trial, rows of costs and controls."""
         self.overspent = False
@@ -108,6 +117,8 @@ class Search:
             yield generation
 
     def note(self) -> None:
+        if self._referee:
+            self.records[0].update(self._referee.score(self.best.point.copy()))
         for record in self.records:
             record.note(self.spent)
         if self.budget.evaluations:
@@ -128,7 +139,7 @@ class Search:
             self._spent_by_all += flows
         else:
             scores = self._score_some(flat, wanted)
-        for record in self.records:
+        for record in self._updated:
             record.update(scores)
         return scores
 

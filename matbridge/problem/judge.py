@@ -1,5 +1,6 @@
 """The judge of candidates: it repairs, solves, sums, and decides success. It knows no kind."""
 
+import copy
 from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple
 
@@ -54,6 +55,7 @@ class Judge:
         self.lower, self.upper = controls.lower, controls.upper
         self.steps, self.choices = controls.steps, controls.choices
         self.flows_per_candidate = len(formulation.states)
+        self._engine = engine
         self._retrying = [limit for limit in limits if limit.may_retry]
         self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
         flows = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
@@ -74,6 +76,18 @@ class Judge:
             for weight, term in terms
         ]
         self._settle = compiled_loop(_settle_each) if compiles else _settle
+
+    def quicker(self) -> "Judge | None":
+        """A twin for searches that take no differences, if that is any quicker.
+
+        Its power flows meet the same tolerance, but are not polished beyond it. Scoring one of its
+        `Scores.points` again solves that very point, which a limit that retries would not.
+        """
+        if not self._engine.compiles or self._retrying:
+            return None
+        twin, case = copy.copy(self), self.formulation.case
+        twin.solve_inputs = self._engine.prepare(case, self.controls.slots, smooth=False)
+        return twin
 
     def solve(self, points: Floats) -> Solved:
         inputs = self._inputs(points)

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+import matbridge
 from matbridge.bridge.settings import MatpowerSettings
+from matbridge.experiment.storage.store import Store
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.judge import DIVERGED_PENALTY, Judge, Judging
 from matbridge.problem.reader import problem_document, read_problem
@@ -74,3 +76,14 @@ def test_a_flow_that_diverges_is_never_feasible(rules):
         assert scores.feasible.tolist() == [True, False]
         assert scores.penalty.tolist() == [0, DIVERGED_PENALTY]
         assert scores.fitness[0, 1] >= DIVERGED_PENALTY
+
+
+def test_a_stored_trial_is_what_evaluate_finds_to_the_last_digit(tmp_path):
+    keys = {"problem": "castanon2024-as-run", "objectives": "f2", "scenarios": 20, "trials": 4}
+    budget = {"population": 10, "generations": 20, "engine": "numba", "verify": False}
+    results = matbridge.run(keys | budget | {"algorithms": "deab"}, tmp_path, workers=1)
+    stored = Store(tmp_path).controls(("deab", "f2", 20))
+    problem = matbridge.load_problem("castanon2024-as-run", "f2", 20, engine="numba")
+    found = problem.evaluate([stored[trial] for trial in results.trials["trial"]])
+    assert found["cost"].tolist() == results.trials["cost"].tolist()
+    assert found["success"].tolist() == results.trials["success"].tolist()

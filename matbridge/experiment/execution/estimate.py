@@ -16,7 +16,7 @@ _LONG_SECONDS = 3600
 # No engine takes an hour over fewer candidates times buses than this.
 _SURELY_SHORT = 1_500_000
 # The algorithms' own work per control of a candidate, which only matters beside numba.
-_SECONDS_PER_CONTROL = 3e-8
+_SECONDS_PER_CONTROL = 1e-8
 _BYTES_PER_HISTORY_LINE = 9
 _BYTES_PER_CONTROL = 27
 _BYTES_PER_TRIAL = 900

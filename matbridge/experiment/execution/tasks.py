@@ -20,11 +20,12 @@ from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
 from matbridge.experiment.execution.idle_engines import borrowed_engine
-from matbridge.experiment.planning.plan import Plan
+from matbridge.experiment.planning.plan import Plan, trades_off
 from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
+from matbridge.problem.judge import Judge
 from matbridge.problem.judges import audited, judge_of
 from matbridge.problem.matlab_objective import judged_by_matpower
 
@@ -76,7 +77,10 @@ def _search(
     with borrowed_engine(plan.engine, plan.settings) as engine:
         judge = judge_of(plan.definition, unit.objectives, unit.scenario, engine, rules)
         streams = [trial_stream(plan.seed, unit, trial) for trial in unit.trials]
-        search = Search(judge, budget, streams, on_progress, _steps_beside(engine))
+        compares_only = algorithm.lockstep and not trades_off(algorithm)
+        quicker = judge.quicker() if compares_only and isinstance(judge, Judge) else None
+        steps, referee = _steps_beside(engine), judge if quicker else None
+        search = Search(quicker or judge, budget, streams, on_progress, steps, referee)
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}
         try:

@@ -97,6 +97,25 @@ def test_compiled_draws_are_those_of_the_streams_and_advance_them(kind):
     assert drawn == np.random.Generator(kind(8)).random(21).tolist()
 
 
+@pytest.mark.parametrize("name", SEVEN)
+def test_a_referee_has_the_last_word_and_changes_no_move(name):
+    class Stricter(Bowl):
+        def cost(self, points):
+            cost = super().cost(points)
+            return np.where(cost < 1e-3, 1, cost + 1e-9)
+
+    alone = searched(name, [1, 2], size=20, generations=60)
+    streams = [np.random.Generator(np.random.SFC64(seed)) for seed in (1, 2)]
+    refereed = Search(Bowl(), alone.budget, streams, referee=Stricter())
+    ALGORITHMS[name]().run(refereed)
+    assert np.array_equal(refereed.best.point, alone.best.point)
+    assert refereed.spent.tolist() == alone.spent.tolist()
+    (result,) = refereed.records
+    assert result.cost.tolist() == Stricter().cost(result.point).tolist()
+    for cost, history in zip(result.cost, alone.best.histories(), strict=True):
+        assert alone.best.cost.max() < 1e-3 < cost == history[history[:, 1] >= 1e-3, 1].min() + 1e-9
+
+
 def test_onlookers_choose_sources_by_their_fitness():
     fitness = np.tile([[1.0], [2], [3], [6], [3]], 4000)
     visited = _roulette(new_search(range(4000), size=5), fitness)
