@@ -63,8 +63,9 @@ def test_the_sentence_counts_what_was_checked_and_what_lies_on_a_limit():
         ROW | FAILED,
         ROW | {"matpower_violation_pu": None},
     ]
+    rows.insert(0, ROW | dict.fromkeys(BEYOND, 0.01))
     sentence = verdict(pd.DataFrame(rows), 0.01).sentence()
-    for words in ("4 of 5 solutions and agrees", "at most 2.0e-05", " 1 successes", "3.0e-07 p.u."):
+    for words in ("5 of 6 solutions and agrees", "at most 2.0e-05", " 1 successes", "3.0e-07 p.u."):
         assert words in sentence
     assert (
         "not verified" in verdict(pd.DataFrame(rows[-1:]).astype({BEYOND[1]: float}), 0).sentence()
