@@ -7,6 +7,7 @@ from matbridge.analysis.plain_files import write_files
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, settings_of
 from matbridge.api.results import Results
+from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
 from matbridge.errors import InputError, OctaveError, notice
 from matbridge.experiment.execution import cluster
 from matbridge.experiment.execution.estimate import Estimate, estimate
@@ -59,6 +60,9 @@ def run(
         [40, 40]
     """
     resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
+    for label, algorithm in resolved.algorithms.items():
+        if algorithm.needs_octave and not scheduler and not find_octave(resolved.settings):
+            raise OctaveError(f"'{label}' needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     with ExitStack() as stack:
         stack.callback(close_idle_engines)
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None

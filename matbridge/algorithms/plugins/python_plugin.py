@@ -2,15 +2,10 @@
 
 import contextlib
 import copy
-import hashlib
 import inspect
-import os
 import random
-import sys
 import threading
-import traceback
-import types
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,11 +13,10 @@ import numpy as np
 from pydantic import Field, computed_field
 
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.import_scope import folder_with, own_imports
-from matbridge.algorithms.plugins.local_imports import Modules, digests, local_modules
 from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, end_trial
 from matbridge.algorithms.search import BudgetSpent, Search
-from matbridge.errors import OctaveError, listed, notice, suggest
+from matbridge.python_code.local_imports import Modules, digests
+from matbridge.python_code.python_file import PythonFile
 
 # Global seeds, imports and standard output belong to the whole process, and a Dask worker has
 # several threads. So plug-ins take turns.
@@ -47,18 +41,25 @@ class Plugin(Algorithm):
 
     @classmethod
     def read(cls, file: Path, source: str, function: str, parameters: dict[str, Any]) -> "Plugin":
-        """Runs the file once, to check it and to see what else it imports."""
+        """Runs the file, to check that its function takes what it will be given."""
         texts = [value for value in parameters.values() if isinstance(value, str)]
-        plugin = cls(
+        with _ONE_AT_A_TIME:
+            code, loaded = PythonFile.read(file, source, function, texts, PluginError)
+        try:
+            inspect.signature(loaded).bind("problem", "rng", **parameters)
+        except TypeError as error:
+            call = ", ".join(["problem, rng", *(f"{key}=..." for key in parameters)])
+            raise PluginError(
+                f"{file}: {function}({call}) cannot be called: {error}. "
+                "Make the function and the experiment's keys agree."
+            ) from None
+        return cls(
             file=str(file),
             source=source,
             function=function,
             parameters=parameters,
-            modules=local_modules(file, source, texts, ()),
+            modules=code.modules,
         )
-        with _ONE_AT_A_TIME, own_imports(file.parent, plugin.modules) as used:
-            plugin._load(file.parent)
-        return plugin.model_copy(update={"modules": local_modules(file, source, texts, used)})
 
     def batch_per_trial(self, population: int) -> int:
         return 1
@@ -68,65 +69,21 @@ class Plugin(Algorithm):
 
     def run(self, search: Search) -> None:
         rng, problem = search.streams[0], TrialProblem(search)
-        files = {name: text for module in self.modules.values() for name, text in module.items()}
+        code = PythonFile(self.file, self.source, self.function, self.modules, PluginError)
         with (
             _ONE_AT_A_TIME,
             _global_generators_seeded(int(rng.integers(2**32))),
-            folder_with(files, Path(self.file).parent) as folder,
-            own_imports(folder, self.modules) as used,
+            code.in_scope() as folder,
         ):
-            function = self._load(folder)
+            function = code.load(folder)
             try:
-                with self._as_user_code(), contextlib.suppress(BudgetSpent):
+                with code.errors_placed(), contextlib.suppress(BudgetSpent):
                     function(problem, rng, **copy.deepcopy(self.parameters))
             finally:
                 search.overspent = end_trial(problem)
         if not search.spent[0]:
             raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
         search.note()
-        watched = {Path(os.path.normpath(folder / name)).resolve() for name in files}
-        if unwatched := sorted(filter(Path.is_file, used - watched - {Path(self.file)})):
-            notice(
-                f"{self.file} imports {listed(unwatched)} in a way that hides any edit from "
-                "matbridge. Import it at the top of the file."
-            )
-
-    def _load(self, folder: Path) -> Callable[..., Any]:
-        """Run the file, and check that its function takes what it will be given."""
-        name = "matbridge_plugin_" + hashlib.sha256(self.source.encode()).hexdigest()[:16]
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(folder / Path(self.file).name)
-        with self._as_user_code():
-            exec(compile(self.source, self.file, "exec"), vars(module))
-        function = getattr(module, self.function, None)
-        if not callable(function):
-            own = [k for k, v in vars(module).items() if getattr(v, "__module__", None) == name]
-            remedy = suggest(self.function, own)
-            raise PluginError(f"{self.file} defines no function '{self.function}'. {remedy}")
-        try:
-            inspect.signature(function).bind("problem", "rng", **self.parameters)
-        except TypeError as error:
-            call = ", ".join(["problem, rng", *(f"{key}=..." for key in self.parameters)])
-            raise PluginError(
-                f"{self.file}: {self.function}({call}) cannot be called: {error}. "
-                "Make the function and the experiment's keys agree."
-            ) from None
-        return function
-
-    @contextlib.contextmanager
-    def _as_user_code(self) -> Iterator[None]:
-        try:
-            with contextlib.redirect_stdout(sys.stderr):
-                yield
-        except OctaveError:
-            raise
-        except (Exception, SystemExit) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            lines = [frame.lineno for frame in frames if frame.filename == self.file]
-            lines += [error.lineno] if isinstance(error, SyntaxError) and not lines else []
-            place = f"{self.file}, line {lines[-1]}" if lines else self.file
-            kind = "" if isinstance(error, PluginError) else f"{type(error).__name__}: "
-            raise PluginError(f"{place}: {kind}{error}") from None
 
 
 @contextlib.contextmanager

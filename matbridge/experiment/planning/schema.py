@@ -8,6 +8,7 @@ from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import Model
 from matbridge.problem.controls.control_kinds import control_schemas
+from matbridge.problem.own.whole_objective import FunctionSpec
 from matbridge.problem.problem_keys import ProblemSpec
 
 SCHEMA_FILE = "matbridge.schema.json"
@@ -24,7 +25,7 @@ def _one_or_many(item: dict[str, Any]) -> list[dict[str, Any]]:
 
 def json_schema() -> dict[str, Any]:
     """The models' own schemas, with the forms that the readers add to them."""
-    models: list[type[Model]] = [ExperimentSpec, ProblemSpec, *ALGORITHMS.values()]
+    models: list[type[Model]] = [ExperimentSpec, ProblemSpec, FunctionSpec, *ALGORITHMS.values()]
     parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
     del parts["ControlKeys"]
     parts |= control_schemas()
@@ -44,7 +45,7 @@ def json_schema() -> dict[str, Any]:
     }
     experiment, problem = (parts[name]["properties"] for name in ("ExperimentSpec", "ProblemSpec"))
     for keys, key, forms in (
-        (experiment, "problem", [_TEXT, _named("ProblemSpec")]),
+        (experiment, "problem", [_TEXT, _named("ProblemSpec"), _named("FunctionSpec")]),
         (experiment, "algorithms", _one_or_many(_named("Algorithm"))),
         (experiment, "objectives", _one_or_many(_TEXT)),
         (problem, "controls", _one_or_many(_named("ControlSpec"))),
@@ -54,7 +55,7 @@ def json_schema() -> dict[str, Any]:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A matbridge experiment or problem, format versions 1 and 2",
-        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec")],
+        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec"), _named("FunctionSpec")],
         "$defs": _without_titles(parts),
     }
 

@@ -3,24 +3,29 @@
 import hashlib
 import inspect
 import re
+import threading
 import traceback
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cloudpickle
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.bridge.settings import MatpowerSettings
+from matbridge.bridge.settings import MatpowerSettings, packaged_matpower
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, user_session
 from matbridge.errors import InputError
-from matbridge.files.text import find_file
+from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.python_code.python_file import PythonFile
 
 _PYTHON_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
+_ONE_AT_A_TIME = threading.RLock()
+_loaded: WeakKeyDictionary[PythonFile, Callable[..., Any]] = WeakKeyDictionary()
 # Solved cases: tables of (rows, columns, case), and what the cases share.
 Cases = dict[str, Any]
 
@@ -105,8 +110,16 @@ class PythonFunction(_Python):
         return f"{self.code.file}: {self.code.function}"
 
     def _each(self, arguments: Sequence[Any]) -> list[Any]:
-        with self.code.kept() as function:
-            return list(map(function, arguments))
+        code = self.code
+        # Imports and standard output belong to the whole process.
+        with (
+            _ONE_AT_A_TIME,
+            code.in_scope() if code.modules else nullcontext(Path(code.file).parent) as folder,
+        ):
+            if code not in _loaded:
+                _loaded[code] = code.load(folder)
+            with code.errors_placed():
+                return list(map(_loaded[code], arguments))
 
     def as_data(self) -> dict[str, Any]:
         return {"python": self.code.as_data(), "digests": self.code.digests()}
@@ -196,8 +209,11 @@ def read_function(given: Any, folder: Path) -> OwnFunction:
     if (path := find_file(name, folder)) is None:
         raise InputError(f"there is no file '{name}' in {folder.resolve()}. Correct the path.")
     if python:
-        return PythonFunction(PythonFile.read(path, name_of(given)))
-    code = UserCode.read(path)
+        source = read_text(path, 10 * MEGABYTE)
+        return PythonFunction(PythonFile.read(path.resolve(), source, name_of(given))[0])
+    # The user's own copy of a MATPOWER function is used, although their code never names it.
+    matpower = [file.stem for file in (packaged_matpower() / "lib").glob("*.m")]
+    code = UserCode.read(path, also=" ".join(matpower))
     if (signature := code.signature()) is None or not signature.inputs:
         example = f"function f = {code.function}(x)"
         raise InputError(f"{path} must take one argument and return a value. Begin it: {example}")

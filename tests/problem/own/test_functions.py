@@ -126,3 +126,13 @@ def test_mistakes_are_explained(terms, message):
         matbridge.evaluate(
             {"case": "case9", "terms": terms}, [134, 94, 1, 1, 1], "heat", engine="scipy"
         )
+
+
+def test_a_python_terms_own_module_is_watched():
+    write("mine.py", "def heat(results):\n    import price\n    return price.VALUE\n")
+    keys = {"problem": {"case": "case9", "terms": {"heat": "mine.py:heat"}}, "scenarios": None}
+    for out, value in (("one", 1), ("two", 2)):
+        write("price.py", f"VALUE = {value}")
+        assert run_small(out, objectives="heat", **keys).trials["cost"].tolist() == [value] * 2
+    with pytest.raises(matbridge.InputError, match="'heat' has changed in price"):
+        run_small("one", objectives="heat", **keys)

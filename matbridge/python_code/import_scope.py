@@ -19,7 +19,7 @@ _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    str(Path(__file__).parents[2]),
+    str(Path(__file__).parents[1]),
 )
 
 
