@@ -33,20 +33,27 @@ class Elimination(NamedTuple):
     """An earlier pivot's links to the two buses of the link that they update."""
 
 
-def minimum_degree(neighbours: dict[int, set[int]]) -> dict[int, list[int]]:
+def minimum_fill(neighbours: dict[int, set[int]]) -> dict[int, list[int]]:
     """Buses in the order of elimination, each with the neighbours that it has by then."""
-    queue = [(len(others), bus) for bus, others in neighbours.items()]
-    heapq.heapify(queue)
+
+    def cost(bus: int) -> tuple[int, int]:
+        others = neighbours[bus]
+        return sum(len(others - neighbours[other]) - 1 for other in others), len(others)
+
+    costs = {bus: cost(bus) for bus in neighbours}
+    queue = sorted((price, bus) for bus, price in costs.items())
     order: dict[int, list[int]] = {}
     while queue:
-        degree, bus = heapq.heappop(queue)
-        if bus in order or degree != len(neighbours[bus]):
+        price, bus = heapq.heappop(queue)
+        if bus in order or price != costs[bus]:
             continue
         order[bus] = sorted(neighbours[bus])
         for other in order[bus]:
             neighbours[other] |= neighbours[bus]
             neighbours[other] -= {bus, other}
-            heapq.heappush(queue, (len(neighbours[other]), other))
+        for other in order[bus]:
+            costs[other] = cost(other)
+            heapq.heappush(queue, (costs[other], other))
     return order
 
 
@@ -75,7 +82,7 @@ def plan_elimination(network: Network, topology: Topology) -> tuple[Ints, Elimin
         if row != column and row in neighbours and column in neighbours:
             neighbours[row].add(column)
 
-    order = in_waves(minimum_degree(neighbours), topology.pv)
+    order = in_waves(minimum_fill(neighbours), topology.pv)
     position = np.argsort([*order, *np.flatnonzero(~(topology.pv | topology.pq))])
     links: list[tuple[int, ...]] = []
     incoming: list[tuple[int, int]] = []
