@@ -1,27 +1,28 @@
-"""A whole run of each algorithm (100 trials, 100 × 500) against its bare power flows.
+"""A run of each algorithm on f1 and f2 against its bare power flows, and what the study would take.
 
-The run is `matbridge.run` on one worker, store and files included, without verification. The bare
-flows are the time that the same run spends inside the engine. lightsim2grid's fastest route runs
-just before and after: its mean is the like of a whole run, and its best call is stricter.
+The run is `matbridge.run` of 100 trials on one worker, store and files included, without
+verification. The bare flows are the time that the same run spends inside the engine. Times are the
+processor's. `python benchmarks/runs.py 500` runs the paper's 500 generations.
 """
 
-import statistics
+import sys
 import tempfile
 import time
-import timeit
 from unittest.mock import patch
 
-from lightsim import Batch
-from timing import best_times
-
 import matbridge
-from matbridge.bridge.settings import MatpowerSettings
-from matbridge.grid.load import load_case
 from matbridge.powerflow.compiled import numba_engine
 
 ALGORITHMS = ("abc", "agdea", "deab", "dea", "bbo", "pso", "nsga2")
-RIVAL_CALLS = 2000
-EXPERIMENT = {"problem": "castanon2024", "scenarios": 20, "engine": "numba", "verify": False}
+EXPERIMENT = {
+    "problem": "castanon2024-as-run",
+    "objectives": ["f1", "f2"],
+    "scenarios": 20,
+    "trials": 100,
+    "engine": "numba",
+    "verify": False,
+}
+PAPER_SCENARIOS, PAPER_GENERATIONS = 25, 500
 
 
 def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
@@ -30,37 +31,35 @@ def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
 
     def timed(solver: numba_engine._Solver, values: object) -> object:
         nonlocal inside
-        start = time.perf_counter()
+        start = time.thread_time()
         flows = solve(solver, values)
-        inside += time.perf_counter() - start
+        inside += time.thread_time() - start
         return flows
 
-    keys = EXPERIMENT | {"algorithms": algorithm, "trials": 100, "generations": generations}
+    keys = EXPERIMENT | {"algorithms": algorithm, "generations": generations}
     with (
         tempfile.TemporaryDirectory() as out,
         patch.object(numba_engine._Solver, "__call__", timed),
     ):
-        start = time.perf_counter()
+        start = time.thread_time()
         results = matbridge.run(keys, out, workers=1, progress=False)
-        return time.perf_counter() - start, inside, results.trials["evaluations"].sum()
+        return time.thread_time() - start, inside, results.trials["evaluations"].sum()
 
 
-def main() -> None:
-    routes = Batch.around(load_case("case_ieee30", MatpowerSettings()), 100).on_lightsim()
-    timed_run("pso", 1)  # loads the compiled code
-    speeds = best_times(routes, 4, 5)
-    fastest = routes[min(speeds, key=speeds.__getitem__)]
-    print("algorithm  seconds  µs per evaluation  over bare flows  of lightsim2grid  of its best")
+def main(generations: int = 200) -> None:
+    print("algorithm  seconds  µs per evaluation  in the engine  over bare flows")
+    total = 0.0
     for algorithm in ALGORITHMS:
-        calls = timeit.repeat(fastest, number=1, repeat=RIVAL_CALLS)
-        whole, bare, evaluations = timed_run(algorithm, 500)
-        calls += timeit.repeat(fastest, number=1, repeat=RIVAL_CALLS)
-        sustained, best = (f(calls) / 100 * evaluations for f in (statistics.fmean, min))
+        timed_run(algorithm, 1)  # loads the compiled code
+        whole, bare, evaluations = timed_run(algorithm, generations)
+        total += whole
         print(
             f"{algorithm:9} {whole:8.1f} {whole / evaluations * 1e6:18.2f} "
-            f"{whole / bare:16.2f} {whole / sustained:17.3f} {whole / best:12.3f}"
+            f"{bare / evaluations * 1e6:14.2f} {whole / bare:16.2f}"
         )
+    minutes = total * PAPER_SCENARIOS * PAPER_GENERATIONS / generations / 60
+    print(f"At that rate the paper's searches take {minutes:.0f} minutes of one core.")
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

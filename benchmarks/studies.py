@@ -1,16 +1,17 @@
 """Outages, hours, siting and switches against a plain problem on the same case, per power flow.
 
-Each scores batches of 100 candidates on the numba engine: uniform ones, as a search begins with,
-and those that `dea` tries in its thirtieth generation.
+Each scores batches of 100 candidates on the numba engine: uniform ones, as a search begins with;
+the same without those whose power flow diverges; and what `deab` tries in its hundredth generation.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from timing import best_times, uniform_points
+from processor_time import least_seconds
+from timing import uniform_points
 
 from matbridge.algorithms.compiled_steps import CompiledSteps
-from matbridge.algorithms.paper.de import Dea
+from matbridge.algorithms.paper.de import Deab
 from matbridge.algorithms.search import Budget, Search
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
@@ -49,9 +50,11 @@ def batches(problem: ProblemSource) -> tuple[Judge, dict[str, Floats]]:
     engine = open_engine("numba", settings)
     watched = Watched(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
-    Dea().run(Search(watched, Budget(10, 30, None), streams, steps=CompiledSteps(compiled)))
-    points = {"uniform": uniform_points(formulation, BATCH), "searched": watched.last}
-    return Judge(formulation, engine), points
+    Deab().run(Search(watched, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
+    judge, points = Judge(formulation, engine), uniform_points(formulation, 3 * BATCH)
+    solvable = points[np.isfinite(judge.score(points).cost[0])]
+    kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": watched.last}
+    return judge.quicker() or judge, kinds
 
 
 def calls(judge: Judge, points: Floats) -> dict[str, Callable[[], object]]:
@@ -66,20 +69,24 @@ def calls(judge: Judge, points: Floats) -> dict[str, Callable[[], object]]:
 
 def main() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)  # as in a run, so that the allocator keeps its pages
-    print("problem            candidates  µs per flow  in the engine   plain  in the engine  ratio")
+    print(
+        "problem            candidates  µs per flow  in the engine   plain  in the engine  ratio"
+        "  diverging"
+    )
     for name, plain in STUDIES.items():
         sides = [batches(name), batches(plain)]
-        for kind in ("uniform", "searched"):
+        for kind, own in sides[0][1].items():
             rivals = {
                 f"{side} {part}": call
                 for side, (judge, points) in enumerate(sides)
                 for part, call in calls(judge, points[kind]).items()
             }
             flows = np.repeat([BATCH * judge.flows_per_candidate for judge, _ in sides], 2)
-            each = np.array(list(best_times(rivals, 20, 5).values())) / flows * 1e6
+            each = np.array(list(least_seconds(rivals, 0.7).values())) / flows * 1e6
+            diverging = np.isnan(sides[0][0].score(own).cost).mean()
             print(
                 f"{name:18} {kind:10} {each[0]:12.2f} {each[1]:14.2f} {each[2]:7.2f} "
-                f"{each[3]:14.2f} {each[0] / each[2]:6.2f}"
+                f"{each[3]:14.2f} {each[0] / each[2]:6.2f} {diverging:10.0%}"
             )
 
 

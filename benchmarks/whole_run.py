@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 from lightsim2grid.network import init_from_matpower
 
 from matbridge.bridge.settings import MatpowerSettings
@@ -35,34 +34,30 @@ TOLERANCE_PU = 1e-8
 RIVAL_CALLS = 40_000
 
 
-def clocks() -> np.ndarray:
-    """Seconds on the wall, and of the processor in this process and those that have ended."""
-    return np.array([time.perf_counter(), sum(psutil.Process().cpu_times()[:4])])
-
-
-def per_flow_of_lightsim() -> np.ndarray:
+def per_flow_of_lightsim() -> float:
     case = load_case("case_ieee30", MatpowerSettings())
     grid, bus = init_from_matpower(case.as_mpc()), case.bus
     voltages = np.ones(grid.total_bus(), dtype=complex)
     voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
-    start = clocks()
+    start = time.perf_counter()
     for _ in range(RIVAL_CALLS):
         solved = grid.ac_pf(voltages, 30, TOLERANCE_PU * case.base_mva)  # its tolerance is in MVA
     if not len(solved):
         raise SystemExit("lightsim2grid did not converge.")
-    return (clocks() - start) / RIVAL_CALLS
+    return (time.perf_counter() - start) / RIVAL_CALLS
 
 
-def timed_run(keys: dict[str, object]) -> tuple[np.ndarray, int]:
+def timed_run(keys: dict[str, object]) -> tuple[float, int]:
     """The seconds, and the evaluations."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.yaml").write_text(json.dumps(keys))
         command = [sys.executable, "-m", "matbridge", "run", "study.yaml", "--workers=1"]
-        start = clocks()
-        subprocess.run([*command, "--out=out"], cwd=folder, check=True, capture_output=True)
-        seconds, trials = clocks() - start, pd.read_csv(Path(folder, "out", "trials.csv"))
-    if trials["matpower_cost"].isna().any():
-        raise SystemExit("MATPOWER did not verify every trial.")
+        start = time.perf_counter()
+        run = subprocess.run([*command, "--out=out"], cwd=folder, capture_output=True, text=True)
+        seconds = time.perf_counter() - start
+        if run.returncode or "MATPOWER re-solved" not in run.stdout:
+            raise SystemExit(f"The run failed, or was not verified:\n{run.stdout}{run.stderr}")
+        trials = pd.read_csv(Path(folder, "out", "trials.csv"))
     return seconds, trials["evaluations"].sum()
 
 
@@ -71,12 +66,10 @@ def main() -> None:
     before = per_flow_of_lightsim()
     seconds, evaluations = timed_run(EXPERIMENT)
     theirs, ours = (before + per_flow_of_lightsim()) / 2, seconds / evaluations
-    print(f"{evaluations:,} evaluations\nclock      run, s  µs each  ac_pf, µs  ratio")
-    for k, clock in enumerate(("wall", "processor")):
-        print(
-            f"{clock:9} {seconds[k]:7.1f} {ours[k] * 1e6:8.2f} {theirs[k] * 1e6:10.1f} "
-            f"{theirs[k] / ours[k]:6.1f}"
-        )
+    fixed, _ = timed_run(EXPERIMENT | {"generations": 1})
+    print(f"The run: {seconds:.1f} s for {evaluations:,} evaluations, {ours * 1e6:.2f} µs each")
+    print(f"The same with one generation, so start-up and verification: {fixed:.1f} s")
+    print(f"ac_pf: {theirs * 1e6:.1f} µs, {theirs / ours:.1f} times as long")
 
 
 if __name__ == "__main__":
