@@ -1,8 +1,8 @@
 """`matbridge run` from start to end, per evaluation, against a loop of lightsim2grid's `ac_pf`.
 
 The run is 100 trials each of PSO and DEA on f1 and f2, on one worker, with start-up, storing and
-MATPOWER's verification. The loop runs before and after it, and solves the case as it stands from
-the case's own voltages.
+MATPOWER's verification. The loop runs before and after it, on case_ieee30 as it stands: from a
+flat start, and from the solution stored in the case, which halves its iterations.
 """
 
 import json
@@ -32,13 +32,15 @@ EXPERIMENT = {
 }
 TOLERANCE_PU = 1e-8
 RIVAL_CALLS = 40_000
+STARTS = {"a flat start": True, "the stored solution": False}
 
 
-def per_flow_of_lightsim() -> float:
+def per_flow_of_lightsim(flat: bool) -> float:
     case = load_case("case_ieee30", MatpowerSettings())
     grid, bus = init_from_matpower(case.as_mpc()), case.bus
     voltages = np.ones(grid.total_bus(), dtype=complex)
-    voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
+    if not flat:
+        voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
     start = time.perf_counter()
     for _ in range(RIVAL_CALLS):
         solved = grid.ac_pf(voltages, 30, TOLERANCE_PU * case.base_mva)  # its tolerance is in MVA
@@ -63,13 +65,14 @@ def timed_run(keys: dict[str, object]) -> tuple[float, int]:
 
 def main() -> None:
     timed_run(EXPERIMENT | {"generations": 1, "trials": 2})  # compiles, if that is still to do
-    before = per_flow_of_lightsim()
+    before = [per_flow_of_lightsim(flat) for flat in STARTS.values()]
     seconds, evaluations = timed_run(EXPERIMENT)
-    theirs, ours = (before + per_flow_of_lightsim()) / 2, seconds / evaluations
+    after, ours = [per_flow_of_lightsim(flat) for flat in STARTS.values()], seconds / evaluations
     fixed, _ = timed_run(EXPERIMENT | {"generations": 1})
     print(f"The run: {seconds:.1f} s for {evaluations:,} evaluations, {ours * 1e6:.2f} µs each")
     print(f"The same with one generation, so start-up and verification: {fixed:.1f} s")
-    print(f"ac_pf: {theirs * 1e6:.1f} µs, {theirs / ours:.1f} times as long")
+    for start, theirs in zip(STARTS, np.mean([before, after], axis=0), strict=True):
+        print(f"ac_pf from {start}: {theirs * 1e6:.1f} µs, {theirs / ours:.1f} times as long")
 
 
 if __name__ == "__main__":
