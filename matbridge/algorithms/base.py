@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from matbridge.algorithms.search import Search
+from matbridge.algorithms.steps import copy_row
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import AnyCase, Model
 
@@ -124,8 +125,7 @@ def replace_worse(
         accepted[child] = score <= fitness[row] if on_ties else score < fitness[row]
         if accepted[child]:
             fitness[row] = score
-            for k in range(children.shape[1]):
-                population[row, k] = children[child, k]
+            copy_row(population, row, children, child)
 
 
 def clip(search: Search, points: Floats) -> Floats:

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload, register_jitable
 
-from matbridge.algorithms.steps import Loop, Steps, per_row, picked, where
+from matbridge.algorithms.steps import Loop, Steps, copy_row, per_row, picked, where
 from matbridge.arrays import Floats, Ints
 
 # Without reference counts, which would cost more than a step's arithmetic.
@@ -79,6 +79,15 @@ def _inline(function: Callable[..., Any]) -> None:
 @overload(where, jit_options=_INLINED, strict=False)
 def _where(condition: Any, chosen: Any, otherwise: Any) -> Any:
     return lambda condition, chosen, otherwise: _select(condition, chosen, otherwise)
+
+
+@overload(copy_row, jit_options=_INLINED, strict=False)
+def _copy_row(target: Any, row: Any, source: Any, source_row: Any) -> Any:
+    def copy_cells(target: Any, row: Any, source: Any, source_row: Any) -> None:
+        for k in range(source.shape[1]):
+            target[row, k] = source[source_row, k]
+
+    return copy_cells
 
 
 @overload(per_row, jit_options=_INLINED, strict=False)

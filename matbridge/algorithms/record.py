@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from matbridge.algorithms.steps import Steps
+from matbridge.algorithms.steps import Steps, copy_row
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.landscape import Scores
 
@@ -58,5 +58,4 @@ def _keep_best(
             if fitness[row] < best_numbers[0, trial]:
                 best_numbers[0, trial], best_numbers[1, trial] = fitness[row], cost[row]
                 best_numbers[2, trial], best_feasible[trial] = penalty[row], feasible[row]
-                for k in range(points.shape[1]):
-                    best_points[trial, k] = points[row, k]
+                copy_row(best_points, trial, points, row)

@@ -41,6 +41,11 @@ class Steps:
         return draw
 
 
+def copy_row(target: Floats, row: int, source: Floats, source_row: int) -> None:
+    """For loops. numba's own assignment of a row may allocate."""
+    target[row] = source[source_row]
+
+
 def where(condition: Value, chosen: Value, otherwise: Value) -> Value:
     return np.where(condition, chosen, otherwise)
 
