@@ -82,18 +82,4 @@ def _roulette(search: Search, fitness: Floats) -> Ints:
     scale = np.maximum(np.abs(by_trial.mean(axis=1, keepdims=True)), 1e-300)
     wheels = np.exp((by_trial.min(axis=1, keepdims=True) - by_trial) / scale).cumsum(axis=1)
     spins = search.random(search.size).T * wheels[:, -1:]
-    visited = np.empty(fitness.shape, dtype=np.intp)
-    search.steps.loop(_find_stops)(wheels, spins, visited)
-    return visited
-
-
-def _find_stops(wheels: Floats, spins: Floats, stops: Ints) -> None:
-    """A bisection in which only the sums depend on chance, and no jump does."""
-    for trial in range(len(wheels)):
-        for bee in range(len(stops)):
-            stop, left = 0, wheels.shape[1]
-            while left > 1:
-                half = left // 2
-                stop += half * (wheels[trial, stop + half - 1] < spins[trial, bee])
-                left -= half
-            stops[bee, trial] = stop
+    return np.array(list(map(np.searchsorted, wheels, spins))).T
