@@ -52,12 +52,13 @@ def main(generations: int = 200) -> None:
     for algorithm in ALGORITHMS:
         timed_run(algorithm, 1)  # loads the compiled code
         whole, bare, evaluations = timed_run(algorithm, generations)
-        total += whole
+        fixed = timed_run(algorithm, 1)[0]
+        total += fixed + (whole - fixed) * (PAPER_GENERATIONS - 1) / (generations - 1)
         print(
             f"{algorithm:9} {whole:8.1f} {whole / evaluations * 1e6:18.2f} "
             f"{bare / evaluations * 1e6:14.2f} {whole / bare:16.2f}"
         )
-    minutes = total * PAPER_SCENARIOS * PAPER_GENERATIONS / generations / 60
+    minutes = total * PAPER_SCENARIOS / 60
     print(f"At that rate the paper's searches take {minutes:.0f} minutes of one core.")
 
 
