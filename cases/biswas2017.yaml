@@ -45,3 +45,6 @@ objectives:
   cost: valve_point + wind + solar
   taxed: valve_point + wind + solar + 20*emission    # a carbon tax of 20 $/t
 best_known: {cost: 782.2775, taxed: 811.0007}
+lower_bound:
+  cost: 782.277
+  taxed: 811.0

@@ -13,3 +13,4 @@ objectives:
 # The limits and costs are those of castanon2024, so its optima hold.
 published: {costs: castanon2024-published.csv, population: 100, generations: 500, trials: 100}
 best_known: castanon2024-best-known.csv
+lower_bound: castanon2024-as-run-lower-bounds.csv

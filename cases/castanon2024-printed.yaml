@@ -12,3 +12,4 @@ published:
   generations: 500
   trials: 100
   note: The published costs belong to castanon2024, whose network differs from this one.
+lower_bound: castanon2024-printed-lower-bounds.csv

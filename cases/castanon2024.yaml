@@ -33,3 +33,4 @@ sampling:
 # The paper's Tables 12, 14 and 17, and the lowest feasible costs that SLSQP has found.
 published: {costs: castanon2024-published.csv, population: 100, generations: 500, trials: 100}
 best_known: castanon2024-best-known.csv
+lower_bound: castanon2024-lower-bounds.csv

@@ -21,3 +21,4 @@ generators:
 objectives: {fuel: fuel, loss: loss}
 scenarios: castanon2024-scenarios.csv
 scale_reactive_load: true
+lower_bound: ieee118-renewables-lower-bounds.csv

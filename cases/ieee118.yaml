@@ -76,3 +76,9 @@ generators:
   112: {p: [30, 100]}
   113: {p: [30, 100]}
   116: {p: [30, 100]}
+lower_bound:
+  fuel: 134850.3
+  loss: 15.4834
+  voltage_deviation: 0.07202295
+  fuel_loss: 136995.3
+  fuel_voltage_deviation: 135047.5

@@ -19,3 +19,5 @@ generators:
   13: {ramp: 4}
 # In $, from one runopf on the 24 hours as islands.
 best_known: {fuel: 15677.689}
+lower_bound:
+  fuel: 15677.38

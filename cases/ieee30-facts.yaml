@@ -12,3 +12,11 @@ controls:
   - {kind: tcps, count: 2, bounds: [-5, 5]}
 # Found with one device of each kind, so two of each can do better.
 best_known: {fuel: 800.0323, loss: 2.97979}
+lower_bound:
+  fuel: 798.9451
+  valve_point: 829.6298
+  emission: 0.2047132
+  loss: 2.771676
+  voltage_deviation: -7.064195e-09
+  fuel_loss: 1026.365
+  fuel_voltage_deviation: 800.5538

@@ -69,3 +69,11 @@ best_known:
   l_index: 0.136281
   fuel_loss: 1040.1101
   fuel_voltage_deviation: 813.1097
+lower_bound:
+  fuel: 800.3999
+  valve_point: 832.0105
+  emission: 0.204789
+  loss: 2.99752
+  voltage_deviation: 0.08323498
+  fuel_loss: 1038.511
+  fuel_voltage_deviation: 813.0239

@@ -8,3 +8,4 @@ generators:
   17: {new: true, p: [0, 100], q: [-33, 33], cost: {b: 20}, available: solar_mw, scale: 2}
 scenarios: castanon2024-scenarios.csv
 scale_reactive_load: true
+lower_bound: ieee57-renewables-lower-bounds.csv

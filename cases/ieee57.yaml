@@ -28,3 +28,9 @@ objectives:
   fuel_voltage_deviation: fuel + 100*voltage_deviation
 # Found on those authors' own file, which adds line ratings to the stock case.
 best_known: {fuel: 41666.01}
+lower_bound:
+  fuel: 41656.8
+  loss: 9.806655
+  voltage_deviation: 0.5017838
+  fuel_loss: 42218.47
+  fuel_voltage_deviation: 41769.5

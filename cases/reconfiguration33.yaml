@@ -6,3 +6,5 @@ controls:
 objectives: {loss: loss, inverse_vsi: inverse_vsi}
 # In MW, from trying all 50,751 radial networks: rows 7, 9, 14, 32 and 37.
 best_known: {loss: 0.1395513}
+lower_bound:
+  loss: 0.09927208

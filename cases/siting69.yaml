@@ -7,3 +7,5 @@ load_voltage: [0.95, 1.05]
 objectives: {loss: loss, inverse_vsi: inverse_vsi}
 # In MW, from trying every set of three buses.
 best_known: {loss: 0.069426}
+lower_bound:
+  loss: 0.06634441

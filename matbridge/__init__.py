@@ -11,6 +11,7 @@ from matbridge.errors import InputError, MatbridgeError, OctaveError
 if TYPE_CHECKING:
     from matbridge.api.crosschecking import crosscheck
     from matbridge.api.health import doctor
+    from matbridge.api.lower_bounds import bound
     from matbridge.api.problems import Problem, evaluate, load_problem
     from matbridge.api.results import Results, load_results
     from matbridge.api.running import run
@@ -24,6 +25,7 @@ __all__ = [
     "PowerFlow",
     "Problem",
     "Results",
+    "bound",
     "crosscheck",
     "doctor",
     "evaluate",
@@ -38,6 +40,7 @@ _MODULES = {
     "crosschecking": ("crosscheck",),
     "single_flow": ("PowerFlow", "power_flow"),
     "health": ("doctor",),
+    "lower_bounds": ("bound",),
     "problems": ("Problem", "evaluate", "load_problem"),
     "results": ("Results", "load_results"),
     "running": ("run",),

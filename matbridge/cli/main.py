@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from matbridge import __version__
-from matbridge.cli import check_commands, run_commands, write_commands
+from matbridge.cli import bound_command, check_commands, run_commands, write_commands
 from matbridge.errors import MatbridgeError, log
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     run_commands.run,
     run_commands.report,
     check_commands.evaluate,
+    bound_command.bound,
     check_commands.pf,
     check_commands.crosscheck,
     write_commands.init,

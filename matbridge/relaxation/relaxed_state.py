@@ -1,0 +1,115 @@
+"""The power flow of one state under its operating limits, linear in the voltage products."""
+
+import numpy as np
+
+from matbridge.arrays import Floats, Ints
+from matbridge.grid.topology import Topology
+from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.flows import Layout
+from matbridge.powerflow.islands import switchable
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.limits.operating import OperatingLimits
+from matbridge.relaxation.affine import Affine, total
+from matbridge.relaxation.program import NoRelaxationError, Program
+from matbridge.relaxation.relaxed_branches import branch_flows
+from matbridge.relaxation.relaxed_controls import RelaxedControls
+from matbridge.relaxation.voltage_products import VoltageProducts
+
+
+class RelaxedState:
+    """Its quantities are in per unit, by their row in the case."""
+
+    def __init__(self, formulation: Formulation, controls: RelaxedControls, index: int) -> None:
+        self.index, self.state = index, formulation.states[index]
+        self.program: Program = controls.program
+        self.controls, self.case = controls, formulation.case.copy()
+        for slot, value in self.state.changes.items():
+            getattr(self.case, slot.table)[slot.row, slot.column] = value
+        self.topology, self.products = Topology(self.case), VoltageProducts(self.program)
+        self.shares_controls = sum(s.hour == self.state.hour for s in formulation.states) > 1
+        self.limits = _operating_limits(formulation, index)
+        self.pg: dict[int, Affine] = {}
+        self.qg: dict[int, Affine] = {}
+        """Without the generators that share a bus with one of unlimited range."""
+
+        buses = np.flatnonzero(self.topology.bus_on).tolist()
+        self._add_voltages()
+        leaving: dict[int, list[Affine]] = {bus: [] for bus in buses}
+        may_close = switchable(self.topology, list(controls.edits))
+        for row in np.flatnonzero(self.topology.branch_on | may_close).tolist():
+            for bus, power in branch_flows(self, row):
+                leaving[bus].append(power)
+        self.loss = total(power for powers in leaving.values() for power in powers).real
+        for bus in buses:
+            self._balance(bus, total(leaving[bus]))
+
+    def input(self, name: str, row: int) -> Affine:
+        slot = Slot(name, row)
+        given = float(getattr(self.case, slot.table)[row, slot.column])
+        return self.controls.input(slot, self.state.hour, given or float(name in ("ratio", "vg")))
+
+    def _add_voltages(self) -> None:
+        squared = self.limits["vm"].clip(0) ** 2
+        for row in self.topology.voltage_gens.tolist():
+            bus = int(self.topology.gen_bus[row])
+            self.products[bus, bus] = self.input("vg", row)
+            self.program.keep_within(self.products[bus, bus], *squared[bus].tolist())
+        for bus in np.flatnonzero(self.topology.pq).tolist():
+            if not np.isfinite(squared[bus]).all():
+                label = self.case.label("bus", bus)
+                raise NoRelaxationError(f"{label} has no finite Vmax. Set 'load_voltage'.")
+            self.products[bus, bus] = self.program.variable(*squared[bus].tolist())
+
+    def _balance(self, bus: int, leaving: Affine) -> None:
+        program, topology, square = self.program, self.topology, self.products[bus, bus]
+        active = leaving.real + self.input("pd", bus)
+        active += program.product(self.input("gs", bus), square)
+        reactive = leaving.imag + self.input("qd", bus)
+        reactive -= program.product(self.input("bs", bus), square)
+        rows = np.flatnonzero(topology.gen_on & (topology.gen_bus == bus))
+        slacks = np.intersect1d(rows, topology.slack_gens)
+        for row in np.setdiff1d(rows, slacks).tolist():
+            self.pg[row] = self.input("pg", row)
+            active -= self.pg[row]
+        for row in slacks.tolist():
+            self.pg[row] = self._supply(active, self.limits["pg"][row])
+            active -= self.pg[row]
+        if topology.pq[bus]:
+            for row in rows.tolist():
+                self.qg[row] = self.input("qg", row)
+                program.keep_within(self.qg[row], *self.limits["qg"][row].tolist())
+                reactive -= self.qg[row]
+        else:
+            supply = self._supply(reactive, self.limits["qg"][rows].sum(axis=0))
+            self._share(supply, rows)
+            reactive -= supply
+        program.zeros += [active, reactive]
+
+    def _supply(self, demand: Affine, limits: Floats) -> Affine:
+        """Where a limit is infinite or huge, what the network can carry takes its place."""
+        (lowest, highest), (lower, upper) = self.program.range_of(demand), limits.tolist()
+        if lower >= lowest - 1 and upper <= highest + 1:
+            return self.program.variable(lower, upper)
+        box = max(lower, lowest - 1), min(upper, highest + 1)
+        supply = self.program.implied(box[0], max(box))
+        self.program.nonnegatives += [supply - lower] if lower >= lowest - 1 else []
+        self.program.nonnegatives += [upper - supply] if upper <= highest + 1 else []
+        return supply
+
+    def _share(self, supply: Affine, rows: Ints) -> None:
+        """As in the power flow, each generator sits at the same fraction of its range."""
+        lower, upper = self.limits["qg"][rows].T
+        if len(rows) == 1:
+            self.qg[int(rows[0])] = supply
+        elif np.isfinite([lower, upper]).all():
+            fractions = (upper - lower) / ((upper - lower).sum() or 1)
+            for row, least, fraction in zip(rows.tolist(), lower, fractions, strict=True):
+                self.qg[row] = (supply - lower.sum()) * fraction + least
+
+
+def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]:
+    """The judge's own, as rows of lower and upper in per unit."""
+    (limit,) = (limit for limit in formulation.limits if type(limit) is OperatingLimits)
+    table = np.hstack([limit.lower, limit.upper]) / limit.bases
+    table, layout = table[index :: len(formulation.states)], Layout(formulation.case)
+    return {name: table[getattr(layout, name)] for name in ("pg", "qg", "vm", "mva")}
