@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matbridge.api.running import run
     from matbridge.api.single_flow import PowerFlow, power_flow
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "InputError",
     "MatbridgeError",

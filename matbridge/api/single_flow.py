@@ -20,7 +20,13 @@ _AMPLE_ITERATIONS = 30
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """Rows keep the order of the case. If the flow diverged, the tables are empty."""
+    """Rows keep the order of the case. If the flow diverged, the tables are empty.
+
+    Example:
+        >>> flow = matbridge.power_flow("case9", engine="scipy")
+        >>> flow.converged, list(flow.gen)
+        (True, ['bus', 'pg', 'qg'])
+    """
 
     engine: str
     converged: bool

@@ -58,7 +58,7 @@ class Judge:
         self._engine = engine
         self._retrying = [limit for limit in limits if limit.may_retry]
         self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
-        flows = max(16, engine.batch_buses // len(formulation.case.bus) // 8 * 8)
+        flows = max(16, engine.batch_buses // len(formulation.case.bus) // 16 * 16)
         self.batch = max(1, flows // self.flows_per_candidate)
         self.solve_inputs = engine.prepare(formulation.case, controls.slots)
         self._smooth = SmoothView(formulation, self.rules.tolerance)
