@@ -13,7 +13,7 @@ from matbridge.algorithms.search import BudgetSpent
 from matbridge.arrays import Bools
 
 # It has converged when a step promises less than this share of the cost.
-_PRECISION = 1e-9
+_PRECISION = 1e-10
 _TREND = 4
 _CORRECTIONS = 3
 _RESTORING_STEPS = 8
