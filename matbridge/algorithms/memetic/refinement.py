@@ -76,7 +76,10 @@ class Refinement:
             return None
         parts = self._sides(sample, region)
         if not parts and len(loose):
-            parts = [region.holding(loose, rounded(found, region)[loose])]
+            # The model can mislead where steps are coarse, so the nearest ones are tried too.
+            nearest = self.search.landscape.repaired(sample.point[None])[0]
+            settings = dict.fromkeys(tuple(p[loose]) for p in (rounded(found, region), nearest))
+            parts = [region.holding(loose, np.array(setting)) for setting in settings]
         if not parts:
             return self.submit(sample.point)._replace(curvature=curvature)
         best = None

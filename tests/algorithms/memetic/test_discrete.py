@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from helpers import run_small
+import yaml
+from helpers import ROOT, run_small
 
 import matbridge
 
@@ -38,6 +39,14 @@ def test_the_other_controls_adapt_to_the_rounded_ones():
     np.testing.assert_allclose(counts, counts.round(), atol=1e-9)
     assert matbridge.evaluate(problem, row.to_frame().T, engine="scipy")["violations"][0] == ""
     assert 41685 < row["cost"] < 41700
+
+
+def test_steps_are_chosen_together():
+    """Continuous taps reach 41666.01. Rounding each tap on its own ends above 41676."""
+    problem = yaml.safe_load((ROOT / "cases" / "ieee57.yaml").read_text())
+    for control in problem["controls"]:
+        control |= {"step": 0.05} if control["kind"] == "tap" else {}
+    assert trial(problem, 1500, objectives="fuel", population=100)["cost"] < 41675
 
 
 @pytest.mark.parametrize("evaluations", [500, 800, 1200])
