@@ -19,7 +19,7 @@ from matbridge.landscape import Scores
 from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.judge import Judge
-from matbridge.problem.reader import ProblemSource, problem_document, read_problem
+from matbridge.problem.reading.reader import ProblemSource, problem_document, read_problem
 
 PLAIN_FEEDER = {
     "case": "case33bw",

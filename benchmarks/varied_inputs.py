@@ -8,7 +8,7 @@ from timing import formulation_of, uniform_points
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.reader import ProblemSource
+from matbridge.problem.reading.reader import ProblemSource
 
 FLOWS = 256
 # The first of each family is the plain problem on its case.

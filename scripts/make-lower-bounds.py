@@ -13,7 +13,7 @@ import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.csv_writer import write_csv
 from matbridge.files.shipped import shipped_yaml
-from matbridge.problem.reader import problem_document, read_problem
+from matbridge.problem.reading.reader import problem_document, read_problem
 
 KEY = re.compile(r"^lower_bound:.*\n(?: .*\n)*", re.MULTILINE)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
-from matbridge.problem.problem_keys import Published
+from matbridge.problem.reading.problem_keys import Published
 
 CELL = ["objective", "scenario", "algorithm"]
 # References that hold for any algorithm.

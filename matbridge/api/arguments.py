@@ -12,7 +12,7 @@ from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.definition import Definition
-from matbridge.problem.judges import engine_name
+from matbridge.problem.own.choice_of_judge import engine_name
 
 # The keys of an experiment's `matpower` section.
 Matpower = Mapping[str, Any] | None

@@ -22,7 +22,7 @@ from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import has_numba
-from matbridge.problem.reader import blamed_on, problem_document, read_problem
+from matbridge.problem.reading.reader import blamed_on, problem_document, read_problem
 
 
 class _Sample(Model):

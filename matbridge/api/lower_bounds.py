@@ -12,7 +12,7 @@ from matbridge.errors import InputError, notice
 from matbridge.files.models import Model, Number, Whole, validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.problem.reader import (
+from matbridge.problem.reading.reader import (
     ProblemSource,
     blamed_on,
     choose,

@@ -20,9 +20,9 @@ from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
-from matbridge.problem.judges import audited, engine_name, judge_of
-from matbridge.problem.points import read_points
-from matbridge.problem.reader import (
+from matbridge.problem.own.choice_of_judge import audited, engine_name, judge_of
+from matbridge.problem.reading.points import read_points
+from matbridge.problem.reading.reader import (
     ProblemSource,
     blamed_on,
     choose,

@@ -65,7 +65,7 @@ def scenarios(
     from matbridge.errors import listed, notice
     from matbridge.files.csv_writer import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
-    from matbridge.problem.reader import read_sampling
+    from matbridge.problem.reading.reader import read_sampling
     from matbridge.problem.scenarios.reduction import make_scenarios, reduce_file
 
     refuse_overwrite([out] if out else [], force)

@@ -11,7 +11,7 @@ from matbridge.grid.topology import Topology
 
 if TYPE_CHECKING:
     from matbridge.problem.own.functions import OwnFunction
-    from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
+    from matbridge.problem.reading.problem_keys import GeneratorSpec, ProblemSpec
 
 
 class SpecError(Exception):

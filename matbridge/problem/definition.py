@@ -14,15 +14,15 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
-from matbridge.problem.case_edits import edited_case, generator_labels
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.fixed_units import Reassignment, reassign_roles
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.objective import Objective
 from matbridge.problem.own.functions import OwnFunction, stored_function
-from matbridge.problem.problem_keys import ProblemSpec
-from matbridge.problem.references import Reference
+from matbridge.problem.reading.case_edits import edited_case, generator_labels
+from matbridge.problem.reading.fixed_units import Reassignment, reassign_roles
+from matbridge.problem.reading.problem_keys import ProblemSpec
+from matbridge.problem.reading.references import Reference
 from matbridge.problem.scenarios.scenario_file import Scenarios
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 

@@ -12,8 +12,8 @@ from matbridge.files.models import AnyCase, Model, NonNegative
 from matbridge.landscape import Scores, SmoothFunctions
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.gradients.smooth import SmoothView
 from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.smooth import SmoothView
 from matbridge.problem.solved import Solved
 from matbridge.problem.violation import Violation
 

@@ -93,7 +93,7 @@ class PythonFile:
     def as_data(self) -> dict[str, Any]:
         modules = _converted(self.modules, lambda text: base64.b64encode(text).decode())
         return {
-            "file": self.file,
+            "file": Path(self.file).name,
             "source": self.source,
             "function": self.function,
             "modules": modules,

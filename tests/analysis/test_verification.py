@@ -52,7 +52,8 @@ BEYOND = ("worst_violation_pu", "matpower_violation_pu")
 )
 def test_what_agrees(changes, tolerance, agrees):
     trials = pd.DataFrame([ROW | changes])
-    assert verification_table(trials, tolerance)["agrees"].item() == agrees
+    table = verification_table(trials, tolerance)
+    assert (table["agrees"].item(), table.columns[0]) == (agrees, "algorithm")
     assert ("DISAGREES on 1," in verdict(trials, tolerance).sentence()) != agrees
 
 

@@ -11,6 +11,7 @@ from helpers import (
     loaded,
     matpower6_points,
     middle,
+    run_small,
     uniform,
     write,
     write_case,
@@ -20,6 +21,7 @@ from scipy.optimize import differential_evolution
 
 import matbridge
 from matbridge.grid import columns as c
+from matbridge.problem.judge import Judge
 
 
 @pytest.mark.parametrize(("name", "count"), [("ieee30", 24), ("ieee57", 33), ("ieee118", 130)])
@@ -158,3 +160,38 @@ def test_a_problem_is_a_plain_function():
         assert best.fun == pytest.approx(5296.69, abs=3)  # runopf on case9
         with pytest.raises(matbridge.InputError, match="has 5 controls"):
             problem(points.T)
+
+
+def test_only_a_candidate_without_any_penalty_is_a_success(python_engine):
+    judge = Judge(formulation("castanon2024", "f1", 20), python_engine)
+    points = uniform(judge, 400, np.random.default_rng(1))
+    scores, found = judge.score(points), judge.examine(points)
+    assert 0 < scores.feasible.sum() < 400
+    assert scores.feasible.tolist() == [not broken for broken in found.violations]
+
+
+def test_a_candidate_without_a_cost_spoils_no_other(python_engine):
+    controls = [{"kind": "vg", "bounds": [0.1, 1.1]}, {"kind": "dg", "p": [0, 1], "buses": [4, 6]}]
+    judge = Judge(formulation({"case": "case9", "controls": controls}, "fuel"), python_engine)
+    points = np.array([[1, 1, 1, 4, 0], [0.1, 0.1, 0.1, 4, 0], [1.1, 1.1, 1.1, 99, 0]])
+    scores, found = judge.score(points[:2]), judge.examine(points)
+    assert (scores.penalty.tolist(), scores.feasible.tolist()) == ([0, 1e15], [True, False])
+    assert found.converged.tolist() == found.success.tolist() == [True, False, False]
+    assert [list(map(str, broken)) for broken in found.violations] == [
+        [],
+        ["the power flow diverges"],
+        ["dg1_bus is 99, which is none of its choices"],
+    ]
+
+
+def test_an_audit_numbers_its_rows_across_batches():
+    problem = loaded({"case": "case9"})
+    judged = problem.evaluate(uniform(problem, 400, np.random.default_rng(1)))
+    assert judged.index.tolist() == list(range(400))
+    assert judged["zone_penalty"].tolist() == [0] * 400
+
+
+def test_a_budget_holds_the_second_flow_of_a_shift_in_reserve():
+    problem = {"extends": "castanon2024", "slack_zones": "shift"}
+    keys = {"objectives": "f2", "generations": None, "evaluations": 61, "trials": 6}
+    assert set(run_small(problem=problem, **keys).trials["evaluations"]) <= {60, 61}

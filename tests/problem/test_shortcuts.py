@@ -8,7 +8,7 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.experiment.storage.store import Store
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.judge import DIVERGED_PENALTY, Judge, Judging
-from matbridge.problem.reader import problem_document, read_problem
+from matbridge.problem.reading.reader import problem_document, read_problem
 
 ZONED = {
     "generators": {1: {"zones": [[100, 160]]}, 2: {"zones": [[30, 50]]}},

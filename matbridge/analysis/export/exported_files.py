@@ -22,7 +22,7 @@ from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import problem_struct
 from matbridge.problem.own.functions import MatlabFunction
-from matbridge.problem.reader import blamed_on, choose, problem_document, read_problem
+from matbridge.problem.reading.reader import blamed_on, choose, problem_document, read_problem
 
 _OBJECTIVE_FILE = "matbridge_objective.m"
 

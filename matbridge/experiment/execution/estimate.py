@@ -10,7 +10,7 @@ from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
-from matbridge.problem.judges import AnyJudge, judge_of
+from matbridge.problem.own.choice_of_judge import AnyJudge, judge_of
 
 _LONG_SECONDS = 3600
 # No engine takes an hour over fewer candidates times buses than this.

@@ -113,4 +113,7 @@ class _Run:
         for run in [*self.earlier[-1:], self.record]:
             for name, old in run["versions"].items():
                 if versions.get(name, old) != old:
-                    yield f"Some trials ran with {name} {old}, and others with {versions[name]}."
+                    yield (
+                        f"Some trials ran with {name} {old}, and others with {versions[name]}. "
+                        "Rounding, and how memetic searches, can differ between versions."
+                    )

@@ -26,8 +26,8 @@ from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.judge import Judge
-from matbridge.problem.judges import audited, judge_of
 from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.own.choice_of_judge import audited, judge_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,16 @@ from matbridge.experiment.planning.plan import Plan, trades_off
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
-from matbridge.problem.checks import check_objectives
 from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
-from matbridge.problem.judges import engine_name
-from matbridge.problem.reader import blamed_on, embedded_problem, named_problem, read_problem
+from matbridge.problem.own.choice_of_judge import engine_name
+from matbridge.problem.reading.checks import check_objectives
+from matbridge.problem.reading.reader import (
+    blamed_on,
+    embedded_problem,
+    named_problem,
+    read_problem,
+)
 
 ExperimentSource = str | Path | Mapping[str, Any]
 

@@ -9,7 +9,7 @@ from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import Model
 from matbridge.problem.controls.control_kinds import control_schemas
 from matbridge.problem.own.whole_objective import FunctionSpec
-from matbridge.problem.problem_keys import ProblemSpec
+from matbridge.problem.reading.problem_keys import ProblemSpec
 
 SCHEMA_FILE = "matbridge.schema.json"
 _TEXT = {"type": "string"}

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from matbridge.problem.checks import features_in_use
 from matbridge.problem.definition import Definition
 from matbridge.problem.objective import Objective
+from matbridge.problem.reading.checks import features_in_use
 
 
 def upgraded(description: dict[str, Any], version: int) -> dict[str, Any]:

@@ -13,9 +13,9 @@ from matbridge.files.yaml_reader import Document
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.problem.case_edits import generator_labels
 from matbridge.problem.definition import Definition
-from matbridge.problem.problem_keys import ProblemSpec
+from matbridge.problem.reading.case_edits import generator_labels
+from matbridge.problem.reading.problem_keys import ProblemSpec
 
 # Every case has this one, so a draft is a problem before it has controls of its own.
 _ANY_CONTROL = {"kind": "vg", "bounds": [0.9, 1.1]}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from matbridge.errors import InputError, suggest
 from matbridge.experiment.templates.draft import Draft, Noted, Plant, rounded
 from matbridge.grid import columns as c
-from matbridge.problem.reader import read_sampling
+from matbridge.problem.reading.reader import read_sampling
 
 # The problem whose scenarios a new study borrows.
 WEATHER_FROM = "castanon2024"

@@ -23,8 +23,8 @@ from matbridge.files.shipped import shipped_folder
 from matbridge.files.text import refuse_overwrite, replacing
 from matbridge.grid import columns as c
 from matbridge.grid.load import find_case, load_case, named_cases
-from matbridge.problem.checks import check_problem
 from matbridge.problem.context import SpecError
+from matbridge.problem.reading.checks import check_problem
 
 
 def write_experiment(

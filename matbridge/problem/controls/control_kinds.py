@@ -7,21 +7,9 @@ from pydantic.json_schema import models_json_schema
 
 from matbridge.errors import suggest
 from matbridge.files.models import key_error
-from matbridge.problem.controls import (
-    cap,
-    dg,
-    open_branches,
-    pg,
-    qc,
-    qg,
-    storage,
-    svc,
-    tap,
-    tcps,
-    tcsc,
-    vg,
-)
+from matbridge.problem.controls import pg, qc, qg, storage, tap, vg
 from matbridge.problem.controls.control import ControlKeys
+from matbridge.problem.controls.placed import cap, dg, open_branches, svc, tcps, tcsc
 
 CONTROL_KINDS: dict[str, type[ControlKeys]] = {
     "pg": pg.ActivePower,

@@ -81,7 +81,7 @@ class MatlabFunction(OwnFunction):
         return bool(self._call(settings, point[None], "profile")["default_core"].item())
 
     def as_data(self) -> dict[str, Any]:
-        return {"matlab": self.code.model_dump(), "digests": self.code.digests()}
+        return {"matlab": self.code.model_dump() | {"folder": ""}, "digests": self.code.digests()}
 
 
 class _Python(OwnFunction):

@@ -1,12 +1,15 @@
 """Files written by the first release open, whole, and can be carried on."""
 
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
-from helpers import DATA, write
+from helpers import DATA, case, on_nine, write, write_case
 
 import matbridge
+from matbridge.grid import columns as c
 
 
 @pytest.fixture
@@ -30,3 +33,16 @@ def test_the_experiment_means_the_same_and_carries_on(results):
     trials = matbridge.run(write("more.yaml", text), "stored", workers=1, progress=False).trials
     assert len(trials) == 12
     assert trials.query("trial < 3").reset_index(drop=True).equals(results.trials)
+
+
+def test_a_folder_that_left_out_part_of_its_case_is_finished_so(caplog):
+    network = case("case9")
+    network.gen[0, [c.PMIN, c.PMAX]] = 50
+    problem = {"case": str(write_case("fixed.m", network))}
+    on_nine(problem=problem | {"ignore": "fixed_units"})
+    as_version_1 = "UPDATE experiment SET description = json_remove(description, ?)"
+    with closing(sqlite3.connect("out/results.sqlite")) as database, database:
+        database.execute(as_version_1, ["$.problem.spec.ignore"])
+        database.execute("PRAGMA user_version = 1")
+    assert list(on_nine(problem=problem, trials=3).trials)[8:10] == ["pg_2", "pg_3"]
+    assert "was begun without the case's fixed_units" in caplog.text

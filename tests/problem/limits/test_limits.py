@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from helpers import NINE, case, formulation, loaded, middle, run_small, uniform, write_case
 
+import matbridge
 from matbridge.grid import columns as c
 from matbridge.problem.judge import Judge
+from matbridge.problem.limits.operating import held_outside_limits
 
 POINT = [163, 85, 1.04, 1.025, 1.025]
 # How far runpf puts case9 beyond the limits of `tight`, in MW, MVAr, p.u. and MVA.
@@ -129,3 +131,33 @@ def test_ramps_and_stored_energy(schedule, broken, python_engine):
     sizes = [float(text.split()[-2]) for text in row["violations"].split("; ") if text]
     assert row["violations"] == broken
     assert problem(schedule) - row["cost"] == pytest.approx(100 * np.square(sizes).sum())
+
+
+@pytest.mark.parametrize(
+    ("rating", "charged"), [(76.5, True), (0.5, True), (76.6, False), (0, False)]
+)
+def test_any_overload_is_charged_flat_and_0_is_no_rating(rating, charged, python_engine):
+    keys = {
+        "branches": {1: {"rating": rating}},
+        "objectives": {"f": {"sum": "fuel", "overload": 9}},
+    }
+    problem = loaded(NINE | keys, engine=python_engine.name)
+    expected = charged * (9 + 100 * (76.57624 - rating) ** 2)
+    assert problem.evaluate(POINT)["penalty"].item() == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_setpoint_on_its_limit_is_within_it_and_the_penalties_of_limits_add_up():
+    network = case("case9")
+    network.bus[0, [c.VMIN, c.VMAX]] = 1.04
+    network.branch[0, [c.RATE_A, c.ANGMIN, c.ANGMAX]] = 60, -1, 1
+    problem = {"case": str(write_case("a.m", network)), "controls": {"kind": "pg"}}
+    assert not held_outside_limits((posed := formulation(problem)).context, posed.controls).any()
+    penalty = loaded(problem).evaluate(POINT[:2])["penalty"].item()
+    assert penalty == pytest.approx(100 * (BRANCH**2 + (2.21679 - 1) ** 2), rel=1e-5)
+
+
+def test_reversed_limits_are_refused():
+    network = case("case9")
+    network.bus[4, [c.VMIN, c.VMAX]] = 1.1, 0.9
+    with pytest.raises(matbridge.InputError, match="lower limit on Vm at bus 5 is above"):
+        loaded({"case": str(write_case("a.m", network)), "outages": [2]})

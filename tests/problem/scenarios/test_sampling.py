@@ -10,7 +10,7 @@ from helpers import ROOT, run_small
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from matbridge.problem.reader import read_sampling
+from matbridge.problem.reading.reader import read_sampling
 from matbridge.problem.scenarios.reduction import (
     backward,
     closest_pair,

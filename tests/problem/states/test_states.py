@@ -23,6 +23,8 @@ def test_a_switch_and_an_outage_that_island_a_bus_together_give_no_numbers(pytho
     problem = loaded(NINE | keys, "loss", engine=python_engine.name)
     assert problem.evaluate([[2], [3]])["converged"].tolist() == [True, False]
     assert "cut off from the slack without branch 2" in problem.evaluate([3])["violations"].item()
+    texts = problem.evaluate([[2], [3], [2]])["violations"]
+    assert texts.str.contains("cut off").tolist() == [False, True, False]
     assert problem([3]) == 1e15
 
 

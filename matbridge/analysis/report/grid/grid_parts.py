@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from matbridge.analysis.report.figures.canvas import Picture
-from matbridge.analysis.report.grid import day, outages
+from matbridge.analysis.report.grid import day, worst_outages
 from matbridge.analysis.report.grid.broken_limits import broken_limits
+from matbridge.analysis.report.grid.chosen_places import places_table
 from matbridge.analysis.report.grid.examiner import Examined, Examiner
 from matbridge.analysis.report.grid.operating_point import operating_point
 from matbridge.analysis.report.grid.outcomes import flow_rows, other_costs
-from matbridge.analysis.report.grid.places import places_table
 from matbridge.analysis.report.solutions import Showcase
 from matbridge.analysis.report.tables.solution_table import Row
 from matbridge.analysis.report.tables.table import Table
@@ -61,7 +61,7 @@ class GridParts:
 
 def _tables(best: Examined, caption: str) -> Iterator[Table]:
     if best.outages and best.has_flows:
-        yield outages.outage_table(best, caption)
+        yield worst_outages.outage_table(best, caption)
     if best.hours > 1 and best.has_flows:
         yield day.schedule_table(best, caption)
 
@@ -70,6 +70,6 @@ def _pictures(best: Examined, caption: str) -> Iterator[Picture]:
     if best.has_flows:
         yield operating_point(best, caption)
         if best.outages:
-            yield outages.outage_picture(best, caption)
+            yield worst_outages.outage_picture(best, caption)
         if best.hours > 1:
             yield day.schedule_picture(best, caption)

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from matbridge.problem.context import Context
-from matbridge.problem.controls.cap import ReactiveDeviceKeys
 from matbridge.problem.controls.cells import ReactiveModel
+from matbridge.problem.controls.placed.cap import ReactiveDeviceKeys
 
 
 class StaticVarCompensators(ReactiveDeviceKeys):

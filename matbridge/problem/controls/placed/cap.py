@@ -5,7 +5,7 @@ from typing import ClassVar
 from matbridge.files.models import Bounds, Positive
 from matbridge.problem.controls.cells import ReactiveModel
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.devices import BusDeviceKeys
+from matbridge.problem.controls.placed.devices import BusDeviceKeys
 
 
 class ReactiveDeviceKeys(BusDeviceKeys):

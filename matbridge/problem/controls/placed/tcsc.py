@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from matbridge.files.models import Bounds, key_error
 from matbridge.problem.controls.control import Edit, Variable
-from matbridge.problem.controls.devices import BranchDeviceKeys
+from matbridge.problem.controls.placed.devices import BranchDeviceKeys
 
 
 class SeriesCompensators(BranchDeviceKeys):

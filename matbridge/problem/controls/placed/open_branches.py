@@ -14,7 +14,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import Control, ControlKeys, Edit
-from matbridge.problem.controls.devices import choice
+from matbridge.problem.controls.placed.devices import choice
 from matbridge.problem.graph import Graph
 from matbridge.problem.shortcuts import compiled_loop
 from matbridge.problem.violation import Violation

@@ -9,17 +9,17 @@ from matbridge.errors import InputError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Slot
-from matbridge.problem.case_edits import has_reactive_costs
 from matbridge.problem.context import SpecError
 from matbridge.problem.controls.pg import ActivePower
 from matbridge.problem.definition import Definition
-from matbridge.problem.fixed_units import reassign_roles
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.limits.angles import has_angle_limit
 from matbridge.problem.limits.capability import has_capability_curve
 from matbridge.problem.limits.operating import held_outside_limits
 from matbridge.problem.limits.ranges import Ranges
-from matbridge.problem.problem_keys import CaseFeature
+from matbridge.problem.reading.case_edits import has_reactive_costs
+from matbridge.problem.reading.fixed_units import reassign_roles
+from matbridge.problem.reading.problem_keys import CaseFeature
 from matbridge.problem.states.outages import islanding
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 

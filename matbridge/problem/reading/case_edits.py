@@ -11,7 +11,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.problem.context import SpecError
-from matbridge.problem.problem_keys import GeneratorSpec, ProblemSpec
+from matbridge.problem.reading.problem_keys import GeneratorSpec, ProblemSpec
 from matbridge.problem.terms.cost_curves import QuadraticCost
 
 

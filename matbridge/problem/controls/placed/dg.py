@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from matbridge.files.models import Bounds, Number, Positive, key_error
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.devices import BusDeviceKeys
+from matbridge.problem.controls.placed.devices import BusDeviceKeys
 
 
 class DistributedGenerators(BusDeviceKeys):

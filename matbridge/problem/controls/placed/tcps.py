@@ -2,7 +2,7 @@
 
 from matbridge.files.models import Bounds
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.devices import BranchDeviceKeys
+from matbridge.problem.controls.placed.devices import BranchDeviceKeys
 
 
 class PhaseShifters(BranchDeviceKeys):

@@ -17,14 +17,18 @@ from matbridge.files.shipped import find_yaml, shipped_folder
 from matbridge.files.text import find_file
 from matbridge.files.yaml_reader import Document, Place, read_yaml
 from matbridge.grid.load import find_case, load_case
-from matbridge.problem.checks import check_objectives, check_problem, refuse_enforced_q_limits
 from matbridge.problem.context import SpecError
 from matbridge.problem.definition import Definition
 from matbridge.problem.objective import Objective
 from matbridge.problem.own.functions import MatlabFunction, OwnFunction, name_of, read_function
 from matbridge.problem.own.whole_objective import FunctionSpec, WholeObjective
-from matbridge.problem.problem_keys import ProblemSpec
-from matbridge.problem.references import Reference, read_known_costs, read_published
+from matbridge.problem.reading.checks import (
+    check_objectives,
+    check_problem,
+    refuse_enforced_q_limits,
+)
+from matbridge.problem.reading.problem_keys import ProblemSpec
+from matbridge.problem.reading.references import Reference, read_known_costs, read_published
 from matbridge.problem.scenarios.sampling import Sampling
 from matbridge.problem.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
 from matbridge.problem.states.profile import read_profile

@@ -11,9 +11,9 @@ from matbridge.landscape import Interval, SmoothFunctions, ZonedQuantity
 from matbridge.powerflow.engine import Slot
 from matbridge.powerflow.flows import Flows
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.gradients.squares import probes, squares
+from matbridge.problem.gradients.starts import starts
 from matbridge.problem.solved import Solved
-from matbridge.problem.squares import probes, squares
-from matbridge.problem.starts import starts
 
 # A cost's slope at an edge is measured this share of the way back that the output is beyond it.
 _BACK = 1e-3

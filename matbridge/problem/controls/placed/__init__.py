@@ -1,0 +1,1 @@
+"""The controls that choose a bus or a branch."""

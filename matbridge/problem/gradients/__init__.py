@@ -1,0 +1,1 @@
+"""What the judge offers to methods that use gradients."""

@@ -1,0 +1,1 @@
+"""From a user's keys, cases and files to a checked definition."""

@@ -1,0 +1,2 @@
+def heat(results):
+    return results["branch"][:, [13, 15]].sum()
