@@ -51,7 +51,9 @@ class Objective(Model):
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
-        return {"anyOf": [{"type": "string"}, handler(schema)]}
+        keys = handler(schema)
+        handler.resolve_ref_schema(keys).pop("required", None)  # the sum may be inherited
+        return {"anyOf": [{"type": "string"}, keys]}
 
     @property
     def weights(self) -> dict[str, float]:

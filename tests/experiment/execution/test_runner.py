@@ -173,7 +173,7 @@ def test_a_full_disk_loses_nothing():
     write("a.yaml", small(**keys))
     run_small("expected", **keys)
     # A cap on the size of files fails writes as a full disk does.
-    capped = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))"
+    capped = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))"
     program = f"{capped}; from matbridge.cli.main import main; main()"
     command = [sys.executable, "-c", program, "run", "a.yaml", "--out=out", "--workers=1"]
     stopped = subprocess.run(command, capture_output=True, text=True, check=False)
