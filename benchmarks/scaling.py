@@ -8,10 +8,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.yaml_reader import read_yaml
 from matbridge.grid.load import load_case
+from matbridge.problem.scenarios.reduction import reduce_file
 from matbridge.problem.scenarios.scenario_file import read_scenarios
 
 Job = Callable[[], object]
@@ -48,6 +51,29 @@ def run(key: str, count: int) -> Job:
     return lambda: matbridge.run(keys, tempfile.mkdtemp(dir="."), workers=1, progress=False)
 
 
+def study(keys_for: Callable[[int], dict[str, object]], count: int) -> Job:
+    keys = RUN | {"problem": keys_for(count), "population": 20, "trials": 2, "generations": 20}
+    return lambda: matbridge.run(keys, tempfile.mkdtemp(dir="."), workers=1, progress=False)
+
+
+def devices(count: int) -> dict[str, object]:
+    return {"case": "case118", "controls": {"kind": "dg", "count": count, "p": [0, 5]}}
+
+
+def outages(count: int) -> dict[str, object]:
+    return {"case": "case118", "outages": list(range(10, 10 + count))}
+
+
+def hours(count: int) -> dict[str, object]:
+    return {"extends": "ieee30-day", "profile": {"hours": count, "load_percent": [80] * count}}
+
+
+def samples(count: int) -> Job:
+    rows = np.random.default_rng(1).uniform(50, 100, (count, 3))
+    text = "load_percent,wind_mw,solar_mw\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows)
+    return partial(reduce_file, written("samples.csv", text), 25, None)
+
+
 def cost(job: Job) -> tuple[float, float]:
     """Processor seconds, and peak MB."""
     start = time.process_time()
@@ -67,6 +93,10 @@ def main() -> None:
         "buses": (case_file, 10_000),
         "population": (partial(run, "population"), 100),
         "trials": (partial(run, "trials"), 100),
+        "devices": (partial(study, devices), 10),
+        "outages": (partial(study, outages), 10),
+        "hours": (partial(study, hours), 16),
+        "samples": (samples, 2000),
     }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, (make, size) in inputs.items():

@@ -10,6 +10,21 @@ import pytest
 from helpers import ROOT
 
 SHIPPED = ["matbridge", "cases", "docs", "examples", "octave", "runners"]
+ONE_OF_EACH_KIND = """
+import matbridge
+from matbridge.files.shipped import shipped_folder
+
+open("heat.m", "w").write("function f = heat(results)\\nf = results.gen(1, 2);\\n")
+studies = "siting33 reconfiguration33 ieee30-facts ieee30-secure ieee30-day ieee30-multi-fuel"
+runs = [{"problem": name} for name in [*studies.split(), "biswas2017"]]
+own = {"case": "case9", "terms": {"heat": "heat.m"}, "objectives": {"heat": "heat"}}
+runs.append({"problem": own, "algorithms": str(shipped_folder("examples") / "matlab/rao.m")})
+for k, keys in enumerate(runs):
+    small = {"algorithms": "pso", "population": 5, "generations": 1, "trials": 1, "engine": "scipy"}
+    results = matbridge.run(small | keys, str(k), workers=1)
+    assert results.verification["agrees"].tolist() == [True], keys
+assert 5290 < matbridge.bound({"case": "case9"})["lower_bound"].item() < 5296.69
+"""
 
 
 def call(*command, **options):
@@ -42,5 +57,7 @@ def test_an_installed_copy_works_from_any_folder(route, tmp_path):
     assert str(site) in where
     command = site / "bin/matbridge"
     assert "matpower, on" in call(command, "run", "quickstart", "--dry-run", env=environment)
+    if route == "wheel":
+        call(sys.executable, "-c", ONE_OF_EACH_KIND, env=environment)
     assert "reduced" in call(command, "run", "quickstart", "--engine=scipy", env=environment)
     assert "problem.mat" in call(command, "export", "results/quickstart", env=environment)
