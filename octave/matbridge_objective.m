@@ -365,8 +365,9 @@ function [penalty, worst] = limit(data, x, solved, role, problem)
             energy = data.start + cumsum(data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency);
             rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
         case 'own'
+            % min turns NaN into Inf, so that it does not pass for a limit that is met.
             for name = data.functions
-                own = @(result) outside(feval(name{1}, result), -Inf, 0, problem.penalty.own, 1);
+                own = @(result) outside(min(feval(name{1}, result), Inf), -Inf, 0, problem.penalty.own, 1);
                 rows = [rows; in_each(solved, own)];
             end
         case 'zones'

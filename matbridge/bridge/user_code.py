@@ -80,10 +80,13 @@ class UserCode(Model):
         files = sorted((self.sources | self.data).items())
         return {name: hashlib.sha256(text.encode()).hexdigest()[:12] for name, text in files}
 
+    def contents(self) -> dict[str, bytes]:
+        sources = {name: text.encode() for name, text in self.sources.items()}
+        return sources | {name: base64.b64decode(text) for name, text in self.data.items()}
+
     def unpack(self, scratch: Path) -> Path:
         """Make these the only files under `scratch`, and return the copy of the folder."""
-        contents = {name: text.encode() for name, text in self.sources.items()}
-        contents |= {name: base64.b64decode(text) for name, text in self.data.items()}
+        contents = self.contents()
         levels = max(PurePosixPath(name).parts.count("..") for name in contents)
         home = scratch.joinpath(*["folder"] * (levels + 1))
         for leftover in filter(Path.is_file, scratch.rglob("*")):

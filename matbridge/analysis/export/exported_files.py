@@ -1,6 +1,5 @@
 """Choosing what to hand back to MATLAB, and writing the files."""
 
-import base64
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -83,8 +82,12 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
                 notice(f"{function.name} is Python, so MATLAB gets no objective function.")
                 return {}
             part["functions"][k] = function.code.function
-            files |= {name: text.encode() for name, text in function.code.sources.items()}
-            files |= {name: base64.b64decode(text) for name, text in function.code.data.items()}
+            for name, content in function.code.contents().items():
+                if files.setdefault(name, content) != content:
+                    raise InputError(
+                        f"{function.name} needs a {name} that differs from another function's, and "
+                        "an export has one folder. Rename one of the two."
+                    )
     for name in [name for name in files if Path(name).is_absolute() or ".." in Path(name).parts]:
         notice(f"Your code also needs {name}, which lies outside the export. Copy it yourself.")
         del files[name]

@@ -20,6 +20,8 @@ _INCIDENTAL = {
     "lower_bound",
     "version",
 }
+# Ignoring these only lifts a refusal.
+_NEVER_MODELLED = {"extensions", "power_factors"}
 
 
 def describe(plan: Plan) -> dict[str, Any]:
@@ -81,12 +83,14 @@ def conflicts(
 
 
 def _essence(description: dict[str, Any]) -> dict[str, Any]:
-    spec = definition_of(description).spec.model_dump(
-        exclude=_INCIDENTAL | {"objectives", "terms", "limits"}
-    )
+    keys = definition_of(description).spec
+    spec = keys.model_dump(exclude=_INCIDENTAL | {"objectives", "terms", "limits", "ignore"})
     own = description["problem"]["own"]
     contents = {
-        "code": {name: f["digests"] for named in own.values() for name, f in named.items()},
+        "code": {
+            kind: {name: f["digests"] for name, f in named.items()} for kind, named in own.items()
+        },
+        "ignore": sorted(set(keys.ignore) - _NEVER_MODELLED),
         "bounds": description["problem"].get("bounds"),
         "case": description["case_sha256"],
         "control_order": description["controls"],
@@ -102,7 +106,7 @@ def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), (*place, str(key)))
     elif old != new and place[:2] == ("problem", "code"):
-        yield f"the code of '{place[2]}' has changed" + "".join(f" in {m}" for m in place[3:])
+        yield f"the code of '{place[3]}' has changed" + "".join(f" in {m}" for m in place[4:])
     elif old != new and place[0] == "algorithms" and place[2] in ("source", "imports"):
         yield f"the code of '{place[1]}' has changed" + "".join(f" in {m}" for m in place[3:])
     elif old != new:

@@ -48,16 +48,18 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
     if (store := begun(folder)) is None:
         return plan
     stored, used, now = store.description(), store.used(), plan.definition
+    if not (differences := conflicts(stored, describe(plan), used)):
+        return plan
     earlier = {}
-    if plan.former:
+    if plan.former and set(plan.objectives) <= set(plan.former.spec.objectives):
         earlier[f"with the problem {plan.former.spec.name}"] = plan.former
-    if (ignored := definition_of(stored).spec.ignore) and not now.spec.ignore:
-        earlier[f"without the case's {listed(ignored)}"] = now.ignoring(ignored)
+    if ignored := [key for key in definition_of(stored).spec.ignore if key not in now.spec.ignore]:
+        earlier[f"without the case's {listed(ignored)}"] = now.ignoring(
+            [*now.spec.ignore, *ignored]
+        )
     for how, definition in earlier.items():
         then = replace(plan, definition=definition)
-        if len(conflicts(stored, describe(then), used)) < len(
-            conflicts(stored, describe(plan), used)
-        ):
+        if len(conflicts(stored, describe(then), used)) < len(differences):
             notice(f"{folder} was begun {how}, and is finished so. Another --out starts anew.")
             return then
     return plan

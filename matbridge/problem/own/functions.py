@@ -1,7 +1,5 @@
 """A user's function, in a .m file, a .py file or a Python object. It is called on batches."""
 
-import hashlib
-import inspect
 import re
 import threading
 import traceback
@@ -21,6 +19,7 @@ from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, user_session
 from matbridge.errors import InputError
 from matbridge.files.text import MEGABYTE, find_file, read_text
+from matbridge.python_code.fingerprints import data_digests, digest_of
 from matbridge.python_code.python_file import PythonFile
 
 _PYTHON_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
@@ -104,6 +103,8 @@ class _Python(OwnFunction):
 @dataclass(frozen=True)
 class PythonFunction(_Python):
     code: PythonFile
+    digests: dict[str, str]
+    """Of its code, and of the data files that this names."""
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -122,7 +123,7 @@ class PythonFunction(_Python):
                 return list(map(_loaded[code], arguments))
 
     def as_data(self) -> dict[str, Any]:
-        return {"python": self.code.as_data(), "digests": self.code.digests()}
+        return {"python": self.code.as_data(), "digests": self.digests}
 
 
 class PythonObject(_Python):
@@ -143,32 +144,12 @@ class PythonObject(_Python):
             raise UserCodeError(f"{place}: {type(error).__name__}: {error}") from error
 
     def as_data(self) -> dict[str, Any]:
-        digest = hashlib.sha256(_fingerprint(self.function, set()).encode()).hexdigest()[:12]
+        digest = digest_of(self.function)
         return {"digests": {self.name: digest}}
 
 
 def _unpickled(function: bytes) -> PythonObject:
     return PythonObject(cloudpickle.loads(function))
-
-
-def _fingerprint(value: Any, seen: set[int]) -> str:
-    """A function's code with the values that it refers to, free of addresses and line numbers."""
-    if inspect.iscode(value):
-        parts = [value.co_code, value.co_names, *value.co_consts]
-    elif inspect.isfunction(value) and id(value) not in seen:
-        seen.add(id(value))
-        named = inspect.getclosurevars(value)
-        parts = [
-            value.__code__,
-            value.__defaults__,
-            *named.nonlocals.values(),
-            *named.globals.values(),
-        ]
-    elif isinstance(value, np.ndarray):
-        return str(value.tolist())
-    else:
-        return re.sub(r" at 0x\w+| from '.*'", "", repr(value))
-    return " ".join(_fingerprint(part, seen) for part in parts)
 
 
 @dataclass(frozen=True)
@@ -210,7 +191,8 @@ def read_function(given: Any, folder: Path) -> OwnFunction:
         raise InputError(f"there is no file '{name}' in {folder.resolve()}. Correct the path.")
     if python:
         source = read_text(path, 10 * MEGABYTE)
-        return PythonFunction(PythonFile.read(path.resolve(), source, name_of(given))[0])
+        file = PythonFile.read(path.resolve(), source, name_of(given))[0]
+        return PythonFunction(file, file.digests() | data_digests(source, path.parent))
     # The user's own copy of a MATPOWER function is used, although their code never names it.
     matpower = [file.stem for file in (packaged_matpower() / "lib").glob("*.m")]
     code = UserCode.read(path, also=" ".join(matpower))
@@ -225,5 +207,7 @@ def stored_function(data: dict[str, Any]) -> OwnFunction:
     if "matlab" in data:
         return MatlabFunction(UserCode(**data["matlab"]))
     return (
-        PythonFunction(PythonFile.from_data(data["python"])) if "python" in data else Absent(data)
+        PythonFunction(PythonFile.from_data(data["python"]), data["digests"])
+        if "python" in data
+        else Absent(data)
     )

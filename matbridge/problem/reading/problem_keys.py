@@ -77,6 +77,11 @@ class GeneratorChanges(Model):
         priced = self.cost or any(getattr(self, key) for key in PRICED_ELSEWHERE)
         if self.new and not (self.p and self.q and priced):
             raise key_error("new", "a new generator needs p, q and cost. Add them.")
+        plants = [key for key in ("wind", "solar") if getattr(self, key)]
+        for key in ("cost", "fuels", "valve_point", "emission") if plants else ():
+            if getattr(self, key):
+                remedy = f"Remove it; if it is inherited, write '{key}: null'."
+                raise key_error(plants[0], f"such a plant cannot have '{key}' too. {remedy}")
         if self.scale != 1 and not self.available:
             raise key_error("scale", "it scales the 'available' column. Name one, or remove it.")
         return self

@@ -74,3 +74,21 @@ def test_the_store_needs_no_recent_sqlite(monkeypatch):
     assert len(run_small(trials=1).trials) == 3
     recent = ("ON CONFLICT", "RETURNING", " OVER ", "STRICT")
     assert statements and not [s for s in statements if any(word in s for word in recent)]
+
+
+def test_a_former_problem_that_never_fitted_is_passed_over():
+    on_nine(former_problem="castanon2024")
+    with pytest.raises(matbridge.InputError, match="seed was 1"):
+        on_nine(former_problem="castanon2024", seed=2)
+
+
+def test_an_ignore_that_only_lifts_a_refusal_is_no_change():
+    on_nine()
+    assert len(on_nine(problem={"ignore": "extensions"}, trials=3).trials) == 3
+
+
+def test_a_term_that_becomes_a_limit_is_a_change():
+    write("margin.py", "def margin(results): return 1")
+    on_nine(problem={"terms": {"margin": "margin.py"}})
+    with pytest.raises(matbridge.InputError, match="'margin' has changed"):
+        on_nine(problem={"limits": {"margin": "margin.py"}})

@@ -136,3 +136,17 @@ def test_a_python_terms_own_module_is_watched():
         assert run_small(out, objectives="heat", **keys).trials["cost"].tolist() == [value] * 2
     with pytest.raises(matbridge.InputError, match="'heat' has changed in price"):
         run_small("one", objectives="heat", **keys)
+
+
+@pytest.mark.octave
+def test_the_export_fails_a_limit_that_is_nan_and_keeps_files_apart(cli):
+    write("cap.m", "function c = cap(results)\nc = [-1; NaN];\n")
+    problem = {"case": "case9", "limits": {"cap": "cap.m"}}
+    assert cli("export", write("a.yaml", problem), "--out=.").status == 0
+    call = (
+        "load problem.mat; [f, ~, ~, ~, ~, worst] = matbridge_objective([134 94 1 1 1], problem);"
+    )
+    assert plain_octave(call + "printf('%g %g', f, worst)").split()[-2:] == ["1e+15", "Inf"]
+    write("lib/cap.m", CAP)
+    problem["limits"]["other"] = "lib/cap.m"
+    assert "Rename one" in cli("export", write("a.yaml", problem), "--out=two").err

@@ -100,3 +100,12 @@ def test_the_solar_cost_is_its_integral(schedule, mu, sigma):
     kinks = sorted([120, schedule * 800 / 60, np.sqrt(schedule * 800 / 60 * 120), 2000])
     expected = expected_cost(schedule, power, stats.lognorm(sigma, scale=np.exp(mu)), kinks)
     assert plant_cost("solar", schedule, mu=mu, sigma=sigma) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_plant_does_not_keep_the_costs_of_the_unit_that_it_replaces():
+    farm = {"wind": {"rated_mw": 50, "scale": 9}}
+    for key in ("cost", "valve_point", "emission"):
+        with pytest.raises(matbridge.InputError, match=f"generators.5.wind.*write '{key}: null'"):
+            loaded({"extends": "ieee30", "generators": {5: farm}})
+        farm[key] = None
+    assert len(loaded({"extends": "ieee30", "generators": {5: farm}}, "wind").names) == 24
