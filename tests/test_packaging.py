@@ -57,7 +57,6 @@ def test_an_installed_copy_works_from_any_folder(route, tmp_path):
     assert str(site) in where
     command = site / "bin/matbridge"
     assert "matpower, on" in call(command, "run", "quickstart", "--dry-run", env=environment)
-    if route == "wheel":
-        call(sys.executable, "-c", ONE_OF_EACH_KIND, env=environment)
+    call(sys.executable, "-c", ONE_OF_EACH_KIND, env=environment)
     assert "reduced" in call(command, "run", "quickstart", "--engine=scipy", env=environment)
     assert "problem.mat" in call(command, "export", "results/quickstart", env=environment)
