@@ -14,5 +14,5 @@ def least_seconds(rivals: Mapping[str, Callable[[], object]], seconds: float) ->
     with threadpool_limits(1):
         while time.process_time() < end:
             for name, call in rivals.items():
-                times[name] += timeit.repeat(call, timer=time.thread_time, number=1, repeat=3)
+                times[name] += timeit.repeat(call, number=1, repeat=3)
     return {name: min(taken) for name, taken in times.items()}

@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic, overload, register_jitable
 
 from matbridge.algorithms.steps import Loop, Steps, copy_row, per_row, picked, where
@@ -45,6 +46,14 @@ class CompiledSteps(Steps):
         return draw
 
 
+class _Unaliased(Compiler):
+    """A step's tables do not overlap. Knowing that, LLVM takes several controls at once."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
 @cache
 def _compiled(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     return compiler(function, **_BARE)
@@ -57,14 +66,15 @@ def _over_cells(compiler: Callable[..., Any], step: Callable[..., None]) -> Call
     def loop(*arguments: Any) -> None:
         rows, controls = arguments[0].shape
         for t in range(rows):
-            for k in range(controls):
-                step(t, k, *arguments)
+            step(t, 0, *arguments)  # apart, because `picked` does more there
+            for k in range(1, controls):
+                step(t, np.uintp(k), *arguments)
 
     # The name in numba's cache, which does not watch the step's file.
     files = sorted(Path(inspect.getfile(step)).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     loop.__qualname__ = f"{step.__name__}_{digest[:12]}"
-    return cast(Callable[..., None], compiler(loop, **_BARE))
+    return cast(Callable[..., None], compiler(loop, pipeline_class=_Unaliased, **_BARE))
 
 
 @cache

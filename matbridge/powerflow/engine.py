@@ -1,7 +1,7 @@
 """What every engine offers: a batch of variants of one case in, a batch of solutions out."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypedDict, Unpack
 
 import numpy as np
 
@@ -63,6 +63,17 @@ class Slot(NamedTuple):
 Solver = Callable[[Floats], Flows]
 
 
+class Leeway(TypedDict, total=False):
+    """What lets an engine answer sooner, to the same tolerance. It may ignore all of this."""
+
+    smooth: bool
+    """False if the answers may be too ragged within the tolerance for finite differences."""
+    monitored_only: bool
+    """True if the table may end after `Layout.monitored`."""
+    typical: Floats
+    """Values of the slots that the candidates lie around. Default: the case's own."""
+
+
 class Engine(Protocol):
     name: str
     batch_buses: int
@@ -70,11 +81,7 @@ class Engine(Protocol):
     compiles: bool
     """Whether numba is at work already, so that other parts may compile too."""
 
-    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
-        """Answers that need not be `smooth` may come sooner.
-
-        They meet the same tolerance, but are too ragged within it for finite differences.
-        """
+    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver: ...
 
     def versions(self) -> dict[str, str]: ...
 

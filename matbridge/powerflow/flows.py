@@ -12,15 +12,16 @@ from matbridge.grid.case import Case
 class Layout:
     """Which rows of the table hold what. The quantities that have limits come first."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, monitored_only: bool = False) -> None:
         gens, buses, branches = len(case.gen), len(case.bus), len(case.branch)
         heights = (gens, gens, buses, branches, buses, buses, *[branches] * 4)
         self.starts = tuple(accumulate(heights, initial=0))
         rows = list(map(slice, self.starts, self.starts[1:]))
-        self.pg, self.qg, self.vm, self.mva, self.v_real, self.v_imag = rows[:6]
-        self.pf, self.qf, self.pt, self.qt = rows[6:]
+        self.pg, self.qg, self.vm, self.mva = rows[:4]
         self.monitored = slice(0, self.mva.stop)
-        self.height = self.starts[-1]
+        self.height = self.mva.stop if monitored_only else self.starts[-1]
+        if not monitored_only:
+            self.v_real, self.v_imag, self.pf, self.qf, self.pt, self.qt = rows[4:]
 
 
 @dataclass(slots=True)
@@ -75,7 +76,7 @@ class Flows:
         return column_sums(self["pf"] + self["pt"])
 
     def replace(self, columns: Ints, others: "Flows") -> None:
-        self.table[:, columns] = others.table
+        self.table[:, columns] = others.table[: self.layout.height]
         self.converged[columns] = others.converged
         self.iterations[columns] = others.iterations
         self.islanded[columns] = others.islanded

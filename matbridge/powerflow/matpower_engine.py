@@ -1,7 +1,7 @@
 """The matpower engine: unmodified runpf in Octave, one call per batch."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from matbridge.errors import InputError, OctaveError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Given, Inputs, Slot, Solver
+from matbridge.powerflow.engine import Given, Inputs, Leeway, Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import summing
@@ -61,7 +61,7 @@ class MatpowerEngine:
             self._checked = True
         return flat
 
-    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
+    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
         return _Solver(self, case, slots)
 
     def versions(self) -> dict[str, str]:

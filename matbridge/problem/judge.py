@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -60,7 +61,10 @@ class Judge:
         self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
         flows = max(16, engine.batch_buses // len(formulation.case.bus) // 16 * 16)
         self.batch = max(1, flows // self.flows_per_candidate)
-        self.solve_inputs = engine.prepare(formulation.case, controls.slots)
+        self._prepare = partial(
+            engine.prepare, formulation.case, controls.slots, typical=controls.typical_inputs()
+        )
+        self.solve_inputs = self._prepare()
         self._smooth = SmoothView(formulation, self.rules.tolerance)
         self.gapped = self._smooth.gapped
         compiles = engine.compiles
@@ -78,15 +82,16 @@ class Judge:
         self._settle = compiled_loop(_settle_each) if compiles else _settle
 
     def quicker(self) -> "Judge | None":
-        """A twin for searches that take no differences, if that is any quicker.
+        """A twin that can only `score`, for searches that take no differences, if it is quicker.
 
         Its power flows meet the same tolerance, but are not polished beyond it. Scoring one of its
         `Scores.points` again solves that very point, which a limit that retries would not.
         """
         if not self._engine.compiles or self._retrying:
             return None
-        twin, case = copy.copy(self), self.formulation.case
-        twin.solve_inputs = self._engine.prepare(case, self.controls.slots, smooth=False)
+        twin, terms = copy.copy(self), [term for row in self.formulation.sums for _, term in row]
+        monitored_only = all(part.reads_only_monitored for part in [*terms, *self.limits])
+        twin.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
         return twin
 
     def solve(self, points: Floats) -> Solved:

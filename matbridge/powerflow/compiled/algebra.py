@@ -2,7 +2,16 @@
 
 import math
 
-from matbridge.powerflow.compiled.lanes import Lanes, Table, as_in, load, rounded, step, store
+from matbridge.powerflow.compiled.lanes import (
+    Lanes,
+    Table,
+    as_in,
+    load,
+    rounded,
+    select,
+    step,
+    store,
+)
 
 Pair = tuple[Lanes, Lanes]
 Block = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -27,6 +36,11 @@ def store_pair(table: Table, index: int, pair: Pair) -> None:
 @step
 def add_to_pair(table: Table, index: int, pair: Pair) -> None:
     store_pair(table, index, plus(load_pair(table, index), pair))
+
+
+@step
+def selected(lanes: int, chosen: Pair, other: Pair) -> Pair:
+    return select(lanes, chosen[0], other[0]), select(lanes, chosen[1], other[1])
 
 
 @step

@@ -15,6 +15,7 @@ from matbridge.powerflow.compiled.iteration import (
 )
 from matbridge.powerflow.compiled.kernel_data import Grid, Work
 from matbridge.powerflow.compiled.lanes import (
+    ALL_LANES,
     Table,
     step,
 )
@@ -31,7 +32,7 @@ def solve_exactly(
     grid: Grid, plan: Elimination, inputs: Table, work: Work, goal: Goal, going: int, outcomes: Ints
 ) -> None:
     """Marks a lane DIVERGED, unless the want of pivoting or the rounding may be to blame."""
-    start_voltages(grid.buses, inputs, work.voltage)
+    start_voltages(grid.buses, inputs, work.voltage, ALL_LANES)
     tame = going
     for iteration in range(goal.max_iterations + 1):
         balanced = compute_injections(grid.buses, grid.entries, work, goal.tolerance)
@@ -41,8 +42,8 @@ def solve_exactly(
             break
         find_change(plan, grid.entries, work)
         if going & tame:
-            accurate = all_within(work.upper, _LARGEST_FACTOR) & all_within(work.change, math.inf)
-            going &= accurate | ~tame
+            accurate = all_within(work.factors.upper, _LARGEST_FACTOR)
+            going &= (accurate & all_within(work.change, math.inf)) | ~tame
             tame &= is_tame(work.change)
         take_step(work.voltage, work.change, going, True)
     if going:

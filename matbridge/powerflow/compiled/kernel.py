@@ -5,16 +5,16 @@ from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.exact import solve_exactly
 from matbridge.powerflow.compiled.iteration import DOUBTFUL, ISLANDED, Goal, record
-from matbridge.powerflow.compiled.kernel_data import Grid, Work
+from matbridge.powerflow.compiled.kernel_data import Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import ALL_LANES, WIDTH, Table
 from matbridge.powerflow.compiled.outputs import write_results
 from matbridge.powerflow.compiled.quick import solve_quickly
 from matbridge.powerflow.compiled.start import (
     build_ybus,
-    find_islands,
     read_candidates,
     schedule_powers,
 )
+from matbridge.powerflow.compiled.supply import find_whole
 
 
 @compiled(_nrt=False, no_cfunc_wrapper=True)
@@ -22,8 +22,9 @@ def solve_batch(
     grid: Grid,
     plan: Elimination,
     goal: Goal,
+    typical: Typical,
     inputs: Table,
-    fed: Ints,
+    sets: Ints,
     work: Work,
     rough: Work,
     quickly: bool,
@@ -42,16 +43,16 @@ def solve_batch(
         read_candidates(grid.slot_rows, inputs, values, first)
         build_ybus(grid, inputs, work.admittances)
         schedule_powers(grid, inputs, work.scheduled)
-        whole = ALL_LANES & ~find_islands(grid, inputs, fed)
+        whole = find_whole(grid, inputs, sets)
         record(group, ALL_LANES, ISLANDED)
         record(group, whole, DOUBTFUL)
         if quickly:
-            solve_quickly(grid, plan, inputs, work, rough, goal, whole, group)
+            solve_quickly(grid, plan, typical, inputs, work, rough, goal, whole, group)
         else:
             solve_exactly(grid, plan, inputs, work, goal, whole, group)
         solved = 0
         for lane in range(WIDTH):
             solved |= (group[lane] >= 0) << lane
             lowest = min(lowest, group[lane])
-        write_results(grid, inputs, work, (table, first, solved))
+        write_results(grid, inputs, work, (table, first), solved)
     return lowest

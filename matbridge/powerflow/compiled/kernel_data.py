@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.arrays import Complexes, Ints
+from matbridge.arrays import Complexes, Floats, Ints
 from matbridge.powerflow.compiled.elimination import Records
 from matbridge.powerflow.compiled.lanes import Table
 
@@ -37,9 +37,29 @@ class Grid(NamedTuple):
     """The varied entries that have several parts: the sum of the fixed ones, and the others."""
     summands: Records
     switches: Records
+    switched_rows: Ints
+    """The statuses that vary, even those that cannot cut a bus off."""
     fed_zone: int
+    monitored_only: bool
     idle_rows: Ints
     """The results of what is out of service."""
+
+
+class Factors(NamedTuple):
+    """Of the Jacobian: the inverse of each pivot, and each link's two blocks."""
+
+    inverses: Table
+    lower: Table
+    upper: Table
+
+
+class Typical(NamedTuple):
+    """What all candidates borrow from one that is like them."""
+
+    factors: Factors
+    """Flat, and empty if that candidate has no plain solution."""
+    statuses: Floats
+    """Of `Grid.switched_rows`."""
 
 
 class Work(NamedTuple):
@@ -53,9 +73,7 @@ class Work(NamedTuple):
     injection: Table
     change: Table
     """Newton's step: in the angle, and in the magnitude as a share of itself."""
-    inverses: Table
-    lower: Table
-    upper: Table
+    factors: Factors
 
 
 def records(**columns: np.ndarray) -> Records:

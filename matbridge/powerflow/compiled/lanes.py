@@ -13,16 +13,20 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import config, njit, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# One register of single precision. With more, a 2×2 block no longer fits into the registers.
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
 ALL_LANES = 2**WIDTH - 1
+_CACHE_LINE = 64
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 Lanes = Any
-# Contiguous, with a row of WIDTH numbers for each value.
+# Contiguous, with a row of WIDTH numbers for each value. A flat one has a number for all lanes.
 Table = np.ndarray
 
 # A step of the kernel. It allocates nothing, so reference counting is switched off.
@@ -37,9 +41,8 @@ step = njit(
 
 def lane_table(rows: int, dtype: type = np.float64) -> Table:
     """Zeros in `rows` rows of lanes, aligned with the cache lines."""
-    spare: Table = np.zeros((rows + 1) * WIDTH, dtype)
-    offset = -spare.ctypes.data % 64 // spare.itemsize
-    return spare[offset : offset + rows * WIDTH].reshape(rows, WIDTH)
+    spare: Table = np.zeros(rows * WIDTH + _CACHE_LINE, dtype)
+    return np.ndarray((rows, WIDTH), dtype, spare, -spare.ctypes.data % _CACHE_LINE)
 
 
 class _LanesType(types.Type):
@@ -72,24 +75,29 @@ class _Call:
     def lanes(self, position: int, dtype: Any) -> Any:
         kind, value, builder = self.kinds[position], self.values[position], self.builder
         if not isinstance(kind, _LanesType):
-            number = self.context.cast(builder, value, kind, dtype)
-            first = builder.insert_element(_vector(dtype)(ir.Undefined), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+            return self.repeated(self.context.cast(builder, value, kind, dtype))
         if kind.dtype == dtype:
             return value
         return (builder.fpext if kind.dtype < dtype else builder.fptrunc)(value, _vector(dtype))
 
+    def repeated(self, number: Any) -> Any:
+        empty = ir.VectorType(number.type, WIDTH)(ir.Undefined)
+        first = self.builder.insert_element(empty, number, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
     def operands(self) -> list[Any]:
         return [self.lanes(k, _precision(*self.kinds)) for k in range(len(self.kinds))]
 
-    def address(self, stride: int) -> Any:
+    def cell(self, stride: int) -> Any:
         """The first two arguments are a table and a position in it."""
         data = self.context.make_array(self.kinds[0])(
             self.context, self.builder, self.values[0]
         ).data
         position = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
-        cell = self.builder.gep(data, [self.builder.mul(position, position.type(stride))])
-        return self.builder.bitcast(cell, _vector(self.kinds[0].dtype).as_pointer())
+        return self.builder.gep(data, [self.builder.mul(position, position.type(stride))])
+
+    def address(self, stride: int) -> Any:
+        return self.builder.bitcast(self.cell(stride), _vector(self.kinds[0].dtype).as_pointer())
 
 
 def _generated(signature: Any, generate: Callable[[_Call], Any]) -> Any:
@@ -116,8 +124,19 @@ def unsigned(_: Any, index: Any) -> Any:
 
 @intrinsic
 def load(_: Any, table: Any, row: Any) -> Any:
-    signature = _LanesType(table.dtype)(table, row)
-    return _generated(signature, lambda call: call.builder.load(call.address(WIDTH), align=4))
+    def generate(call: _Call) -> Any:
+        if table.ndim == 1:
+            return call.repeated(call.builder.load(call.cell(1)))
+        return call.builder.load(call.address(WIDTH), align=4)
+
+    return _generated(_LanesType(table.dtype)(table, row), generate)
+
+
+@intrinsic
+def load_at(_: Any, table: Any, position: Any) -> Any:
+    """What `store_at` wrote."""
+    signature = _LanesType(table.dtype)(table, position)
+    return _generated(signature, lambda call: call.builder.load(call.address(1), align=4))
 
 
 def _storing(stride: int) -> Any:
@@ -162,6 +181,16 @@ def select(_: Any, bits: Any, chosen: Any, other: Any) -> Any:
         return call.builder.select(flags, call.lanes(1, dtype), call.lanes(2, dtype))
 
     return _generated(_LanesType(dtype)(types.int64, chosen, other), generate)
+
+
+@intrinsic
+def larger(_: Any, one: Any, other: Any) -> Any:
+    """`other` where either is NaN."""
+
+    def generate(call: _Call) -> Any:
+        return call.builder.select(call.builder.fcmp_ordered(">", *call.values), *call.values)
+
+    return _generated(one(one, other), generate)
 
 
 def _comparison(symbol: str) -> Any:

@@ -8,7 +8,7 @@ from matbridge.arrays import Bools, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.elimination import Records, plan_elimination
-from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Work, records
+from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Grid, Work, records
 from matbridge.powerflow.compiled.lanes import Table, lane_table
 from matbridge.powerflow.compiled.places import Places
 from matbridge.powerflow.engine import INPUTS, Inputs, Slot
@@ -17,10 +17,11 @@ from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network
 
 _BRANCH_INPUTS, _BRANCH_RESULTS = "r x ratio shift status", "mva pf qf pt qt"
+_CORNERS = ("ff", "ft", "tf", "tt")
 
 
 class Model:
-    def __init__(self, topology: Topology, slots: Sequence[Slot]) -> None:
+    def __init__(self, topology: Topology, slots: Sequence[Slot], monitored_only: bool) -> None:
         self.case, self.topology, self.slots = topology.case, topology, slots
         self.network, self.islands = Network(topology, slots), Islands(topology, slots)
         self.inputs, self.layout = Inputs(self.case, slots), Layout(self.case)
@@ -32,33 +33,31 @@ class Model:
         modelled = self._varied(self.network.branches, _BRANCH_INPUTS)
         shunted = self._varied(np.arange(len(self.case.bus)), "gs bs")
         self.places = Places(self.network, self.y, modelled, shunted)
-        self.grid = self._grid()
+        self.grid = self._grid(monitored_only)
 
     def scratch(self) -> tuple[Table, Ints, Work, Work]:
-        """What a thread needs: inputs, zones, and the tables in double and in single precision."""
-        inputs, fed = lane_table(len(self.inputs.base)), np.zeros(self.islands.zones, np.intp)
+        """What a thread needs: inputs, sets of lanes, and the tables in either precision."""
+        inputs = lane_table(len(self.inputs.base))
+        sets = np.zeros(self.islands.zones + len(self.islands.switches), np.intp)
         inputs[:] = self.inputs.base[:, None]
         with np.errstate(over="ignore"):
-            return inputs, fed, self._work(np.float64), self._work(np.float32)
+            return inputs, sets, self._work(np.float64), self._work(np.float32)
 
     def _work(self, dtype: type) -> Work:
         buses, links = len(self.case.bus), len(self.plan.links)
-        heights = (2 * self.places.count, *[2 * buses] * 4, 4 * buses, 4 * links, 4 * links)
-        tables = (lane_table(height, dtype) for height in heights)
-        work = Work(self.ybus.astype(np.result_type(dtype, 1j)), *tables)
+        pairs = (lane_table(2 * count, dtype) for count in (self.places.count, *[buses] * 4))
+        factors = Factors(*(lane_table(4 * count, dtype) for count in (buses, links, links)))
+        work = Work(self.ybus.astype(np.result_type(dtype, 1j)), *pairs, factors)
         demand = self.case.bus[np.argsort(self.position)][:, [c.PD, c.QD]]
         work.scheduled[:] = demand.reshape(-1, 1) / -self.case.base_mva
         return work
 
-    def _grid(self) -> Grid:
+    def _grid(self, monitored_only: bool) -> Grid:
         network, islands, places, position = self.network, self.islands, self.places, self.position
         buses, branches = np.arange(len(self.case.bus)), network.branches
         loaded = self._varied(buses, "pd qd") | np.isin(buses, self.topology.gen_bus)
         shunts = records(place=places.of_shunts, **self._inputs(buses, "gs bs"))
-        models = records(
-            b=self.case.branch[branches, c.BR_B], **self._inputs(branches, _BRANCH_INPUTS)
-        )
-        one, other = islands.ends
+        (one, other), idle = islands.ends, self._idle_rows()
         return Grid(
             base_mva=float(self.case.base_mva),
             slot_rows=self.inputs.slot_rows,
@@ -71,17 +70,32 @@ class Model:
                 start=position[network.from_bus],
                 end=position[network.to_bus],
                 place=places.of_branches,
-                **{corner: getattr(self.y, corner)[:, 0] for corner in ("ff", "ft", "tf", "tt")},
+                **{corner: getattr(self.y, corner)[:, 0] for corner in _CORNERS},
                 **self._results(branches, _BRANCH_RESULTS),
             ),
             varied_loads=records(bus=position, **self._inputs(buses, "pd qd"))[loaded],
-            varied_branches=models[places.of_branches != FIXED],
+            varied_branches=self._pi_models()[places.of_branches != FIXED],
             varied_shunts=shunts[places.of_shunts != FIXED],
             sums=places.sums,
             summands=places.summands,
             switches=records(one=one, other=other, **self._inputs(islands.switches, "status")),
+            switched_rows=self.inputs.slot_rows[[slot.input == "status" for slot in self.slots]],
             fed_zone=islands.fed_zone,
-            idle_rows=self._idle_rows(),
+            monitored_only=monitored_only,
+            idle_rows=idle[idle < Layout(self.case, monitored_only).height],
+        )
+
+    def _pi_models(self) -> Records:
+        branches, own = self.network.branches, Inputs(self.case, []).filled(np.empty((1, 0)))
+        all_closed = own._replace(status=np.ones_like(own.status))
+        with np.errstate(all="ignore"):
+            closed = np.array(self.network.pi_models(all_closed)[:4])
+        plain = ~self._varied(branches, "r x ratio shift") & np.isfinite(closed).all(axis=(0, 2))
+        return records(
+            b=self.case.branch[branches, c.BR_B],
+            only_switched=plain,
+            **dict(zip(_CORNERS, closed[..., 0], strict=True)),
+            **self._inputs(branches, _BRANCH_INPUTS),
         )
 
     def _idle_rows(self) -> Ints:

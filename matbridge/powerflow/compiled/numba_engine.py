@@ -5,7 +5,7 @@ Each takes the candidates that the one before leaves in doubt.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numba
 import numpy as np
@@ -15,10 +15,11 @@ from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED, Goal
 from matbridge.powerflow.compiled.kernel import solve_batch
+from matbridge.powerflow.compiled.kernel_data import Factors, Typical
 from matbridge.powerflow.compiled.lanes import WIDTH
 from matbridge.powerflow.compiled.model import Model
-from matbridge.powerflow.engine import Slot, Solver
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.engine import Leeway, Slot, Solver
+from matbridge.powerflow.flows import Flows, Layout
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.reference.q_limits import violates_q_limits
@@ -30,8 +31,8 @@ class NumbaEngine(ScipyEngine):
     batch_buses = 7680
     compiles = True
 
-    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
-        return _Solver(case, slots, self.options, smooth)
+    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
+        return _Solver(case, slots, self.options, leeway)
 
     def versions(self) -> dict[str, str]:
         return super().versions() | {"numba": numba.__version__}
@@ -39,20 +40,32 @@ class NumbaEngine(ScipyEngine):
 
 class _Solver:
     def __init__(
-        self, case: Case, slots: Sequence[Slot], options: NewtonOptions, smooth: bool
+        self, case: Case, slots: Sequence[Slot], options: NewtonOptions, leeway: Leeway
     ) -> None:
         self.case, self.slots, self.options = case, slots, options
-        self.topology = Topology(case)
-        self.model, self.sharing = Model(self.topology, slots), ReactiveSharing(self.topology)
-        self.layout = self.model.layout
+        self.topology, monitored_only = Topology(case), leeway.get("monitored_only", False)
+        self.model = model = Model(self.topology, slots, monitored_only)
+        self.sharing, self.layout = ReactiveSharing(self.topology), Layout(case, monitored_only)
         # A single power flow reports runpf's own number of iterations.
         self.quickly = bool(slots) and options.is_tight
-        goal = Goal(float(options.tolerance), options.max_iterations, smooth)
-        self.constants = (self.model.grid, self.model.plan, goal)
-        self.idle: list[tuple[Any, ...]] = [self.model.scratch()]  # each thread takes its own
-        sample = (*self.constants, *self.idle[0], True, *self._arrays(np.empty((0, len(slots)))))
+        goal = Goal(float(options.tolerance), options.max_iterations, leeway.get("smooth", True))
+        nothing = Factors(*np.empty((3, 0), np.float32))
+        self.constants = (model.grid, model.plan, goal)
+        self.typical = Typical(nothing, np.zeros(len(model.grid.switched_rows)))
+        self.idle: list[tuple[Any, ...]] = [model.scratch()]  # each thread takes its own
+        batch = self._arrays(np.empty((0, len(slots))))
+        sample = (*self.constants, self.typical, *self.idle[0], True, *batch)
         # Called directly: working out the argument types anew costs as much as many power flows.
         self.kernel = solve_batch.compile(tuple(map(numba.typeof, sample)))
+        if self.quickly:
+            self._borrow_from(leeway.get("typical", model.inputs.base[model.inputs.slot_rows]))
+
+    def _borrow_from(self, values: Floats) -> None:
+        """Solving that candidate leaves its factors in the tables."""
+        if self._run(values[None], quickly=True)[2] >= 0:
+            inputs, *_, rough = self.idle[0]
+            factors = Factors(*(table[:, 0].copy() for table in rough.factors))
+            self.typical = Typical(factors, inputs[self.model.grid.switched_rows, 0])
 
     @cached_property
     def fallback(self) -> Solver:
@@ -63,16 +76,17 @@ class _Solver:
         if self.quickly and lowest == DOUBTFUL:
             self._retry_exactly(values, table, outcomes)
         self.sharing.split(table[self.layout.qg])
-        flows = Flows(self.layout, table, outcomes >= 0, outcomes, outcomes == ISLANDED)
-        if lowest < 0:
-            flows.iterations = np.maximum(outcomes, 0)
-        if lowest <= DIVERGED or self.options.q_limits:
-            flows.iterations[outcomes == DIVERGED] = self.options.max_iterations
-            doubtful = outcomes == DOUBTFUL
-            if self.options.q_limits:
-                doubtful |= violates_q_limits(self.topology, flows)
-            if doubtful.any():
-                flows.replace(np.flatnonzero(doubtful), self.fallback(values[doubtful]))
+        if lowest >= 0 and not self.options.q_limits:  # the common case, without comparisons
+            converged, islanded = np.empty(len(outcomes), bool), np.zeros(len(outcomes), bool)
+            converged.fill(True)
+            return Flows(self.layout, table, converged, outcomes, islanded)
+        steps = np.where(outcomes == DIVERGED, self.options.max_iterations, np.maximum(outcomes, 0))
+        flows = Flows(self.layout, table, outcomes >= 0, steps, outcomes == ISLANDED)
+        doubtful = outcomes == DOUBTFUL
+        if self.options.q_limits:
+            doubtful |= violates_q_limits(self.topology, flows)
+        if doubtful.any():
+            flows.replace(np.flatnonzero(doubtful), self.fallback(values[doubtful]))
         return flows
 
     def _retry_exactly(self, values: Floats, table: Floats, outcomes: Ints) -> None:
@@ -94,7 +108,9 @@ class _Solver:
             scratch = self.idle.pop()
         except IndexError:
             scratch = self.model.scratch()
-        lowest = self.kernel(*self.constants, *scratch, quickly, values, table, outcomes)
+        lowest = self.kernel(
+            *self.constants, self.typical, *scratch, quickly, values, table, outcomes
+        )
         self.idle.append(scratch)
         if (count := len(values)) < WIDTH:
             return table[:, :count].copy(), outcomes[:count], lowest

@@ -7,32 +7,36 @@ from matbridge.powerflow.compiled import algebra as a
 from matbridge.powerflow.compiled.elimination import Record
 from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Work
 from matbridge.powerflow.compiled.lanes import (
+    ALL_LANES,
     WIDTH,
     Lanes,
     Table,
     absolute,
-    below,
+    larger,
     load,
+    load_at,
     prefetch,
     select,
     sqrt,
     step,
+    store,
     store_at,
 )
 
-# The table of results, the first of the columns that the lanes fill, and the lanes that are solved.
-Columns = tuple[Floats, int, int]
+# The table of results, and the first of the columns that the lanes fill.
+Columns = tuple[Floats, int]
 _ROWS_AHEAD = 12
+_CELLS_PER_LINE = 8
 
 
 @step
 def put(out: Columns, row: int, value: Lanes) -> None:
-    table, first, solved = out
+    table, first = out
     # A column's cells lie too far apart for the processor to fetch them ahead by itself.
     ahead = (row + _ROWS_AHEAD) * table.shape[1] + first
-    prefetch(table, ahead + WIDTH // 2 - 1)
-    prefetch(table, ahead + WIDTH - 1)
-    store_at(table, row * table.shape[1] + first, select(solved, value, math.nan))
+    for last in range(_CELLS_PER_LINE - 1, WIDTH, _CELLS_PER_LINE):
+        prefetch(table, ahead + last)
+    store_at(table, row * table.shape[1] + first, value)
 
 
 @step
@@ -42,8 +46,9 @@ def report_voltages(grid: Grid, inputs: Table, voltages: Table, out: Columns) ->
         # A setpoint is reported as given, since it may lie exactly on a limit.
         vm = sqrt(a.squared_size(voltage)) if vg == FIXED else absolute(load(inputs, vg))
         put(out, bus.vm, vm)
-        put(out, bus.v_real, voltage[0])
-        put(out, bus.v_imag, voltage[1])
+        if not grid.monitored_only:
+            put(out, bus.v_real, voltage[0])
+            put(out, bus.v_imag, voltage[1])
 
 
 @step
@@ -68,36 +73,52 @@ def corner(branch: Record, admittances: Table, position: int, fixed: complex) ->
 
 
 @step
-def power_in(voltage: a.Pair, own: a.Pair, mutual: a.Pair, other_voltage: a.Pair) -> a.Pair:
-    return a.times_conjugate(voltage, a.plus_times(a.times(own, voltage), mutual, other_voltage))
+def power_in(voltage: a.Pair, both: a.Pair, own: a.Pair, mutual: a.Pair) -> a.Pair:
+    """`both` is the voltage times the conjugate of that at the other end."""
+    square = a.squared_size(voltage)
+    return (
+        own[0] * square + both[0] * mutual[0] + both[1] * mutual[1],
+        both[1] * mutual[0] - own[1] * square - both[0] * mutual[1],
+    )
 
 
 @step
 def report_branches(grid: Grid, admittances: Table, voltages: Table, out: Columns) -> None:
+    """It leaves the voltages scaled, so that their products are in MVA."""
+    scale = math.sqrt(grid.base_mva)
+    for row in range(len(voltages)):
+        store(voltages, row, load(voltages, row) * scale)
     for branch in grid.branches:
         start, end = a.load_pair(voltages, branch.start), a.load_pair(voltages, branch.end)
+        both = a.times_conjugate(start, end)
         ff, ft = (
             corner(branch, admittances, 0, branch.ff),
             corner(branch, admittances, 1, branch.ft),
         )
+        from_end = power_in(start, both, ff, ft)
         tf, tt = (
             corner(branch, admittances, 2, branch.tf),
             corner(branch, admittances, 3, branch.tt),
         )
-        from_end = a.scaled(power_in(start, ff, ft, end), grid.base_mva)
-        to_end = a.scaled(power_in(end, tt, tf, start), grid.base_mva)
-        put(out, branch.pf, from_end[0])
-        put(out, branch.qf, from_end[1])
-        put(out, branch.pt, to_end[0])
-        put(out, branch.qt, to_end[1])
-        one, other = a.squared_size(from_end), a.squared_size(to_end)
-        put(out, branch.mva, sqrt(select(below(one, other), other, one)))
+        to_end = power_in(end, (both[0], -both[1]), tt, tf)
+        if not grid.monitored_only:
+            put(out, branch.pf, from_end[0])
+            put(out, branch.qf, from_end[1])
+            put(out, branch.pt, to_end[0])
+            put(out, branch.qt, to_end[1])
+        put(out, branch.mva, sqrt(larger(a.squared_size(from_end), a.squared_size(to_end))))
 
 
 @step
-def write_results(grid: Grid, inputs: Table, work: Work, out: Columns) -> None:
-    report_voltages(grid, inputs, work.voltage, out)
-    report_generation(grid, inputs, work, out)
-    report_branches(grid, work.admittances, work.voltage, out)
-    for row in grid.idle_rows:
-        put(out, row, 0.0)
+def write_results(grid: Grid, inputs: Table, work: Work, out: Columns, solved: int) -> None:
+    table, first = out
+    if solved:
+        report_voltages(grid, inputs, work.voltage, out)
+        report_generation(grid, inputs, work, out)
+        report_branches(grid, work.admittances, work.voltage, out)
+        for row in grid.idle_rows:
+            put(out, row, 0.0)
+    if solved != ALL_LANES:
+        for row in range(len(table)):
+            written = load_at(table, row * table.shape[1] + first)
+            put(out, row, select(solved, written, math.nan))

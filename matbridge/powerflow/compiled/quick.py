@@ -4,16 +4,17 @@ from matbridge.arrays import Ints
 from matbridge.powerflow.compiled import algebra as a
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.equations import compute_injections, find_change, find_correction
+from matbridge.powerflow.compiled.head_start import head_start, switched_like
 from matbridge.powerflow.compiled.iteration import (
     DOUBTFUL,
     Goal,
     all_within,
+    count_step,
     is_tame,
-    moved,
     record,
     take_step,
 )
-from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Work
+from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
     WIDTH,
@@ -37,24 +38,27 @@ _LATE = 5
 @step
 def approach(
     grid: Grid, plan: Elimination, rough: Work, limit: int, going: int, outcomes: Ints
-) -> int:
-    """Newton's method in single precision. Gives the lanes that settle, before their last step.
+) -> tuple[int, int]:
+    """Newton's method in single precision, which takes nearly runpf's steps while they are tame.
 
-    It starts where runpf does, and takes nearly the same steps as long as they are tame.
+    Gives the lanes that settle, before their last step, and those of them that are late.
     """
-    settled = 0
+    settled = late = 0
     for iteration in range(1, limit):
         compute_injections(grid.buses, grid.entries, rough, 0.0)
         find_change(plan, grid.entries, rough)
+        count_step(outcomes, going)
         newly = going & all_within(rough.change, _SETTLED)
-        record(outcomes, newly, iteration)
         settled |= newly
-        going &= ~newly & is_tame(rough.change)
+        late |= newly * (iteration >= _LATE)
+        going &= ~newly
+        if going:
+            going &= is_tame(rough.change)
         if not going:
             break
         # A settled lane waits where it is, and so gets the same factors again.
         take_step(rough.voltage, rough.change, going, False)
-    return settled
+    return settled, late
 
 
 @step
@@ -64,9 +68,7 @@ def widen_voltages(grid: Grid, inputs: Table, rough: Work, voltage: Table) -> No
         if not bus.holds_p:
             a.store_pair(voltage, row, starting_voltage(bus, inputs))
             continue
-        near = moved(
-            a.load_pair(rough.voltage, row), a.load_pair(rough.change, row), ALL_LANES, False
-        )
+        near = nudged(a.load_pair(rough.voltage, row), a.load_pair(rough.change, row))
         wide = a.pair_as_in(voltage, near)
         if bus.vg != FIXED:
             wide = a.scaled(wide, absolute(load(inputs, bus.vg)) / sqrt(a.squared_size(wide)))
@@ -74,48 +76,78 @@ def widen_voltages(grid: Grid, inputs: Table, rough: Work, voltage: Table) -> No
 
 
 @step
+def nudged(voltage: a.Pair, change: a.Pair) -> a.Pair:
+    """For a step so small that its fourth power is lost in the rounding."""
+    turn, growth = change
+    return a.plus_times(voltage, voltage, (growth - turn * (0.5 * turn), turn))
+
+
+@step
+def correct(voltage: Table, change: Table, lanes: int) -> None:
+    zero = a.pair_as_in(change, (0.0, 0.0))
+    for bus in range(len(voltage) // 2):
+        own = a.pair_as_in(voltage, a.selected(lanes, a.load_pair(change, bus), zero))
+        a.store_pair(voltage, bus, nudged(a.load_pair(voltage, bus), own))
+
+
+@step
 def refine(
-    grid: Grid, plan: Elimination, work: Work, rough: Work, goal: Goal, going: int, outcomes: Ints
-) -> None:
+    grid: Grid,
+    plan: Elimination,
+    work: Work,
+    rough: Work,
+    tolerance: float,
+    going: int,
+    ragged: int,
+    outcomes: Ints,
+) -> int:
     """Cancel the mismatch in double precision, with the last factors of `approach`.
 
-    Such a correction gains less than a step of Newton's. So runpf too solves a lane that is
-    balanced here with a step to spare.
+    The `ragged` lanes are polished beyond the tolerance. Gives the lanes that fail.
     """
-    ragged = 0
-    for lane in range(WIDTH):
-        ragged |= (goal.smooth or outcomes[lane] >= _LATE) << lane
-    ragged &= going
     for correction in range(_MOST_CORRECTIONS + 1):
-        unbalanced = going & ~compute_injections(grid.buses, grid.entries, work, goal.tolerance)
+        unbalanced = going & ~compute_injections(grid.buses, grid.entries, work, tolerance)
         going = unbalanced | ragged
         if not going or correction == _MOST_CORRECTIONS:
             break
-        find_correction(plan, work, rough)
-        take_step(work.voltage, rough.change, going, False)
+        find_correction(plan, work, rough.factors, rough.change)
+        correct(work.voltage, rough.change, going)
         if ragged:
             ragged &= ~all_within(rough.change, _POLISHED)
-        for lane in range(WIDTH):
-            outcomes[lane] += unbalanced >> lane & 1
-    for lane in range(WIDTH):
-        if going >> lane & 1 or outcomes[lane] >= goal.max_iterations:
-            outcomes[lane] = DOUBTFUL
+        count_step(outcomes, unbalanced)
+    return going
 
 
 @step
 def solve_quickly(
     grid: Grid,
     plan: Elimination,
+    typical: Typical,
     inputs: Table,
     work: Work,
     rough: Work,
     goal: Goal,
-    going: int,
+    wanted: int,
     outcomes: Ints,
 ) -> None:
+    """Every kind of step counts as one, and none gains much more than one of runpf's.
+
+    So runpf too solves a lane that is balanced here with a step to spare.
+    """
     copy_network(grid, work, rough)
-    start_voltages(grid.buses, inputs, rough.voltage)
-    settled = approach(grid, plan, rough, goal.max_iterations, going, outcomes)
-    if settled:
+    start_voltages(grid.buses, inputs, rough.voltage, ALL_LANES)
+    record(outcomes, wanted, 0)
+    alike = wanted & switched_like(typical, grid, inputs)
+    if alike:
+        lost = head_start(grid, plan, typical.factors, rough, alike, outcomes)
+        if lost:
+            start_voltages(grid.buses, inputs, rough.voltage, lost)
+            record(outcomes, lost, 0)
+    solved, late = approach(grid, plan, rough, goal.max_iterations, wanted, outcomes)
+    if solved:
         widen_voltages(grid, inputs, rough, work.voltage)
-        refine(grid, plan, work, rough, goal, settled, outcomes)
+        ragged = solved if goal.smooth else late
+        solved &= ~refine(grid, plan, work, rough, goal.tolerance, solved, ragged, outcomes)
+    for lane in range(WIDTH):
+        solved &= ~((outcomes[lane] >= goal.max_iterations) << lane)
+    record(outcomes, wanted & ~solved, DOUBTFUL)

@@ -28,29 +28,6 @@ def read_candidates(slot_rows: Ints, inputs: Table, values: Floats, first: int) 
 
 
 @step
-def find_islands(grid: Grid, inputs: Table, fed: Ints) -> int:
-    """The lanes in which a zone has no path of closed switches to a reference.
-
-    `fed` gets, for each zone, the lanes in which it has one.
-    """
-    for zone in range(len(fed)):
-        fed[zone] = ALL_LANES if zone == grid.fed_zone else 0
-    spreading = ALL_LANES
-    while spreading:
-        spreading = 0
-        for switch in grid.switches:
-            closed = ~equal(load(inputs, switch.status), 0.0)
-            newly = (fed[switch.one] ^ fed[switch.other]) & closed
-            fed[switch.one] |= newly
-            fed[switch.other] |= newly
-            spreading |= newly
-    whole = ALL_LANES
-    for lanes in fed:
-        whole &= lanes
-    return ALL_LANES & ~whole
-
-
-@step
 def pi_model(branch: Record, inputs: Table) -> tuple[a.Pair, ...]:
     """y_ff, y_ft, y_tf and y_tt, as makeYbus has them."""
     status, ratio = load(inputs, branch.status), load(inputs, branch.ratio)
@@ -72,7 +49,12 @@ def pi_model(branch: Record, inputs: Table) -> tuple[a.Pair, ...]:
 @step
 def build_ybus(grid: Grid, inputs: Table, admittances: Table) -> None:
     for k, branch in enumerate(grid.varied_branches):
-        opened = equal(load(inputs, branch.status), 0.0)  # its numbers may be anything
+        status = load(inputs, branch.status)
+        if branch.only_switched:
+            for corner, own in enumerate((branch.ff, branch.ft, branch.tf, branch.tt)):
+                a.store_pair(admittances, 4 * k + corner, a.scaled((own.real, own.imag), status))
+            continue
+        opened = equal(status, 0.0)  # its numbers may be anything
         for corner, y in enumerate(pi_model(branch, inputs)):
             closed = (select(opened, 0.0, y[0]), select(opened, 0.0, y[1]))
             a.store_pair(admittances, 4 * k + corner, closed)
@@ -112,6 +94,7 @@ def starting_voltage(bus: Record, inputs: Table) -> a.Pair:
 
 
 @step
-def start_voltages(buses: Records, inputs: Table, voltage: Table) -> None:
+def start_voltages(buses: Records, inputs: Table, voltage: Table, lanes: int) -> None:
     for row, bus in enumerate(buses):
-        a.store_pair(voltage, row, starting_voltage(bus, inputs))
+        start = a.pair_as_in(voltage, starting_voltage(bus, inputs))
+        a.store_pair(voltage, row, a.selected(lanes, start, a.load_pair(voltage, row)))

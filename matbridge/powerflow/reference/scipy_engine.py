@@ -1,6 +1,7 @@
 """The scipy engine: our own power flow on NumPy and SciPy alone."""
 
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import scipy
@@ -9,7 +10,7 @@ from matbridge.arrays import Complexes, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Inputs, Slot, Solver
+from matbridge.powerflow.engine import Inputs, Leeway, Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network, summing
@@ -30,7 +31,7 @@ class ScipyEngine:
     def __init__(self, options: NewtonOptions) -> None:
         self.options = options
 
-    def prepare(self, case: Case, slots: Sequence[Slot], *, smooth: bool = True) -> Solver:
+    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
         if self.options.q_limits:
             plain = lambda variant, cells: _Solver(variant, cells, self.options)  # noqa: E731
             return with_q_limits(plain, case, slots, worst_first=self.options.q_limits == 2)

@@ -17,6 +17,8 @@ from matbridge.problem.controls.snapping import SteppedVariables, choice_repaire
 from matbridge.problem.states.state import State
 from matbridge.problem.violation import Violation
 
+_TYPICAL_PAIRS = 8
+
 
 class ControlSet:
     """With several hours, the variables that all share come first, then each hour's own."""
@@ -80,6 +82,13 @@ class ControlSet:
                 choices = {k: values for k, values in choices.items() if k not in columns}
         repairs += choice_repairers(choices, compiled) + self._stepped.repairers(compiled)
         return partial(in_a_copy, repairs)
+
+    def typical_inputs(self) -> Floats:
+        """Their mean over the hours and over some vectors, mirrored about the middle."""
+        shares = np.random.default_rng(0).random((_TYPICAL_PAIRS, len(self.names)))
+        points = self.lower + np.vstack([shares, 1 - shares]) * (self.upper - self.lower)
+        hours = [self.inputs(point[None])[: self.hours].copy() for point in self.snapped(points)]
+        return np.mean(hours, axis=(0, 1))
 
     def faults(self, point: Floats) -> list[Violation]:
         """Why a vector, as given, has no power flow."""

@@ -94,8 +94,6 @@ class InputWriter:
 
     def shortcut(self) -> Callable[[Floats], Floats]:
         """The same in a compiled loop, where that is quicker."""
-        if self._affine:
-            return self
         edits, factors, columns, positions = [], [], [], list[int]()
         for edit, by_state, cells in self._later:
             # Choices are whole numbers, so a table gives the cell without a search.

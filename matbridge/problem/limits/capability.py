@@ -1,6 +1,6 @@
 """The case's capability curves: Q limits that slope with a generator's P."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def has_capability_curve(case: Case) -> Bools:
 
 class CapabilityCurves(Ranges):
     """Its quantities are Q less the lower line, and Q less the upper one."""
+
+    reads_only_monitored: ClassVar[bool] = True
 
     def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
         case, penalty = context.case, context.spec.penalty

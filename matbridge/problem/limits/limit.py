@@ -21,6 +21,8 @@ class Limit:
     """The keys that it adds to the entries of `generators`."""
     reported_as: ClassVar[str] = "penalty"
     """The column of an audit that holds its penalty."""
+    reads_only_monitored: ClassVar[bool] = False
+    """True if it needs no flows beyond `Layout.monitored`, which makes a search quicker."""
     gaps: Mapping[int, list[Interval]] = {}
     """By generator: the open ranges of output that it forbids."""
     may_retry = False

@@ -1,7 +1,7 @@
 """The limits of every problem: the slack's P, generators' Q, voltages and branch ratings."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 class OperatingLimits(Ranges):
     """It has a quantity for each monitored row of `Flows`, so that it reads them in place."""
 
+    reads_only_monitored: ClassVar[bool] = True
     matlab: dict[str, Any]
 
     @classmethod

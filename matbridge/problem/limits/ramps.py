@@ -21,6 +21,7 @@ class RampKeys(Model):
 
 
 class Ramps(Ranges):
+    reads_only_monitored: ClassVar[bool] = True
     generator_keys: ClassVar[type[Model] | None] = RampKeys
 
     def __init__(self, context: Context, controls: ControlSet) -> None:

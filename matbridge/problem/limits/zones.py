@@ -46,6 +46,7 @@ class ZoneKeys(Model):
 class Zones(Limit):
     """A controlled unit is moved out of its zones. Any other, such as the slack, is penalised."""
 
+    reads_only_monitored: ClassVar[bool] = True
     generator_keys: ClassVar[type[Model] | None] = ZoneKeys
     reported_as: ClassVar[str] = "zone_penalty"
 

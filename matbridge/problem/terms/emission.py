@@ -27,6 +27,7 @@ class EmissionKeys(Model):
 
 
 class Emission(Term):
+    reads_only_monitored: ClassVar[bool] = True
     unit: ClassVar[str] = "t/h"
     generator_keys: ClassVar[type[Model] | None] = EmissionKeys
 

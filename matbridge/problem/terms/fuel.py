@@ -17,6 +17,7 @@ from matbridge.problem.terms.term import Pieces, Term
 
 
 class Fuel(Term):
+    reads_only_monitored: ClassVar[bool] = True
     unit: ClassVar[str] = "$/h"
     generator_keys: ClassVar[type[Model] | None] = FuelKeys
 

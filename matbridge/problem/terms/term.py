@@ -38,6 +38,8 @@ class Term:
     """The keys that it adds to the entries of `generators`."""
     includes: ClassVar[tuple[str, ...]] = ()
     """The terms that are part of it."""
+    reads_only_monitored: ClassVar[bool] = False
+    """True if it needs no flows beyond `Layout.monitored`, which makes a search quicker."""
     jumps: Mapping[int, list[Interval]] = {}
     """By generator: narrow ranges of output, across which it is discontinuous."""
 

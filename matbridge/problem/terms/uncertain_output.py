@@ -30,6 +30,7 @@ class UncertainPlant(Model):
 
 
 class UncertainOutput(Term):
+    reads_only_monitored: ClassVar[bool] = True
     unit: ClassVar[str] = "$/h"
     key: ClassVar[str]
 

@@ -7,6 +7,7 @@ from matbridge.problem.terms.term import Pieces, Term
 
 
 class VoltageDeviation(Term):
+    reads_only_monitored: ClassVar[bool] = True
     unit: ClassVar[str] = "p.u."
 
     def pieces(self, solved: Solved) -> Pieces:

@@ -111,25 +111,25 @@ class _Switches(Control):
         return [{"variables": columns[0] + 1}]
 
 
-def _open_nearest(numbers: Floats, loops: np.ndarray, columns: Ints, points: Floats) -> None:
-    """It looks outwards from the value, and works out the loops of only the branches it meets."""
-    opened, last = np.empty(len(columns), np.uint64), len(numbers) - 1
-    for point in points:
-        for turn in range(len(columns)):
-            value = point[columns[turn]]
-            above, left = 0, len(numbers)
-            while left > 1:
-                above += left // 2 * (numbers[above + left // 2 - 1] < value)
-                left -= left // 2
-            below = above - 1
-            for _ in range(len(numbers)):
-                down = abs(numbers[max(below, 0)] - value) <= abs(numbers[min(above, last)] - value)
-                down = (above > last) | (down & (below >= 0))
-                nearest = below if down else above
-                below, above, through = below - down, above + 1 - down, loops[nearest]
-                for earlier in range(turn):
-                    gone = opened[earlier]
-                    through ^= gone * np.uint64(through & gone & -gone != 0)
-                if through:
-                    point[columns[turn]], opened[turn] = numbers[nearest], through
-                    break
+def _open_nearest(numbers: Floats, own_loops: np.ndarray, columns: Ints, points: Floats) -> None:
+    """With the candidates innermost, so that it takes several at once and guesses no jump."""
+    count = len(points)
+    loops, opened = np.empty((len(numbers), count), np.uint64), np.zeros(count, np.uint64)
+    values, least, nearest = np.empty(count), np.empty(count), np.empty(count, np.intp)
+    for row in range(len(numbers)):
+        loops[row] = own_loops[row]
+    for column in columns:
+        for k in range(count):
+            values[k], least[k], nearest[k] = points[k, column], np.inf, 0
+        for row, number in enumerate(numbers):
+            through = loops[row]
+            for k in range(count):
+                gone = opened[k]
+                through[k] ^= gone & -np.uint64(through[k] & gone & -gone != 0)
+            for k in range(count):
+                distance, best = abs(number - values[k]), least[k]
+                better = (through[k] != 0) & (distance < best)
+                least[k] = distance if better else best
+                nearest[k] += (row - nearest[k]) & -np.intp(better)
+        for k in range(count):
+            points[k, column], opened[k] = numbers[nearest[k]], loops[nearest[k], k]
