@@ -4,8 +4,7 @@ import warnings
 from functools import partial
 
 from lightsim import Batch
-from processor_time import least_seconds
-from timing import formulation_of, uniform_points
+from timing import formulation_of, least_seconds, uniform_points
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid.load import load_case

@@ -3,8 +3,7 @@
 from functools import partial
 
 import numpy as np
-from processor_time import least_seconds
-from timing import formulation_of, uniform_points
+from timing import formulation_of, least_seconds, uniform_points
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.select import open_engine

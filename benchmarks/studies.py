@@ -7,8 +7,7 @@ the same without those whose power flow diverges; and what `deab` tries in its h
 from collections.abc import Callable
 
 import numpy as np
-from processor_time import least_seconds
-from timing import uniform_points
+from timing import least_seconds, uniform_points
 
 from matbridge.algorithms.compiled_steps import CompiledSteps
 from matbridge.algorithms.paper.de import Deab

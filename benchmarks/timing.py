@@ -1,5 +1,6 @@
 """Timing rivals side by side, on one core."""
 
+import time
 import timeit
 from collections.abc import Callable, Mapping
 
@@ -24,6 +25,17 @@ def best_times(
         for _ in range(rounds):
             for name, call in rivals.items():
                 best[name] = min(best[name], *timeit.repeat(call, number=1, repeat=streak))
+    return best
+
+
+def least_seconds(rivals: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """`best_times` in turns of three calls, for about that long.
+
+    By the clock: a virtual machine can book a call less processor time than it took.
+    """
+    best, end = dict.fromkeys(rivals, np.inf), time.perf_counter() + seconds
+    while time.perf_counter() < end:
+        best = {name: min(best[name], t) for name, t in best_times(rivals, 5, 3).items()}
     return best
 
 

@@ -1,19 +1,24 @@
 """`matbridge run` from start to end, per evaluation, against a loop of lightsim2grid's `ac_pf`.
 
 The run is 100 trials each of PSO and DEA on f1 and f2, on one worker, with start-up, storing and
-MATPOWER's verification. The loop runs before and after it, on case_ieee30 as it stands: from a
-flat start, and from the solution stored in the case, which halves its iterations.
+MATPOWER's verification. Every second it is paused while the loop runs, so that a busy spell hits
+both. The loop solves case_ieee30 as it stands: from a flat start, and from the solution stored in
+the case, which halves its iterations.
 """
 
+import contextlib
 import json
-import subprocess
 import sys
 import tempfile
 import time
+import timeit
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from lightsim2grid.network import init_from_matpower
 
 from matbridge.bridge.settings import MatpowerSettings
@@ -31,47 +36,68 @@ EXPERIMENT = {
     "engine": "numba",
 }
 TOLERANCE_PU = 1e-8
-RIVAL_CALLS = 40_000
+RIVAL_CALLS = 1000
 STARTS = {"a flat start": True, "the stored solution": False}
 
 
-def per_flow_of_lightsim(flat: bool) -> float:
+def timer_of_lightsim(flat: bool) -> Callable[[], float]:
+    """What runs the loop, and gives its seconds per power flow."""
     case = load_case("case_ieee30", MatpowerSettings())
     grid, bus = init_from_matpower(case.as_mpc()), case.bus
     voltages = np.ones(grid.total_bus(), dtype=complex)
     if not flat:
         voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
-    start = time.perf_counter()
-    for _ in range(RIVAL_CALLS):
-        solved = grid.ac_pf(voltages, 30, TOLERANCE_PU * case.base_mva)  # its tolerance is in MVA
-    if not len(solved):
+    solve = partial(grid.ac_pf, voltages, 30, TOLERANCE_PU * case.base_mva)  # in MVA
+    if not len(solve()):
         raise SystemExit("lightsim2grid did not converge.")
-    return (time.perf_counter() - start) / RIVAL_CALLS
+    return lambda: timeit.timeit(solve, number=RIVAL_CALLS) / RIVAL_CALLS
 
 
-def timed_run(keys: dict[str, object]) -> tuple[float, int]:
-    """The seconds, and the evaluations."""
-    with tempfile.TemporaryDirectory() as folder:
+@contextlib.contextmanager
+def paused(run: psutil.Process) -> Iterator[None]:
+    """With its Octave."""
+    family = []
+    with contextlib.suppress(psutil.Error):
+        for process in [run, *run.children(recursive=True)]:
+            process.suspend()
+            family.append(process)
+    try:
+        yield
+    finally:
+        for process in family:
+            with contextlib.suppress(psutil.Error):
+                process.resume()
+
+
+def timed_run(keys: dict[str, object], between: Callable[[], None]) -> tuple[float, int]:
+    """The seconds outside the pauses, and the evaluations."""
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "printed").open("w+") as printed:
         Path(folder, "study.yaml").write_text(json.dumps(keys))
         command = [sys.executable, "-m", "matbridge", "run", "study.yaml", "--workers=1"]
         start = time.perf_counter()
-        run = subprocess.run([*command, "--out=out"], cwd=folder, capture_output=True, text=True)
+        run = psutil.Popen([*command, "--out=out"], cwd=folder, stdout=printed, stderr=printed)
+        while run.returncode is None:
+            try:
+                run.wait(1)
+            except psutil.TimeoutExpired:
+                with paused(run):
+                    start += timeit.timeit(between, number=1)
         seconds = time.perf_counter() - start
-        if run.returncode or "MATPOWER re-solved" not in run.stdout:
-            raise SystemExit(f"The run failed, or was not verified:\n{run.stdout}{run.stderr}")
-        trials = pd.read_csv(Path(folder, "out", "trials.csv"))
-    return seconds, trials["evaluations"].sum()
+        printed.seek(0)
+        if "MATPOWER re-solved" not in (text := printed.read()) or run.returncode:
+            raise SystemExit(f"The run failed, or was not verified:\n{text}")
+        return seconds, pd.read_csv(Path(folder, "out", "trials.csv"))["evaluations"].sum()
 
 
 def main() -> None:
-    timed_run(EXPERIMENT | {"generations": 1, "trials": 2})  # compiles, if that is still to do
-    before = [per_flow_of_lightsim(flat) for flat in STARTS.values()]
-    seconds, evaluations = timed_run(EXPERIMENT)
-    after, ours = [per_flow_of_lightsim(flat) for flat in STARTS.values()], seconds / evaluations
-    fixed, _ = timed_run(EXPERIMENT | {"generations": 1})
+    timers, samples = [timer_of_lightsim(flat) for flat in STARTS.values()], []
+    timed_run(EXPERIMENT | {"generations": 1, "trials": 2}, lambda: None)  # compiles, if need be
+    seconds, evaluations = timed_run(EXPERIMENT, lambda: samples.append([t() for t in timers]))
+    fixed, _ = timed_run(EXPERIMENT | {"generations": 1}, lambda: None)
+    ours = seconds / evaluations
     print(f"The run: {seconds:.1f} s for {evaluations:,} evaluations, {ours * 1e6:.2f} µs each")
     print(f"The same with one generation, so start-up and verification: {fixed:.1f} s")
-    for start, theirs in zip(STARTS, np.mean([before, after], axis=0), strict=True):
+    for start, theirs in zip(STARTS, np.mean(samples, axis=0), strict=True):
         print(f"ac_pf from {start}: {theirs * 1e6:.1f} µs, {theirs / ours:.1f} times as long")
 
 

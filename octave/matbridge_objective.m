@@ -1,4 +1,4 @@
-function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, problem)
+function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, problem, solve)
 %MATBRIDGE_OBJECTIVE  Cost plus penalty of one control vector. Needs only MATPOWER.
 %   PROBLEM is the struct in the problem.mat that 'matbridge export' writes:
 %
@@ -15,6 +15,9 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
 %   result, or a cell of them where there are hours or outages. If a power flow diverges,
 %   COST is NaN, and FITNESS and PENALTY are PROBLEM.diverged.
 %
+%   SOLVE, if given, stands in for runpf: it takes a cell of cases, one for each hour and
+%   outage, and returns a cell of their results.
+%
 %   matbridge verifies its own results with this file, which shares no code with them.
 
     if numel(x) ~= numel(problem.lower) || any(isnan(x))
@@ -27,11 +30,14 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
     [fitness, cost, penalty, worst] = deal(problem.diverged, NaN, problem.diverged, Inf);
     solved = {};
     if can_be_solved(x, problem)
-        mpopt = options(problem.options);
-        run = @(state) runpf(with_controls(x, problem, state), mpopt);
-        solved = cellfun(run, problem.states, 'UniformOutput', false);
-        role = roles(problem.mpc);
+        if nargin < 3
+            mpopt = options(problem.options);
+            solve = @(cases) cellfun(@(mpc) runpf(mpc, mpopt), cases, 'UniformOutput', false);
+        end
+        edited = @(state) with_controls(x, problem, state);
+        solved = solve(cellfun(edited, problem.states, 'UniformOutput', false));
         if all(cellfun(@(result) result.success, solved))
+            role = roles(problem.mpc);
             cost = total_cost(solved, role, problem);
         end
     end

@@ -61,6 +61,10 @@ class MatpowerEngine:
             self._checked = True
         return flat
 
+    def group_size(self, case: Case) -> int:
+        """How many candidates share a call of runpf, as its islands."""
+        return max(1, _STACK_BUSES // len(case.bus)) if self.stacks else 1
+
     def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
         return _Solver(self, case, slots)
 
@@ -81,8 +85,7 @@ class _Solver:
         cells = [(TABLES.index(slot.table), slot.row, slot.column) for slot in slots]
         # An empty matrix loses its shape on the way, so a cell that keeps its value comes along.
         self.cells = np.array([*cells, (0, 0, c.BUS_I)], dtype=float) + 1
-        buses = len(case.bus)
-        self.group = max(1, _STACK_BUSES // buses) if engine.stacks else 1
+        buses, self.group = len(case.bus), engine.group_size(case)
         self.per_call = max(1, min(_CALL_BUSES // buses, _CALL_SINGLES * self.group))
         self.add_generators = summing(self.topology.gen_bus, buses)
         self.add_ends = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)

@@ -85,9 +85,10 @@ class MatpowersVerdict(NamedTuple):
 
 
 def judged_by_matpower(
-    formulation: Formulation, points: Floats, engine: MatpowerEngine
+    formulation: Formulation, points: Floats, engine: MatpowerEngine, *, as_islands: bool = False
 ) -> MatpowersVerdict:
-    """Each vector as given, with a runpf of its own for each state."""
+    """Each vector as given. Each state has a runpf of its own, unless they go `as_islands`."""
+    group = float(engine.group_size(formulation.case) if as_islands else 1)
     problem, size = problem_struct(formulation, engine.options()), points_per_call(formulation)
     for key in ("terms", "limits"):
         problem[key] = [part for part in problem[key] if part["kind"] != "own"]
@@ -96,7 +97,7 @@ def judged_by_matpower(
         file = mat_file({"problem": problem, "points": points[start : start + size]})
         contents = np.frombuffer(file, dtype=np.uint8).astype(float)
         try:
-            reply = engine.session.call("matbridge_verify", contents, folder)
+            reply = engine.session.call("matbridge_verify", contents, folder, group)
         except OctaveRefusal as refusal:
             raise OctaveError(f"{formulation.case.name}: MATPOWER stopped: {refusal}.") from None
         tables.append(np.reshape(reply["table"], (3, -1)))

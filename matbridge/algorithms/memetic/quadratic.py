@@ -8,9 +8,9 @@ distance problem (Lawson and Hanson, 1974), on a working set of rows that grows 
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which imports the slow scipy.optimize only when it is used
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
-from scipy.optimize import nnls
 
 from matbridge.algorithms.memetic.sample import Sample, Tangent
 from matbridge.arrays import Bools, Floats, Ints
@@ -125,7 +125,7 @@ def _least_distance(normals: Floats, needed: Floats) -> Floats:
     matrix, target = np.vstack([normals, needed / size]) / lengths, np.zeros(len(normals) + 1)
     target[-1] = 1
     try:
-        weights = nnls(matrix, target, maxiter=10 * len(needed) + 30)[0]
+        weights = scipy.optimize.nnls(matrix, target, maxiter=10 * len(needed) + 30)[0]
     except (RuntimeError, ValueError):
         raise NoStep from None
     gap = 1 - matrix[-1] @ weights

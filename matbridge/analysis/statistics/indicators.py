@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import moocore
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from matbridge.arrays import Floats, Ints
 
@@ -49,7 +49,7 @@ def _spacing(front: Floats) -> float:
     """Schott's: the sample deviation of the city-block distances to the nearest neighbours."""
     if len(front) < 2:
         return np.nan
-    return float(KDTree(front).query(front, k=2, p=1)[0][:, 1].std(ddof=1))
+    return float(scipy.spatial.KDTree(front).query(front, k=2, p=1)[0][:, 1].std(ddof=1))
 
 
 def best_compromise(costs: Floats) -> tuple[int, float]:

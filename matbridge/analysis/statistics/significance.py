@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest, chi2
+from scipy.special import bdtr, chdtrc
 
 from matbridge.arrays import Floats
 
@@ -39,7 +39,7 @@ def friedman(costs: pd.DataFrame) -> Friedman:
     elif not spread:
         p = 1.0
     elif centred.any(axis=1).sum() >= _CHI_SQUARED_BLOCKS:  # a block of ties tells nothing
-        p = float(chi2.sf(statistic, count - 1))
+        p = float(chdtrc(count - 1, statistic))
     return Friedman(blocks, statistic, p, centred.mean() + (count + 1) / 2)
 
 
@@ -62,7 +62,7 @@ def pairwise(costs: pd.DataFrame) -> pd.DataFrame:
         counts = [(costs[one] < costs[other]).sum() for one, other in (pair, pair[::-1])]
         better, worse = pair if counts[0] >= counts[1] else pair[::-1]
         wins, losses = int(max(counts)), int(min(counts))
-        p = binomtest(wins, wins + losses).pvalue if wins else 1.0
+        p = min(1.0, 2 * float(bdtr(losses, wins + losses, 0.5))) if wins > losses else 1.0
         rows.append((better, worse, wins, losses, len(costs) - wins - losses, p))
     table = pd.DataFrame(rows, columns=["ahead", "behind", "wins", "losses", "ties", "p"])
     adjusted = holm(table["p"].to_numpy(dtype=float))

@@ -141,7 +141,11 @@ def _verify(plan: Plan, task: Verification, outcome: Outcome) -> None:
         with borrowed_engine("matpower", plan.settings) as engine:
             assert isinstance(engine, MatpowerEngine)
             formulation = plan.definition.formulate([objective], scenario)
-            cost, _, worst = judged_by_matpower(formulation, task.points, engine)
+            # A search on MATPOWER's islands is checked without them.
+            islands = plan.engine != "matpower"
+            cost, _, worst = judged_by_matpower(
+                formulation, task.points, engine, as_islands=islands
+            )
             outcome.versions = engine.versions()
     except MatbridgeError as error:
         outcome.failure = str(error)

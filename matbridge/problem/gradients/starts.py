@@ -1,7 +1,7 @@
 """Vectors that are likely to have a power flow. On a large network, random ones have none."""
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 from scipy.sparse import csr_array, eye_array
 from scipy.sparse.linalg import splu
 
@@ -50,4 +50,5 @@ def _calm_dispatch(topology: Topology, demand: Floats, bounds: Floats) -> Floats
     angles = splu(susceptance.tocsc()).solve(injections)
     flows = np.vstack([incidence @ angles, 10 * injections.sum(axis=0)])
     upper = np.maximum(bounds[1], bounds[0] + 1e-6)
-    return lsq_linear(flows[:, :-1], flows[:, -1], (bounds[0], upper), tol=1e-4, max_iter=30).x
+    fit = scipy.optimize.lsq_linear
+    return fit(flows[:, :-1], flows[:, -1], (bounds[0], upper), tol=1e-4, max_iter=30).x
