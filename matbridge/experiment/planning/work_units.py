@@ -33,6 +33,9 @@ class WorkUnit(NamedTuple):
 
 def missing_units(plan: Plan, finished: Finished, workers: int) -> list[WorkUnit]:
     units = list(_whole_units(plan, finished))
+    if workers > 1:  # the longest of a scenario first, so that none is left to run alone at the end
+        order = {scenario: k for k, scenario in enumerate(plan.scenarios)}
+        units.sort(key=lambda unit: (order[unit.scenario], -unit.flows(plan)))
     # MATPOWER's last digits depend on what shares a call, so its units are never cut to fit.
     parts = 1 if plan.engine == "matpower" else -(-workers // max(len(units), 1))
     return [

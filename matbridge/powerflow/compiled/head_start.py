@@ -13,7 +13,7 @@ from matbridge.powerflow.compiled.equations import (
     substitute_forward,
     substituted_back,
 )
-from matbridge.powerflow.compiled.iteration import TAME_ANGLE, TAME_GROWTH, count_step, moved
+from matbridge.powerflow.compiled.iteration import TAME_ANGLE, count_step, moved
 from matbridge.powerflow.compiled.kernel_data import Factors, Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
@@ -31,6 +31,8 @@ from matbridge.powerflow.compiled.lanes import (
 _MOST_STEPS = 4
 # In radians and p.u. From this near, one step of Newton's is enough.
 _NEAR = 5e-4
+# Beyond these, runpf's own steps can go astray where the shared ones do not.
+_FIRST_GROWTH, _LATER_STEP = 0.25, 0.15
 
 
 @step
@@ -69,12 +71,14 @@ def head_start(
         turn, growth = shared_step(grid, plan, shared, rough, going)
         count_step(outcomes, going)
         size = larger(turn, growth)
-        orderly = below(turn, TAME_ANGLE) & below(growth, TAME_GROWTH)
-        if number:
-            orderly &= below(size * min(number, 2), before) | below(size, _NEAR)
+        if number == 0:
+            orderly = below(turn, TAME_ANGLE) & below(growth, _FIRST_GROWTH)
+        else:
+            orderly = below(size, _LATER_STEP) & below(size, larger(before * (1 / number), _NEAR))
         lost |= going & ~orderly
+        # The next step is foreseen to shrink as this one did.
         going &= orderly & ~below(size * size, _NEAR * larger(before, size))
         if not going:
             break
         before = size
-    return lost
+    return lost | going

@@ -23,7 +23,7 @@ from matbridge.powerflow.compiled.lanes import (
 # Outcomes other than a number of steps. A doubtful candidate needs a more careful method.
 ISLANDED, DIVERGED, DOUBTFUL = -1, -2, -3
 # A step beyond these may lead anywhere, and magnifies the rounding of single precision.
-TAME_ANGLE, TAME_GROWTH = math.pi / 2, 0.5
+TAME_ANGLE, _TAME_GROWTH = math.pi / 2, 0.5
 
 
 class Goal(NamedTuple):
@@ -50,7 +50,7 @@ def is_tame(change: Table) -> int:
     lanes = ALL_LANES
     for bus in range(len(change) // 2):
         turn, share = a.load_pair(change, bus)
-        lanes &= below(absolute(turn), TAME_ANGLE) & below(absolute(share), TAME_GROWTH)
+        lanes &= below(absolute(turn), TAME_ANGLE) & below(absolute(share), _TAME_GROWTH)
     return lanes
 
 

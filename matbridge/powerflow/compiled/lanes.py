@@ -188,7 +188,8 @@ def larger(_: Any, one: Any, other: Any) -> Any:
     """`other` where either is NaN."""
 
     def generate(call: _Call) -> Any:
-        return call.builder.select(call.builder.fcmp_ordered(">", *call.values), *call.values)
+        both = call.operands()
+        return call.builder.select(call.builder.fcmp_ordered(">", *both), *both)
 
     return _generated(one(one, other), generate)
 

@@ -25,6 +25,8 @@ from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.reference.q_limits import violates_q_limits
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
+_FEW_STEPS = 6
+
 
 class NumbaEngine(ScipyEngine):
     name = "numba"
@@ -58,14 +60,21 @@ class _Solver:
         # Called directly: working out the argument types anew costs as much as many power flows.
         self.kernel = solve_batch.compile(tuple(map(numba.typeof, sample)))
         if self.quickly:
-            self._borrow_from(leeway.get("typical", model.inputs.base[model.inputs.slot_rows]))
+            own = model.inputs.base[model.inputs.slot_rows]
+            self._learn_from(leeway.get("typical", own)[None])
 
-    def _borrow_from(self, values: Floats) -> None:
-        """Solving that candidate leaves its factors in the tables."""
-        if self._run(values[None], quickly=True)[2] >= 0:
-            inputs, *_, rough = self.idle[0]
-            factors = Factors(*(table[:, 0].copy() for table in rough.factors))
-            self.typical = Typical(factors, inputs[self.model.grid.switched_rows, 0])
+    def _learn_from(self, typical: Floats) -> None:
+        """Choose the methods by how that candidate fares, and keep its factors."""
+        inputs, *_, rough = self.idle[0]
+        unaided, _, steps = self._run(typical, quickly=True)
+        if steps < 0:
+            # If runpf's steps arrive soon, single precision is to blame, as by a tiny impedance.
+            self.quickly = not 0 <= self._run(typical, quickly=False)[2] <= _FEW_STEPS
+            return
+        nothing, factors = self.typical, Factors(*(table[:, 0].copy() for table in rough.factors))
+        self.typical = Typical(factors, inputs[self.model.grid.switched_rows, 0])
+        if np.array_equal(self._run(typical, quickly=True)[0], unaided):  # it had to start again
+            self.typical = nothing
 
     @cached_property
     def fallback(self) -> Solver:
