@@ -2,8 +2,8 @@
 
 A step is a function of `(t, k, first, ...)` that computes row `t` and control `k` of the table
 `first`. NumPy runs it once, with `t` and `k` as slices over everything. Compiled, it runs for each
-pair of numbers. So it must not read a cell that it writes for another pair, and it chooses with
-`where`. The two ways round alike.
+pair of numbers. So it must not read a cell that it writes for another pair, a table that it writes
+must overlap no other, and it chooses with `where`. The two ways round alike.
 """
 
 from collections.abc import Callable, Sequence

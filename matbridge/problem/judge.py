@@ -90,7 +90,8 @@ class Judge:
         if not self._engine.compiles or self._retrying:
             return None
         twin, terms = copy.copy(self), [term for row in self.formulation.sums for _, term in row]
-        monitored_only = all(part.reads_only_monitored for part in [*terms, *self.limits])
+        monitored_only = all(term.reads_only_monitored for term in terms)
+        monitored_only &= all(limit.reads_only_monitored for limit in self.limits)
         twin.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
         return twin
 

@@ -61,6 +61,25 @@ def test_scores_are_the_same(name):
     assert fast.score(points[[7]]).fitness[0, 0] == ours.fitness[0, 7]
 
 
+@pytest.mark.parametrize(
+    ("problem", "objective", "brief"),
+    [
+        ("castanon2024-as-run", "f2", True),
+        ("ieee30-day", "fuel", True),
+        ("biswas2017", "taxed", True),
+        ("ieee30", "fuel_voltage_deviation", True),
+        ("ieee30", "fuel_loss", False),
+        ("ieee30", "l_index", False),
+    ],
+)
+def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, objective, brief):
+    judge = judges(problem, objective)[0]
+    twin, points = judge.quicker(), points_of(judge, 20)
+    ours, theirs = twin.score(points.copy()), judge.score(points.copy())
+    np.testing.assert_allclose(ours.fitness, theirs.fitness, rtol=1e-5)
+    assert hasattr(twin.solve(points).flows.layout, "pf") is not brief
+
+
 @pytest.mark.parametrize("name", ["barrier", "devices", "steps", "siting", "switches"])
 def test_repairs_are_the_same(name):
     fast, plain = judges(*PROBLEMS[name])

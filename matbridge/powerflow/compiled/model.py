@@ -45,12 +45,14 @@ class Model:
 
     def _work(self, dtype: type) -> Work:
         buses, links = len(self.case.bus), len(self.plan.links)
-        pairs = (lane_table(2 * count, dtype) for count in (self.places.count, *[buses] * 4))
+        admittances, scheduled, voltage, injection, change = (
+            lane_table(2 * count, dtype) for count in (self.places.count, *[buses] * 4)
+        )
         factors = Factors(*(lane_table(4 * count, dtype) for count in (buses, links, links)))
-        work = Work(self.ybus.astype(np.result_type(dtype, 1j)), *pairs, factors)
+        ybus = self.ybus.astype(np.result_type(dtype, 1j))
         demand = self.case.bus[np.argsort(self.position)][:, [c.PD, c.QD]]
-        work.scheduled[:] = demand.reshape(-1, 1) / -self.case.base_mva
-        return work
+        scheduled[:] = demand.reshape(-1, 1) / -self.case.base_mva
+        return Work(ybus, admittances, scheduled, voltage, injection, change, factors)
 
     def _grid(self, monitored_only: bool) -> Grid:
         network, islands, places, position = self.network, self.islands, self.places, self.position
