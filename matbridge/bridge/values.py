@@ -4,22 +4,17 @@ A dict is a struct, a tuple a cell, a vector a row, and every number a double. W
 dicts, lists for cells and struct arrays, text, and arrays of doubles that keep their dimensions.
 """
 
-import functools
-import io
 import math
 import os
-import pickle
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import savemat
 
 from matbridge.arrays import Floats
+from matbridge.files.mat_writer import mat_file
 
-_HEADER_BYTES = 128
-_SMALL_BYTES = 500_000
 _REAL, _COMPLEX, _TEXT, _CELL, _STRUCT = range(1, 6)
 
 
@@ -34,22 +29,8 @@ def as_text(codes: Any) -> str:
 
 def encoded(values: Sequence[Any]) -> bytes:
     """A variable for each, with names that sort in their order."""
-    parts = []
-    for index, value in enumerate(values):
-        pickled = pickle.dumps(value)
-        write = _remembered if len(pickled) < _SMALL_BYTES else _variable
-        parts.append(write(f"v{index:04}", pickled)[_HEADER_BYTES if index else 0 :])
-    return b"".join(parts)
-
-
-def _variable(name: str, pickled: bytes) -> bytes:
-    file = io.BytesIO()
-    savemat(file, {name: _for_octave(pickle.loads(pickled))}, oned_as="row", long_field_names=True)
-    return file.getvalue()
-
-
-# Most of a call is as in the last one, and writing it again takes a tenth of a power flow.
-_remembered = functools.lru_cache(maxsize=32)(_variable)
+    variables = {f"v{index:04}": _for_octave(value) for index, value in enumerate(values)}
+    return mat_file(variables, compressed=False)
 
 
 def _for_octave(value: Any) -> Any:
@@ -58,12 +39,9 @@ def _for_octave(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _for_octave(item) for key, item in value.items()}
     if isinstance(value, tuple) or (isinstance(value, list) and not all(map(_is_number, value))):
-        cell = np.empty((1, len(value)), dtype=object)
-        for index, item in enumerate(value):
-            cell[0, index] = _for_octave(item)
-        return cell
+        return [_for_octave(item) for item in value]
     array = np.asarray(np.nan if value is None else value)
-    return array.astype(float) if array.dtype.kind in "iu" else array
+    return array.reshape(0, 0) if array.shape == (0,) else array
 
 
 def _is_number(item: Any) -> bool:

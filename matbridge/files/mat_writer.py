@@ -13,17 +13,22 @@ import numpy as np
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by matbridge".ljust(116) + bytes(8) + b"\x00\x01IM"
 _INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED, _UTF16 = 1, 2, 5, 6, 9, 14, 15, 17
-_CELLS, _STRUCT, _TEXT, _DOUBLES, _LOGICALS = 1, 2, 4, 6, 0x209
+_CELLS, _STRUCT, _TEXT, _DOUBLES, _LOGICALS, _COMPLEX = 1, 2, 4, 6, 0x209, 0x806
 _FIELD_LENGTH = 64
 
 
-def mat_file(variables: Mapping[str, Any]) -> bytes:
+def mat_file(variables: Mapping[str, Any], compressed: bool = True) -> bytes:
     """Mappings become structs; lists, tuples and arrays of objects become cells.
 
     Whole numbers become doubles, whose arithmetic does not round. One dimension makes a row.
     """
-    packed = [zlib.compress(_matrix(value, name)) for name, value in variables.items()]
-    return _HEADER + b"".join(struct.pack("<II", _COMPRESSED, len(data)) + data for data in packed)
+    matrices = [_matrix(value, name) for name, value in variables.items()]
+    return _HEADER + b"".join(map(_compressed, matrices) if compressed else matrices)
+
+
+def _compressed(matrix: bytes) -> bytes:
+    data = zlib.compress(matrix)
+    return struct.pack("<II", _COMPRESSED, len(data)) + data
 
 
 def _element(kind: int, data: bytes) -> bytes:
@@ -53,4 +58,10 @@ def _contents(value: Any) -> tuple[int, tuple[int, ...], bytes]:
         return _CELLS, array.shape, b"".join(map(_matrix, array.ravel("F")))
     if array.dtype == bool:
         return _LOGICALS, array.shape, _element(_UINT8, array.tobytes("F"))
-    return _DOUBLES, array.shape, _element(_DOUBLE, array.astype("<f8").tobytes("F"))
+    if np.iscomplexobj(array):
+        return _COMPLEX, array.shape, _doubles(array.real) + _doubles(array.imag)
+    return _DOUBLES, array.shape, _doubles(array)
+
+
+def _doubles(array: np.ndarray) -> bytes:
+    return _element(_DOUBLE, array.astype("<f8").tobytes("F"))

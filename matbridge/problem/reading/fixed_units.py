@@ -7,8 +7,6 @@ A unit without a range would then never be exactly on its one allowed value, whe
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from matbridge.arrays import Bools
 from matbridge.grid import columns as c
@@ -51,9 +49,7 @@ def _replace_slack(case: Case, labels: list[str], slack: int) -> Reassignment | 
     able = topology.gen_on & has_p_range & _has_q_range(topology)[buses]
     if able[slack]:
         return None
-    ends = (topology.from_bus[topology.branch_on], topology.to_bus[topology.branch_on])
-    links = coo_array((np.ones(len(ends[0])), ends), shape=(len(case.bus),) * 2)
-    island = connected_components(links, directed=False)[1][buses]
+    island = topology.islands()[buses]
     rivals = np.flatnonzero(able & (island == island[slack]) & (gen[:, c.PMAX] > 0)).tolist()
     if not rivals:
         return None

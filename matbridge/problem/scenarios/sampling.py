@@ -1,6 +1,6 @@
 """Drawing load, wind and irradiance, and the power that the plants make of them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,12 @@ class Load(Model):
     std: NonNegative
 
 
+def with_ordered_speeds(turbine: Any) -> Any:
+    if not turbine.cut_in < turbine.rated_speed <= turbine.cut_out:
+        raise key_error("rated_speed", "it must lie between cut_in and cut_out. Correct it.")
+    return turbine
+
+
 class Wind(Model):
     """Weibull speeds in m/s, and a turbine whose power rises linearly to its rating."""
 
@@ -40,11 +46,7 @@ class Wind(Model):
     rated_speed: Positive
     cut_out: Positive
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not self.cut_in < self.rated_speed <= self.cut_out:
-            raise key_error("rated_speed", "it must lie between cut_in and cut_out. Correct it.")
-        return self
+    _ordered = model_validator(mode="after")(with_ordered_speeds)
 
     def power(self, speed: Floats) -> Floats:
         rising = np.interp(speed, [self.cut_in, self.rated_speed], [0, self.rated_mw])

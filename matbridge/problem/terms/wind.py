@@ -1,13 +1,14 @@
 """`wind`: the cost of scheduling wind farms, whose wind speed is Weibull."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import gamma, gammainc
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, NonNegative, Number, Positive, key_error
+from matbridge.files.models import Model, NonNegative, Number, Positive
+from matbridge.problem.scenarios.sampling import with_ordered_speeds
 from matbridge.problem.terms.uncertain_output import UncertainOutput, UncertainPlant
 
 
@@ -20,11 +21,7 @@ class WindFarm(UncertainPlant):
     rated_speed: Positive = 16
     cut_out: Positive = 25
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if not self.cut_in < self.rated_speed <= self.cut_out:
-            raise key_error("rated_speed", "it must lie between cut_in and cut_out. Correct it.")
-        return self
+    _ordered = model_validator(mode="after")(with_ordered_speeds)
 
     def surplus(self, schedule: Floats) -> Floats:
         """The chance that W exceeds w, integrated from the schedule up to the rating."""
