@@ -47,6 +47,8 @@ def _contents(value: Any) -> tuple[int, tuple[int, ...], bytes]:
         text = value.encode("utf-16-le")
         return _TEXT, (int(bool(text)), len(text) // 2), _element(_UTF16, text)
     if isinstance(value, Mapping):
+        if any(len(name.encode()) >= _FIELD_LENGTH for name in value):
+            raise ValueError(f"a field's name must be shorter than {_FIELD_LENGTH} bytes")
         length = struct.pack("<HHi", _INT32, 4, _FIELD_LENGTH)
         names = b"".join(name.encode().ljust(_FIELD_LENGTH, b"\0") for name in value)
         fields = b"".join(map(_matrix, value.values()))
@@ -54,8 +56,10 @@ def _contents(value: Any) -> tuple[int, tuple[int, ...], bytes]:
     if isinstance(value, list | tuple):
         return _CELLS, (1, len(value)), b"".join(map(_matrix, value))
     array = np.atleast_2d(value)
-    if array.dtype == object:
+    if array.dtype == object and isinstance(value, np.ndarray):
         return _CELLS, array.shape, b"".join(map(_matrix, array.ravel("F")))
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"a MAT-file cannot hold {value!r}")
     if array.dtype == bool:
         return _LOGICALS, array.shape, _element(_UINT8, array.tobytes("F"))
     if np.iscomplexobj(array):
