@@ -39,7 +39,7 @@ STUDIES = {
     "ieee30-facts": Study("ieee30-facts", "fuel", 100),
     "ieee30-day": Study("ieee30-day", "fuel", 10, generations=10),
     "case118zh-open": Study(feeder("case118zh", kind="open"), "loss", 5, 0.8697299),
-    "case136ma-open": Study(feeder("case136ma", kind="open"), "loss", 5, 0.2801932),
+    "case136ma-open": Study(feeder("case136ma", kind="open"), "loss", 20, 0.2801932),
     "case118zh-dg": Study(feeder("case118zh", kind="dg", count=7, p=[0, 5]), "loss", 5),
     "case136ma-dg": Study(feeder("case136ma", kind="dg", count=3, p=[0, 5]), "loss", 5),
     "case57-steps": Study(stepped_taps(0.0125), "fuel", 5),
