@@ -25,7 +25,7 @@ def test_the_store_gives_the_tables_that_were_written_with_it(results):
     assert results.history("gentle", "loss")["evaluations"].tolist() == [8, 16, 24, 32] * 2
 
 
-def test_the_experiment_means_the_same_and_carries_on(results):
+def test_the_experiment_means_the_same_and_carries_on(results, caplog):
     old = results.trials.query("objective == 'rough'")
     audit = matbridge.evaluate("experiment.yaml", old, "rough", engine="scipy")
     assert audit["cost"].tolist() == pytest.approx(old["cost"].tolist())
@@ -33,6 +33,7 @@ def test_the_experiment_means_the_same_and_carries_on(results):
     trials = matbridge.run(write("more.yaml", text), "stored", workers=1, progress=False).trials
     assert len(trials) == 12
     assert trials.query("trial < 3").reset_index(drop=True).equals(results.trials)
+    assert f"and others with {matbridge.__version__}. Rounding" in caplog.text
 
 
 def test_a_folder_that_left_out_part_of_its_case_is_finished_so(caplog):
