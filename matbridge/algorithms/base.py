@@ -22,6 +22,8 @@ class Workplace(NamedTuple):
     settings: "MatpowerSettings"
     log: list[str]
     """Lines, without their line breaks, for the algorithm's log in the results folder."""
+    matlab_seed: int = 0
+    """Under `random: matlab`, the trial starts as after MATLAB's rng(matlab_seed)."""
 
 
 class Algorithm(Model):

@@ -57,7 +57,7 @@ def scenarios(
     seed: Annotated[int | None, Option(metavar="N", help="Default: the file's.")] = None,
     reduction: Annotated[
         str | None,
-        Option(metavar="NAME", help="paper or weighted. Default: the file's, or weighted."),
+        Option(metavar="NAME", help="paper, biswas or weighted. Default: the file's, or weighted."),
     ] = None,
     force: flags.Force = False,
 ) -> None:

@@ -19,7 +19,7 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from matbridge.errors import suggest
 from matbridge.files.yaml_reader import Document, MaybeThousands
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_RANGE = 100_000
 _RANGE = re.compile(r"([0-9]+)\s*(?:-|–|\.\.|:)\s*([0-9]+)")
 

@@ -75,7 +75,7 @@ def test_forms_that_mean_the_same(form):
         (CLEAN + "population: 1e7\n", "line 8: population: .*5000"),
         (CLEAN + "population: 3\n", "line 8: population: deab needs at least 4"),
         (CLEAN + "generations: 3\n", "line 6: .*also given as generations"),
-        (CLEAN + "version: 3\n", "line 8: .*Upgrade matbridge"),
+        (CLEAN + "version: 4\n", "line 8: .*Upgrade matbridge"),
         (CLEAN + "seed: !!python/object/apply:os.getpid []\n", "line 8: the tag"),
         (CLEAN + 'matpower: {folder: "C:\\tools\\new"}\n', "line 8: .*single quotes"),
         (CLEAN + "matpower: {options: {pf.alg: 'x(1)'}}\n", "line 8: .*one word"),

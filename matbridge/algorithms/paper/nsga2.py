@@ -13,6 +13,7 @@ from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import Index, clamped
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
+from matbridge.matlab_random import matlab_round
 
 
 class Nsga2(Algorithm):
@@ -28,8 +29,19 @@ class Nsga2(Algorithm):
     """Trade all the experiment's objectives against each other, and save the front."""
 
     def _counts(self, population: int) -> tuple[int, int]:
-        """Pairs of parents, and mutants."""
-        return round(self.crossover * population / 2), max(1, round(self.mutants * population))
+        """Return the pairs of parents and the mutants, rounded as in MATLAB."""
+        pairs = matlab_round(self.crossover * population / 2)
+        return pairs, max(1, matlab_round(self.mutants * population))
+
+    def with_halves_to_even(self, population: int) -> "Nsga2":
+        """Return the shares that give the counts of release 1.1.0, which rounded halves to even."""
+        pairs, mutants = self._counts(population)
+        shares = {}
+        if (old_pairs := round(self.crossover * population / 2)) != pairs:
+            shares["crossover"] = 2 * old_pairs / population
+        if (old_mutants := max(1, round(self.mutants * population))) != mutants:
+            shares["mutants"] = old_mutants / population
+        return self.model_copy(update=shares)
 
     def evaluations_per_generation(self, population: int) -> int:
         pairs, mutants = self._counts(population)

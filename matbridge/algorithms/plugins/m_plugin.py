@@ -73,6 +73,8 @@ class MPlugin(Algorithm):
 
     code: UserCode
     call: str
+    matlab_random: bool = False
+    """True if it draws the random numbers that it would draw in MATLAB."""
 
     def batch_per_trial(self, population: int) -> int:
         return 1
@@ -81,7 +83,8 @@ class MPlugin(Algorithm):
         helpers = self.code.digests()
         del helpers[self.code.file]
         source = self.code.sources[self.code.file]
-        return {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
+        keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
+        return keys | ({"random": "matlab"} if self.matlab_random else {})
 
     def run_in(self, search: Search, workplace: Workplace) -> None:
         problem = TrialProblem(search)

@@ -83,8 +83,9 @@ def _search(
         search = Search(quicker or judge, budget, streams, on_progress, steps, referee)
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}
+        workplace = Workplace(plan.settings, outcome.log, plan.seed + unit.trials[0] - 1)
         try:
-            algorithm.run_in(search, Workplace(plan.settings, outcome.log))
+            algorithm.run_in(search, workplace)
         except PluginError as error:
             outcome.failure = str(error)
             return

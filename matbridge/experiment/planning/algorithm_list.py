@@ -13,7 +13,7 @@ from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.algorithms.registry import ALGORITHMS, canonical_name
 from matbridge.bridge.user_code import UserCode
-from matbridge.errors import suggest
+from matbridge.errors import notice, suggest
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import validate
 from matbridge.files.text import MEGABYTE, find_file, read_text
@@ -34,7 +34,7 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         part = replace(document, data=keys, prefix=place)
         name, label = keys.pop("name", None), keys.pop("label", None)
         if _M_FILE.fullmatch(str(keys.get("file", name))):
-            name, algorithm = _m_file(part, name)
+            name, algorithm = _m_file(part, name, spec)
         elif "file" in keys or _PLUGIN.fullmatch(str(name)):
             name, algorithm = _plugin(part, name)
         else:
@@ -52,6 +52,9 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
             message = f"{label} needs at least {algorithm.least_population}. Raise it."
             raise document.error(("population",), message)
         algorithms[label] = algorithm
+    has_m_file = any(isinstance(algorithm, MPlugin) for algorithm in algorithms.values())
+    if spec.random == "matlab" and not has_m_file:
+        notice("'random: matlab' changes nothing here, because it applies to .m algorithms only.")
     return algorithms
 
 
@@ -86,7 +89,7 @@ def _file_and_name(keys: dict[str, Any], name: Any) -> tuple[str, Any]:
     return (str(keys.pop("file")), name) if "file" in keys else (str(name), None)
 
 
-def _m_file(part: Document, name: Any) -> tuple[str, Algorithm]:
+def _m_file(part: Document, name: Any, spec: ExperimentSpec) -> tuple[str, Algorithm]:
     file, name = _file_and_name(part.data, name)
     call = part.data.get("call")
     for key in part.data.keys() - {"call"}:
@@ -99,7 +102,8 @@ def _m_file(part: Document, name: Any) -> tuple[str, Algorithm]:
         code = UserCode.read(path, call or "")
     if complaint := misfit(code, call):
         raise part.error(("call",) if call else (), complaint)
-    plugin = MPlugin(code=code, call=(call or usual_call(code)).strip())
+    call = (call or usual_call(code)).strip()
+    plugin = MPlugin(code=code, call=call, matlab_random=spec.random == "matlab")
     return str(name or code.function), plugin
 
 

@@ -1,6 +1,6 @@
 """The keys of an experiment file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -17,6 +17,7 @@ from matbridge.files.models import (
     as_list,
     key_error,
 )
+from matbridge.matlab_random import MAX_SEED
 from matbridge.powerflow.select import EngineName
 from matbridge.problem.judge import Judging
 
@@ -44,6 +45,8 @@ class ExperimentSpec(Judging):
     """A budget per trial in power flows, in place of generations."""
     trials: Annotated[Whole, Field(ge=1, le=100_000)] = 30
     seed: Seed = 1
+    random: Annotated[Literal["octave", "matlab"], AnyCase] = "octave"
+    """With matlab, trial k of a .m algorithm draws MATLAB's numbers after rng(seed + k - 1)."""
     updating: Updating = "immediate"
     """The default for the algorithms that have this parameter."""
     engine: Annotated[EngineName, AnyCase] = "auto"
@@ -58,6 +61,16 @@ class ExperimentSpec(Judging):
         if self.evaluations is not None and self.evaluations < self.population:
             message = f"the first population alone takes {self.population}. Give more."
             raise key_error("evaluations", message)
+        return self
+
+    @model_validator(mode="after")
+    def _seeds_fit_matlab(self) -> Self:
+        if self.random == "matlab" and self.seed + self.trials - 1 > MAX_SEED:
+            message = (
+                f"MATLAB's seeds end at {MAX_SEED}, and trial k takes seed + k - 1. "
+                f"Choose a seed of at most {MAX_SEED - self.trials + 1}."
+            )
+            raise key_error("seed", message)
         return self
 
     @property

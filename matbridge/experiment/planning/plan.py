@@ -7,6 +7,7 @@ from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
+from matbridge.problem.scenarios.scenario_file import Scenarios
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Plan:
     definition: Definition
     former: Definition | None
     """What the problem was when a results folder may have been begun."""
+    former_scenarios: Scenarios | None
+    """What the problem's scenarios were then."""
     objectives: list[str]
     scenarios: list[int]
     algorithms: dict[str, Algorithm]

@@ -21,6 +21,7 @@ from matbridge.problem.reading.reader import (
     embedded_problem,
     named_problem,
     read_problem,
+    read_scenario_key,
 )
 
 ExperimentSource = str | Path | Mapping[str, Any]
@@ -60,10 +61,14 @@ def read_experiment(
     verify, former = spec.verify and definition.original is not None, None
     if spec.former_problem:
         former = read_problem(named_problem(document, "former_problem"), settings)
+    former_scenarios = None
+    if definition.spec.former_scenarios:
+        former_scenarios = read_scenario_key(problem, definition.spec, "former_scenarios")
     return Plan(
         name=name,
         definition=definition,
         former=former,
+        former_scenarios=former_scenarios,
         objectives=objectives,
         scenarios=scenarios,
         algorithms=algorithms,

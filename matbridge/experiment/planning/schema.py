@@ -6,7 +6,7 @@ from pydantic.json_schema import models_json_schema
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
-from matbridge.files.models import Model
+from matbridge.files.models import FORMAT_VERSION, Model
 from matbridge.problem.controls.control_kinds import control_schemas
 from matbridge.problem.own.whole_objective import FunctionSpec
 from matbridge.problem.reading.problem_keys import ProblemSpec
@@ -54,7 +54,7 @@ def json_schema() -> dict[str, Any]:
     del parts["ProblemSpec"]["required"]  # the case may be inherited
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "title": "A matbridge experiment or problem, format versions 1 and 2",
+        "title": f"A matbridge experiment or problem, format versions 1 to {FORMAT_VERSION}",
         "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec"), _named("FunctionSpec")],
         "$defs": _without_titles(parts),
     }

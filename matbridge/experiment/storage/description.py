@@ -14,6 +14,7 @@ _INCIDENTAL = {
     "extends",
     "case",
     "scenarios",
+    "former_scenarios",
     "sampling",
     "published",
     "best_known",

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.problem.definition import Definition
 from matbridge.problem.objective import Objective
 from matbridge.problem.reading.checks import features_in_use
 
 
 def upgraded(description: dict[str, Any], version: int) -> dict[str, Any]:
-    return _from_version_1(description) if version == 1 else description
+    for step in (_from_version_1, _from_version_2)[version - 1 :]:
+        description = step(description)
+    return description
 
 
 def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
@@ -19,3 +22,14 @@ def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
         "problem": definition.ignoring(features_in_use(definition)).as_data(),
         "objectives": {name: Objective(**keys).model_dump() for name, keys in objectives},
     }
+
+
+def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
+    """Its NSGA-II rounded halves to even, so give each entry the shares that it really ran with."""
+    algorithms = dict(description["algorithms"])
+    for label, entry in algorithms.items():
+        if entry["name"] == "nsga2":
+            stored = Nsga2(**{key: entry[key] for key in Nsga2.model_fields})
+            as_run = stored.with_halves_to_even(description["settings"]["population"])
+            algorithms[label] = entry | as_run.model_dump()
+    return description | {"algorithms": algorithms}

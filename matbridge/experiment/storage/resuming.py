@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.errors import InputError, listed, notice
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.storage.description import conflicts, definition_of, describe, merged
@@ -44,25 +45,55 @@ def default_folder(plan: Plan) -> Path:
 
 
 def as_begun(plan: Plan, folder: Path) -> Plan:
-    """With the problem that the folder was begun with, where the same keys now mean another."""
+    """Return the plan that the folder was begun with, where the same keys now mean another."""
     if (store := begun(folder)) is None:
         return plan
-    stored, used, now = store.description(), store.used(), plan.definition
-    if not (differences := conflicts(stored, describe(plan), used)):
-        return plan
-    earlier = {}
-    if plan.former and set(plan.objectives) <= set(plan.former.spec.objectives):
-        earlier[f"with the problem {plan.former.spec.name}"] = plan.former
-    if ignored := [key for key in definition_of(stored).spec.ignore if key not in now.spec.ignore]:
-        earlier[f"without the case's {listed(ignored)}"] = now.ignoring(
-            [*now.spec.ignore, *ignored]
-        )
-    for how, definition in earlier.items():
-        then = replace(plan, definition=definition)
-        if len(conflicts(stored, describe(then), used)) < len(differences):
+    stored = store.description()
+    used = store.used()
+
+    def differences(candidate: Plan) -> int:
+        return len(conflicts(stored, describe(candidate), used))
+
+    for earlier_plans in (_with_earlier_problems, _with_earlier_rounding):
+        # The plan itself comes first, so an earlier one must fit the folder better to be chosen.
+        candidates = [("", plan), *earlier_plans(plan, stored)]
+        how, plan = min(candidates, key=lambda candidate: differences(candidate[1]))
+        if how:
             notice(f"{folder} was begun {how}, and is finished so. Another --out starts anew.")
-            return then
     return plan
+
+
+def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
+    now = plan.definition
+    then = definition_of(stored)
+    if plan.former and set(plan.objectives) <= set(plan.former.spec.objectives):
+        yield f"with the problem {plan.former.spec.name}", replace(plan, definition=plan.former)
+    if plan.former_scenarios == then.scenarios and set(plan.scenarios) <= set(then.scenarios):
+        # Best known costs and lower bounds belong to the scenarios that they were found for.
+        files = then.spec.model_dump(include={"scenarios", "best_known", "lower_bound"})
+        spec = now.spec.model_copy(update=files | {"sampling": then.spec.sampling})
+        earlier = replace(now, spec=spec, scenarios=then.scenarios, references=then.references)
+        yield f"with the scenarios of {spec.scenarios}", replace(plan, definition=earlier)
+    if ignored := [key for key in then.spec.ignore if key not in now.spec.ignore]:
+        earlier = now.ignoring([*now.spec.ignore, *ignored])
+        yield f"without the case's {listed(ignored)}", replace(plan, definition=earlier)
+
+
+def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
+    earlier = {
+        label: algorithm.with_halves_to_even(plan.budget.population)
+        for label, algorithm in plan.algorithms.items()
+        if isinstance(algorithm, Nsga2) and label in stored["algorithms"]
+    }
+    changed = {
+        label: algorithm
+        for label, algorithm in earlier.items()
+        if algorithm != plan.algorithms[label]
+        and algorithm.model_dump().items() <= stored["algorithms"][label].items()
+    }
+    if changed:
+        how = f"with the children and mutants of {listed(changed)} rounded as in release 1.1.0"
+        yield how, replace(plan, algorithms=plan.algorithms | changed)
 
 
 def reconciled(plan: Plan, store: Store) -> dict[str, Any]:

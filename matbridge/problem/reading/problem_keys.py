@@ -185,6 +185,8 @@ class ProblemSpec(Model):
     )
     scenarios: Text | None = None
     """A CSV file with load_percent, probability and the generators' 'available' columns."""
+    former_scenarios: Text | None = None
+    """What `scenarios` used to be. A results folder that was begun with it is finished with it."""
     scale_reactive_load: bool = False
     """Whether load_percent scales Qd as well as Pd."""
     sampling: Sampling | None = None

@@ -63,7 +63,8 @@ def problem_document(
     if document.data.get("extends") is None:
         return document
     parent = named_problem(document, "extends", depth + 1)
-    return document.over(parent, skipped=_NOT_INHERITED)
+    replaced = ["former_scenarios"] if "scenarios" in document.data else []
+    return document.over(parent, skipped=[*_NOT_INHERITED, *replaced])
 
 
 def embedded_problem(experiment: Document, depth: int = 0) -> Document:
@@ -103,7 +104,7 @@ def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
     with blamed_on(document, ("case",)):
         find_case(spec.case, settings, folder)
     case = load_case(spec.case, settings, folder)
-    scenarios = _scenarios(document, spec)
+    scenarios = read_scenario_key(document, spec, "scenarios")
     own = {key: _own_functions(document, key) for key in ("terms", "limits")}
     definition = Definition(spec, case, scenarios, [], own, settings)
     for name, objective in spec.objectives.items():
@@ -199,10 +200,11 @@ def _with_profile_read(document: Document) -> Document:
     return replace(document, data=document.data | {"profile": keys})
 
 
-def _scenarios(document: Document, spec: ProblemSpec) -> Scenarios:
+def read_scenario_key(document: Document, spec: ProblemSpec, key: str) -> Scenarios:
+    """Read the file that the problem names under `scenarios` or `former_scenarios`."""
     available = {label: g.available for label, g in spec.generators.items() if g.available}
-    if spec.scenarios is not None:
-        path = _file(document, ("scenarios",), spec.scenarios)
+    if (file := getattr(spec, key)) is not None:
+        path = _file(document, (key,), file)
         return read_scenarios(path, [column_key(name) for name in available.values()])
     for label in available:
         message = "it names a column of the scenario file, and there is none. Add 'scenarios'."

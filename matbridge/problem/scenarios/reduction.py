@@ -1,5 +1,7 @@
 """Reducing a sample to a few weighted scenarios."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,36 +55,59 @@ class _Neighbours:
             self._search(int(orphan))
 
 
-def _reduce(points: Floats, weights: Floats, keep: int, weighted: bool) -> tuple[Ints, Floats]:
-    """The rows that are kept, and the weight that each has gathered."""
+# Given the neighbours and weights, it returns the point to delete and the heir to its weight.
+_Choice = Callable[[_Neighbours, Floats], tuple[int, int]]
+
+
+def _reduce(points: Floats, weights: Floats, keep: int, choose: _Choice) -> tuple[Ints, Floats]:
+    """Return the rows that are kept, and the weight that each has gathered."""
     neighbours, weights = _Neighbours(points), weights.copy()
     for _ in range(len(points) - keep):
-        point = int(np.argmin(neighbours.distance * weights if weighted else neighbours.distance))
-        heir = int(neighbours.nearest[point])
-        if not weighted:
-            point, heir = sorted((point, heir), key=lambda k: (weights[k], k))
+        point, heir = choose(neighbours, weights)
         weights[heir] += weights[point]
         neighbours.delete(point)
     kept = np.flatnonzero(neighbours.alive)
     return kept, weights[kept]
 
 
-def closest_pair(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
-    """Of the closest pair in raw units, delete the less probable (Biswas et al., 2019)."""
-    return _reduce(points, weights, keep, weighted=False)
+def closest_pair(
+    points: Floats, weights: Floats, keep: int, delete_later: bool = True
+) -> tuple[Ints, Floats]:
+    """Of the closest pair in raw units, delete the less probable.
+
+    Of two equally probable rows, Castañón et al. (2024) delete the later one, and Biswas et al.
+    (2019) the earlier one.
+    """
+
+    def less_probable(neighbours: _Neighbours, weights: Floats) -> tuple[int, int]:
+        one = int(np.argmin(neighbours.distance))
+        pair = sorted([one, int(neighbours.nearest[one])], reverse=delete_later)
+        point, heir = sorted(pair, key=lambda row: weights[row])
+        return point, heir
+
+    return _reduce(points, weights, keep, less_probable)
+
+
+def _least_missed(neighbours: _Neighbours, weights: Floats) -> tuple[int, int]:
+    point = int(np.argmin(neighbours.distance * weights))
+    return point, int(neighbours.nearest[point])
 
 
 def backward(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
     """Delete the point of least probability times distance, on standardised axes."""
     scaled = standardised(points, weights)
-    kept = _reduce(scaled, weights, keep, weighted=True)[0]
+    kept = _reduce(scaled, weights, keep, _least_missed)[0]
     # The best redistribution gives each sample to the nearest point that was kept.
     owner = KDTree(scaled[kept]).query(scaled)[1]
     owner[kept] = np.arange(keep)
     return kept, summing(owner, keep) @ weights
 
 
-REDUCTIONS = {"paper": closest_pair, "weighted": backward}
+REDUCTIONS: dict[str, Callable[[Floats, Floats, int], tuple[Ints, Floats]]] = {
+    "biswas": partial(closest_pair, delete_later=False),
+    "paper": closest_pair,
+    "weighted": backward,
+}
 
 
 def standardised(points: Floats, weights: Floats) -> Floats:
@@ -135,7 +160,8 @@ class Reduced(NamedTuple):
 def make_scenarios(sampling: Sampling) -> Reduced:
     sample, weights = sampling.draw(), np.ones(sampling.samples)
     points = sample[DRAWN].to_numpy()
-    reduced = {name: reduce(points, weights, sampling.keep) for name, reduce in REDUCTIONS.items()}
+    compared = sorted({"paper", "weighted", sampling.reduction})
+    reduced = {name: REDUCTIONS[name](points, weights, sampling.keep) for name in compared}
     distances = {name: transport_distance(points, weights, *pair) for name, pair in reduced.items()}
     scenarios = _numbered(sample, *reduced[sampling.reduction])
     return Reduced(scenarios, len(sample), sampling.reduction, distances)

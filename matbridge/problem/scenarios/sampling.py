@@ -18,6 +18,7 @@ from matbridge.files.models import (
     Whole,
     key_error,
 )
+from matbridge.matlab_random import MAX_SEED, MatlabRandom, matlab_round
 
 MAX_SAMPLES = 20_000
 DRAWN = ["load_percent", "wind_speed", "irradiance"]
@@ -69,11 +70,15 @@ class Solar(Model):
 
 
 class Sampling(Model):
+    generator: Annotated[Literal["numpy", "matlab"], AnyCase] = "numpy"
+    """Whose random numbers are drawn. With matlab, they are MATLAB's after rng(seed)."""
     seed: Seed = 1
+    skip: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    """How many uniform numbers MATLAB had drawn before the first sample."""
     samples: Annotated[Whole, Field(ge=1, le=MAX_SAMPLES)]
     keep: Annotated[Whole, Field(ge=1)]
     """The number of scenarios left after reduction."""
-    reduction: Annotated[Literal["paper", "weighted"], AnyCase] = "weighted"
+    reduction: Annotated[Literal["paper", "biswas", "weighted"], AnyCase] = "weighted"
     load: Load
     wind: Wind
     solar: Solar
@@ -84,11 +89,33 @@ class Sampling(Model):
             raise key_error("keep", f"there are only {self.samples} samples. Keep fewer.")
         return self
 
+    @model_validator(mode="after")
+    def _fits_generator(self) -> Self:
+        if self.generator == "matlab" and self.seed > MAX_SEED:
+            raise key_error("seed", f"MATLAB's seeds end at {MAX_SEED}. Choose a smaller one.")
+        if self.generator != "matlab" and self.skip:
+            message = "it counts MATLAB's numbers. Write 'generator: matlab', or 'skip: 0'."
+            raise key_error("skip", message)
+        return self
+
     def draw(self) -> pd.DataFrame:
+        load, speed, irradiance = self._matlab() if self.generator == "matlab" else self._numpy()
+        sample = pd.DataFrame(dict(zip(DRAWN, (load.clip(min=0), speed, irradiance), strict=True)))
+        return sample.assign(wind_mw=self.wind.power(speed), solar_mw=self.solar.power(irradiance))
+
+    def _matlab(self) -> tuple[Floats, Floats, Floats]:
+        """Draw in the order of the MATLAB code in docs/scenarios.md."""
+        stream = MatlabRandom(self.seed, self.skip)
+        load = stream.normrnd(self.load.mean, self.load.std, self.samples)
+        speed = stream.wblrnd(self.wind.scale, self.wind.shape, self.samples)
+        nights = matlab_round(self.solar.night_share * self.samples)
+        days = stream.lognrnd(self.solar.mu, self.solar.sigma, self.samples - nights)
+        return load, speed, np.append(np.zeros(nights), days)[stream.randperm(self.samples) - 1]
+
+    def _numpy(self) -> tuple[Floats, Floats, Floats]:
         rng, count = np.random.default_rng(self.seed), self.samples
-        load = np.maximum(rng.normal(self.load.mean, self.load.std, count), 0)
+        load = rng.normal(self.load.mean, self.load.std, count)
         speed = self.wind.scale * rng.weibull(self.wind.shape, count)
         irradiance = rng.lognormal(self.solar.mu, self.solar.sigma, count)
         irradiance[rng.permutation(count)[: round(self.solar.night_share * count)]] = 0
-        sample = pd.DataFrame(dict(zip(DRAWN, (load, speed, irradiance), strict=True)))
-        return sample.assign(wind_mw=self.wind.power(speed), solar_mw=self.solar.power(irradiance))
+        return load, speed, irradiance

@@ -78,7 +78,7 @@ def test_what_a_run_records():
     audit = matbridge.evaluate("castanon2024", "out/trials.csv", "f2", engine="scipy")
     assert audit["cost"].tolist() == pytest.approx(results.trials["cost"].tolist())
     record = json.loads(Path("out/run.json").read_text())
-    assert (record["version"], len(record["case_sha256"])) == (2, 64)
+    assert (record["version"], len(record["case_sha256"])) == (3, 64)
     assert {"matbridge", "numpy", "numba"} <= set(record["runs"][0]["versions"])
 
 
