@@ -12,6 +12,7 @@
   and our stand-ins: plots do nothing, and missing toolbox functions are supplied.
 - An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's own
   file and line where there is one. It is not tried again. The next call gets a fresh Octave.
+- Each distinct warning of Octave's becomes a notice.
 - Globals and persistent variables last from call to call, until `forget()`.
 - `user_session` lends a session from `pool.py`, and `pool.close_idle()` ends it. An owner that has
   a `close` of its own can keep a `UserSession` instead, which can be pickled, forked and shared by
@@ -32,9 +33,12 @@ from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_oct
 from matbridge.bridge.stand_ins import install_stand_ins
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.values import as_bytes
-from matbridge.errors import InputError, OctaveError
+from matbridge.errors import InputError, OctaveError, notice
+from matbridge.files.text import NUMBER
 
 _PARSE_ERROR = re.compile(r"parse error near line (\d+) of file (.+?\.m)\b ?(.*?)( \^)?$")
+_WARNING = re.compile(r"\bwarning: (.*\S)")
+_MOST_WARNINGS = 50
 _UNDEFINED = re.compile(r"'(\w+)' undefined")
 
 
@@ -64,6 +68,7 @@ class UserSession(Session):
         super().__init__(settings)
         self.code, self._stand_ins = code, tuple(stand_ins)
         self._home, self._output = Path(), ""
+        self._warnings: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return UserSession, (self.code, self.settings, self._stand_ins)
@@ -78,7 +83,20 @@ class UserSession(Session):
     def take_output(self) -> str:
         """What the code has printed since this was last asked, also before a failure."""
         output, self._output = self._output, ""
-        return output + (self.process.take_output() if self.process else "")
+        return output
+
+    def _collect_output(self) -> None:
+        """Keep what Octave has printed, and pass on each distinct warning once."""
+        assert self.process is not None
+        printed = self.process.take_output()
+        self._output += printed
+        for warning in _WARNING.findall(printed):
+            # Warnings that differ only in a number, such as a condition number, count as one.
+            kind = NUMBER.sub("", warning)
+            if kind not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+                self._warnings.add(kind)
+                warning = warning.replace(str(self._home), self.code.folder)
+                notice(f"While {self.code.file} ran, Octave warned: {warning}")
 
     def _start(self) -> None:
         super()._start()
@@ -97,18 +115,17 @@ class UserSession(Session):
         self.process.check_alive()  # one that died while idle is simply replaced
         try:
             return super()._serve(function, arguments, answer)
-        except BaseException as error:
-            self._output = self.take_output()
-            if isinstance(error, OctaveRefusal):
-                raise self._placed(error) from None
-            if isinstance(error, OctaveHung):
-                raise UserCodeLost(f"{self.code.path} seems to hang: {error}.") from None
-            if isinstance(error, OctaveLost):
-                raise UserCodeLost(
-                    f"{self.code.path}: Octave ended while it ran ({error}). "
-                    "Check whether it runs out of memory, or calls compiled code that crashes."
-                ) from None
-            raise
+        except OctaveRefusal as refusal:
+            raise self._placed(refusal) from None
+        except OctaveHung as error:
+            raise UserCodeLost(f"{self.code.path} seems to hang: {error}.") from None
+        except OctaveLost as error:
+            raise UserCodeLost(
+                f"{self.code.path}: Octave ended while it ran ({error}). "
+                "Check whether it runs out of memory, or calls compiled code that crashes."
+            ) from None
+        finally:
+            self._collect_output()
 
     def _placed(self, refusal: OctaveRefusal) -> UserCodeError:
         assert self.process is not None

@@ -1,10 +1,14 @@
-function result = matbridge_search(call, population, iterations, lower, upper, seeds)
+function result = matbridge_search(call, population, iterations, lower, upper, seeds, matlab_seed)
 %MATBRIDGE_SEARCH  One trial of a user's algorithm. CALL is its code, as byte values.
 %   Python scores each point and keeps the best, so the outputs are not read.
+%   SEEDS has a row for each of Octave's generators. MATLAB_SEED is given under 'random: matlab'.
 
     generators = {'rand', 'randn', 'rande', 'randg', 'randp'};
     for k = 1:numel(generators)
         builtin(generators{k}, 'state', seeds(k, :));
+    end
+    if nargin > 6
+        rng(matlab_seed);
     end
     try
         matbridge_evaluate(char(call), population, iterations, lower, upper, numel(lower), ...

@@ -23,7 +23,7 @@ _VALUES, _SPENT, _COMPLAINT = 0.0, 1.0, 2.0
 _MOST_REFUSALS = 100
 _GENERATORS = 5
 _LOG_LINES = 2000
-_SETS_SEED = re.compile(r"""\brandn?\s*\(?\s*['"]?(seed|state|twister)\b""")
+_RAND_OPTION = re.compile(r"""\brandn?(\s*\(?\s*['"]?(seed|state|twister)|\s*\(.*['"]single)\b""")
 _WRONG_SHAPE = re.compile(r"nonconformant|mismatch|out of bound|size|square")
 
 
@@ -91,7 +91,9 @@ class MPlugin(Algorithm):
         objective = _Objective(problem, self.code.path)
         seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
         iterations = max(1, problem.budget // problem.population)
-        arguments = (problem.population, iterations, problem.lower, problem.upper, seeds)
+        arguments = [problem.population, iterations, problem.lower, problem.upper, seeds]
+        if self.matlab_random:
+            arguments.append(workplace.matlab_seed)
         with user_session(self.code, workplace.settings, self._stand_ins()) as session:
             try:
                 session.forget()
@@ -111,9 +113,10 @@ class MPlugin(Algorithm):
         self._remark(problem, objective)
 
     def _stand_ins(self) -> list[str]:
-        """Standing in for `rand` slows every draw, so only a file that seeds it gets that."""
+        """Standing in for `rand` slows every draw, so it needs a call with an option."""
         codes = map(without_comments, [self.call, *self.code.sources.values()])
-        return ["seeding", *["reseeding"] * any(map(_SETS_SEED.search, codes))]
+        folders = ["reseeding"] if any(map(_RAND_OPTION.search, codes)) else []
+        return [*folders, "matlab_random" if self.matlab_random else "seeding"]
 
     def _explained(self, error: UserCodeError, early: bool) -> str:
         """A call that does not fit shows at once, as a wrong shape or a missing argument."""

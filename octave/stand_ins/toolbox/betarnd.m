@@ -1,7 +1,8 @@
 function r = betarnd(a, b, varargin)
 %BETARND  Beta random numbers.
 
-    shape = draw_size({a, b}, varargin);
-    first = randg(a + zeros(shape));
-    r = first ./ (first + randg(b + zeros(shape)));
+    matbridge_unlike_matlab('betarnd');
+    shape = matbridge_draw_size({a, b}, varargin);
+    first = builtin('randg', a + zeros(shape));
+    r = first ./ (first + builtin('randg', b + zeros(shape)));
 end

@@ -1,7 +1,8 @@
 function r = binornd(n, p, varargin)
 %BINORND  The number of successes in N tries with probability P.
 
-    shape = draw_size({n, p}, varargin);
+    matbridge_unlike_matlab('binornd');
+    shape = matbridge_draw_size({n, p}, varargin);
     r = zeros(shape);
     for k = 1:max(n(:))
         r = r + (rand(shape) < p & k <= n);

@@ -1,6 +1,7 @@
 function r = gamrnd(form, scale, varargin)
 %GAMRND  Gamma random numbers with that shape parameter and scale.
 
-    shape = draw_size({form, scale}, varargin);
-    r = scale .* randg(form + zeros(shape));
+    matbridge_unlike_matlab('gamrnd');
+    shape = matbridge_draw_size({form, scale}, varargin);
+    r = scale .* builtin('randg', form + zeros(shape));
 end

@@ -1,6 +1,7 @@
 function r = mvnrnd(mu, sigma, count)
 %MVNRND  Rows of normal random numbers with mean MU and covariance SIGMA.
 
+    matbridge_unlike_matlab('mvnrnd');
     if isvector(sigma)
         sigma = diag(sigma);
     end

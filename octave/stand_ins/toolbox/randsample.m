@@ -10,10 +10,12 @@ function sample = randsample(population, count, replace, weights)
         if nargin > 3 && ~isempty(weights)
             error('randsample takes weights only with replacement');
         end
-        chosen = randperm(n, count);
+        chosen = matbridge_distinct(n, count);
     elseif nargin < 4 || isempty(weights)
+        matbridge_unlike_matlab('randsample with replacement');
         chosen = randi(n, 1, count);
     else
+        matbridge_unlike_matlab('randsample with replacement');
         edges = cumsum(weights(:));
         chosen = 1 + sum(edges < rand(1, count) * edges(end), 1);
     end

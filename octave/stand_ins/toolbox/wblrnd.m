@@ -1,6 +1,6 @@
 function r = wblrnd(scale, form, varargin)
 %WBLRND  Weibull random numbers with that scale and shape parameter.
 
-    shape = draw_size({scale, form}, varargin);
+    shape = matbridge_draw_size({scale, form}, varargin);
     r = scale .* (-log(rand(shape))).^(1 ./ form);
 end

@@ -35,3 +35,9 @@ def test_a_front_holds_the_points_that_were_solved():
     (front,) = search.fronts
     assert len(front) > 3
     assert front[:, 2].tolist() == front[:, 0].tolist()
+
+
+def test_children_and_mutants_are_rounded_as_in_matlab():
+    assert Nsga2().evaluations_per_generation(30) == 22 + 12  # 10.5 pairs become 11
+    assert Nsga2(crossover=0, mutants=0.25).evaluations_per_generation(10) == 3
+    assert Nsga2().evaluations_per_generation(100) == 70 + 40

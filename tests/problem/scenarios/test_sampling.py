@@ -6,12 +6,13 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, run_small
+from helpers import ROOT, run_small, write
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from matbridge.problem.reading.reader import read_sampling
 from matbridge.problem.scenarios.reduction import (
+    REDUCTIONS,
     backward,
     closest_pair,
     transport_distance,
@@ -40,15 +41,16 @@ def test_the_sample_follows_its_distributions(sampling):
     assert sample["wind_speed"].mean() == pytest.approx(9 * np.sqrt(np.pi) / 2, abs=0.4)
 
 
+@pytest.mark.parametrize(("name", "tie_order"), [("paper", reversed), ("biswas", list)])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_papers_reduction_equals_its_plain_statement(seed):
+def test_a_closest_pair_reduction_equals_its_plain_statement(seed, name, tie_order):
     points = np.random.default_rng(seed).normal(size=(40, 3)) * [1, 5, 30]
     distance, counts = cdist(points, points), dict.fromkeys(range(40), 1)
     while len(counts) > 6:
         pair = min(combinations(counts, 2), key=distance.__getitem__)
-        loser, heir = sorted(pair, key=counts.get)
+        loser, heir = sorted(tie_order(pair), key=counts.get)
         counts[heir] += counts.pop(loser)
-    assert dict(zip(*closest_pair(points, np.ones(40), 6), strict=True)) == counts
+    assert dict(zip(*REDUCTIONS[name](points, np.ones(40), 6), strict=True)) == counts
 
 
 @pytest.mark.parametrize("reduce", [closest_pair, backward])
@@ -76,3 +78,31 @@ def test_the_command_writes_scenarios_that_a_problem_can_use(cli):
     trials = run_small(problem=problem, scenarios=3).trials
     assert (trials["pg_5"] <= table["wind_mw"][2]).all()
     assert cli("scenarios", "--out", "mine.csv").status == 2
+
+
+def test_matlabs_stream_gives_table_2_in_every_printed_digit(cli):
+    drawn = pd.read_csv(io.StringIO(cli("scenarios", "castanon2024-as-run").out))
+    printed = pd.read_csv(ROOT / "cases/castanon2024-scenarios.csv")
+    assert printed.shape == (25, 7)
+    pd.testing.assert_frame_equal(drawn[printed.columns].round(4), printed, check_exact=True)
+    shipped = pd.read_csv(ROOT / "cases/castanon2024-as-run-scenarios.csv")
+    pd.testing.assert_frame_equal(drawn, shipped, rtol=1e-12)
+    other_rule = cli("scenarios", "castanon2024-as-run", "--reduction", "biswas").out
+    assert (
+        pd.read_csv(io.StringIO(other_rule))["load_percent"].isin(drawn["load_percent"]).sum() == 4
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"generator": "matlab", "seed": 2**32}, "seed: MATLAB's seeds end at 4294967295"),
+        ({"skip": 5}, "skip: it counts MATLAB's numbers"),
+    ],
+)
+def test_a_stream_that_does_not_exist_is_refused(cli, keys, message):
+    status, _, err = cli(
+        "scenarios", write("a.yaml", {"extends": "castanon2024", "sampling": keys})
+    )
+    assert status == 2
+    assert message in err

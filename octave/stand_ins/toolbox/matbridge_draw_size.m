@@ -1,5 +1,5 @@
-function shape = draw_size(parameters, sizes)
-%DRAW_SIZE  The size of a draw: as given, or else that of the distribution's parameters.
+function shape = matbridge_draw_size(parameters, sizes)
+%MATBRIDGE_DRAW_SIZE  The size of a draw: as given, or else that of the parameters.
 
     common = 0;
     for k = 1:numel(parameters)

@@ -1,0 +1,26 @@
+"""Files of format version 3 open, whole, and can be carried on."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import DATA, write
+
+import matbridge
+
+
+@pytest.mark.octave
+def test_the_store_gives_its_tables_and_the_experiment_means_the_same():
+    shutil.copytree(DATA / "version3", ".", dirs_exist_ok=True)
+    results = matbridge.load_results("stored")
+    for name in ("trials", "summary", "verification"):
+        written = pd.read_csv(f"stored/{name}.csv")
+        pd.testing.assert_frame_equal(getattr(results, name), written, check_dtype=False)
+    text = Path("experiment.yaml").read_text().replace("trials: 2", "trials: 3")
+    more = write("more.yaml", text + "verify: false\n")
+    extended, anew = (
+        matbridge.run(more, out, workers=1, progress=False).trials for out in ("stored", "anew")
+    )
+    assert len(extended) == 6
+    pd.testing.assert_frame_equal(extended, anew, rtol=1e-8)
