@@ -10,7 +10,13 @@ _PIECE = re.compile(
     r"|(?P<continuation>\.\.\..*\n?)|[%#].*"
 )
 _HEADER = re.compile(
-    r"\s*function\b\s*(?:(?:\[[^\]]*\]|\w+)\s*=\s*)?\w+[ \t]*(?:\((?P<inputs>[^)]*)\))?"
+    r"\s*function\b\s*(?:(?P<outputs>\[[^\]]*\]|\w+)\s*=\s*)?"
+    r"\w+[ \t]*(?:\((?P<inputs>[^)]*)\))?"
+)
+_OCTAVE_ONLY = re.compile(
+    r"!|[-+*/^]=|\b(end(if|for|while|function|switch)|end_try_catch|unwind_protect)\b"
+    r"|\w(\+\+|--)[ \t]*[;,)\n]|^[ \t]*(\+\+|--)\w+;",
+    re.MULTILINE,
 )
 
 
@@ -18,6 +24,7 @@ class Signature(NamedTuple):
     text: str
     """The `function` line."""
     inputs: list[str]
+    outputs: list[str]
 
 
 def without_comments(source: str) -> str:
@@ -34,10 +41,23 @@ def strings(code: str) -> list[str]:
     return [piece["string"][1:-1] for piece in _PIECE.finditer(code) if piece["string"]]
 
 
+def written_for_octave(source: str) -> bool:
+    """Tell whether the code has syntax that MATLAB refuses, such as endif, += or a # comment."""
+    source = _BLOCK_COMMENT.sub("", source)
+    has_hash = any(piece[0].startswith("#") for piece in _PIECE.finditer(source))
+    return has_hash or bool(_OCTAVE_ONLY.search(_PIECE.sub("''", source)))
+
+
+def is_class(source: str) -> bool:
+    return bool(re.match(r"\s*classdef\b", without_comments(source)))
+
+
 def signature(source: str) -> Signature | None:
     """Of the file's first function. None for a script."""
     header = _HEADER.match(without_comments(source))
     if header is None:
         return None
     inputs = re.findall(r"(?:^|,)\s*(\w+|~)", header["inputs"] or "")
-    return Signature(" ".join(header[0].split()), inputs)
+    return Signature(
+        " ".join(header[0].split()), inputs, re.findall(r"\w+", header["outputs"] or "")
+    )

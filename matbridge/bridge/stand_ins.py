@@ -33,4 +33,5 @@ def install_stand_ins(folder: Path, further: Sequence[str]) -> tuple[list[Path],
     for name, body in bodies.items():
         text = f"function varargout = {name}(varargin)\n    {body}\nend\n"
         (folder / "unattended" / f"{name}.m").write_text(text)
-    return [folder / name for name in ("unattended", *further)], [folder / "toolbox"]
+    last = [folder / "toolbox", folder / "translation"]
+    return [folder / name for name in ("unattended", *further)], last

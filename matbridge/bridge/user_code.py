@@ -14,11 +14,13 @@ import contextlib
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from matbridge.bridge.m_source import Signature, signature, strings, without_comments
-from matbridge.errors import InputError
+from matbridge.bridge.translation.translator import Translation, translate
+from matbridge.errors import InputError, notice
 from matbridge.files.models import Model
 from matbridge.files.text import MEGABYTE, read_bytes, read_text
 
@@ -45,11 +47,33 @@ class UserCode(Model):
     @classmethod
     def read(cls, path: Path, also: str = "") -> "UserCode":
         """`also` is further code whose names count, such as the call that will be made."""
-        path = path.parent.resolve() / path.name
         if not _FUNCTION_NAME.fullmatch(path.stem) or path.suffix != ".m":
             name = re.sub(r"\W+", "_", path.stem, flags=re.ASCII).strip("_0123456789") or "mine"
             raise InputError(f"{path}: Octave cannot call a file of this name. Rename it {name}.m.")
-        sources, data = {path.name: read_text(path, _LIMIT)}, dict[str, str]()
+        return cls.collect(path, read_text(path, _LIMIT), also)
+
+    @classmethod
+    def collect(cls, path: Path, text: str, also: str = "") -> "UserCode":
+        """Gather the files that the `text` of a file needs, and announce what is doubtful."""
+        code = cls._gathered(path.parent.resolve() / path.name, text, also)
+        for name, translation in code.translations().items():
+            file = Path(os.path.normpath(Path(code.folder, name)))
+            if line := translation.ambiguous_line:
+                notice(
+                    f"{file}, line {line}: text in double quotes counts as one string, as in "
+                    "MATLAB. If you wrote the file for Octave, add a comment that starts with #."
+                )
+            if not without_comments(code.sources[name]).isascii() and _is_legacy_text(file):
+                notice(
+                    f"{file} is not in UTF-8, so its text was read as Windows-1252, which garbles "
+                    "other alphabets. Save it as UTF-8."
+                )
+        return code
+
+    @classmethod
+    def _gathered(cls, path: Path, text: str, also: str) -> "UserCode":
+        sources = {path.name: text}
+        data: dict[str, str] = {}
         while True:
             code = "\n".join(map(without_comments, [also, *sources.values()]))
             named = {_key(file, path.parent): file for file in _named_files(code, path.parent)}
@@ -80,13 +104,23 @@ class UserCode(Model):
         files = sorted((self.sources | self.data).items())
         return {name: hashlib.sha256(text.encode()).hexdigest()[:12] for name, text in files}
 
+    @property
+    def functions(self) -> frozenset[str]:
+        return frozenset(Path(name).stem for name in self.sources)
+
+    def translations(self) -> dict[str, Translation]:
+        """Return each .m file as Octave must have it to give MATLAB's results."""
+        return {name: translate(text, self.functions) for name, text in self.sources.items()}
+
     def contents(self) -> dict[str, bytes]:
+        """Return each file as the user wrote it."""
         sources = {name: text.encode() for name, text in self.sources.items()}
         return sources | {name: base64.b64decode(text) for name, text in self.data.items()}
 
     def unpack(self, scratch: Path) -> Path:
-        """Make these the only files under `scratch`, and return the copy of the folder."""
-        contents = self.contents()
+        """Make the translated files the only ones under `scratch`, and return their folder."""
+        translated = {name: new.text.encode() for name, new in self.translations().items()}
+        contents = self.contents() | translated
         levels = max(PurePosixPath(name).parts.count("..") for name in contents)
         home = scratch.joinpath(*["folder"] * (levels + 1))
         for leftover in filter(Path.is_file, scratch.rglob("*")):
@@ -99,6 +133,12 @@ class UserCode(Model):
         return home
 
 
+def _is_legacy_text(file: Path) -> bool:
+    """Tell whether the file is in a code page, such as GBK, and not in UTF-8 or UTF-16."""
+    data = read_bytes(file, _LIMIT)
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data
+
+
 def _key(file: Path, home: Path) -> str:
     return Path(os.path.relpath(file, home)).as_posix()
 
@@ -107,7 +147,10 @@ def _named_files(code: str, home: Path) -> Iterator[Path]:
     words = set(re.findall(r"\w+", code))
     bare = [word for rest in _COMMAND.findall(code) for word in rest.split()]
     texts = {text.replace("\\", "/") for text in (*strings(code), *bare)}
-    names = {part for text in texts for part in text.split("/")}
+    spellings = defaultdict(list)
+    for name in {part for text in texts for part in text.split("/")}:
+        for spelling in (name, f"{name}.mat"):
+            spellings[spelling.casefold()].append(spelling)
     starts: tuple[str, ...] = ()
     if _TAKES_NAMES.search(code):
         starts = tuple(re.split(r"[/\\]", start)[-1] for start in _NAME_START.findall(code))
@@ -121,18 +164,28 @@ def _named_files(code: str, home: Path) -> Iterator[Path]:
             continue
         seen.add(folder.resolve())
         for entry in _entries(folder):
+            is_named = _is_named(entry, spellings.get(entry.name.casefold(), ()))
             if entry.is_dir():
                 implied = entry.name == "private" or (entry.name[0] in "+@")
-                if implied or entry.name in names or "genpath" in words:
+                if implied or is_named or "genpath" in words:
                     pending.append(entry)
             elif (
-                entry.name in names
+                is_named
                 or (entry.stem in words and entry.suffix in _FUNCTION_FILES)
-                or (entry.stem in names and entry.suffix == ".mat")
                 or (folder.name.startswith("@") and folder.name[1:] in words)
-                or (entry.name.startswith(starts) and entry.suffix not in _OTHER_USES)
+                or (
+                    _is_named(entry, (start + entry.name[len(start) :] for start in starts))
+                    and entry.suffix not in _OTHER_USES
+                )
             ):
                 yield entry
+
+
+def _is_named(entry: Path, spellings: Iterable[str]) -> bool:
+    """Match as the file system does. On Windows and macOS, data.txt also finds Data.txt."""
+    alike = (name for name in spellings if name.casefold() == entry.name.casefold())
+    paths = map(entry.with_name, alike)
+    return any(path.exists() and path.samefile(entry) for path in paths)
 
 
 def _entries(folder: Path) -> list[Path]:

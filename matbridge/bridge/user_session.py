@@ -8,8 +8,8 @@
 - `call` is `Session.call`. It runs one of our functions in `octave/bridge`, which calls the user's
   by name (`feval`), as often as a batch needs, and returns a struct. Arguments and results are as
   in `values.py`. With `answer=`, that function can call back through `matbridge_ask`.
-- Octave works in a copy of the code's folder, which comes first on the path. Then come MATPOWER
-  and our stand-ins: plots do nothing, and missing toolbox functions are supplied.
+- Octave works in a translated copy of the code's folder, which comes first on the path. Then come
+  MATPOWER and our stand-ins: plots do nothing, and missing toolbox functions are supplied.
 - An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's own
   file and line where there is one. It is not tried again. The next call gets a fresh Octave.
 - Each distinct warning of Octave's becomes a notice.
@@ -27,6 +27,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from matbridge.bridge import pool
+from matbridge.bridge.m_errors import explain
 from matbridge.bridge.process import Answer, OctaveHung, OctaveLost
 from matbridge.bridge.session import OctaveRefusal, Session
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
@@ -36,19 +37,19 @@ from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, OctaveError, notice
 from matbridge.files.text import NUMBER
 
-_PARSE_ERROR = re.compile(r"parse error near line (\d+) of file (.+?\.m)\b ?(.*?)( \^)?$")
 _WARNING = re.compile(r"\bwarning: (.*\S)")
 _MOST_WARNINGS = 50
-_UNDEFINED = re.compile(r"'(\w+)' undefined")
 
 
 class UserCodeError(InputError):
     """The user's code failed. The message starts with the place."""
 
-    def __init__(self, message: str, line: int | None = None) -> None:
+    def __init__(self, message: str, line: int | None = None, is_lacking: bool = False) -> None:
         super().__init__(message)
         self.line = line
         """None if no line of the user's was running, as when the call itself does not fit."""
+        self.is_lacking = is_lacking
+        """True if it uses a form that Octave lacks, whichever way it is called."""
 
 
 class UserCodeLost(UserCodeError):
@@ -103,7 +104,7 @@ class UserSession(Session):
         assert self.process is not None
         self._home = self.code.unpack(self.process.folder / "user")
         first, last = install_stand_ins(self.process.folder / "stand_ins", self._stand_ins)
-        names = tuple({Path(name).stem for name in self.code.sources})
+        names = tuple(self.code.functions)
         folders = (tuple(map(as_bytes, first)), tuple(map(as_bytes, last)))
         self._request("matbridge_reset", (as_bytes(self._home), names, *folders))
         self.process.take_output()
@@ -128,23 +129,31 @@ class UserSession(Session):
             self._collect_output()
 
     def _placed(self, refusal: OctaveRefusal) -> UserCodeError:
-        assert self.process is not None
-        copy, message = self.process.folder / "user", str(refusal)
+        text = str(refusal).replace(str(self._home), self.code.folder)
+        message, syntax_error, is_lacking = explain(text, self.code.file, set(self.code.functions))
         frames = re.findall(r"^(.+):(\d+)$", refusal.trace, re.MULTILINE)
-        if parse_error := _PARSE_ERROR.match(message):
-            line, file, message, _ = parse_error.groups()
-            frames.insert(0, (file, line))
-        message = message.replace(str(self._home), self.code.folder)
-        if undefined := _UNDEFINED.match(message):
-            message = (
-                f"'{undefined[1]}' undefined. If it is a function, put {undefined[1]}.m "
-                f"beside {self.code.file}"
-            )
-        for file, line in frames:
-            if Path(file).is_relative_to(copy):
-                own = os.path.normpath(Path(self.code.folder, os.path.relpath(file, self._home)))
-                return UserCodeError(f"{own}, line {line}: {message}", int(line))
-        return UserCodeError(f"{self.code.path}: {message}")
+        for file, number in [syntax_error, *frames] if syntax_error else frames:
+            if (name := self._source_name(file)) is None:
+                continue
+            line = int(number)
+            if syntax_error:
+                source = "".join(self.code.sources[name].split("\n")[line - 1 : line]).strip()
+                message += (
+                    f" in '{source[:80]}'. If the line runs in MATLAB, Octave lacks this form: "
+                    "write it in another way"
+                )
+            own = os.path.normpath(Path(self.code.folder, name))
+            return UserCodeError(f"{own}, line {line}: {message}", line, is_lacking)
+        message = text if syntax_error else message
+        return UserCodeError(f"{self.code.path}: {message}", None, is_lacking)
+
+    def _source_name(self, file: str) -> str | None:
+        """Return the key in `code.sources` of a file that Octave ran, if it is the user's."""
+        for name in self.code.sources:
+            for folder in (self._home, self.code.folder):
+                if Path(os.path.normpath(Path(folder, name))) == Path(os.path.normpath(file)):
+                    return name
+        return None
 
 
 def user_session(

@@ -9,10 +9,20 @@ import numpy as np
 
 from matbridge.bridge.session import OctaveRefusal, Session, as_bytes
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
+from matbridge.bridge.user_code import UserCode
+from matbridge.bridge.user_session import UserCodeError, UserSession
 from matbridge.errors import InputError, notice
 from matbridge.grid.mat_reader import RESAVE, parse_mat
 
 _FUNCTION_FILE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}\.m")
+_COPY = "matbridge_user_case"
+
+
+class _CaseSession(UserSession):
+    """It knows the copy that `matbridge_loadcase.m` makes of a case."""
+
+    def _source_name(self, file: str) -> str | None:
+        return self.code.file if Path(file).stem == _COPY else super()._source_name(file)
 
 
 def run_case_file(
@@ -27,18 +37,22 @@ def run_case_file(
             "Or write the case out as data with MATPOWER's savecase."
         )
     notice(f"{place}, so Octave's loadcase runs the file.")
+    code = UserCode.collect(path, text)
+    translated = {name: new.text for name, new in code.translations().items()}
+    text = translated.pop(code.file)
     if not re.search(r"^\s*function\b", text, re.MULTILINE):
         text = f"function mpc = script, {text}"
-    # Octave runs the file itself where it can, so that the code finds all that is beside it.
+    # Octave runs the files themselves where it can, so that the code finds all that is beside it.
     as_saved = path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
-    in_place = as_saved and _FUNCTION_FILE.fullmatch(path.name)
+    if any(new != code.sources[name] for name, new in translated.items()):
+        source = "copies"
+    else:
+        source = "file" if as_saved and _FUNCTION_FILE.fullmatch(path.name) else "text"
     try:
-        return _load(path, "file" if in_place else "text", text.encode(), settings)
-    except OctaveRefusal as refusal:
-        reason = re.sub(r"\S*matbridge_user_case(\.m)?", lambda _: path.name, str(refusal))
-        raise InputError(
-            f"{place}, and Octave cannot run it: {reason}. Correct the file."
-        ) from None
+        return _load(_CaseSession(code, settings), path, source, text.encode())
+    except UserCodeError as error:
+        reason = re.sub(rf"\S*{_COPY}(\.m)?", lambda _: path.name, str(error)).rstrip(".")
+        raise InputError(f"{reason}. Octave cannot run the case, so correct the file.") from None
 
 
 def load_saved_case(
@@ -53,15 +67,15 @@ def load_saved_case(
         )
     notice(f"{path}: it is {form}, so Octave loads the file.")
     try:
-        return _load(path, "saved", data, settings)
+        return _load(Session(settings), path, "saved", data)
     except OctaveRefusal as refusal:
-        reason = re.sub(r"\S*matbridge_user_case\S*", lambda _: path.name, str(refusal))
+        reason = re.sub(rf"\S*{_COPY}\S*", lambda _: path.name, str(refusal))
         raise InputError(f"{path}: Octave cannot load it: {reason}. {RESAVE}") from None
 
 
-def _load(path: Path, source: str, contents: bytes, settings: MatpowerSettings) -> dict[str, Any]:
-    # An Octave of its own: the file's code must not leave anything behind in an engine's.
-    with closing(Session(settings)) as session:
+def _load(session: Session, path: Path, source: str, contents: bytes) -> dict[str, Any]:
+    """The session is new, because the file's code must leave nothing behind in an engine's."""
+    with closing(session):
         reply = session.call(
             "matbridge_loadcase",
             as_bytes(path.absolute()),

@@ -4,6 +4,7 @@ function result = matbridge_loadcase(original, source, contents)
 %   all as byte values. SOURCE says what to read:
 %     'file'   the original, an .m file with code
 %     'text'   CONTENTS in its place, as Octave cannot call the original
+%     'copies' as 'text', but in the present folder, which has translated copies of its helpers
 %     'saved'  CONTENTS, which are saved variables
 
     scratch = pwd();
@@ -14,13 +15,15 @@ function result = matbridge_loadcase(original, source, contents)
     switch source
         case 'file'
             cd(home);
-            variables.mpc = loadcase([name, '.m']);
-        case 'text'
+            variables.mpc = case_of(name);
+        case {'text', 'copies'}
             write_file(fullfile(folder, 'matbridge_user_case.m'), contents);
             pose_as(home, name, folder);
             addpath(folder);
-            cd(home);
-            variables.mpc = loadcase('matbridge_user_case');
+            if strcmp(source, 'text')
+                cd(home);
+            end
+            variables.mpc = case_of('matbridge_user_case');
         case 'saved'
             write_file(fullfile(folder, 'matbridge_user_case'), contents);
             variables = load(fullfile(folder, 'matbridge_user_case'));
@@ -31,6 +34,15 @@ function result = matbridge_loadcase(original, source, contents)
     file = fopen(fullfile(folder, 'plain.mat'), 'r');
     result.saved = fread(file, Inf, '*uint8');
     fclose(file);
+end
+
+function mpc = case_of(name)
+    try
+        mpc = loadcase([name, '.m']);
+    catch failure
+        [~] = feval(name);  % loadcase calls any error a syntax error, so raise the real one
+        rethrow(failure);
+    end
 end
 
 function write_file(name, contents)

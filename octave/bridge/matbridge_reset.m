@@ -23,6 +23,10 @@ function result = matbridge_reset(home, names, first, last)
     clear('-global');
     clear('-functions', start.names{:});
     evalin('base', 'clear(''-variables'');');
+    % MATPOWER 8's new core is ten times slower, and refuses cases that earlier versions solve.
+    if exist('have_feature_mp_core', 'file')
+        have_feature('mp_core', 0);
+    end
     % Warnings are printed, but for those that ordinary MATLAB code sets off.
     warning('on', 'all');
     for name = {'array-as-logical', 'array-to-scalar', 'array-to-vector', 'imag-to-real', ...

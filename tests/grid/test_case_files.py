@@ -100,7 +100,9 @@ def test_code_finds_the_files_beside_it(name):
 
 @pytest.mark.octave
 def test_code_that_fails_is_reported():
-    with pytest.raises(InputError, match=r"net.m, line 15.*Octave cannot run it.*nowhere"):
+    with pytest.raises(
+        InputError, match=r"net.m, line 15: 'nowhere' undefined.*cannot run the case"
+    ):
         case(write("net.m", CLEAN + "mpc.bus = nowhere(1);\n"))
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from matbridge.bridge.m_source import Signature, without_comments
+from matbridge.bridge.m_source import Signature, is_class, without_comments
 from matbridge.bridge.user_code import UserCode
 
 USUAL = ("N", "T", "lb", "ub", "D", "fobj")
@@ -21,6 +21,8 @@ _ALIASES = {
 }
 _COLUMNS = {"lb": "lb'", "ub": "ub'"}
 _SCALARS = {"lb": "0", "ub": "1", "fobj": "@(u) fobj(lb + u .* (ub - lb))"}
+_TRANSPOSED = "@(X, varargin) fobj(X')'"
+_TRANSPOSES = re.compile(r"\bfobj\s*\(\s*\w+\.?'\s*\)")
 _SURE = ("lb", "ub", "dim", "fobj")
 
 
@@ -36,6 +38,8 @@ def misfit(code: UserCode, call: str | None) -> str | None:
             if not re.search(rf"\b{needed}\b", call):
                 return f"the call does not use {needed}. {advice(code)}"
         return None
+    if is_class(code.sources[code.file]):
+        return f"{code.path} has no function to call. {advice(code)}"
     if signature is None:
         return (
             f"{code.path} is a script, which sets its own problem. Start it with the line "
@@ -53,13 +57,20 @@ def misfit(code: UserCode, call: str | None) -> str | None:
 
 
 def advice(code: UserCode, tried: str | None = None) -> str:
-    """The signature, and a call to try."""
+    """Give the signature, and calls to try. None of them is the one that was `tried`."""
     signature = code.signature()
+    if is_class(code.sources[code.file]):
+        return (
+            "It is a class. Beside its 'name', write a call that makes an object and calls its "
+            f'method, as in call: "search = {code.function}(); search.run({", ".join(USUAL)})".'
+        )
     if signature is None:
         return "The file is a script."
     call = _guess(code, signature)
-    if tried is not None and re.sub(r"\s", "", tried) == re.sub(r"\s", "", call):
+    if tried is not None and not _differs(call, tried):
         columns, scalars = (_with(call, arguments) for arguments in (_COLUMNS, _SCALARS))
+        if not _differs(columns, tried):
+            return f"It is '{signature.text}'."
         return (
             f"It is '{signature.text}'. If it wants its bounds as columns, try call: "
             f'"{columns}". If it wants one number for each, try call: "{scalars}"'
@@ -70,6 +81,20 @@ def advice(code: UserCode, tried: str | None = None) -> str:
         "N is the population, T the iterations, lb and ub the bounds, D their length and "
         "fobj the objective."
     )
+
+
+def advice_for_columns(tried: str) -> str:
+    """Give the call for a file that hands `fobj` a candidate in each column."""
+    if _TRANSPOSES.search(tried):
+        return "The call transposes the candidates, so try it with plain fobj."
+    call = re.sub(r"\bfobj\b(?!\s*\()", _TRANSPOSED, tried)
+    if call == tried:
+        return "It passes a candidate in each column. In the call, write fobj(X')' for fobj(X)."
+    return f'It passes a candidate in each column. Try call: "{call}"'
+
+
+def _differs(call: str, other: str) -> bool:
+    return re.sub(r"[\s;]", "", call) != re.sub(r"[\s;]", "", other)
 
 
 def _with(call: str, arguments: dict[str, str]) -> str:

@@ -14,10 +14,11 @@ import cloudpickle
 import numpy as np
 
 from matbridge.arrays import Floats
+from matbridge.bridge.m_source import is_class
 from matbridge.bridge.settings import MatpowerSettings, packaged_matpower
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, user_session
-from matbridge.errors import InputError
+from matbridge.errors import InputError, listed, notice
 from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.python_code.fingerprints import data_digests, digest_of
 from matbridge.python_code.python_file import PythonFile
@@ -196,9 +197,20 @@ def read_function(given: Any, folder: Path) -> OwnFunction:
     # The user's own copy of a MATPOWER function is used, although their code never names it.
     matpower = [file.stem for file in (packaged_matpower() / "lib").glob("*.m")]
     code = UserCode.read(path, also=" ".join(matpower))
+    if is_class(code.sources[code.file]):
+        raise InputError(
+            f"{path} is a class, not a function. Write a file with 'function f = cost(x)' that "
+            f"calls its method, as in 'f = evaluate({code.function}(), x);', and name that file."
+        )
     if (signature := code.signature()) is None or not signature.inputs:
         example = f"function f = {code.function}(x)"
         raise InputError(f"{path} must take one argument and return a value. Begin it: {example}")
+    if len(signature.outputs) > 1:
+        first, *others = signature.outputs
+        notice(
+            f"Only the first output of {path}, {first}, is used. Not used: {listed(others)}. "
+            f"If that is a constraint, a success may break it: include it in {first}."
+        )
     return MatlabFunction(code)
 
 

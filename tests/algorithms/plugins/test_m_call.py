@@ -1,10 +1,12 @@
 """A call that does not fit a .m file is refused before anything runs, with one to try."""
 
+import re
+
 import pytest
 from helpers import small, write
 
 import matbridge
-from matbridge.algorithms.plugins.m_call import misfit
+from matbridge.algorithms.plugins.m_call import advice, advice_for_columns, misfit
 from matbridge.bridge.user_code import UserCode
 
 
@@ -51,6 +53,7 @@ def test_another_signature_gets_a_call_to_try(inputs, body, call):
     ("entry", "message"),
     [
         ("script.m", r"script\.m is a script.*function script\(N, T, lb, ub, D, fobj\)"),
+        ("Own.m", r"Own\.m has no function.* It is a class.*search = Own\(\); search\.run"),
         ("X", r"Did you mean 'X\.m'"),
         ("Y.m", "there is no file 'Y.m'"),
         ({"name": "X.m", "w": 0.7}, "only 'call' and 'label'"),
@@ -61,6 +64,18 @@ def test_another_signature_gets_a_call_to_try(inputs, body, call):
 )
 def test_mistakes_in_the_entry_are_explained(entry, message):
     write("script.m", "clear; nVar = 5;")
+    write("Own.m", "% about\nclassdef Own < handle\nend")
     write("X.m", "function X(N, T, lb, ub, D, fobj)")
     with pytest.raises(matbridge.InputError, match=message):
         matbridge.run(small(algorithms=[entry]), "out")
+
+
+@pytest.mark.parametrize(
+    "tried",
+    ["X(N,T,lb,ub,D,fobj);", "X(N, T, lb', ub', D, fobj)", "X(N, T, lb, ub, D, @(P) fobj(P')')"],
+)
+def test_the_call_that_failed_is_never_suggested(tried):
+    code = UserCode.read(write("X.m", "function X(N, T, lb, ub, D, fobj)"))
+    suggested = re.findall(r'call: "(.*?)"', advice(code, tried) + advice_for_columns(tried))
+    assert suggested
+    assert tried.replace(" ", "").strip(";") not in [call.replace(" ", "") for call in suggested]

@@ -1,6 +1,7 @@
 """A user's own algorithm in a .m file, in a real Octave."""
 
 import os
+import re
 import shutil
 import signal
 import tempfile
@@ -56,6 +57,14 @@ switch habit
         fobj([1, 2]);
     case 'insists'
         while true, try, fobj([1, 2]); catch, end, end
+    case 'population in rows'
+        fobj(lb + (1:N)' / 4 * [1, 0, 0, zeros(1, D - 3)]);
+    case 'population in columns'
+        fobj(lb' + zeros(D, N));
+    case 'three columns'
+        fobj(lb' + zeros(D, 3));
+    case 'three by three'
+        fobj(ones(3));
     case 'hangs'
         disp('entering the loop'); while true, end
 end
@@ -81,10 +90,10 @@ class Bowl:
 def trial(tmp_path_factory):
     code = UserCode.read(write(tmp_path_factory.mktemp("own") / "habits.m", HABITS))
 
-    def run(habit, seed=1, flows=1, timeout=60, log=None):
+    def run(habit, seed=1, flows=1, timeout=60, log=None, population=4):
         bowl = Bowl()
         bowl.flows_per_candidate = bowl.evaluations_per_candidate = flows
-        search = Search(bowl, Budget(4, None, 40), [np.random.default_rng(seed)])
+        search = Search(bowl, Budget(population, None, 40), [np.random.default_rng(seed)])
         plugin = MPlugin(code=code, call=f"habits('{habit}', N, T, lb, ub, D, fobj)")
         workplace = Workplace(MatpowerSettings(timeout=timeout), [] if log is None else log)
         plugin.run_in(search, workplace)
@@ -145,6 +154,22 @@ def test_a_trial_inherits_nothing_from_the_last(trial):
 def test_mistakes_are_explained(trial, habit, message):
     with pytest.raises(PluginError, match=message):
         trial(habit)
+
+
+@pytest.mark.parametrize(
+    ("habit", "population"),
+    [("population in columns", 4), ("population in columns", 3), ("three columns", 4)],
+)
+def test_candidates_in_columns_are_refused_even_if_the_matrix_is_square(trial, habit, population):
+    with pytest.raises(PluginError, match=re.escape("D, @(X, varargin) fobj(X')')")):
+        trial(habit, population=population)
+
+
+def test_a_square_matrix_of_rows_is_taken_and_a_doubtful_one_gets_a_notice(trial, caplog):
+    assert trial("population in rows", population=3) == [[1.25, 1, 1], [1.5, 1, 1], [1.75, 1, 1]]
+    assert "3 by 3" not in caplog.text
+    assert len(trial("three by three")) == 3
+    assert "a matrix of 3 by 3, and each row is taken" in caplog.text
 
 
 def test_a_hang_times_out_and_its_log_is_kept(trial):

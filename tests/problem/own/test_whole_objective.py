@@ -10,7 +10,7 @@ import matbridge
 DISPATCH = """function f = dispatch(x)
 mpc = loadcase('case9');
 mpc.gen(2:3, 2) = x;
-r = runpf(mpc, mpoption('verbose', 0, 'out.all', 0{core}));
+r = runpf(mpc, mpoption('verbose', 0, 'out.all', 0));
 f = sum(totcost(r.gencost, r.gen(:, 2)));
 """
 BOUNDS = [[10, 300], [10, 270]]
@@ -21,12 +21,12 @@ BOWL = (
 
 @pytest.mark.octave
 def test_a_function_with_its_own_runpf_is_run_and_reported(cli):
-    write("dispatch.m", DISPATCH.format(core=", 'exp.use_legacy_core', 1"))
+    write("dispatch.m", DISPATCH)
     problem = {"function": "dispatch.m", "bounds": BOUNDS}
     keys = small(problem=problem, scenarios=None, population=4, generations=2, verify=None)
-    status, out, err = cli("run", write("a.yaml", keys), "--out=out", "--workers=1")
+    status, out, _ = cli("run", write("a.yaml", keys), "--out=out", "--workers=1")
     assert status == 0
-    assert "not ours to verify" in out and "default core" not in err
+    assert "not ours to verify" in out
     trial = matbridge.load_results("out").trials.iloc[0]
     point = [trial["x1"], trial["x2"], 1.04, 1.025, 1.025]
     ours = matbridge.evaluate({"case": "case9"}, point, engine="scipy")["cost"].item()
@@ -37,10 +37,10 @@ def test_a_function_with_its_own_runpf_is_run_and_reported(cli):
 
 
 @pytest.mark.octave
-def test_the_slow_core_is_named(caplog):
-    write("dispatch.m", DISPATCH.format(core=""))
-    matbridge.load_problem({"function": "dispatch.m", "bounds": BOUNDS}).close()
-    assert "ten times slower" in caplog.text
+def test_a_file_that_only_the_legacy_core_takes_runs_unchanged():
+    write("dispatch.m", DISPATCH.replace("r = runpf", "mpc.version = '5';\nr = runpf"))
+    cost = matbridge.evaluate({"function": "dispatch.m", "bounds": BOUNDS}, [163, 85])["cost"]
+    assert cost.item() == pytest.approx(5431.8, abs=0.01)
 
 
 def test_every_algorithm_minimises_it_and_nan_is_no_success():
