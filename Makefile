@@ -2,13 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint octave
+.PHONY: run test test-newest test-oldest test-windows lint octave
 
 run: .venv/with-fast octave
 	$(BIN)/matbridge run quickstart
 
-test: .venv/with-dev octave
+test: .venv/with-dev .venv/mealpy octave
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+test-newest test-windows:
+	sh scripts/test-elsewhere $(@:test-%=%) $(ARGS)
+
+test-oldest: octave
+	PYTHON=$(PYTHON) sh scripts/test-elsewhere oldest $(ARGS)
 
 lint: .venv/with-dev
 	$(BIN)/ruff check
@@ -24,6 +30,11 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "matbridge needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	@echo "Making a virtual environment in .venv"
 	$(PYTHON) -m venv .venv
+
+# One example needs mealpy, whose own requirements would replace NumPy with a version too old.
+.venv/mealpy: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps mealpy
+	@touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"

@@ -1,6 +1,6 @@
-"""mealpy's grey wolf optimiser. Needs: pip install mealpy-lts
+"""mealpy's grey wolf optimiser. Needs: pip install --no-deps mealpy
 
-The package mealpy itself pins an old NumPy, and does not install beside matbridge.
+Without --no-deps, mealpy would install a NumPy that is too old for matbridge.
 """
 
 import contextlib

@@ -47,7 +47,11 @@ def f1_gaps(summary: pd.DataFrame) -> Rows:
     gaps = by_scenario(summary, "f1", "mean") - by_scenario(summary, "f1", "published_mean")
     gaps = gaps.drop(HARD["f1"], errors="ignore")
     largest = gaps.max().where(gaps.max() >= -gaps.min(), gaps.min())
-    return {"Median": shown(gaps.median(), "z.4f"), "Largest": shown(largest, "z.4f")}
+    return {
+        "Median": shown(gaps.median(), "z.4f"),
+        "Largest": shown(largest, "z.4f"),
+        "Scenarios equal in all four decimals": (gaps.abs() <= 0.00005).sum(),
+    }
 
 
 def f2_worst(summary: pd.DataFrame) -> Rows:

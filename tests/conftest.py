@@ -33,6 +33,8 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("octave") and not find_octave(SETTINGS):
         pytest.skip("GNU Octave is not installed")
+    if item.get_closest_marker("posix") and os.name != "posix":
+        pytest.skip("It needs a POSIX system")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -63,7 +65,7 @@ def python_engine(request):
 @pytest.fixture
 def no_octave(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path / "nothing"))
-    for name in ("MATBRIDGE_OCTAVE", "OCTAVE_EXECUTABLE"):
+    for name in ("MATBRIDGE_OCTAVE", "OCTAVE_EXECUTABLE", "PROGRAMFILES", "LOCALAPPDATA"):
         monkeypatch.delenv(name, raising=False)
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import time
@@ -10,7 +11,13 @@ import psutil
 from hypothesis import strategies as st
 
 import matbridge
-from matbridge.bridge.settings import MatpowerSettings, find_matpower, function_folders
+from matbridge.bridge.launch import conda_home
+from matbridge.bridge.settings import (
+    MatpowerSettings,
+    find_matpower,
+    function_folders,
+    octave_command,
+)
 from matbridge.files.shipped import shipped_folder
 from matbridge.grid.load import load_case
 from matbridge.grid.m_writer import format_case
@@ -94,8 +101,11 @@ def plain_octave(script):
     if not (folders[0].parent / "data").exists():  # MATPOWER 6
         folders.append(shipped_folder("octave") / "compat")
     paths = [f"--path={folder}" for folder in folders]
-    command = ["octave-cli", "--norc", "--no-history", *paths, "--eval", script]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    command = [*octave_command(SETTINGS), "--norc", "--no-history", *paths, "--eval", script]
+    environment = os.environ | conda_home(command[0])
+    done = subprocess.run(
+        command, capture_output=True, text=True, timeout=120, check=False, env=environment
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 

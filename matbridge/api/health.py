@@ -3,6 +3,7 @@
 import importlib.util
 import platform
 from collections.abc import Callable
+from contextlib import closing
 from importlib.metadata import version
 
 import pandas as pd
@@ -10,7 +11,14 @@ import pandas as pd
 from matbridge import __version__
 from matbridge.analysis.crosscheck import check_case
 from matbridge.api.arguments import Matpower, engine_for, settings_of
-from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_matpower, find_octave
+from matbridge.bridge.session import CHECK_OCTAVE, Session
+from matbridge.bridge.settings import (
+    INSTALL_OCTAVE,
+    MatpowerSettings,
+    find_matpower,
+    find_octave,
+    packaged_matpower,
+)
 from matbridge.errors import MatbridgeError, OctaveError
 from matbridge.grid.load import load_case
 from matbridge.powerflow.compare import tabulate
@@ -58,9 +66,16 @@ def doctor(*, matpower: Matpower = None) -> pd.DataFrame:
 
 
 def _octave(settings: MatpowerSettings) -> str:
-    if executable := find_octave(settings):
-        return executable
-    raise OctaveError(f"Not found. {INSTALL_OCTAVE}")
+    """Start it, with the packaged MATPOWER so that a fault of another is not blamed on it."""
+    if not (executable := find_octave(settings)):
+        raise OctaveError(f"Not found. {INSTALL_OCTAVE}")
+    plain = settings.model_copy(update={"folder": str(packaged_matpower())})
+    try:
+        with closing(Session(plain)) as session:
+            return f"{executable}, version {session.versions()['octave']}"
+    except OctaveError as error:
+        remedy = "Start it yourself to see what it needs, or name another with --octave."
+        raise OctaveError(str(error).replace(CHECK_OCTAVE, remedy)) from None
 
 
 def _agreement(name: str, judge: str, settings: MatpowerSettings) -> str:

@@ -8,7 +8,7 @@ import contextlib
 import os
 import select
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +32,21 @@ class PipeChannel:
 
     def __init__(self, folder: Path) -> None:
         paths = [folder / "to_octave.pipe", folder / "to_python.pipe"]
-        for path in paths:
-            os.mkfifo(path, 0o600)
-        # Open for both directions, so that neither side waits for the other to open its end.
-        self._out, self._in = (os.open(path, os.O_RDWR | os.O_NONBLOCK) for path in paths)
-        self._readable, self._writable = select.poll(), select.poll()
-        self._readable.register(self._in, select.POLLIN)
-        self._writable.register(self._out, select.POLLOUT)
+        # Octave uses the pipes if they exist, so a failure here must leave none behind.
+        with contextlib.ExitStack() as undo:
+            ends = []
+            for path in paths:
+                os.mkfifo(path, 0o600)
+                undo.callback(path.unlink)
+                # Open for both directions, so that neither side waits for the other to open it.
+                ends.append(os.open(path, os.O_RDWR | os.O_NONBLOCK))
+                undo.callback(os.close, ends[-1])
+            self._out, self._in = ends
+            self._readable = select.poll()
+            self._readable.register(self._in, select.POLLIN)
+            self._writable = select.poll()
+            self._writable.register(self._out, select.POLLOUT)
+            undo.pop_all()
 
     def send(self, row: ArrayLike, watch: Watch) -> None:
         data = _packed(row)
@@ -62,30 +70,43 @@ class PipeChannel:
         os.close(self._in)
 
 
+def _attempts(watch: Watch) -> Iterator[None]:
+    """Yield again and again with growing pauses, until `watch` raises."""
+    start = time.monotonic()
+    while True:
+        yield
+        waited = time.monotonic() - start
+        time.sleep(min(waited / 10, _WATCH_MILLISECONDS / 1000))
+        if waited > _WATCH_MILLISECONDS / 1000:
+            watch()
+
+
 class FileChannel:
-    """A numbered file per row, for systems without named pipes, such as Windows."""
+    """A numbered file per row, for systems without named pipes, such as Windows.
+
+    A virus scanner may hold a new file for a moment, so a refused access is tried again.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._turn = folder, 0
 
     def send(self, row: ArrayLike, watch: Watch) -> None:
         partial = self._folder / "to_octave.partial"
-        partial.write_bytes(_packed(row))
-        partial.replace(self._folder / f"to_octave.{self._turn}")
+        for _ in _attempts(watch):
+            with contextlib.suppress(PermissionError):
+                partial.write_bytes(_packed(row))
+                partial.replace(self._folder / f"to_octave.{self._turn}")
+                return
 
     def receive(self, watch: Watch) -> Floats:
         self._turn += 1
-        path, start = self._folder / f"to_python.{self._turn}", time.monotonic()
-        while True:
-            # On Windows a virus scanner may hold a new file for a moment.
+        path = self._folder / f"to_python.{self._turn}"
+        for _ in _attempts(watch):
             with contextlib.suppress(FileNotFoundError, PermissionError):
                 row = np.frombuffer(bytearray(path.read_bytes()), offset=8)
                 path.unlink()
-                return row
-            waited = time.monotonic() - start
-            time.sleep(min(waited / 10, _WATCH_MILLISECONDS / 1000))
-            if waited > _WATCH_MILLISECONDS / 1000:
-                watch()
+                break
+        return row
 
     def close(self) -> None:
         """It holds nothing open."""

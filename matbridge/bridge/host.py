@@ -6,6 +6,7 @@ When the pipe from that program closes, for whatever reason, this one removes al
 """
 
 import contextlib
+import io
 import os
 import shutil
 import threading
@@ -32,12 +33,16 @@ def serve() -> None:
     threading.Thread(target=_clean_up_after_parent, args=(pipe, folder)).start()
     try:
         # The session that the import starts is the only one; the environment configures it.
-        from oct2py import octave
+        # If Octave does not start, the import prints the reason and goes on.
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            import oct2py
+        if not hasattr(oct2py, "octave"):
+            raise RuntimeError(printed.getvalue().rpartition("default session:")[2])
 
         # Octave works out the path itself: as an argument it would lose its accents.
-        octave.eval("addpath(make_absolute_filename('functions')); matbridge_serve();")
+        oct2py.octave.eval("addpath(make_absolute_filename('functions')); matbridge_serve();")
     except Exception as error:
-        (folder / "ended").write_text(str(error), errors="replace")
+        (folder / "ended").write_text(str(error), encoding="utf-8", errors="replace")
     finally:
         with contextlib.suppress(OSError):
             (folder / "ended").touch()

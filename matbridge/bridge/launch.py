@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -20,10 +21,34 @@ def scratch_folder(command: list[str]) -> Path:
     raise OctaveError("The temporary folder has a quote in its path. Set TMPDIR to another.")
 
 
+def conda_home(program: str) -> dict[str, str]:
+    """An Octave from conda finds its own functions only through what 'conda activate' sets."""
+    prefix = Path(program).resolve().parent.parent
+    from_conda = (prefix / "conda-meta").is_dir() and (prefix / "share" / "octave").is_dir()
+    return {"OCTAVE_HOME": str(prefix)} if from_conda else {}
+
+
+def start_up_error(command: list[str]) -> str:
+    """Return what Octave prints if it fails on its own. oct2py does not pass that on."""
+    try:
+        done = subprocess.run(
+            [*command, "--no-init-file", "--no-history", "--eval", "version;"],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            env=os.environ | conda_home(command[0]),
+            timeout=10,
+            check=False,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error) if isinstance(error, OSError) else ""
+    return " ".join(done.stderr.decode(errors="replace").split())[:400] if done.returncode else ""
+
+
 def host_environment(command: list[str], folder: Path) -> dict[str, str]:
     environment = {k: v for k, v in os.environ.items() if not k.startswith("OCT2PY_")}
     program, *rest = command
     home, name = os.path.split(program)
+    environment |= conda_home(program)
     # oct2py quotes the command for a POSIX shell, and on Windows the quotes then stay in the
     # program's name. So a program that would need them is found through PATH.
     if shlex.quote(program) != program and os.pathsep not in home:

@@ -128,8 +128,8 @@ class OctaveProcess:
         def watch() -> None:
             self.check_alive()
             with contextlib.suppress(OSError):
-                reason = (self.folder / "ended").read_text(errors="replace")
-                raise OctaveLost(" ".join(reason.split())[:200] or "it stopped")
+                reason = (self.folder / "ended").read_text(encoding="utf-8", errors="replace")
+                raise OctaveLost(" ".join(reason.split())[:400] or "it stopped")
             with contextlib.suppress(OSError):  # an endless loop that prints would fill the disk
                 if (self.folder / "output").stat().st_size > _MOST_OUTPUT_BYTES:
                     os.truncate(self.folder / "output", _MOST_OUTPUT_BYTES // 2)

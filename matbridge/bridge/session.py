@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from matbridge.bridge.launch import start_up_error
 from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess
 from matbridge.bridge.settings import (
     INSTALL_OCTAVE,
@@ -19,6 +20,7 @@ from matbridge.bridge.values import as_bytes, as_text
 from matbridge.errors import OctaveError, notice
 from matbridge.files.shipped import shipped_folder
 
+CHECK_OCTAVE = "Run 'matbridge doctor' to check it."
 _ATTEMPTS = 3
 _START_SECONDS = 60
 
@@ -91,9 +93,11 @@ class Session:
                     # After Ctrl-C an answer is still on its way; after an error, state is unknown.
                     self.close()
                     raise
+        if not self._versions:
+            reason = start_up_error(self._command) or reason
         raise OctaveError(
-            f"Octave ({' '.join(self._command)}) failed {_ATTEMPTS} times in a row: {reason}. "
-            "Run 'matbridge doctor' to check it."
+            f"Octave ({' '.join(self._command)}) failed {_ATTEMPTS} times in a row: "
+            f"{reason.rstrip('.')}. {CHECK_OCTAVE}"
         )
 
     def close(self) -> None:

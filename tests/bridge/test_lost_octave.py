@@ -112,10 +112,9 @@ def test_endless_output_does_not_hold_off_the_timeout(scratch):
     assert not list(scratch.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("ending", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGKILL, 2)]
-)
+@pytest.mark.parametrize(("ending", "workers"), [("SIGINT", 1), ("SIGINT", 2), ("SIGKILL", 2)])
 def test_a_stopped_run_leaves_no_process_or_folder(ending, workers, scratch, ctrl_c_raises):
+    ending = signal.Signals[ending]  # by name, because Windows has no SIGKILL to import
     write("study.yaml", small(engine="matpower", algorithms=["bbo", "nsga2"], generations=3000))
     command = [*MATBRIDGE, "run", "study.yaml", f"--workers={workers}"]
     with Path("log").open("w") as log:

@@ -1,6 +1,7 @@
 """What Windows, Flatpak and containers do differently, imitated around a real Octave."""
 
 import os
+import select
 import shlex
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 from helpers import SETTINGS, gone, write
 
+from matbridge.bridge.channel import FileChannel, open_channel
 from matbridge.bridge.launch import host_environment
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings, octave_command
@@ -71,6 +73,7 @@ def test_values_and_questions_cross_with_and_without_named_pipes(pipes, monkeypa
         assert session.process.octave != killed
 
 
+@pytest.mark.posix
 def test_a_path_with_spaces_survives_the_way_that_oct2py_splits_on_windows():
     program = script("Program Files (x86)/GNU Octave/octave-cli.exe", "")
     command = octave_command(MatpowerSettings(octave=str(program)))
@@ -80,7 +83,53 @@ def test_a_path_with_spaces_survives_the_way_that_oct2py_splits_on_windows():
     assert shutil.which(started, path=environment["PATH"]) == str(program)
 
 
+@pytest.mark.posix
 def test_backslashes_and_quotes_in_a_command_are_read_as_windows_users_write_them():
     program = script("wsl", "")
     settings = MatpowerSettings(octave=rf'"{program}" --cd "C:\My Files" C:\octave#9')
     assert octave_command(settings) == [str(program), "--cd", r"C:\My Files", r"C:\octave#9"]
+
+
+def test_the_newest_octave_of_the_windows_installer_is_found(no_octave, monkeypatch, tmp_path):
+    for version in ("9.4.0", "10.3.0"):
+        newest = write(f"Program Files/GNU Octave/Octave-{version}/mingw64/bin/octave-cli.exe", "")
+    monkeypatch.setenv("PROGRAMFILES", str(tmp_path / "Program Files"))
+    assert octave_command(SETTINGS) == [str(newest.absolute())]
+
+
+def test_an_octave_from_conda_gets_its_home_without_activation(tmp_path):
+    command = [str(write("conda/bin/octave-cli", "").absolute())]
+    write("conda/share/octave/version.m", "")
+    assert host_environment(command, Path()).get("OCTAVE_HOME") == os.getenv("OCTAVE_HOME")
+    write("conda/conda-meta/history", "")
+    assert Path(host_environment(command, Path())["OCTAVE_HOME"]).samefile(tmp_path / "conda")
+
+
+@pytest.mark.posix
+def test_doctor_starts_octave_and_shows_why_it_fails(cli):
+    broken = script("octave-cli", "echo 'liboctave.so is missing' >&2; exit 1")
+    status, out, _ = cli("doctor", "--octave", broken)
+    (line,) = [line for line in out.splitlines() if line.startswith("Octave")]
+    assert status == 2
+    assert "FAILED" in line and "liboctave.so is missing" in line
+
+
+def test_a_file_that_a_virus_scanner_holds_is_sent_later(monkeypatch, tmp_path):
+    replace = Path.replace
+    refusals = [PermissionError()] * 3
+
+    def held(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    FileChannel(tmp_path).send([7], watch=lambda: None)
+    assert np.fromfile(tmp_path / "to_octave.0").tolist() == [1, 7]
+
+
+@pytest.mark.posix
+def test_a_failed_set_up_leaves_no_pipe_for_octave_to_choose(monkeypatch, tmp_path):
+    monkeypatch.delattr(select, "poll")
+    assert isinstance(open_channel(tmp_path), FileChannel)
+    assert not list(tmp_path.iterdir())

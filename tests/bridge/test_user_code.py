@@ -1,6 +1,7 @@
 """Which of a user's files travel with a .m file."""
 
 import json
+from pathlib import Path
 
 import pytest
 from helpers import write
@@ -75,3 +76,12 @@ def test_the_signature(source, inputs):
 def test_a_name_that_is_no_functions_is_refused():
     with pytest.raises(InputError, match=r"Rename it GWO\.m"):
         UserCode.read(write("GWO (1).m", "function GWO"))
+
+
+def test_a_name_in_another_case_travels_where_the_file_system_finds_it():
+    write("own/shift_data.txt", "1")
+    other_spelling = Path("own/Shift_Data.txt")
+    assert ("shift_data.txt" in files("load('Shift_Data.txt')")) == other_spelling.exists()
+    if not other_spelling.exists():
+        other_spelling.hardlink_to("own/shift_data.txt")  # one file under both names, as on Windows
+        assert "shift_data.txt" in files("load('Shift_Data.txt')")

@@ -26,7 +26,7 @@ SHIPPED = sorted(p for f in ("cases", "runners", "examples") for p in (ROOT / f)
         ({"populaton": 5}, "population"),
         ({"algorithms": ["psoo"]}, "pso"),
         ({"scenarios": [26]}, "25"),
-        ({"engine": "matpower"}, "apt-get install"),
+        ({"engine": "matpower"}, "Install it"),
     ],
 )
 def test_bad_input_stops_before_any_work(change, remedy, cli, no_octave):

@@ -1,8 +1,9 @@
 """The paper's problem against MATPOWER 6.0's own numbers."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import definition, matpower6_points, plain_octave, run_small
+from helpers import ROOT, definition, matpower6_points, plain_octave, run_small
 
 import matbridge
 from matbridge.files.shipped import shipped_folder
@@ -58,3 +59,12 @@ def test_no_search_reads_published_values():
         for out, problem in (("with", "castanon2024"), ("without", bare))
     ]
     assert runs[0].equals(runs[1])
+
+
+def test_with_unrounded_scenarios_the_optimum_is_table_12s_in_every_digit():
+    keys = {"algorithms": "memetic", "population": 100, "generations": 50, "trials": 1}
+    summary = run_small(problem="castanon2024-as-run", scenarios=[2, 19], **keys).summary
+    published = pd.read_csv(ROOT / "cases/castanon2024-published.csv")
+    table_12 = published.query("table == 12 and algorithm == 'pso' and scenario in (2, 19)")
+    assert summary["min"].round(4).tolist() == table_12["cost"].tolist()
+    assert summary["best_known"].tolist() == table_12["cost"].tolist()

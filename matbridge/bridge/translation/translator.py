@@ -194,10 +194,10 @@ class _Translator:
             if (name := indexed_name(target)) in self._strings.names:
                 parts[0] = f"{name} = matbridge_strings({name}); {parts[0]}"
         elif node.type == "for_statement" and (iterator := child(node, "iterator")):
-            name, values = operands(iterator)
+            variable, values = operands(iterator)
             if self._strings.is_string(values):
                 header = node.children.index(child(node, ")") or iterator)
-                parts[header] += f", {text_of(name)} = matbridge_text({text_of(name)});"
+                parts[header] += f", {text_of(variable)} = matbridge_text({text_of(variable)});"
         elif node.type == "switch_statement":
             value, *cases = operands(node)
             if any(is_literal(label) for case in cases for label in operands(case)[:1]):

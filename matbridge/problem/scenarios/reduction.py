@@ -160,7 +160,7 @@ class Reduced(NamedTuple):
 def make_scenarios(sampling: Sampling) -> Reduced:
     sample, weights = sampling.draw(), np.ones(sampling.samples)
     points = sample[DRAWN].to_numpy()
-    compared = sorted({"paper", "weighted", sampling.reduction})
+    compared: list[str] = sorted({"paper", "weighted", sampling.reduction})
     reduced = {name: REDUCTIONS[name](points, weights, sampling.keep) for name in compared}
     distances = {name: transport_distance(points, weights, *pair) for name, pair in reduced.items()}
     scenarios = _numbered(sample, *reduced[sampling.reduction])
