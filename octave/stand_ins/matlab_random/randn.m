@@ -6,7 +6,7 @@ function z = randn(varargin)
 
     persistent first_words candidates layers next_outside edges
     if nargin > 0 && ischar(varargin{1}) && any(strcmp(varargin{1}, {'seed', 'state'}))
-        matbridge_unlike_matlab(sprintf('the legacy generator of randn(''%s'')', varargin{1}));
+        matbridge_ignored_seed(sprintf('randn(''%s'')', varargin{1}));
         if nargin == 1
             z = builtin('randn', varargin{1});
         end

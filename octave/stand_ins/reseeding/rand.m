@@ -10,6 +10,6 @@ function r = rand(varargin)
     elseif numel(varargin{2}) > 600
         builtin('rand', varargin{:});
     else
-        matbridge_unlike_matlab(sprintf('the legacy generator of rand(''%s'')', varargin{1}));
+        matbridge_ignored_seed(sprintf('rand(''%s'')', varargin{1}));
     end
 end

@@ -6,5 +6,7 @@ function r = randn(varargin)
         r = builtin('randn', varargin{:});
     elseif numel(varargin{2}) > 600
         builtin('randn', varargin{:});
+    else
+        matbridge_ignored_seed(sprintf('randn(''%s'')', varargin{1}));
     end
 end

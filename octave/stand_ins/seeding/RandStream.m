@@ -4,6 +4,9 @@ classdef RandStream
     methods
 
         function stream = RandStream(varargin)
+            if nargin > 0
+                matbridge_ignored_seed('RandStream');
+            end
         end
 
         function reset(varargin)

@@ -5,5 +5,7 @@ function state = rng(varargin)
     if nargin > 0 && isstruct(varargin{1})
         builtin('rand', 'state', varargin{1}.State{1});
         builtin('randn', 'state', varargin{1}.State{2});
+    elseif nargin > 0 && ~strcmpi(varargin{1}, 'shuffle')
+        matbridge_ignored_seed('rng');
     end
 end

@@ -128,10 +128,11 @@ def test_it_is_stopped_at_the_budget(trial, habit, caplog):
 
 
 @pytest.mark.parametrize("habit", ["plain", "seeds"])
-def test_trials_repeat_and_differ_even_if_the_file_sets_seeds(trial, habit):
+def test_trials_repeat_and_differ_even_if_the_file_sets_seeds(trial, habit, caplog):
     first, other, again = (np.array(trial(habit, seed)) for seed in (1, 2, 1))
     assert (first == again).all()
     assert (first != other).all()
+    assert caplog.text.count("sets is ignored") == (4 if habit == "seeds" else 0)
 
 
 def test_a_saved_state_of_the_generator_is_restored(trial):
