@@ -1,10 +1,14 @@
 """The exceptions that reach users, and the channel for notices."""
 
 import difflib
+import errno
 import logging
 from collections.abc import Iterable
+from pathlib import Path
 
 log = logging.getLogger("matbridge")
+# The errors of a full disk, a spent quota, and a limit on the size of files.
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class MatbridgeError(Exception):
@@ -34,6 +38,15 @@ class OctaveError(MatbridgeError):
         Traceback (most recent call last):
         matbridge.errors.OctaveError: Octave was not found at 'nowhere'. ...
     """
+
+
+def write_failure(path: Path, error: OSError) -> MatbridgeError:
+    """Return the error for a file that could not be written, with its folder and the remedy."""
+    folder = path.absolute().parent
+    remedy = f"Check that {folder} is a folder that you may write to."
+    if error.errno in NO_SPACE:
+        remedy = f"There is too little free space in {folder}. Make room, and repeat the command."
+    return MatbridgeError(f"{path} could not be written ({error.strerror or error}). {remedy}")
 
 
 def notice(message: str) -> None:

@@ -4,11 +4,11 @@ import codecs
 import os
 import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from matbridge.errors import InputError, MatbridgeError, notice
+from matbridge.errors import NO_SPACE, InputError, MatbridgeError, notice, write_failure
 
 MEGABYTE = 1_000_000
 NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -85,16 +85,22 @@ def replacement(path: Path) -> Iterator[Path]:
     """A file to write that then takes the place of `path`, whole or not at all."""
     partial = path.with_name(f".{path.name}.partial")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         try:
             partial.replace(path)
         except OSError as error:
+            if error.errno in NO_SPACE:
+                raise
             raise FileInUse(
                 f"{path} cannot be replaced ({error.strerror or error}), and is left as it was. "
                 "If a program such as Excel has it open, close it."
             ) from None
+    except OSError as error:
+        raise write_failure(path, error) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 @contextmanager
@@ -102,6 +108,24 @@ def replacing(path: Path) -> Iterator[TextIO]:
     """Write a text file that appears whole or not at all."""
     with replacement(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         yield file
+
+
+def append_whole(path: Path, text: str) -> None:
+    """Add a text to the end of a file. If that fails, the file stays as it was."""
+    size = 0
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with path.open("a", encoding="utf-8", errors="replace") as file:
+            size = file.tell()
+            file.write(text)
+    except OSError as error:
+        if error.errno in NO_SPACE:
+            with suppress(OSError):
+                if size:
+                    os.truncate(path, size)
+                else:
+                    path.unlink()
+        raise write_failure(path, error) from None
 
 
 @contextmanager

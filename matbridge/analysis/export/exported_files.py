@@ -1,6 +1,8 @@
 """Choosing what to hand back to MATLAB, and writing the files."""
 
-from contextlib import closing
+import unicodedata
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,9 +14,10 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import trial_name
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice, suggest
+from matbridge.files.file_names import label_digest, shares_name
 from matbridge.files.mat_writer import mat_file
 from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import refuse_overwrite
+from matbridge.files.text import refuse_overwrite, replacement, resolve_path
 from matbridge.grid.m_writer import format_case, matlab_name
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine, resolve_engine
@@ -41,18 +44,22 @@ def export_files(
     settings: MatpowerSettings,
     force: bool,
 ) -> list[Path]:
-    if Path(source).is_dir():
-        out = out or Path(source, "matlab")
-        files = _of_results(ResultsFolder(Path(source)), choice, engine, settings)
+    folder = resolve_path(source, Path())
+    if folder.is_dir():
+        out = out or folder / "matlab"
+        files = _of_results(ResultsFolder(folder), choice, engine, settings)
     else:
+        if engine != "auto":
+            notice("--engine is not used: the export of a problem solves no power flow.")
         out = out or Path("matlab")
         files = _of_problem(source, choice, settings)
     # A second solution from the same results shares most files with the first.
     changed = {out / name: data for name, data in files.items() if not _holds(out / name, data)}
     refuse_overwrite(list(changed), force)
-    for path, data in changed.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(data)
+    # The files belong together, so none takes its place before all have been written.
+    with ExitStack() as stack:
+        for path, data in changed.items():
+            stack.enter_context(replacement(path)).write_bytes(data)
     return [out / name for name in files]
 
 
@@ -101,6 +108,11 @@ def _of_results(
     row, settings = _chosen_trial(study, choice), study.matpower_settings(overrides)
     results = {"results.mat": mat_file(results_structs(study))}
     if study.definition.original is None:
+        if any(wanted is not None for wanted in choice) or engine != "auto":
+            notice(
+                "A function without a network has no case to export, so the choice of a trial or "
+                "an engine is not used. results.mat holds every trial."
+            )
         return results
     point = study.solution(row)[1]
     # Nothing runs here, but the problem must keep its own limits.
@@ -114,7 +126,9 @@ def _of_results(
     verdict = "feasible" if row["success"] else f"NOT FEASIBLE: {row['violations']}"
     if not row["success"]:
         notice(f"The solution of {trial_name(row)} is {verdict}.")
-    words = f"{row['algorithm'][:20]} {row['objective'][:20]} s{row['scenario']} t{row['trial']}"
+    algorithm = _short_name(row["algorithm"], study.algorithms)
+    objective = _short_name(row["objective"], study.objectives)
+    words = f"{algorithm} {objective} s{row['scenario']} t{row['trial']}"
     files = {}
     for state, case, solved in zip(formulation.states, cases, flows, strict=True):
         function = matlab_name(f"{words} {state.tag}")
@@ -130,6 +144,25 @@ def _of_results(
     return files | results | _problem_files(formulation, settings)
 
 
+def _short_name(label: str, labels: Sequence[str]) -> str:
+    """Return a label's part of a function's name, which no other of the labels has."""
+    if shares_name(label, labels, lambda text: matlab_name(text[:20])):
+        return f"{label[:11]} {label_digest(label)}"
+    return label[:20]
+
+
+def _matching(wanted: object, present: list[object]) -> list[object]:
+    """Ignore case only where nothing matches exactly, since two labels may differ in case alone."""
+    for form in (str, _composed, lambda value: _composed(value).lower()):
+        if found := [value for value in present if form(value) == form(wanted)]:
+            break
+    return found
+
+
+def _composed(value: object) -> str:
+    return unicodedata.normalize("NFC", str(value))
+
+
 def _chosen_trial(study: ResultsFolder, choice: Choice) -> pd.Series:
     """The best that matches. Costs of different objectives or scenarios are never compared."""
     rows = study.trials
@@ -141,7 +174,7 @@ def _chosen_trial(study: ResultsFolder, choice: Choice) -> pd.Series:
             wanted = min(present, key=study.objectives.index if column == "objective" else None)
             notice(f"Exporting {column} {wanted}. --{column} chooses among {listed(present)}.")
         if wanted is not None:
-            rows = rows[rows[column].astype(str).str.lower() == str(wanted).lower()]
+            rows = rows[rows[column].isin(_matching(wanted, present))]
         if not len(rows):
             raise InputError(f"{study.folder} has no {column} {wanted}. {suggest(wanted, present)}")
     return study.best(rows)
