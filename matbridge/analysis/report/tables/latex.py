@@ -19,7 +19,9 @@ class _Size(NamedTuple):
 _SIZES = _Size(r"\footnotesize", 38, 42), _Size(r"\scriptsize", 42, 53)
 _HALF_PAGE, _CAPTION = 27.0, 30.0
 _GAP = 0.8
-_WIDEST_KEYS, _WIDEST_TEXT, _WIDEST_HEADING = 21.0, 15.0, 9.0
+_WIDEST_KEYS = 21.0
+_WIDEST_TEXT = 15.0
+_WIDEST_HEADING = 9.0
 # LaTeX stops when too many floats are waiting.
 _FLOATS_AT_ONCE = 8
 
@@ -36,7 +38,8 @@ def format_table(table: Table, subject: str) -> str:
     """In the larger size if it then fits one page."""
     columns = _columns(table)
     for size in _SIZES:
-        if len(parts := _parts(table, subject, columns, size)) == 1:
+        parts = _parts(table, subject, columns, size)
+        if len(parts) == 1 and _width(columns) <= size.ems:
             break
     return "".join(parts)
 
@@ -70,11 +73,18 @@ def _columns(table: Table) -> list[_Column]:
         if k < table.keys:  # the keys come with every part, and must leave room for the rest
             room = min(room, _WIDEST_KEYS / max(1, numeric[: table.keys].count(False)) - 4)
         cells = [wrapped(row[k], room) for row in rows]
-        widest = max((width(line) for cell in cells for line in cell), default=0)
+        # A long word widens the column, and the other cells may then use that width too.
+        if (needed := _widest(cells)) > room:
+            cells = [wrapped(row[k], needed) for row in rows]
+        widest = _widest(cells)
         word = max(map(width, name.split()), default=0)
         heading = wrapped(name, max(widest, min(word, _WIDEST_HEADING), min(width(name), 4)))
         columns.append(_Column(heading, cells, numeric[k], max(widest, *map(width, heading))))
     return columns
+
+
+def _widest(cells: list[list[str]]) -> float:
+    return max(map(width, {line for cell in cells for line in cell}), default=0)
 
 
 def _width(columns: list[_Column]) -> float:
@@ -112,7 +122,7 @@ def _pages(columns: list[_Column], room: int) -> Iterator[list[tuple[str, ...]]]
 
 
 def _paragraph(text: str) -> str:
-    """With overlong words cut, which TeX would leave sticking out."""
+    """Escape a text, with spaces at which TeX can break long runs of Chinese characters."""
     return " ".join(map(escaped, wrapped(text, _WIDEST_TEXT)))
 
 

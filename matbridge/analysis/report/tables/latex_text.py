@@ -43,6 +43,8 @@ _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327\u0328",
         "`'^~=u.\"rHvdcck", strict=True)
 )  # fmt: skip
+# The scripts that put no space between words: kana and Chinese characters, with their punctuation.
+_UNSPACED = "\u3001-\u30ff\u3400-\u9fff\uf900-\ufaff"
 _COMMANDS = (
     {character: f"\\{character}" for character in "&%$#_"}
     | {character: f"{{${command}$}}" for character, command in _pairs(_MATH)}
@@ -110,15 +112,20 @@ def _width(character: str) -> float:
 
 
 def wrapped(text: str, room: float) -> list[str]:
-    """Lines of at most that width. A word is cut only if it is wider than a line."""
+    """Break a text into lines of at most that width. A wider word stays whole on its own line."""
     if width(text) <= room:
         return [text]
     lines = [""]
     for word in text.split():
-        if lines[-1] and width(f"{lines[-1]} {word}") > room:
-            lines.append("")
-        for character in f" {word}" if lines[-1] else word:
-            if lines[-1] and width(lines[-1] + character) > room:
-                lines.append("")
-            lines[-1] += character
+        for number, piece in enumerate(_pieces(word) if width(word) > room else [word]):
+            joint = " " if lines[-1] and number == 0 else ""
+            if lines[-1] and width(lines[-1] + joint + piece) > room:
+                lines.append(piece)
+            else:
+                lines[-1] += joint + piece
     return lines
+
+
+def _pieces(word: str) -> list[str]:
+    """Split where a line may break without a space: beside a Chinese or Japanese character."""
+    return re.findall(f"[{_UNSPACED}]|[^{_UNSPACED}]+", word)

@@ -60,7 +60,22 @@ def test_a_wide_table_is_cut_into_parts_that_repeat_its_keys():
 
 
 def test_long_text_is_wrapped_whole():
-    text = "bus 12 is low; " * 200 + "x" * 100
+    text = "bus 12 is low; " * 200
     lines = [row[1] for part in bodies(latex({"trial": [1], "broken": [text]})) for row in part]
     assert "".join(lines).replace(" ", "") == text.replace(" ", "")
     assert max(map(len, lines)) < 45
+
+
+@pytest.mark.parametrize(
+    "word", ["voltage_deviation", "Spannungsabweichung_der_Lastknoten", "1" * 50]
+)
+def test_no_word_is_cut(word):
+    columns = {"quantity": [word], "unit": [f"per {word}"], word: [1], "remark": [word]}
+    table = Table("name", "Title", word, pd.DataFrame(columns), keys=2, caveats=[word])
+    written = set(re.findall(r"[\w\\]+", format_table(table, "fuel").replace(r"\_", "_")))
+    assert {piece for piece in written if piece in word} <= {word, "1"}
+
+
+def test_chinese_text_breaks_between_its_characters():
+    (rows,) = bodies(latex({"algorithm": ["改进的灰狼优化算法GWO"]}))
+    assert len(rows) > 1 and any("GWO" in row[0] for row in rows)
