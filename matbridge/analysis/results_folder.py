@@ -17,7 +17,7 @@ from matbridge.analysis.verification import Verdict, verdict
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, suggest
-from matbridge.experiment.storage.description import definition_of
+from matbridge.experiment.storage.description import definition_of, stored_spelling
 from matbridge.experiment.storage.store import KEY, Cell, Store
 from matbridge.files.csv_writer import print_csv
 from matbridge.files.text import distinct_name
@@ -144,24 +144,39 @@ class ResultsFolder:
 
     def cells(self, *wanted: str | int | None) -> list[Cell]:
         """Those that match an algorithm, objective and scenario, where None matches any."""
+        chosen = list(wanted)
         for place, value in enumerate(wanted):
             present = dict.fromkeys(cell[place] for cell in self.planned)
+            if isinstance(value, str):
+                value = stored_spelling(value, map(str, present))
+                chosen[place] = value
             if value is not None and value not in present:
                 remedy = suggest(value, present)
                 raise InputError(f"{self.folder} has no {KEY[place]} {value!r}. {remedy}")
         return [
-            c for c in self.planned if all(w in (None, v) for w, v in zip(wanted, c, strict=True))
+            c for c in self.planned if all(w in (None, v) for w, v in zip(chosen, c, strict=True))
         ]
 
     def history(self, cells: list[Cell]) -> pd.DataFrame:
-        frames = []
+        """Return a row per trial and generation, built as one table."""
+        keys = []
+        tables = []
         for cell in cells:
             for trial, rows in self.store.tables("histories", cell, len(HISTORY_COLUMNS)).items():
-                frame = _labelled(rows, HISTORY_COLUMNS, KEY, (*cell, trial))
-                frame.insert(len(KEY), "generation", range(len(frame)))
-                frames.append(frame.astype({"evaluations": int}))
-        history = _joined(frames, [*KEY, "generation", *HISTORY_COLUMNS])
-        return history.assign(penalised=history["cost"] + history["penalty"])
+                keys.append((*cell, trial))
+                tables.append(rows)
+        if not tables:
+            return pd.DataFrame(columns=[*KEY, "generation", *HISTORY_COLUMNS, "penalised"])
+        lengths = [len(rows) for rows in tables]
+        evaluations, cost, penalty = np.concatenate(tables).T
+        history = pd.DataFrame(keys, columns=KEY).take(np.repeat(np.arange(len(keys)), lengths))
+        return history.reset_index(drop=True).assign(
+            generation=np.concatenate([np.arange(length) for length in lengths]),
+            evaluations=evaluations.astype(int),
+            cost=cost,
+            penalty=penalty,
+            penalised=cost + penalty,
+        )
 
     def _fronts(self) -> Iterator[tuple[list[str], Front]]:
         for cell in self.planned:

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from matbridge.activity import step
 from matbridge.analysis.statistics.indicators import ReferenceFront, best_compromise, efficient
 from matbridge.arrays import Floats
+from matbridge.errors import InputError
+from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES
 
 FRONT_KEY = ["algorithm", "scenario", "trial"]
 
@@ -31,21 +34,46 @@ class TradeOff:
     def references(self) -> dict[int, ReferenceFront]:
         """By scenario."""
         return {
-            number: ReferenceFront(
-                np.vstack([f.costs for f in self.fronts if f.scenario == number])
-            )
+            number: ReferenceFront(*(f.costs for f in self.fronts if f.scenario == number))
             for number in sorted({front.scenario for front in self.fronts})
         }
+
+    @property
+    def approximates(self) -> bool:
+        return any(reference.approximates for reference in self.references.values())
 
     @cached_property
     def indicators(self) -> pd.DataFrame:
         """A row per trial, also where its front is empty."""
-        return pd.DataFrame(map(self._row, self.fronts))
+        if len(self.objectives) > MAX_TRADED_OBJECTIVES:
+            raise InputError(
+                f"The hypervolume takes at most {MAX_TRADED_OBJECTIVES} objectives, and these "
+                f"fronts have {len(self.objectives)}. Run with fewer, and another --out."
+            )
+        rows = []
+        for number, front in enumerate(self.fronts, 1):
+            with step(f"measuring Pareto front {number:,} of {len(self.fronts):,}"):
+                rows.append(self._row(front))
+        table = pd.DataFrame(rows)
+        errors = table.pop("hypervolume_error")
+        if self.approximates:
+            table.insert(len(FRONT_KEY) + 2, "hypervolume_error", errors)
+        return table
+
+    def approximation(self) -> str:
+        """Say that the hypervolumes are estimates, and how good they are."""
+        return (
+            f"With {len(self.objectives)} objectives and this many points, the exact hypervolume "
+            "would take too long. It is approximated by Monte Carlo sampling with fixed seeds. "
+            f"The standard error is at most {self.indicators['hypervolume_error'].max():.2g}: "
+            "see hypervolume_error in indicators.csv."
+        )
 
     def _row(self, front: Front) -> dict[str, Any]:
         reference, count = self.references[front.scenario], len(efficient(front.costs))
         row = dict(zip(FRONT_KEY, front, strict=False)) | {"points": count}
-        row |= reference.measure(front.costs)._asdict()
+        indicators, error = reference.measure_with_error(front.costs)
+        row |= indicators._asdict() | {"hypervolume_error": error}
         score, costs, point = np.nan, [np.nan] * len(self.objectives), [np.nan] * len(self.controls)
         if count:
             best, score = best_compromise(front.costs)

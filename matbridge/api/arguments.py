@@ -1,5 +1,6 @@
 """Checking the arguments that several public functions share."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -16,6 +17,11 @@ from matbridge.problem.own.choice_of_judge import engine_name
 
 # The keys of an experiment's `matpower` section.
 Matpower = Mapping[str, Any] | None
+
+
+def with_home(path: str | Path) -> Path:
+    """Expand a leading ~, which Windows' shells leave as it is. An unknown ~name stays a name."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises on an unknown user)
 
 
 def settings_of(matpower: Matpower) -> MatpowerSettings:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import verification_table
+from matbridge.api.arguments import with_home
 
 
 class Results:
@@ -103,4 +104,4 @@ def load_results(folder: str | Path) -> Results:
         >>> len(matbridge.load_results("results/example").trials)
         4
     """
-    return Results(ResultsFolder(Path(folder).expanduser()))
+    return Results(ResultsFolder(with_home(folder)))

@@ -1,14 +1,15 @@
 """Running an experiment."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from matbridge.activity import step
 from matbridge.analysis.plain_files import write_files
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.api.arguments import Matpower, settings_of
+from matbridge.api.arguments import Matpower, settings_of, with_home
 from matbridge.api.results import Results
 from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
-from matbridge.errors import InputError, OctaveError, notice
+from matbridge.errors import InputError, MatbridgeError, OctaveError, notice
 from matbridge.experiment.execution import cluster
 from matbridge.experiment.execution.estimate import Estimate, estimate
 from matbridge.experiment.execution.idle_engines import close_idle_engines
@@ -16,7 +17,7 @@ from matbridge.experiment.execution.process_pool import available_cores
 from matbridge.experiment.execution.runner import Failures, carry_out
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.read_experiment import ExperimentSource, read_experiment
-from matbridge.experiment.planning.work_units import missing_units
+from matbridge.experiment.planning.work_units import MissingUnits
 from matbridge.experiment.storage.resuming import (
     as_begun,
     begun,
@@ -44,7 +45,8 @@ def run(
         experiment: A shipped name, a YAML file, or a mapping of the same keys.
         out: The results folder. Default: results/NAME.
         engine: auto, matpower, scipy or numba, in place of the experiment's.
-        workers: How many processes to use. Default: one per core.
+        workers: How many processes to use. Default: one per core. With a scheduler, how many
+            workers to expect there.
         scheduler: The address of a dask.distributed scheduler, to run there.
         matpower: Keys of the experiment's `matpower` section, which they override.
         progress: Whether to show progress on standard error.
@@ -59,19 +61,20 @@ def run(
         >>> results.trials["evaluations"].tolist()
         [40, 40]
     """
-    resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
+    resolved, folder = _prepare(experiment, out, engine, workers, matpower)
     for label, algorithm in resolved.algorithms.items():
         if algorithm.needs_octave and not scheduler and not find_octave(resolved.settings):
             raise OctaveError(f"'{label}' needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     with ExitStack() as stack:
         stack.callback(close_idle_engines)
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
-        workers = cluster.cluster_threads(client) if client else workers
+        count = cluster.expected_threads(client, workers) if client else workers
         store = stack.enter_context(store_for(resolved, folder))
         try:
-            failures = carry_out(resolved, store, workers, client, progress)
-        except (KeyboardInterrupt, InputError, OctaveError):
-            write_files(folder)
+            failures = carry_out(resolved, store, count or available_cores(), client, progress)
+        except (KeyboardInterrupt, MatbridgeError):
+            with suppress(MatbridgeError):  # on a full disk, the first error says it all
+                write_files(folder, quickly=True)
             raise
         write_files(folder)
     study = ResultsFolder(folder)
@@ -87,14 +90,24 @@ def _raise(failures: Failures, study: ResultsFolder) -> None:
         f"{study.folder} as not verified. Once MATPOWER works, the same command verifies them."
     )
     if failed := failures.algorithms:
-        reasons = "".join(f"The algorithm '{name}' failed: {why}\n" for name, why in failed.items())
-        remedy = "Fix it, and run again."
-        if study.trials["algorithm"].isin(failed).any():
-            remedy = "Fix it, and give it a new 'label', since its stored trials ran the old code."
-        message = f"{reasons}Finished work is kept in {study.folder}. {remedy}"
-        raise InputError("\n".join(filter(None, [message, unverified])))
+        lines = [f"The algorithm '{name}' failed: {why.failure}" for name, why in failed.items()]
+        stored = set(study.trials["algorithm"])
+        remedies = {name: _remedy(why.resumable, name in stored) for name, why in failed.items()}
+        remedy = " ".join(set(remedies.values()))
+        if len(set(remedies.values())) > 1:
+            remedy = " ".join(f"For '{name}': {text}" for name, text in remedies.items())
+        lines.append(f"Finished work is kept in {study.folder}. {remedy}")
+        raise InputError("\n".join(filter(None, [*lines, unverified])))
     if unverified:
         raise OctaveError(unverified)
+
+
+def _remedy(resumable: bool, has_trials: bool) -> str:
+    if resumable:
+        return "The same command carries on."
+    if has_trials:
+        return "Fix it, and give it a new 'label', since its stored trials ran the old code."
+    return "Fix it, and run again."
 
 
 def plan(
@@ -105,10 +118,11 @@ def plan(
     matpower: Matpower,
 ) -> tuple[str, int, Estimate]:
     """The engine, the workers and the estimate of what is left to do. Nothing is written."""
-    resolved, folder, workers = _prepare(experiment, out, engine, workers, matpower)
+    resolved, folder = _prepare(experiment, out, engine, workers, matpower)
+    workers = workers or available_cores()
     if store := begun(folder):
         reconciled(resolved, store)
-    units = missing_units(resolved, store.finished if store else lambda *_: (), workers)
+    units = MissingUnits(resolved, store.finished if store else lambda *_: (), workers)
     try:
         return resolved.engine, workers, estimate(resolved, units, workers)
     finally:
@@ -121,9 +135,10 @@ def _prepare(
     engine: str | None,
     workers: int | None,
     matpower: Matpower,
-) -> tuple[Plan, Path, int]:
+) -> tuple[Plan, Path]:
     if workers is not None and workers not in range(1, _MAX_WORKERS + 1):
         raise InputError(f"There cannot be {workers} workers. Give 1 to {_MAX_WORKERS}.")
-    resolved = read_experiment(experiment, engine, settings_of(matpower))
-    folder = default_folder(resolved) if out is None else Path(out).expanduser()
-    return as_begun(resolved, folder), folder, workers or available_cores()
+    with step("reading and checking the experiment"):
+        resolved = read_experiment(experiment, engine, settings_of(matpower))
+    folder = default_folder(resolved) if out is None else with_home(out)
+    return as_begun(resolved, folder), folder

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from matbridge.errors import InputError
+from matbridge.errors import InputError, notice
 
 _ENGINES = "auto, matpower, scipy or numba."
 
@@ -37,6 +37,8 @@ def matpower_section(
         name, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--mpoption {setting} has no value. Write it like pf.tol=1e-10.")
+        if name.strip() in options:
+            notice(f"--mpoption sets {name.strip()} more than once. Only the last value is used.")
         options[name.strip()] = scalar(value.strip())
     given = {"folder": folder, "octave": octave, "options": options}
     return {key: value for key, value in given.items() if value}

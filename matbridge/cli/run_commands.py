@@ -1,5 +1,6 @@
 """The commands that run an experiment and report on it."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,8 +8,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import matbridge
+from matbridge.activity import step
 from matbridge.cli import flags
 from matbridge.cli.plain_tables import print_table
+from matbridge.errors import notice
 
 _MOST_ROWS = 60
 
@@ -19,7 +22,10 @@ def run(
         Path | None, Option(metavar="DIR", help="The results folder. Default: results/NAME.")
     ] = None,
     engine: flags.EngineOverride = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Default: all cores.")] = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="N", help="Default: all cores. With --scheduler, how many to expect."),
+    ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
     ] = None,
@@ -36,6 +42,11 @@ def run(
         from matbridge.api.running import plan
         from matbridge.experiment.execution.estimate import duration
 
+        if scheduler:
+            notice(
+                "--dry-run does not use --scheduler, and times this machine. "
+                "Give the cluster's size with --workers."
+            )
         name, count, estimate = plan(experiment, out, engine, workers, section)
         print(f"Trials to run:  {estimate.trials:,}")
         print(f"Evaluations:    {estimate.evaluations:,}")
@@ -50,7 +61,8 @@ def run(
     except KeyboardInterrupt:
         print("Interrupted. Finished work is kept: the same command carries on.", file=sys.stderr)
         raise Exit(130) from None
-    _print_summary(results.folder)
+    with step("comparing the algorithms"):
+        _print_summary(results.folder)
 
 
 def _print_summary(folder: Path) -> None:
@@ -85,7 +97,7 @@ def _print_summary(folder: Path) -> None:
 
 
 def _quoted(path: Path) -> str:
-    return f'"{path}"' if " " in str(path) else str(path)
+    return f'"{path}"' if re.search(r"[^\w./\\:-]", str(path)) else str(path)
 
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:

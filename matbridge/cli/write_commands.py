@@ -32,12 +32,12 @@ def init(
     octave: flags.Octave = None,
 ) -> None:
     """Write a commented experiment for any case."""
-    from matbridge.api.arguments import settings_of
+    from matbridge.api.arguments import settings_of, with_home
     from matbridge.experiment.templates.template import write_experiment
 
     settings = settings_of(flags.matpower_section(matpower, octave, None))
     plants = {"wind": wind or [], "solar": solar or []}
-    path = write_experiment(case, out, study, plants, settings, force)
+    path = write_experiment(case, out and with_home(out), study, plants, settings, force)
     print(path)
     print(f"Edit it as you like, then: matbridge run {path}", file=sys.stderr)
 
@@ -62,12 +62,17 @@ def scenarios(
     force: flags.Force = False,
 ) -> None:
     """Reduce samples to scenarios: your own, or drawn for load, wind and sun."""
+    from matbridge.api.arguments import with_home
     from matbridge.errors import listed, notice
     from matbridge.files.csv_writer import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.problem.reading.reader import read_sampling
     from matbridge.problem.scenarios.reduction import make_scenarios, reduce_file
 
+    if out:
+        out = with_home(out)
+    elif force:
+        notice("--force is not used: without --out, the scenarios go to standard output.")
     refuse_overwrite([out] if out else [], force)
     if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
         if seed is not None:
@@ -106,11 +111,11 @@ def export(
 ) -> None:
     """Write a solution, the results and the problem for MATLAB."""
     from matbridge.analysis.export.exported_files import Choice, export_files
-    from matbridge.api.arguments import settings_of
+    from matbridge.api.arguments import settings_of, with_home
 
     settings = settings_of(flags.matpower_section(matpower, octave, None))
     choice = Choice(algorithm, objective, scenario, trial)
-    print(*export_files(source, out, choice, engine, settings, force), sep="\n")
+    print(*export_files(source, out and with_home(out), choice, engine, settings, force), sep="\n")
 
 
 def schema() -> None:

@@ -126,3 +126,28 @@ def test_shipped_files_fit_the_schema_and_load(path):
     jsonschema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()))), json_schema())
     source = small(problem=str(path), scenarios=None) if path.parent.name == "cases" else path
     assert read_experiment(source, "scipy", MatpowerSettings()).engine == "scipy"
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("pf case9 --engine numba --engine=scipy", "--engine is given 2 times"),
+        ("pf case9 --engine scipy --mpoption pf.tol=0.1 --mpoption pf.tol=1e-9", "pf.tol more"),
+        ("run a.yaml --dry-run --scheduler somewhere", "does not use --scheduler"),
+        ("export a.yaml --engine scipy", "--engine is not used"),
+        ("scenarios samples.csv --keep 2 --force", "--force is not used"),
+    ],
+)
+def test_a_flag_without_effect_gets_a_notice(command, words, cli):
+    write("a.yaml", small(problem={"case": "case9"}, scenarios=None, engine="scipy"))
+    write("samples.csv", "load_percent\n90\n100\n104\n110\n")
+    status, _, err = cli(*command.split())
+    assert status == 0 and words in err
+
+
+def test_out_may_start_at_the_home_folder(cli, monkeypatch, tmp_path):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    assert cli("init", "case9", "--out", "~/a.yaml").status == 0
+    assert cli("export", "home/a.yaml", "--out", "~/matlab").status == 0
+    assert Path("home/matlab/problem.mat").exists()

@@ -16,7 +16,15 @@ _ONE_PROCESS = (
 
 
 class PluginError(InputError):
-    """The user's code failed."""
+    """The user's code failed.
+
+    It is `resumable` if the process that ran the code was killed or crashed. The code may then be
+    right, and the same command can carry on.
+    """
+
+    def __init__(self, message: str, *, resumable: bool = False) -> None:
+        super().__init__(message)
+        self.resumable = resumable
 
 
 class _SpentInThread(BudgetSpent, Exception):

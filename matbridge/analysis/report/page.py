@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from matbridge.activity import step
 from matbridge.analysis.remarks import remarks
 from matbridge.analysis.report.figures import searches
 from matbridge.analysis.report.figures.canvas import Picture, rendered
@@ -24,7 +25,7 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.front_standings import FrontStandings
 from matbridge.analysis.statistics.standings import Standings, all_standings
 from matbridge.files.csv_writer import write_csv
-from matbridge.files.text import replacement, replacing, unless_in_use
+from matbridge.files.text import distinct_name, replacement, replacing, unless_in_use
 
 _REMEDY = "'matbridge report' again"
 _MOST_ROWS_ON_PAGE = 2000
@@ -40,13 +41,12 @@ class _Section(NamedTuple):
 
 
 def write_report(study: ResultsFolder) -> Path:
-    for name in ("tables", "figures"):
-        (study.folder / name).mkdir(exist_ok=True)
     fronts = [FrontStandings(study, trade_off) for trade_off in study.trade_offs]
     costs = all_standings(study)
     stems = _file_stems(["front"] * len(fronts) + [standings.objective for standings in costs])
     grid = GridParts(study)
-    parts = [_on_fronts(one, grid) for one in fronts] + [_on_costs(one, grid) for one in costs]
+    with step("comparing the algorithms, and solving their solutions again"):
+        parts = [_on_fronts(one, grid) for one in fronts] + [_on_costs(one, grid) for one in costs]
     sections = [_laid_out(*pair, study.folder) for pair in zip(parts, stems, strict=True)]
     environment = Environment(
         loader=PackageLoader("matbridge.analysis.report", "."),
@@ -68,7 +68,9 @@ def _file_stems(objectives: list[str]) -> list[str]:
     """Safe on any file system, and distinct."""
     stems = [re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:40] for name in objectives]
     return [
-        stem if stem and stems.count(stem) == 1 else f"{stem}-{number}".lstrip("-")
+        stem
+        if stem and stems.count(stem) == 1
+        else distinct_name(f"{stem}-{number}".lstrip("-"), stems)
         for number, stem in enumerate(stems, 1)
     ]
 
@@ -107,10 +109,11 @@ def _laid_out(section: _Section, stem: str, folder: Path) -> dict[str, Any]:
 
 def _written(table: Table, folder: Path, stem: str, subject: str) -> dict[str, Any]:
     file = f"tables/{stem}-{table.name}"
-    with unless_in_use(_REMEDY):
-        write_csv(table.frame, folder / f"{file}.csv")
-    with unless_in_use(_REMEDY), replacing(folder / f"{file}.tex") as tex:
-        tex.write(format_table(table, subject))
+    with step(f"writing {file}"):
+        with unless_in_use(_REMEDY):
+            write_csv(table.frame, folder / f"{file}.csv")
+        with unless_in_use(_REMEDY), replacing(folder / f"{file}.tex") as tex:
+            tex.write(format_table(table, subject))
     rows = table._replace(frame=table.frame.head(_MOST_ROWS_ON_PAGE)).cells()
     return table._asdict() | {"file": file, "rows": rows, "numeric": table.numeric()}
 
@@ -119,7 +122,8 @@ def _saved(pictures: Iterable[Picture], folder: Path, prefix: str) -> list[dict[
     """Each with its image as text, so that the page stands alone."""
     saved = []
     for name, caption, figure, on_page in pictures:
-        images = rendered(figure)
+        with step(f"drawing figures/{prefix}{name}"):
+            images = rendered(figure)
         for suffix, image in images.items():
             path = folder / "figures" / f"{prefix}{name}.{suffix}"
             with unless_in_use(_REMEDY), replacement(path) as partial:

@@ -9,7 +9,7 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.caveats import caveats
 from matbridge.analysis.statistics.contest import Contest
 from matbridge.analysis.statistics.indicators import REFERENCE_POINT, best_compromise
-from matbridge.analysis.trade_offs import TradeOff
+from matbridge.analysis.trade_offs import FRONT_KEY, TradeOff
 from matbridge.arrays import Floats
 
 # The sign that makes the lowest value the best.
@@ -20,6 +20,7 @@ INDICATOR_NAMES = {"hypervolume": "hypervolume", "igd": "IGD", "spacing": "spaci
 class FrontStandings:
     def __init__(self, study: ResultsFolder, trade_off: TradeOff) -> None:
         self.study, self.objectives, self.trials = study, trade_off.objectives, trade_off.indicators
+        self._trade_off = trade_off
         self.title = " against ".join(self.objectives)
         self.algorithms = [a for a in study.algorithms if a in set(self.trials["algorithm"])]
         self.cells = [
@@ -44,10 +45,26 @@ class FrontStandings:
     @cached_property
     def caveats(self) -> list[str]:
         found = caveats(self.study, self.cells, len(self.contests["hypervolume"].blocks))
-        if (self.reference.ideal == self.reference.nadir).any():
+        references = self._trade_off.references.values()
+        if any(reference.widened for reference in references):
             found.append(
-                "An objective has no range on the reference front, so the indicators ignore it."
+                "The best points of all the fronts have almost no range in an objective, so the "
+                "objectives may not conflict. To tell the fronts apart, the scale runs to the "
+                "worst value on any front."
             )
+        if any(reference.has_constant_objective for reference in references):
+            found.append(
+                "An objective is the same on all the fronts to seven digits, so the indicators "
+                "ignore it."
+            )
+        outside = self.trials[(self.trials["points"] > 0) & (self.trials["hypervolume"] == 0)]
+        if outside.duplicated(["scenario", "trial"]).any():
+            found.append(
+                f"{len(outside):,} fronts lie wholly beyond the reference point, so they tie with "
+                "a hypervolume of 0. IGD still tells them apart."
+            )
+        if self._trade_off.approximates:
+            found.append(self._trade_off.approximation())
         return found
 
     @cached_property
@@ -68,11 +85,12 @@ class FrontStandings:
     def compromises(self) -> dict[str, tuple[int, Floats, Floats]]:
         """The trial, costs and controls of each algorithm's, on its front of most hypervolume."""
         found = {}
+        volumes = self.trials.set_index(FRONT_KEY)["hypervolume"].to_dict()
         for algorithm in self.algorithms:
             own = [f for f in self.fronts if f.algorithm == algorithm and len(f.costs)]
             own = [front for front in own if np.isfinite(front.costs).all(axis=1).any()]
             if own:
-                front = max(own, key=lambda f: self.reference.measure(f.costs).hypervolume)
+                front = max(own, key=lambda f: volumes[f.algorithm, f.scenario, f.trial])
                 row = best_compromise(front.costs)[0]
                 found[algorithm] = front.trial, front.costs[row], front.points[row]
         return found
@@ -89,8 +107,9 @@ class FrontStandings:
             ", ".join(f"{value:.7g}" for value in point)
             for point in (self.reference.ideal, self.reference.nadir)
         )
+        end = "worst values" if self.reference.widened else "nadir"
         return (
-            f"Objectives are scaled from the ideal ({ideal}) to the nadir ({nadir}) of all the "
+            f"Objectives are scaled from the ideal ({ideal}) to the {end} ({nadir}) of all the "
             f"fronts together{self.in_featured}, and the reference point is {REFERENCE_POINT}."
         )
 

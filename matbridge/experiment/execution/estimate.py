@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matbridge.activity import step
 from matbridge.errors import notice
 from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.planning.work_units import WorkUnit
+from matbridge.experiment.planning.work_units import MissingUnits
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
 from matbridge.problem.own.choice_of_judge import AnyJudge, judge_of
 
@@ -36,20 +37,25 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} seconds"
 
 
-def estimate(plan: Plan, units: list[WorkUnit], workers: int) -> Estimate:
-    with borrowed_engine(plan.engine, plan.settings) as engine:
+def estimate(plan: Plan, units: MissingUnits, workers: int) -> Estimate:
+    with (
+        step(f"timing the {plan.engine} engine"),
+        borrowed_engine(plan.engine, plan.settings) as engine,
+    ):
         judge = judge_of(plan.definition, plan.objectives[:1], plan.scenarios[0], engine)
         per_call, per_candidate = _time_engine(judge)
-    population, controls, costs = plan.budget.population, len(judge.names), []
-    for unit in units:
-        batch = plan.algorithms[unit.algorithm].batch_per_trial(population) * len(unit.trials)
+    population = plan.budget.population
+    controls = len(judge.names)
+    seconds = {}
+    for shape in units.shapes:
+        batch = plan.algorithms[shape.algorithm].batch_per_trial(population) * shape.trials
         each = per_call / min(batch, judge.batch) + per_candidate + controls * _SECONDS_PER_CONTROL
-        costs.append(unit.flows(plan) / judge.flows_per_candidate * each)
-    trials = sum(len(unit.trials) * len(unit.objectives) for unit in units)
+        seconds[shape] = shape.flows(plan) / judge.flows_per_candidate * each
+    shared = sum(count * seconds[shape] for shape, count in units.shapes.items()) / workers
+    trials = sum(count * shape.trials * shape.objectives for shape, count in units.shapes.items())
     lines = plan.budget.total // population
     size = _BYTES_PER_TRIAL + lines * _BYTES_PER_HISTORY_LINE + controls * _BYTES_PER_CONTROL
-    total = sum(unit.flows(plan) for unit in units)
-    return Estimate(trials, total, max([sum(costs) / workers, *costs]), trials * size)
+    return Estimate(trials, units.flows(), max([shared, *seconds.values()]), trials * size)
 
 
 def _time_engine(judge: AnyJudge) -> tuple[float, float]:
@@ -66,8 +72,8 @@ def _time_engine(judge: AnyJudge) -> tuple[float, float]:
     return max(best[1] - per_candidate, 0), per_candidate
 
 
-def warn_if_slow(plan: Plan, units: list[WorkUnit], workers: int) -> None:
-    work = sum(unit.flows(plan) for unit in units)
+def warn_if_slow(plan: Plan, units: MissingUnits, workers: int) -> None:
+    work = units.flows()
     case = plan.definition.original
     if plan.engine == "numba" or case is None or work * len(case.bus) < _SURELY_SHORT:
         return

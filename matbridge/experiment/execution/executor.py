@@ -13,6 +13,9 @@ Outcomes = Iterator[tuple[Task, Outcome]]
 
 
 class Executor(Protocol):
+    workers: int
+    """The most tasks that it has been able to run at once."""
+
     def outcomes(self, tasks: Iterator[Task], on_progress: OnProgress) -> Outcomes:
         """In any order. It takes a task only when there is a worker for it."""
         ...
@@ -21,6 +24,8 @@ class Executor(Protocol):
 
 
 class ThisProcess:
+    workers = 1
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
 

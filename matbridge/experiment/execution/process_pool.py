@@ -27,6 +27,8 @@ from matbridge.experiment.storage.outcome import Outcome
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ATTEMPTS = 2
+# On Windows, Ctrl-C takes effect only when a wait ends.
+_WAKE_SECONDS = 0.2
 
 
 def available_cores() -> int:
@@ -41,7 +43,9 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the parent to act on
+            # Ctrl-C is for the parent to act on. The second setting does this on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         threading.Thread(target=self._listen, args=(messages,), daemon=True).start()
 
@@ -75,16 +79,20 @@ class _Worker:
 
 class ProcessPool:
     def __init__(self, plan: Plan, count: int) -> None:
-        self._plan, self._count = plan, count
+        self.workers = count
+        self._plan = plan
         self._messages: queue.Queue[tuple[_Worker, Any]] = queue.Queue()
         self._workers: list[_Worker] = []
         self._deaths = Counter[Task]()
 
     def outcomes(self, tasks: Iterator[Task], on_progress: OnProgress) -> Outcomes:
-        for task in itertools.islice(tasks, self._count):
+        for task in itertools.islice(tasks, self.workers):
             self._hand_out(task)
         while any(worker.task for worker in self._workers):
-            worker, message = self._messages.get()
+            try:
+                worker, message = self._messages.get(timeout=_WAKE_SECONDS)
+            except queue.Empty:
+                continue
             if message is None:
                 self._replace(worker)
             elif worker.task is None:

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from matbridge.activity import step
 from matbridge.experiment.execution.estimate import duration
 from matbridge.experiment.execution.tasks import Task
 
@@ -16,7 +18,13 @@ _TELLING_SECONDS = 2
 
 
 class RunProgress:
-    def __init__(self, verb: str, size: Callable[[Any], int], total: int, visible: bool) -> None:
+    """`work` names the step, and `verb` follows the percentage."""
+
+    def __init__(
+        self, work: str, verb: str, size: Callable[[Any], int], total: int, visible: bool
+    ) -> None:
+        self._work = work
+        self._contexts = ExitStack()
         self._verb, self._size, self._total = verb, size, max(1, total)
         self._shares: dict[Task, float] = {}
         self._begun = False
@@ -36,13 +44,13 @@ class RunProgress:
         self._task = self._bar.add_task("starting", total=self._total)
 
     def __enter__(self) -> Self:
+        self._rename_step = self._contexts.enter_context(step(self._work))
         if not self._bar.disable:
-            self._bar.start()
+            self._contexts.enter_context(self._bar)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
-            self._bar.stop()
+        self._contexts.close()
 
     def finish(self, task: Task) -> None:
         self.update(task, 1)
@@ -62,6 +70,8 @@ class RunProgress:
             return
         remaining = f"{duration(max(0, elapsed * (self._total / self._done - 1)))} remaining"
         self._bar.update(self._task, completed=round(self._done), description=remaining)
+        status = f"{self._done / self._total:.0%} {self._verb}, {remaining}"
+        self._rename_step(f"{self._work}, {status}")
         if self._bar.disable and now >= self._next_line:
             self._next_line = now + min(elapsed, _LAST_LINE_SECONDS)
-            self._console.print(f"{self._done / self._total:.0%} {self._verb}, {remaining}")
+            self._console.print(status)

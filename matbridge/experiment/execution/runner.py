@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matbridge.errors import notice
-from matbridge.experiment.execution.cluster import DaskCluster
+from matbridge.experiment.execution.cluster import DaskCluster, cluster_threads
 from matbridge.experiment.execution.estimate import warn_if_slow
 from matbridge.experiment.execution.executor import Executor, ThisProcess
 from matbridge.experiment.execution.idle_engines import close_idle_engines
@@ -19,28 +19,28 @@ from matbridge.experiment.execution.process_pool import ProcessPool
 from matbridge.experiment.execution.progress import RunProgress
 from matbridge.experiment.execution.tasks import Verification
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.planning.work_units import WorkUnit, missing_units
+from matbridge.experiment.planning.work_units import MissingUnits, WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, TrialKey
 from matbridge.experiment.storage.store import Store
 from matbridge.problem.matlab_objective import points_per_call
 
 
 class Failures(NamedTuple):
-    algorithms: dict[str, str]
-    """Why each plug-in that failed did."""
+    algorithms: dict[str, Outcome]
+    """The first outcome with a `failure`, of each plug-in that had one."""
     verification: str | None
 
 
 def carry_out(plan: Plan, store: Store, workers: int, client: Any, visible: bool) -> Failures:
-    """`client` is a Dask client, or None for this machine."""
-    units = missing_units(plan, store.finished, workers)
+    """Split the work for that many workers. `client` is a Dask client, or None for this machine."""
+    units = MissingUnits(plan, store.finished, workers)
     if not units:
         notice(f"{store.folder} holds all of these trials already, so nothing was run.")
     workers = min(workers, len(units)) or workers
-    warn_if_slow(plan, units, workers)
-    run = _Run(plan, store, workers, visible)
+    warn_if_slow(plan, units, (client and cluster_threads(client)) or workers)
     with closing(_executor(plan, workers, client)) as executor:
-        return Failures(run.search(executor, units), run.verify(executor) if plan.verify else None)
+        run = _Run(plan, store, executor, visible)
+        return Failures(run.search(units), run.verify() if plan.verify else None)
 
 
 def _executor(plan: Plan, workers: int, client: Any) -> Executor:
@@ -51,40 +51,47 @@ def _executor(plan: Plan, workers: int, client: Any) -> Executor:
 
 
 class _Run:
-    def __init__(self, plan: Plan, store: Store, workers: int, visible: bool) -> None:
+    def __init__(self, plan: Plan, store: Store, executor: Executor, visible: bool) -> None:
+        self.executor = executor
+        self.labels = list(store.description()["algorithms"])
         self.plan, self.store, self.visible = plan, store, visible
         self.earlier, self.start = store.runs(), time.monotonic()
         self.announced: set[str] = set()
         self.record: dict[str, Any] = {
             "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             "engine": plan.engine,
-            "workers": workers,
+            "workers": executor.workers,
             "platform": f"{platform.system()} {platform.machine()}",
             "trials": 0,
             "versions": {},
         }
 
-    def search(self, executor: Executor, units: list[WorkUnit]) -> dict[str, str]:
-        failures: dict[str, str] = {}
+    def search(self, units: MissingUnits) -> dict[str, Outcome]:
+        failures: dict[str, Outcome] = {}
         wanted = (unit for unit in units if unit.algorithm not in failures)
-        total = sum(unit.flows(self.plan) for unit in units)
+        total = units.flows()
         visible = self.visible and bool(units)
-        with RunProgress("done", lambda unit: unit.flows(self.plan), total, visible) as progress:
-            for unit, outcome in executor.outcomes(wanted, progress.update):
+        with RunProgress(
+            "running the trials", "done", lambda unit: unit.flows(self.plan), total, visible
+        ) as progress:
+            for unit, outcome in self.executor.outcomes(wanted, progress.update):
                 assert isinstance(unit, WorkUnit)
                 self._keep(outcome)
-                self.store.append_log(unit.algorithm, outcome.log)
+                self.store.append_log(unit.algorithm, self.labels, outcome.log)
                 if outcome.failure:
-                    failures.setdefault(unit.algorithm, outcome.failure)
+                    failures.setdefault(unit.algorithm, outcome)
                 progress.finish(unit)
         return failures
 
-    def verify(self, executor: Executor) -> str | None:
+    def verify(self) -> str | None:
         """Also what earlier runs left unverified. Gives the reason if it fails."""
         keys = [key for key in self.store.unverified() if key[1] in self.plan.objectives]
         visible = self.visible and bool(keys)
-        with RunProgress("verified", lambda task: len(task.trials), len(keys), visible) as progress:
-            for task, outcome in executor.outcomes(self._verifications(keys), progress.update):
+        tasks = self._verifications(keys)
+        with RunProgress(
+            "verifying with MATPOWER", "verified", lambda task: len(task.trials), len(keys), visible
+        ) as progress:
+            for task, outcome in self.executor.outcomes(tasks, progress.update):
                 if not outcome.verified:
                     return outcome.failure
                 self._keep(outcome)
@@ -101,6 +108,7 @@ class _Run:
     def _keep(self, outcome: Outcome) -> None:
         messages = [*outcome.notices, *self._version_changes(outcome.versions)]
         self.record["versions"] |= outcome.versions
+        self.record["workers"] = self.executor.workers
         self.record["trials"] += len(outcome.trials)
         self.record["seconds"] = round(time.monotonic() - self.start, 1)
         self.store.add(outcome, len(self.earlier) + 1, self.record)

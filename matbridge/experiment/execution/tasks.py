@@ -4,6 +4,7 @@ import hashlib
 import logging
 import platform
 import threading
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -57,8 +58,12 @@ def perform(
     return outcome
 
 
-def trial_stream(seed: int, unit: WorkUnit, trial: int) -> np.random.Generator:
-    identity = ascii((seed, unit.algorithm, unit.objectives, unit.scenario, trial))
+def trial_stream(plan: Plan, unit: WorkUnit, trial: int) -> np.random.Generator:
+    label, *objectives = (
+        unicodedata.normalize("NFC", name) if plan.composed_accents else name
+        for name in (unit.algorithm, *unit.objectives)
+    )
+    identity = ascii((plan.seed, label, tuple(objectives), unit.scenario, trial))
     entropy = int.from_bytes(hashlib.sha256(identity.encode()).digest())
     return np.random.Generator(np.random.SFC64(entropy))
 
@@ -76,7 +81,7 @@ def _search(
         rules = rules.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
         judge = judge_of(plan.definition, unit.objectives, unit.scenario, engine, rules)
-        streams = [trial_stream(plan.seed, unit, trial) for trial in unit.trials]
+        streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
         compares_only = algorithm.lockstep and not trades_off(algorithm)
         quicker = judge.quicker() if compares_only and isinstance(judge, Judge) else None
         steps, referee = _steps_beside(engine), judge if quicker else None
@@ -88,6 +93,7 @@ def _search(
             algorithm.run_in(search, workplace)
         except PluginError as error:
             outcome.failure = str(error)
+            outcome.resumable = error.resumable
             return
         outcome.trials += _results(plan, unit, search, engine)
     if search.overspent:

@@ -48,7 +48,7 @@ def serve() -> None:
     while True:
         try:
             send(perform(plan, pickle.loads(requests.get()), report))
-        except MatbridgeError as error:
+        except (MatbridgeError, OSError, MemoryError) as error:
             send(error)
         except Exception:
             send(RuntimeError(f"A worker failed:\n{traceback.format_exc()}"))

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -42,20 +43,30 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         if label is None and name in algorithms and keys:
             label = f"{name}({' '.join(f'{key}={value}' for key, value in keys.items())})"
         label = name if label is None else str(label).strip()
-        if not label or not label.isprintable():
-            raise part.error(("label",), "it is empty or has a line break. Write a short name.")
-        if label == "scenario":
-            raise part.error(("label",), "the report's tables have such a column. Choose another.")
+        _check_label(part, label)
         if label in algorithms:
             raise part.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
         if spec.population < algorithm.least_population:
             message = f"{label} needs at least {algorithm.least_population}. Raise it."
             raise document.error(("population",), message)
         algorithms[label] = algorithm
-    has_m_file = any(isinstance(algorithm, MPlugin) for algorithm in algorithms.values())
-    if spec.random == "matlab" and not has_m_file:
-        notice("'random: matlab' changes nothing here, because it applies to .m algorithms only.")
     return algorithms
+
+
+def _check_label(part: Document, label: str) -> None:
+    """Accept any script's spaces and joiners, which `isprintable` alone would refuse."""
+    visible = [c for c in label if unicodedata.category(c) not in ("Zs", "Cf")]
+    if not visible:
+        raise part.error(("label",), "it is empty. Write a short name.")
+    for character in visible:
+        if not character.isprintable():
+            message = (
+                f"it has a line break or another character that cannot be printed "
+                f"(U+{ord(character):04X}). Write a short name."
+            )
+            raise part.error(("label",), message)
+    if label == "scenario":
+        raise part.error(("label",), "the report's tables have such a column. Choose another.")
 
 
 def _built_in(part: Document, given: Any, spec: ExperimentSpec) -> tuple[str, Algorithm]:
@@ -112,6 +123,8 @@ def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
     file, name = _file_and_name(keys, name)
     named = _PLUGIN.fullmatch(file)
     file, function = named.groups() if named else (file, None)
+    if function and keys.get("function", function) != function:
+        notice(f"':{function}' after {file} is not used, because the entry also has a 'function'.")
     function = str(keys.pop("function", function) or _DEFAULT_FUNCTION)
     path = _own_file(part, file)
     try:

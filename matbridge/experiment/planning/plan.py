@@ -9,6 +9,9 @@ from matbridge.problem.definition import Definition
 from matbridge.problem.judge import Judging
 from matbridge.problem.scenarios.scenario_file import Scenarios
 
+# moocore computes no hypervolume with more.
+MAX_TRADED_OBJECTIVES = 31
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -30,6 +33,11 @@ class Plan:
     engine_was_auto: bool
     verify: bool
     settings: MatpowerSettings
+    composed_accents: bool = True
+    """Whether names get their accents composed (Unicode's NFC) before they seed a random stream.
+
+    It is false in a folder that was begun without this, whose trials must keep their streams.
+    """
 
     def budget_of(self, label: str) -> Budget:
         """One without generations of its own gets the power flows that they would take."""

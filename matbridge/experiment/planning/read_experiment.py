@@ -8,7 +8,8 @@ from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octa
 from matbridge.errors import notice
 from matbridge.experiment.planning.algorithm_list import read_algorithms
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
-from matbridge.experiment.planning.plan import Plan, trades_off
+from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES, Plan, trades_off
+from matbridge.experiment.planning.unused_keys import announce_unused_keys
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
@@ -64,7 +65,7 @@ def read_experiment(
     former_scenarios = None
     if definition.spec.former_scenarios:
         former_scenarios = read_scenario_key(problem, definition.spec, "former_scenarios")
-    return Plan(
+    plan = Plan(
         name=name,
         definition=definition,
         former=former,
@@ -81,6 +82,8 @@ def read_experiment(
         verify=verify,
         settings=settings,
     )
+    announce_unused_keys(spec, plan, engine or spec.engine)
+    return plan
 
 
 def _document(source: ExperimentSource) -> tuple[Document, str]:
@@ -106,6 +109,11 @@ def _objectives(document: Document, spec: ExperimentSpec, definition: Definition
 def _check_tradable(definition: Definition, names: list[str]) -> None:
     if len(names) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
+    if len(names) > MAX_TRADED_OBJECTIVES:
+        raise ValueError(
+            f"a Pareto front can have at most {MAX_TRADED_OBJECTIVES}, which is the limit of its "
+            f"hypervolume, and there are {len(names)}. Remove some, or join them in sums."
+        )
     objectives = [definition.objective(name)[1] for name in names]
     shared = "the points of a Pareto front share their limits."
     if len({objective.zones for objective in objectives}) > 1:

@@ -1,7 +1,8 @@
 """An experiment as plain data: what the store keeps, and compares when a run is resumed."""
 
 import json
-from collections.abc import Collection, Iterator
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from matbridge.experiment.planning.plan import Plan, trades_off
@@ -30,6 +31,7 @@ def describe(plan: Plan) -> dict[str, Any]:
     objectives = dict(map(definition.objective, plan.objectives))
     description = {
         "name": plan.name,
+        "composed_accents": plan.composed_accents,
         "settings": {
             **plan.budget._asdict(),
             **plan.rules.model_dump(),
@@ -48,6 +50,13 @@ def describe(plan: Plan) -> dict[str, Any]:
         "problem": definition.as_data(),
     }
     return dict(json.loads(json.dumps(description)))
+
+
+def stored_spelling(name: str, stored: Iterable[str]) -> str:
+    """Return the stored name that differs at most in how its accents are encoded, or the name."""
+    composed = unicodedata.normalize("NFC", name)
+    alike = [other for other in stored if unicodedata.normalize("NFC", other) == composed]
+    return alike[0] if alike and name not in alike else name
 
 
 def definition_of(description: dict[str, Any]) -> Definition:

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, SoftFileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from matbridge.errors import InputError
+from matbridge.errors import InputError, write_failure
+
+# A reader holds the lock for a moment in `can_lock`, and must not be taken for another run.
+_WAIT_SECONDS = 2
 
 
 def can_lock(folder: Path) -> bool:
@@ -34,8 +37,12 @@ def can_lock(folder: Path) -> bool:
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    (folder / ".lock").touch()
-    lock, remedy = FileLock(folder / ".lock", timeout=0), ""
+    try:
+        (folder / ".lock").touch()
+    except OSError as error:
+        raise write_failure(folder / ".lock", error) from None
+    lock: BaseFileLock = FileLock(folder / ".lock", timeout=_WAIT_SECONDS)
+    remedy = ""
     if not can_lock(folder):
         lock = SoftFileLock(folder / ".writer", timeout=0)
         remedy = f" If it has ended, delete {lock.lock_file}."

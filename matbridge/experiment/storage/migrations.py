@@ -25,11 +25,14 @@ def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
-    """Its NSGA-II rounded halves to even, so give each entry the shares that it really ran with."""
+    """Its NSGA-II rounded halves to even, so give each entry the shares that it really ran with.
+
+    Its random streams came from the labels and objectives exactly as they were typed.
+    """
     algorithms = dict(description["algorithms"])
     for label, entry in algorithms.items():
         if entry["name"] == "nsga2":
             stored = Nsga2(**{key: entry[key] for key in Nsga2.model_fields})
             as_run = stored.with_halves_to_even(description["settings"]["population"])
             algorithms[label] = entry | as_run.model_dump()
-    return description | {"algorithms": algorithms}
+    return description | {"algorithms": algorithms, "composed_accents": False}

@@ -39,3 +39,5 @@ class Outcome:
     """What a user's algorithm printed."""
     failure: str | None = None
     """Why a plug-in or the verification stopped."""
+    resumable: bool = False
+    """True if the plug-in's Octave was killed or crashed, so that its code need not be wrong."""

@@ -8,9 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
-from matbridge.errors import InputError, listed, notice
+from matbridge.errors import InputError, listed, notice, write_failure
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.storage.description import conflicts, definition_of, describe, merged
+from matbridge.experiment.storage.description import (
+    conflicts,
+    definition_of,
+    describe,
+    merged,
+    stored_spelling,
+)
 from matbridge.experiment.storage.folder_lock import sole_writer
 from matbridge.experiment.storage.store import FILE_NAME, Store
 
@@ -50,6 +56,7 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
         return plan
     stored = store.description()
     used = store.used()
+    plan = _with_stored_labels(plan, stored)
 
     def differences(candidate: Plan) -> int:
         return len(conflicts(stored, describe(candidate), used))
@@ -61,6 +68,17 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
         if how:
             notice(f"{folder} was begun {how}, and is finished so. Another --out starts anew.")
     return plan
+
+
+def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
+    """Keep the spelling and the random stream of a label whose accents are now encoded anew."""
+    unclaimed = [label for label in stored["algorithms"] if label not in plan.algorithms]
+    algorithms = {}
+    for label, algorithm in plan.algorithms.items():
+        spelling = label if label in stored["algorithms"] else stored_spelling(label, unclaimed)
+        algorithms[label if spelling in algorithms else spelling] = algorithm
+    composed = stored.get("composed_accents", False)
+    return replace(plan, algorithms=algorithms, composed_accents=composed)
 
 
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
@@ -121,7 +139,10 @@ def store_for(plan: Plan, folder: Path) -> Iterator[Store]:
         for name in OUTPUT_FILES:
             if (folder / name).exists():
                 raise InputError(f"{folder} has a {name} of something else. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_failure(folder, error) from None
     with sole_writer(folder):
         store = Store(folder, create=True)
         cells = itertools.product(plan.algorithms, plan.objectives, plan.scenarios)

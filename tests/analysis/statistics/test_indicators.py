@@ -1,10 +1,15 @@
 """Hypervolume, IGD, spacing and the best compromise, against values worked by hand."""
 
+from pathlib import Path
+
+import moocore
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA
+from helpers import DATA, run_small
 
+from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.analysis.statistics import indicators as indicators_module
 from matbridge.analysis.statistics.front_standings import FrontStandings
 from matbridge.analysis.statistics.indicators import ReferenceFront, best_compromise
 
@@ -40,7 +45,7 @@ def test_fuel_against_emission_on_ieee30():
     [
         ([], [(0, 1), (1, 0)], (0, np.nan, np.nan)),
         ([(2, 0)], [(0, 1), (1, 0)], (0, (5**0.5 + 1) / 2, np.nan)),
-        ([(5, 5)], [(1, 1)], (1.21, 0, np.nan)),
+        ([(1, 1)], [(1, 1)], (1.21, 0, np.nan)),
     ],
     ids=["empty", "beyond the reference point", "no range"],
 )
@@ -82,3 +87,72 @@ def test_each_scenario_has_its_own_scale(invented):
     assert (
         "(1600, 0.2) to the nadir (1800, 0.4)" in FrontStandings(study, *study.trade_offs).scale()
     )
+
+
+@pytest.mark.parametrize(
+    "best",
+    [[(800, 0.2)], [(800, 0.2 + 1e-12), (800 + 1e-9, 0.2)], [(800, 0.2001), (800.01, 0.2)]],
+    ids=["one point", "rounding", "a tiny range"],
+)
+def test_fronts_are_told_apart_where_the_objectives_agree(best, invented):
+    study = invented({"idle": [[(900, 0.4)]] * 8, "good": [best] + [[(810, 0.22)]] * 7})
+    table = study.indicators().set_index(["algorithm", "trial"])[["hypervolume", "igd"]]
+    assert table.loc["good", 2].tolist() == pytest.approx([1, 0.1 * 2**0.5], abs=1e-3)
+    assert table.loc["idle", 2].tolist() == pytest.approx([0.01, 2**0.5], abs=1e-3)
+    standings = FrontStandings(study, *study.trade_offs)
+    assert " ".join(standings.answer()).count("good ranks best, with a mean rank of 1.00") == 2
+    assert "may not conflict" in standings.caveats[0]
+    assert "worst values (900, 0.4)" in standings.scale()
+
+
+def test_one_objective_without_a_range_still_counts():
+    best = np.array([(0, 1, 5.0), (1, 0, 5.0)])
+    worse = best + np.array([0, 0, 2])
+    reference = ReferenceFront(best, worse)
+    assert reference.nadir.tolist() == [1, 1, 7]
+    assert reference.measure(best)[:2] == pytest.approx((0.21 * 1.1, 0))
+    assert reference.measure(worse)[:2] == pytest.approx((0.21 * 0.1, 1))
+
+
+def test_rounding_decides_nothing(invented):
+    study = invented({"a": [[(800, 0.2)]] * 6, "b": [[(800 + 1e-10, 0.2 + 1e-14)]] * 6})
+    standings = FrontStandings(study, *study.trade_offs)
+    assert "a, b tie" in standings.answer()[0] and "ignore it" in standings.caveats[0]
+    assert best_compromise(np.array([(1, 3, 5), (2, 1.9, 5 + 1e-12), (3, 1, 5 + 1e-12)]))[0] == 1
+
+
+def test_fronts_that_tie_beyond_the_reference_point_get_a_caveat(invented):
+    study = invented({"a": [FOUR] * 7, "b": [[(950, 0.5)]] * 7, "c": [[(990, 0.6)]] * 7})
+    assert "14 fronts lie wholly beyond" in FrontStandings(study, *study.trade_offs).caveats[0]
+
+
+def test_a_costly_hypervolume_is_approximated_repeatably():
+    front = np.abs(np.random.default_rng(1).normal(size=(80, 8)))
+    front /= np.linalg.norm(front, axis=1, keepdims=True)
+    reference = ReferenceFront(front)
+    indicators, error = reference.measure_with_error(front)
+    exact = moocore.hypervolume((front - front.min(0)) / np.ptp(front, axis=0), ref=[1.1] * 8)
+    assert abs(indicators.hypervolume - exact) < 4 * error < 0.01 * exact
+    assert reference.measure(front) == indicators
+    assert reference.measure(front[:-1]).hypervolume <= indicators.hypervolume
+    assert not ReferenceFront(front[:30]).approximates
+
+
+def test_an_approximation_is_announced_and_comes_after_the_other_files(monkeypatch, caplog):
+    names = ["fuel", "emission", "loss", "voltage_deviation", "l_index", "valve_point"]
+    keys = {"problem": "ieee30", "scenarios": None, "constraints": "feasibility", "trials": 1}
+    keys |= {"objectives": names, "algorithms": {"name": "nsga2", "pareto": True}}
+    monkeypatch.setattr(indicators_module, "_MOST_EXACT_STEPS", 0)
+    study = ResultsFolder(run_small(population=30, generations=20, **keys).folder)
+    assert "approximated" in caplog.text
+    assert "approximated" in FrontStandings(study, *study.trade_offs).caveats[-1]
+    assert pd.read_csv("out/indicators.csv")["hypervolume_error"][0] > 0
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(moocore, "hv_approx", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run_small(population=30, generations=20, **keys | {"trials": 2})
+    assert set(pd.read_csv("out/front.csv")["trial"]) == {1, 2}
+    assert not Path("out/indicators.csv").exists()

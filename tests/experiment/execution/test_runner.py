@@ -1,20 +1,28 @@
 """Results folders: repeatable, resumable, and never overwritten."""
 
+import _thread
 import json
 import signal
 import sqlite3
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
 import pytest
 from filelock import FileLock
-from helpers import MATBRIDGE, SEVEN, run_small, small, wait_for, write
+from helpers import MATBRIDGE, SETTINGS, SEVEN, run_small, small, wait_for, write
 
 import matbridge
+from matbridge.algorithms.paper.pso import Pso
+from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.experiment.execution import tasks
+from matbridge.experiment.execution.process_pool import ProcessPool
+from matbridge.experiment.planning.read_experiment import read_experiment
+from matbridge.experiment.planning.work_units import MissingUnits
 
 # It waits for a file, so that a test can strike while work is under way.
 GATED = """
@@ -208,3 +216,41 @@ def test_a_newer_or_damaged_store_is_refused():
     write("out/results.sqlite", "not a database" * 99)
     with pytest.raises(matbridge.InputError, match="damaged"):
         run_small()
+
+
+@pytest.mark.parametrize(
+    ("resumable", "remedy"), [(True, "The same command carries on"), (False, "a new 'label'")]
+)
+def test_a_plugin_whose_process_was_killed_needs_no_new_label(resumable, remedy, monkeypatch):
+    def fail(*_):
+        raise PluginError("its Octave ended.", resumable=resumable)
+
+    run_small(trials=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(Pso, "run", fail)
+        with pytest.raises(matbridge.InputError, match=remedy) as raised:
+            run_small()
+    assert ("Fix it" in str(raised.value)) != resumable
+    assert len(run_small().trials) == 2
+
+
+def test_ctrl_c_reaches_a_parent_that_waits_for_its_workers(tmp_path, ctrl_c_raises):
+    """Like Ctrl-C on Windows, `interrupt_main` does not wake a thread that waits for a lock."""
+    write("gated.py", GATED)
+    keys = small(algorithms={"name": "gated.py", "folder": str(tmp_path)}, trials=1, engine="scipy")
+    plan = read_experiment(keys, None, SETTINGS)
+    interrupted = threading.Event()
+
+    def interrupt():
+        wait_for(busy_processes)
+        _thread.interrupt_main()
+        in_time = interrupted.wait(30)
+        write("go", "")
+        return in_time
+
+    with ThreadPoolExecutor() as threads, closing(ProcessPool(plan, 1)) as pool:
+        noticed = threads.submit(interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            list(pool.outcomes(iter(MissingUnits(plan, lambda *_: (), 1)), print))
+        interrupted.set()
+    assert noticed.result()

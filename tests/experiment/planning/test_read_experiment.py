@@ -1,9 +1,12 @@
 """Experiments that would give a plausible wrong number are refused before any work."""
 
+from pathlib import Path
+
 import pytest
-from helpers import NINE, run_small, write
+from helpers import NINE, SETTINGS, on_nine, run_small, small, write
 
 import matbridge
+from matbridge.experiment.planning.read_experiment import read_experiment
 
 
 @pytest.mark.parametrize(
@@ -57,4 +60,38 @@ def test_a_budget_must_pay_for_every_state_of_the_first_population():
 )
 def test_what_an_objective_leaves_out_or_counts_twice_is_said(problem, objective, words, caplog):
     run_small(problem=problem, objectives=objective, scenarios=1, generations=0, trials=1)
+    assert words in caplog.text if words else not caplog.text
+
+
+def test_a_front_with_more_objectives_than_the_hypervolume_takes_is_refused():
+    sums = [f"fuel + {weight}*loss" for weight in range(2, 34)]
+    keys = {"algorithms": {"name": "nsga2", "pareto": True}, "engine": "scipy", "generations": 0}
+    with pytest.raises(matbridge.InputError, match=r"objectives.*at most 31.*there are 32"):
+        on_nine(objectives=sums, **keys)
+    assert not Path("out").exists()
+    on_nine(objectives=sums[:31], trials=1, **keys)
+    assert Path("out/indicators.csv").exists()
+
+
+FUNCTION = {"function": "mine.py:cost", "bounds": [[0, 1]]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"algorithms": "bbo", "updating": "deferred"}, "'updating: deferred' changes nothing"),
+        ({"algorithms": "memetic", "constraints": "penalty"}, "'constraints: penalty' changes"),
+        ({"matpower": {"islands": False}}, "'islands: false' changes nothing"),
+        ({"algorithms": {"file": "mine.py:cost", "function": "search"}}, "':cost' after mine.py"),
+        (
+            {"problem": FUNCTION, "tolerance": 0.01, "verify": True},
+            "change nothing: engine: numba, verify: true, tolerance: 0.01.",
+        ),
+        ({"problem": FUNCTION, "engine": None}, None),
+        ({"algorithms": ["bbo", "pso"], "updating": "deferred", "constraints": "penalty"}, None),
+    ],
+)
+def test_a_key_without_effect_gets_a_notice(changes, words, caplog):
+    write("mine.py", "def search(problem, rng): ...\ndef cost(x): return 1")
+    read_experiment(small(**{"problem": NINE, "scenarios": None} | changes), None, SETTINGS)
     assert words in caplog.text if words else not caplog.text

@@ -24,9 +24,11 @@ def _median_curve(history: pd.DataFrame) -> tuple[Floats, Floats]:
     """A trial that stopped early keeps its last value."""
     spent = history["evaluations"]
     grid = np.linspace(spent.groupby(history["trial"]).min().max(), spent.max(), _CURVE_POINTS)
+    evaluations = spent.to_numpy()
+    penalised = history["penalised"].to_numpy()
     curves = [
-        rows["penalised"].to_numpy()[rows["evaluations"].searchsorted(grid, side="right") - 1]
-        for _, rows in history.groupby("trial")
+        penalised[rows][evaluations[rows].searchsorted(grid, side="right") - 1]
+        for rows in history.groupby("trial").indices.values()
     ]
     return grid, np.median(np.nan_to_num(curves, nan=np.inf, posinf=np.inf), axis=0)
 
