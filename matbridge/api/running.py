@@ -9,6 +9,7 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, settings_of, with_home
 from matbridge.api.results import Results
 from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
+from matbridge.bridge.user_session import UserCodeLost
 from matbridge.errors import InputError, MatbridgeError, OctaveError, notice
 from matbridge.experiment.execution import cluster
 from matbridge.experiment.execution.estimate import Estimate, estimate
@@ -27,6 +28,7 @@ from matbridge.experiment.storage.resuming import (
 )
 
 _MAX_WORKERS = 1024
+_CARRIES_ON = "The same command carries on."
 
 
 def run(
@@ -72,9 +74,12 @@ def run(
         store = stack.enter_context(store_for(resolved, folder))
         try:
             failures = carry_out(resolved, store, count or available_cores(), client, progress)
-        except (KeyboardInterrupt, MatbridgeError):
+        except (KeyboardInterrupt, MatbridgeError) as error:
             with suppress(MatbridgeError):  # on a full disk, the first error says it all
                 write_files(folder, quickly=True)
+            if isinstance(error, UserCodeLost):
+                kept = f"Finished work is kept in {folder}. {_CARRIES_ON}"
+                raise InputError(f"{error}\n{kept}") from None
             raise
         write_files(folder)
     study = ResultsFolder(folder)
@@ -104,7 +109,7 @@ def _raise(failures: Failures, study: ResultsFolder) -> None:
 
 def _remedy(resumable: bool, has_trials: bool) -> str:
     if resumable:
-        return "The same command carries on."
+        return _CARRIES_ON
     if has_trials:
         return "Fix it, and give it a new 'label', since its stored trials ran the old code."
     return "Fix it, and run again."

@@ -51,7 +51,7 @@ def test_a_label_stored_by_an_earlier_release_keeps_its_stream(typed):
     run_labelled("out", DECOMPOSED, trials=1)
     with closing(sqlite3.connect("out/results.sqlite")) as database, database:
         description = json.loads(database.execute("SELECT * FROM experiment").fetchone()[1])
-        del description["composed_accents"]
+        del description["uncomposed_names"]
         database.execute("UPDATE experiment SET description = ?", [json.dumps(description)])
         database.execute("PRAGMA user_version = 2")
     for trials in (2, 3):

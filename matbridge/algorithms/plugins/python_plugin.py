@@ -15,6 +15,7 @@ from pydantic import Field, computed_field
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, end_trial
 from matbridge.algorithms.search import BudgetSpent, Search
+from matbridge.bridge.user_session import UserCodeLost
 from matbridge.python_code.local_imports import Modules, digests
 from matbridge.python_code.python_file import PythonFile
 
@@ -79,6 +80,10 @@ class Plugin(Algorithm):
             try:
                 with code.errors_placed(), contextlib.suppress(BudgetSpent):
                     function(problem, rng, **copy.deepcopy(self.parameters))
+            except PluginError as error:
+                # The Octave of the problem's own .m code is no part of the algorithm.
+                error.resumable |= isinstance(error.__context__, UserCodeLost)
+                raise
             finally:
                 search.overspent = end_trial(problem)
         if not search.spent[0]:

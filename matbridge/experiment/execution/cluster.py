@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import itertools
+import logging
 import pickle
 import threading
 import time
@@ -31,7 +32,8 @@ _CARRIES_ON = "Finished work is kept: the same command carries on."
 _stopped_runs: set[str] = set()
 
 
-def connect(address: str) -> Any:
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Any]:
     if importlib.util.find_spec("distributed") is None:
         raise InputError(
             '--scheduler needs dask.distributed. Install the extra "cluster" '
@@ -41,12 +43,30 @@ def connect(address: str) -> Any:
 
     try:
         with step(f"connecting to the Dask scheduler at {address}"):
-            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address}: {error}. "
             "Start one with 'dask scheduler', and give the address that it prints."
         ) from None
+    try:
+        yield client
+    finally:
+        _close_quietly(client)
+
+
+def _close_quietly(client: Any) -> None:
+    """Close a client. One that is trying to reconnect would log a traceback."""
+
+    def drop(_record: logging.LogRecord) -> bool:
+        return False
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(drop)
+    try:
+        client.close()
+    finally:
+        logger.removeFilter(drop)
 
 
 def cluster_threads(client: Any) -> int:

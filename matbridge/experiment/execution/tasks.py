@@ -60,7 +60,7 @@ def perform(
 
 def trial_stream(plan: Plan, unit: WorkUnit, trial: int) -> np.random.Generator:
     label, *objectives = (
-        unicodedata.normalize("NFC", name) if plan.composed_accents else name
+        name if name in plan.uncomposed_names else unicodedata.normalize("NFC", name)
         for name in (unit.algorithm, *unit.objectives)
     )
     identity = ascii((plan.seed, label, tuple(objectives), unit.scenario, trial))

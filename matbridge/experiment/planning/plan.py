@@ -33,10 +33,10 @@ class Plan:
     engine_was_auto: bool
     verify: bool
     settings: MatpowerSettings
-    composed_accents: bool = True
-    """Whether names get their accents composed (Unicode's NFC) before they seed a random stream.
+    uncomposed_names: tuple[str, ...] = ()
+    """The stored labels and objectives whose random streams come from decomposed accents.
 
-    It is false in a folder that was begun without this, whose trials must keep their streams.
+    Any other name gets its accents composed (Unicode's NFC) before it seeds a stream.
     """
 
     def budget_of(self, label: str) -> Budget:

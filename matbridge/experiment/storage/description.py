@@ -31,7 +31,7 @@ def describe(plan: Plan) -> dict[str, Any]:
     objectives = dict(map(definition.objective, plan.objectives))
     description = {
         "name": plan.name,
-        "composed_accents": plan.composed_accents,
+        "uncomposed_names": plan.uncomposed_names,
         "settings": {
             **plan.budget._asdict(),
             **plan.rules.model_dump(),

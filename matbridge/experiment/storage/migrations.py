@@ -1,5 +1,6 @@
 """Bringing the description in an older store up to the current format. Its tables are the same."""
 
+import unicodedata
 from typing import Any
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
@@ -35,4 +36,6 @@ def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
             stored = Nsga2(**{key: entry[key] for key in Nsga2.model_fields})
             as_run = stored.with_halves_to_even(description["settings"]["population"])
             algorithms[label] = entry | as_run.model_dump()
-    return description | {"algorithms": algorithms, "composed_accents": False}
+    names = [*algorithms, *description["objectives"]]
+    uncomposed = [name for name in names if not unicodedata.is_normalized("NFC", name)]
+    return description | {"algorithms": algorithms, "uncomposed_names": uncomposed}

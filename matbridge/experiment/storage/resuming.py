@@ -57,6 +57,11 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
     stored = store.description()
     used = store.used()
     plan = _with_stored_labels(plan, stored)
+    if plan.uncomposed_names:
+        notice(
+            f"{folder} was begun with other random streams for {listed(plan.uncomposed_names)}, "
+            "whose accents are separate characters, and keeps them. Another --out starts anew."
+        )
 
     def differences(candidate: Plan) -> int:
         return len(conflicts(stored, describe(candidate), used))
@@ -77,8 +82,8 @@ def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
     for label, algorithm in plan.algorithms.items():
         spelling = label if label in stored["algorithms"] else stored_spelling(label, unclaimed)
         algorithms[label if spelling in algorithms else spelling] = algorithm
-    composed = stored.get("composed_accents", False)
-    return replace(plan, algorithms=algorithms, composed_accents=composed)
+    uncomposed = tuple(stored.get("uncomposed_names", ()))
+    return replace(plan, algorithms=algorithms, uncomposed_names=uncomposed)
 
 
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:

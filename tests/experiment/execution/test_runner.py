@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 from filelock import FileLock
-from helpers import MATBRIDGE, SETTINGS, SEVEN, run_small, small, wait_for, write
+from helpers import MATBRIDGE, SETTINGS, SEVEN, on_nine, run_small, small, wait_for, write
 
 import matbridge
 from matbridge.algorithms.paper.pso import Pso
@@ -254,3 +254,13 @@ def test_ctrl_c_reaches_a_parent_that_waits_for_its_workers(tmp_path, ctrl_c_rai
             list(pool.outcomes(iter(MissingUnits(plan, lambda *_: (), 1)), print))
         interrupted.set()
     assert noticed.result()
+
+
+@pytest.mark.octave
+def test_an_algorithm_is_not_blamed_for_the_killed_octave_of_a_term():
+    write("heat.m", "function f = heat(results)\nf = 1; kill(getpid(), 9);\n")
+    write("mine.py", "def search(problem, rng): problem(problem.lower)")
+    problem = {"terms": {"heat": "heat.m"}, "objectives": {"heat": "heat"}}
+    for algorithm in ("mine.py", "pso"):
+        with pytest.raises(matbridge.InputError, match=r"(?s)heat\.m.*same command carries on"):
+            on_nine(problem=problem, algorithms=algorithm, engine="scipy")
