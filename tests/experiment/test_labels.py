@@ -10,6 +10,7 @@ import pytest
 from helpers import on_nine
 
 import matbridge
+from matbridge.analysis.export.exported_files import _function_name
 from matbridge.analysis.report.page import _file_stems
 from matbridge.experiment.storage.store import Store
 
@@ -83,6 +84,11 @@ def test_similar_labels_are_exported_apart(cli):
         cases.append(Path(out.splitlines()[0]))
         assert status == 0 and f": {label}, fuel" in cases[-1].read_text("utf-8")
     assert len({path.name.lower() for path in cases}) == len(labels)
+
+
+def test_long_labels_leave_room_for_the_state_in_a_functions_name():
+    name = _function_name(f"{'1' * 20} {'b' * 20}", "s25 t100 h24 out186")
+    assert len(name) == 63 and name.endswith("b_s25_t100_h24_out186")
 
 
 def test_objectives_in_another_script_get_tables_of_their_own():

@@ -128,10 +128,10 @@ def _of_results(
         notice(f"The solution of {trial_name(row)} is {verdict}.")
     algorithm = _short_name(row["algorithm"], study.algorithms)
     objective = _short_name(row["objective"], study.objectives)
-    words = f"{algorithm} {objective} s{row['scenario']} t{row['trial']}"
     files = {}
     for state, case, solved in zip(formulation.states, cases, flows, strict=True):
-        function = matlab_name(f"{words} {state.tag}")
+        numbers = f"s{row['scenario']} t{row['trial']} {state.tag}"
+        function = _function_name(f"{algorithm} {objective}", numbers)
         name = f"{study.definition.spec.name}: {trial_name(row)} {state.label}".strip()
         comments = [
             f"{name}, solved by the {opened.name} engine.",
@@ -149,6 +149,13 @@ def _short_name(label: str, labels: Sequence[str]) -> str:
     if shares_name(label, labels, lambda text: matlab_name(text[:20])):
         return f"{label[:11]} {label_digest(label)}"
     return label[:20]
+
+
+def _function_name(labels: str, numbers: str) -> str:
+    """Shorten the labels where MATLAB's limit on a name would cut off the trial or the state."""
+    name = matlab_name(f"{labels} {numbers}")
+    ending = matlab_name(numbers)
+    return name if name.endswith(ending) else f"{name[: -len(ending) - 1]}_{ending}"
 
 
 def _matching(wanted: object, present: list[object]) -> list[object]:
