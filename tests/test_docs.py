@@ -20,7 +20,7 @@ BLOCK = re.compile(
 
 
 def examples(page):
-    return [block for block in BLOCK.finditer(page.read_text()) if not block["skipped"]]
+    return [block for block in BLOCK.finditer(page.read_text("utf-8")) if not block["skipped"]]
 
 
 @pytest.mark.octave
@@ -42,11 +42,11 @@ def test_the_examples_run(page, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
@@ -70,7 +70,9 @@ def test_the_api_is_what_its_page_lists():
                 if not member.startswith("_"):
                     call = plain_signature(method) if inspect.isfunction(method) else ""
                     actual.add(f"{name}.{member}{call}")
-    first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    first_cells = re.findall(
+        r"^\| (`.*?) \|", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE
+    )
     assert set(re.findall(r"`(.*?)`", " ".join(first_cells))) == actual
 
 
@@ -79,6 +81,8 @@ def test_every_yaml_key_is_in_the_reference():
     keys |= {key for part in json_schema()["$defs"].values() for key in part.get("properties", ())}
     pages = ("yaml", "studies", "scenarios", "own-code")
     words = {
-        w for page in pages for w in re.findall(r"\w+", (ROOT / f"docs/{page}.md").read_text())
+        w
+        for page in pages
+        for w in re.findall(r"\w+", (ROOT / f"docs/{page}.md").read_text("utf-8"))
     }
     assert keys <= words

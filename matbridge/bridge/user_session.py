@@ -56,6 +56,10 @@ class UserCodeLost(UserCodeError):
     """It hung, or its Octave ended."""
 
 
+class UserCodeKilled(UserCodeLost):
+    """Its Octave was killed or crashed, which need not be the code's fault."""
+
+
 class UserSession(Session):
     """`stand_ins` names further folders of `octave/stand_ins` to put on the path."""
 
@@ -121,7 +125,7 @@ class UserSession(Session):
         except OctaveHung as error:
             raise UserCodeLost(f"{self.code.path} seems to hang: {error}.") from None
         except OctaveLost as error:
-            raise UserCodeLost(
+            raise UserCodeKilled(
                 f"{self.code.path}: Octave ended while it ran ({error}). "
                 "Check whether it runs out of memory, or calls compiled code that crashes."
             ) from None

@@ -32,7 +32,7 @@ main()
 """
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it calls the C library of POSIX")
+@pytest.mark.posix
 def test_a_step_is_named_while_a_c_library_holds_the_interpreter():
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     command = [sys.executable, "-c", HOLDS_THE_INTERPRETER]

@@ -17,7 +17,7 @@ from matbridge.bridge.m_source import without_comments
 from matbridge.bridge.process import Answer
 from matbridge.bridge.translation.translator import translate
 from matbridge.bridge.user_code import UserCode
-from matbridge.bridge.user_session import UserCodeError, UserCodeLost, user_session
+from matbridge.bridge.user_session import UserCodeError, UserCodeKilled, UserCodeLost, user_session
 from matbridge.bridge.values import as_bytes
 from matbridge.errors import notice
 
@@ -128,7 +128,7 @@ class MPlugin(Algorithm):
             # Past the budget, an error is only the file's way of passing ours on.
             if not objective.refusals:
                 message = self._explained(error, objective, problem.population)
-                raise PluginError(message) from None
+                raise PluginError(message, resumable=isinstance(error, UserCodeKilled)) from None
         if not search.spent[0]:
             raise PluginError(f"{self.code.path} never called fobj. {advice(self.code)}")
         search.note()

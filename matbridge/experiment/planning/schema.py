@@ -51,7 +51,8 @@ def json_schema() -> dict[str, Any]:
         (problem, "controls", _one_or_many(_named("ControlSpec"))),
     ):
         keys[key] = {"description": keys[key].get("description", ""), "anyOf": forms}
-    del parts["ProblemSpec"]["required"]  # the case may be inherited
+    for name in ("ProblemSpec", "Sampling"):  # their other keys may be inherited
+        del parts[name]["required"]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"A matbridge experiment or problem, format versions 1 to {FORMAT_VERSION}",

@@ -220,6 +220,18 @@ def test_a_call_that_fails_shows_the_signature_and_the_rest_is_kept(cli):
     assert matbridge.load_results("out").trials["algorithm"].tolist() == ["pso"] * 2
 
 
+def test_after_its_octave_is_killed_the_same_command_carries_on(tmp_path):
+    once = f"if exist('{tmp_path}/doom', 'dir'), kill(getpid(), 9); end"
+    write("mortal.m", f"function mortal(N, T, lb, ub, D, fobj)\nfobj(lb); {once}")
+    keys = {"algorithms": "mortal.m", "engine": "scipy"}
+    run_small(**keys, trials=1)
+    Path("doom").mkdir()
+    with pytest.raises(matbridge.InputError, match=r"(?s)Octave ended.*same command carries on"):
+        run_small(**keys)
+    Path("doom").rmdir()
+    assert len(run_small(**keys).trials) == 2
+
+
 def test_ctrl_c_leaves_no_octave_behind(tmp_path, ctrl_c_raises, monkeypatch):
     scratch = Path(tempfile.mkdtemp(dir=tmp_path))
     monkeypatch.setenv("TMPDIR", str(scratch))

@@ -133,11 +133,12 @@ def test_a_second_writer_and_a_strangers_files_are_refused():
         run_small()
 
 
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.posix
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
 def test_a_stopped_run_carries_on_to_the_same_file(ending, gated, start, ctrl_c_raises):
     run = start(*MATBRIDGE, "run", "a.yaml", "--out", "out", "--workers", "2")
     wait_for(lambda: len(busy_processes()) == 2)
-    run.send_signal(ending)
+    run.send_signal(signal.Signals[ending])
     assert run.wait(60) in (130, -signal.SIGKILL)
     assert 0 < len(matbridge.load_results("out").trials) < 72
     write("go", "")
@@ -176,6 +177,7 @@ def test_dask_gives_the_same_file_with_a_worker_killed(gated, start, tmp_path):
     assert csv("out") == gated
 
 
+@pytest.mark.posix
 def test_a_full_disk_loses_nothing():
     keys = {"algorithms": SEVEN, "trials": 30}
     write("a.yaml", small(**keys))

@@ -47,6 +47,7 @@ def test_a_runner_finishes_a_folder_with_its_former_problem(caplog):
         run_small(problem="castanon2024-as-run", seed=2, **keys)
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("refusal", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
 def test_a_file_system_without_locks_still_has_one_writer(refusal, monkeypatch):
     def refuse(*_):
