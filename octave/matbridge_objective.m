@@ -13,7 +13,8 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
 %
 %   X is feasible when WORST, its largest violation in per unit, is 0. SOLVED is runpf's
 %   result, or a cell of them where there are hours or outages. If a power flow diverges,
-%   COST is NaN, and FITNESS and PENALTY are PROBLEM.diverged.
+%   WORST is Inf, and FITNESS and PENALTY are PROBLEM.diverged. COST is that of the intact
+%   network, so it is NaN only if a power flow without an outage diverges.
 %
 %   SOLVE, if given, stands in for runpf: it takes a cell of cases, one for each hour and
 %   outage, and returns a cell of their results.
@@ -29,19 +30,22 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
     end
     [fitness, cost, penalty, worst] = deal(problem.diverged, NaN, problem.diverged, Inf);
     solved = {};
-    if can_be_solved(x, problem)
+    hours = numel(problem.edits);
+    count = solvable_states(x, problem);
+    if count > 0
         if nargin < 3
             mpopt = options(problem.options);
             solve = @(cases) cellfun(@(mpc) runpf(mpc, mpopt), cases, 'UniformOutput', false);
         end
         edited = @(state) with_controls(x, problem, state);
-        solved = solve(cellfun(edited, problem.states, 'UniformOutput', false));
-        if all(cellfun(@(result) result.success, solved))
+        solved = solve(cellfun(edited, problem.states(1:count), 'UniformOutput', false));
+        converged = cellfun(@(result) result.success, solved);
+        if all(converged(1:hours))
             role = roles(problem.mpc);
             cost = total_cost(solved, role, problem);
         end
     end
-    if isfinite(cost)
+    if isfinite(cost) && count == numel(problem.states) && all(converged)
         [penalty, worst] = deal(0, outside_bounds(x, problem));
         for k = 1:numel(problem.limits)
             [charge, largest] = limit(problem.limits{k}, x, solved, role, problem);
@@ -145,16 +149,22 @@ function depth = depths(mpc)
     end
 end
 
-function valid = can_be_solved(x, problem)
-    % runpf gives plausible numbers for a network with a loop too many or a bus cut off.
+function count = solvable_states(x, problem)
+    % How many of the first states to solve: all, only the intact ones, or none. runpf would
+    % give plausible numbers for a network with a loop too many or a bus cut off.
+    hours = numel(problem.edits);
+    count = numel(problem.states);
     chosen = find(~cellfun('isempty', problem.choices));
     valid = all(arrayfun(@(k) any(problem.choices{k} == x(k)), chosen));
     for k = 1:numel(problem.repairs)
         opened = x(problem.repairs{k}.variables);
         supplied = @(state) all(isfinite(depths(with_controls(x, problem, state))));
-        valid = valid && numel(unique(opened)) == numel(opened) && ...
-                all(cellfun(supplied, problem.states));
+        valid = valid && numel(unique(opened)) == numel(opened) && supplied(problem.states{1});
+        if valid && ~all(cellfun(supplied, problem.states(hours + 1:end)))
+            count = hours;
+        end
     end
+    count = count * valid;
 end
 
 function mpc = with_controls(x, problem, state)
@@ -266,7 +276,7 @@ function value = term(data, solved, role)
         case 'l_index'
             value = l_index(solved, role.load(role.bus_on));
         case 'inverse_vsi'
-            value = 1 / max(least_vsi(solved), 0);
+            value = 1 / max(least_vsi(solved, role), 0);
         case {'wind', 'solar'}
             value = sum(cellfun(@(p) uncertain_cost(data.kind, p, pg(p.row)), data.plants));
         case 'own'
@@ -288,17 +298,29 @@ function value = fuel(data, solved, role)
     end
 end
 
-function value = least_vsi(solved)
-    [BR_R, BR_X, BR_STATUS, PF, QF, PT, QT, VM] = deal(3, 4, 11, 14, 15, 16, 17, 8);
+function value = least_vsi(solved, role)
+    % The branches that feed a bus are one source behind one impedance. Both are referred to
+    % the side of a transformer on which its impedance lies.
+    [BR_R, BR_X, TAP, SHIFT, BR_STATUS, PF, QF, PT, QT, VM] = deal(3, 4, 9, 10, 11, 14, 15, 16, 17, 8);
     depth = depths(solved);
-    branch = solved.branch(solved.branch(:, BR_STATUS) ~= 0, :);
-    ends = bus_rows(branch(:, 1:2), solved);
+    ends = bus_rows(solved.branch(:, 1:2), solved);
+    closed = solved.branch(:, BR_STATUS) ~= 0 & role.bus_on(ends(:, 1)) & role.bus_on(ends(:, 2));
+    branch = solved.branch(closed, :);
+    ends = ends(closed, :);
     backwards = depth(ends(:, 1)) > depth(ends(:, 2));
-    ends(backwards, 1) = ends(backwards, 2);
+    ends(backwards, :) = ends(backwards, [2, 1]);
     branch(backwards, [PT, QT]) = branch(backwards, [PF, QF]);
-    [p, q] = deal(-branch(:, PT) / solved.baseMVA, -branch(:, QT) / solved.baseMVA);
-    [r, x, v] = deal(branch(:, BR_R), branch(:, BR_X), solved.bus(ends(:, 1), VM));
-    value = min(v.^4 - 4 * (p .* x - q .* r).^2 - 4 * (p .* r + q .* x) .* v.^2);
+    tap = (branch(:, TAP) + (branch(:, TAP) == 0)) .* exp(1j * pi / 180 * branch(:, SHIFT));
+    tap(backwards) = conj(tap(backwards));
+    series = 1 ./ (branch(:, BR_R) + 1j * branch(:, BR_X));
+    [~, ~, fed] = unique(ends(:, 2));
+    by_bus = @(values) accumarray(fed(:), values);
+    own = by_bus(series ./ abs(tap).^(2 * backwards));
+    squared_ratio = abs(by_bus(series) ./ own);
+    v = abs(by_bus(solved.bus(ends(:, 1), VM) .* series ./ tap) ./ own) ./ sqrt(squared_ratio);
+    z = 1 ./ own ./ squared_ratio;
+    drop = z .* by_bus(-branch(:, PT) + 1j * branch(:, QT)) / solved.baseMVA;
+    value = min(v.^4 - 4 * imag(drop).^2 - 4 * real(drop) .* v.^2);
 end
 
 function value = uncertain_cost(kind, plant, schedule)
@@ -346,8 +368,9 @@ end
 
 function worst = outside_bounds(x, problem)
     inside = min(max(x, problem.lower), problem.upper);
-    off_step = abs(on_steps(inside, problem) - inside) .* (x == inside);
-    worst = max((abs(x - inside) + off_step .* (off_step > 1e-9)) ./ problem.base);
+    beyond = abs(x - inside) .* (abs(x - inside) > 4 * eps * abs(inside));
+    off_step = abs(on_steps(inside, problem) - inside) .* (beyond == 0);
+    worst = max((beyond + off_step .* (off_step > 1e-9)) ./ problem.base);
 end
 
 function [penalty, worst] = limit(data, x, solved, role, problem)
@@ -356,7 +379,7 @@ function [penalty, worst] = limit(data, x, solved, role, problem)
     switch data.kind
         case 'operating'
             for k = 1:numel(solved)
-                overloads = branch_rows(solved{k}, problem.states{k}.rating_factor, problem);
+                overloads = branch_rows(solved{k}, problem.states{k}, problem);
                 rows = [rows; operating_rows(data, solved{k}, role, problem); overloads];
                 flat = flat + data.overload * sum(overloads(:, 1) > 0);
             end
@@ -367,9 +390,7 @@ function [penalty, worst] = limit(data, x, solved, role, problem)
         case 'ramps'
             rows = ramp_rows(data.ramps, solved(1:numel(problem.edits)), problem);
         case 'storage'
-            p = x(data.variables);
-            energy = data.start + cumsum(data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency);
-            rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
+            rows = storage_rows(data, x(data.variables), problem);
         case 'own'
             % min turns NaN into Inf, so that it does not pass for a limit that is met.
             for name = data.functions
@@ -397,6 +418,19 @@ function rows = outside(value, low, high, factor, base)
     rows = [sizes(:), ones(numel(sizes), 1) * [factor, base]];
 end
 
+function rows = beyond_rounding(rows, magnitude)
+    % In binary numbers, 130.3 - 100.3 is just above 30. That breaks no limit. MAGNITUDE is the
+    % size of the numbers that each value was computed from.
+    rows(rows(:, 1) <= 4 * eps * magnitude(:), 1) = 0;
+end
+
+function rows = storage_rows(data, p, problem)
+    gained = data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency;
+    energy = data.start + cumsum(gained);
+    rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
+    rows = beyond_rounding(rows, data.start + cumsum(abs(gained) + abs(cumsum(gained))));
+end
+
 function rows = operating_rows(data, solved, role, problem)
     [PG, QG, QMAX, QMIN, VG, PMAX, PMIN, VM, VMAX, VMIN] = deal(2, 3, 4, 5, 6, 9, 10, 8, 12, 13);
     [weights, base] = deal(problem.penalty, solved.baseMVA);
@@ -415,11 +449,16 @@ function rows = operating_rows(data, solved, role, problem)
             outside(bus(:, VM), bus(:, VMIN), bus(:, VMAX), weights.voltage, 1)];
 end
 
-function rows = branch_rows(solved, rating_factor, problem)
+function rows = branch_rows(solved, state, problem)
     [RATE_A, PF, QF, PT, QT] = deal(6, 14, 15, 16, 17);
-    rated = solved.branch(solved.branch(:, RATE_A) > 0, :);
+    column = RATE_A;
+    if isfield(state, 'rating_column')
+        column = state.rating_column;
+    end
+    rated = solved.branch(solved.branch(:, column) ~= 0, :);
+    ratings = state.rating_factor * abs(rated(:, column));
     mva = max(hypot(rated(:, PF), rated(:, QF)), hypot(rated(:, PT), rated(:, QT)));
-    rows = outside(mva, 0, rating_factor * rated(:, RATE_A), problem.penalty.branch, solved.baseMVA);
+    rows = outside(mva, 0, ratings, problem.penalty.branch, solved.baseMVA);
 end
 
 function rows = angle_rows(solved, role, problem)
@@ -441,6 +480,11 @@ function rows = capability_rows(solved, role, problem)
     line = @(first, second) gen(:, first) + share .* (gen(:, second) - gen(:, first));
     rows = [outside(gen(:, QG), line(QC1MIN, QC2MIN), Inf, problem.penalty.reactive, solved.baseMVA)
             outside(gen(:, QG), -Inf, line(QC1MAX, QC2MAX), problem.penalty.reactive, solved.baseMVA)];
+    first = gen(:, [QC1MIN, QC1MAX]);
+    second = gen(:, [QC2MIN, QC2MAX]);
+    reach = (abs(gen(:, PC1)) + abs(gen(:, PC2))) ./ (gen(:, PC2) - gen(:, PC1));
+    sizes = abs(first) + abs(second) + abs(second - first) .* reach;
+    rows = beyond_rounding(rows, sizes .* (1 + abs(share)));
 end
 
 function rows = ramp_rows(ramps, solved, problem)
@@ -448,6 +492,7 @@ function rows = ramp_rows(ramps, solved, problem)
     PG = 2;
     pg = cell2mat(cellfun(@(result) result.gen(ramps(:, 1), PG), solved, 'UniformOutput', false));
     rows = outside(abs(diff(pg, 1, 2)), 0, ramps(:, 2), problem.penalty.slack, problem.mpc.baseMVA);
+    rows = beyond_rounding(rows, abs(pg(:, 1:end - 1)) + abs(pg(:, 2:end)));
 end
 
 function [penalty, worst] = zone_limit(data, solved, problem)

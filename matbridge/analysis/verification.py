@@ -65,9 +65,9 @@ def verification_table(trials: pd.DataFrame, tolerance: float) -> pd.DataFrame:
     ours, theirs = checked["worst_violation_pu"], checked["matpower_violation_pu"]
     difference = checked["matpower_cost"] - checked["cost"]
     close = difference.abs() <= cost_tolerance(checked["cost"].to_numpy())
-    agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | (
-        np.isinf(ours) & np.isinf(theirs)
-    )
+    # Release 1.1.0 stored no cost of MATPOWER's where only a flow after an outage diverged.
+    both_diverge = np.isinf(ours) & np.isinf(theirs) & (close | difference.isna())
+    agrees = (close & ((theirs - ours).abs() <= PER_UNIT_TOLERANCE)) | both_diverge
     agrees &= same_verdict(checked, theirs, tolerance)
     columns = [
         *KEY,

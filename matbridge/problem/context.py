@@ -8,6 +8,7 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.yaml_reader import Place
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
+from matbridge.powerflow.engine import Slot
 
 if TYPE_CHECKING:
     from matbridge.problem.own.functions import OwnFunction
@@ -32,6 +33,8 @@ class Context:
     """How the keys name each generator, by row."""
     reassigned: frozenset[int]
     """The buses whose role is not the case's."""
+    frozen_by_roles: frozenset[Slot]
+    """The inputs that were results of the power flow under the case's own roles."""
     own: Mapping[str, Mapping[str, "OwnFunction"]]
     """The user's functions under `terms` and `limits`, by name."""
     runs_own_code: MatpowerSettings | None
@@ -45,6 +48,10 @@ class Context:
     def generators(self) -> Mapping[int, "GeneratorSpec"]:
         """By row, in the order of the keys."""
         return {self.labels.index(label): keys for label, keys in self.spec.generators.items()}
+
+    def ignoring(self, *features: str) -> str:
+        """Return the key that a user must write to leave out these features too."""
+        return f"'ignore: [{', '.join([*self.spec.ignore, *features])}]'"
 
     def require_branches(self, numbers: Iterable[int], place: Place) -> None:
         count = len(self.case.branch)

@@ -1,5 +1,6 @@
 """A problem with its files read: all that is needed to rebuild it anywhere."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -17,7 +18,7 @@ from matbridge.grid.validate import build_case
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.objective import Objective
+from matbridge.problem.objective import Objective, parse_sum
 from matbridge.problem.own.functions import OwnFunction, stored_function
 from matbridge.problem.reading.case_edits import edited_case, generator_labels
 from matbridge.problem.reading.fixed_units import Reassignment, reassign_roles
@@ -83,10 +84,18 @@ class Definition:
             Topology(self.case(scenario)),
             self._edited[1],
             reassigned,
+            frozenset(slot for change in self.reassignments for slot in change.frozen),
             self.own,
             self.runs_own_code,
         )
         return Formulation(context, dict(map(self.objective, objectives)))
+
+    def corrections(self, objective: str) -> list[str]:
+        """Return why this objective's costs are not comparable with those of release 1.1.0."""
+        if self.original is None:
+            return []
+        terms = self.formulate([objective], next(iter(self.scenarios))).sums[0]
+        return [term.correction for _, term in terms if term.correction]
 
     def running_own_code(self, settings: MatpowerSettings) -> "Definition":
         """For the commands that must solve a results folder's problem again."""
@@ -134,6 +143,10 @@ class Definition:
         for own, objective in known.items():
             if column_key(own) == column_key(name) and not subtracts:
                 return own, objective
+        if re.search(r"[*·×/+]", name):
+            # A sum is meant, so the nearest objective's name would be no help.
+            parse_sum(name)
+            Objective(sum=name).require_terms(self.terms)
         try:
             objective = Objective(sum=name)
             objective.require_terms(self.terms)

@@ -1,6 +1,7 @@
 """The network as a graph. All reference buses count as one node, so a tree is a radial network."""
 
-from typing import NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -23,6 +24,15 @@ class Graph:
         self.ends = np.array([node[topology.from_bus], node[topology.to_bus]])
         self.live = topology.bus_on & (node == np.arange(self.size))
         self.closed = topology.branch_on
+
+    @classmethod
+    def with_parallels_joined(cls, topology: Topology, switches: Collection[int]) -> Self:
+        """Return the graph in which parallel branches without a switch are one, and so no loop."""
+        graph = cls(topology)
+        graph.closed = graph.without(
+            [row for rows in parallel_branches(topology, switches) for row in rows[1:]]
+        )
+        return graph
 
     def without(self, opened: Ints | list[int]) -> Bools:
         closed = self.closed.copy()
@@ -63,6 +73,18 @@ class Graph:
             through[feeder[bus]] = crossing[bus]
             crossing[parents[bus]] ^= crossing[bus]
         return through
+
+
+def parallel_branches(topology: Topology, switches: Collection[int] = ()) -> list[list[int]]:
+    """Return the rows of each group of branches in service that join the same two buses.
+
+    The rows in `switches` are left out.
+    """
+    by_ends: dict[frozenset[int], list[int]] = {}
+    for row in sorted(set(np.flatnonzero(topology.branch_on).tolist()) - set(switches)):
+        ends = frozenset([int(topology.from_bus[row]), int(topology.to_bus[row])])
+        by_ends.setdefault(ends, []).append(row)
+    return [rows for rows in by_ends.values() if len(rows) > 1]
 
 
 def _links(ends: Ints, size: int) -> coo_array:

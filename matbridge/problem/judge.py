@@ -36,13 +36,13 @@ class Examination(NamedTuple):
 
     solved: Solved
     cost: Floats
-    """(objectives, candidates)"""
+    """(objectives, candidates). It is NaN where a flow of the intact network diverged."""
     penalties: dict[str, Floats]
     """By the limits' `reported_as`."""
     converged: Bools
     violations: list[list[Violation]]
     worst: Floats
-    """In per unit. Infinite where there is no cost."""
+    """In per unit. Infinite where there is no cost, or where any flow diverged."""
     success: Bools
 
 
@@ -151,6 +151,8 @@ class Judge:
         solved.discard(unsolvable)
         converged = np.logical_and.reduce(solved.by_state(solved.flows.converged))
         cost, found = self.costs(solved), [self.controls.violations(point) for point in points]
+        # A term that reads no flow in this case would otherwise give a diverged flow a cost.
+        cost[:, ~solved.by_state(solved.intact().flows.converged).all(axis=0)] = np.nan
         penalties: dict[str, Floats] = {}
         for limit, add in zip(self.limits, self._penalties, strict=True):
             add(solved, 1.0, penalties.setdefault(limit.reported_as, np.zeros(len(points))))

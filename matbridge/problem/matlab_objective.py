@@ -42,6 +42,7 @@ def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> 
             {
                 "hour": state.hour + 1,
                 "rating_factor": state.rating_factor,
+                "rating_column": state.rating_column + 1,
                 "changes": np.reshape([(*_cell(s), v) for s, v in state.changes.items()], (-1, 4)),
             }
             for state in formulation.states
@@ -81,7 +82,7 @@ class MatpowersVerdict(NamedTuple):
     cost: Floats
     penalty: Floats
     worst: Floats
-    """The largest violation in per unit. Infinite where there is no cost."""
+    """The largest violation in per unit. Infinite without a cost, or if any flow diverged."""
 
 
 def judged_by_matpower(

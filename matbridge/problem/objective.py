@@ -11,21 +11,31 @@ from matbridge.errors import suggest
 from matbridge.files.models import Model, NonNegative
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 
-_TERM = re.compile(r"(?:([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|\.[0-9]+)\s*[*·×]?\s*)?([a-z][\w\- ]*)")
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+# A weight may stand before the name, after it, or below it, as in loss/100.
+_TERM = re.compile(
+    rf"(?:(?P<before>{_NUMBER})\s*(?:\.?\*|[·×])?\s*)?(?P<name>[a-z][\w\- ]*?)"
+    rf"(?:\s*(?:\.?\*|[·×])\s*(?P<after>{_NUMBER}))?(?:\s*\.?/\s*(?P<divisor>{_NUMBER}))?"
+)
 
 
 def parse_sum(text: str) -> dict[str, float]:
     weights: dict[str, float] = {}
     for part in re.split(r"(?<![0-9.]e)\+", text.lower()):
         term = _TERM.fullmatch(part.strip())
-        weight = float(term[1] or 1) if term else 0
+        weight = _weight(term) if term else 0
         if not term or not 0 < weight < math.inf:
             raise ValueError(
                 f"'{text}' is no sum with positive weights. Write like fuel + 40*loss."
             )
-        name = re.sub("[- ]", "_", term[2])
+        name = re.sub("[- ]", "_", term["name"])
         weights[name] = weights.get(name, 0) + weight
     return weights
+
+
+def _weight(term: re.Match[str]) -> float:
+    before, after, divisor = (float(term[key] or 1) for key in ("before", "after", "divisor"))
+    return before * after / divisor if divisor else 0
 
 
 def _tidy(text: str) -> str:

@@ -3,11 +3,13 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
-from helpers import case, run_small, write_case
+from helpers import NINE, case, formulation, run_small, write, write_case
 
 import matbridge
 from matbridge.grid import columns as c
+from matbridge.problem.matlab_objective import judged_by_matpower
 
 pytestmark = pytest.mark.octave
 
@@ -30,6 +32,29 @@ def test_a_problem_is_compared_with_its_costs_and_penalties():
     assert table["agrees"].all()
     assert set(table["engine"]) == {"scipy", "numba"}
     assert table["quantity"].str.contains("penalty").any()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"buses": {9: {"pd": 260}}, "outages": [9]},
+        {"controls": {"kind": "open"}, "outages": [2], "objectives": {"loss": "loss"}},
+    ],
+    ids=["diverges", "islands"],
+)
+def test_the_intact_network_has_a_cost_when_only_an_outage_has_no_flow(keys, matpower):
+    posed = formulation(NINE | keys, "loss")
+    points = np.array([[3.0]] if "controls" in keys else [[163, 85, 1, 1, 1]], dtype=float)
+    ours = matbridge.evaluate(NINE | keys, points, "loss", engine="scipy").iloc[0]
+    assert np.isfinite(ours["cost"]) and np.isinf(ours["worst_violation_pu"])
+    for as_islands in (False, True):
+        theirs = judged_by_matpower(posed, points, matpower, as_islands=as_islands)
+        assert np.ravel(theirs) == pytest.approx([ours["cost"], 1e15, np.inf])
+
+
+def test_a_flow_that_diverges_after_an_outage_is_no_disagreement(cli):
+    write("nine.yaml", NINE | {"buses": {9: {"pd": 200}}, "outages": [9]})
+    assert cli("crosscheck", "nine.yaml", "--samples", 5, "--engine", "scipy").status == 0
 
 
 def test_a_results_folder_is_solved_again(cli):

@@ -29,6 +29,14 @@ def test_lines_lie_below_the_curve_and_touch_it(seed):
     assert room.min(axis=1).max() < 0.5
 
 
+@pytest.mark.parametrize("height", [-50, 50])
+def test_the_corners_meet_the_curve_on_both_sides_of_a_jump(height):
+    curve = Curve("", shapes=[(1, Shape(lambda p: 100 + height * (p > 33.3), [33.3]))])
+    at, values = curve.corners(0, 100)
+    sides = np.array([33.3, 33.3 + 1e-9])
+    assert np.interp(sides, at, values) == pytest.approx([100, 100 + height])
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_halves_lose_no_allowed_number(seed):
     rng = np.random.default_rng(seed)

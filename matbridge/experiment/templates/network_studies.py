@@ -7,6 +7,7 @@ from matbridge.experiment.templates.draft import Draft, rounded
 from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
+from matbridge.problem.graph import parallel_branches
 
 _UNITS = 3
 
@@ -35,7 +36,10 @@ def reconfiguration(draft: Draft) -> None:
     draft.about = "Which branches to open, so that the feeder is radial and has the least loss."
     topology = draft.topology
     usable = topology.bus_on[topology.from_bus] & topology.bus_on[topology.to_bus]
+    # Branches that run in parallel in the case stay closed, and count as one.
+    parallels = parallel_branches(topology)
     in_a_tree = int(topology.bus_on.sum() - topology.ref.sum())
+    in_a_tree += sum(len(rows) - 1 for rows in parallels)
     if usable.sum() <= in_a_tree:
         raise draft.unsuitable(
             "it has no loop, so there is nothing to choose. Add its tie lines to the branch table, "
@@ -47,13 +51,21 @@ def reconfiguration(draft: Draft) -> None:
             "that run radially. Give its tie lines status 0, or try case33bw."
         )
     _add_fixed_or_dispatched_sources(draft)
-    draft.add_control(
-        "every branch is closed first, and then this many are opened",
-        kind="open",
-        count=int(usable.sum()) - in_a_tree,
-    )
+    comment = "every branch is closed first, and then this many are opened"
+    keys: dict[str, object] = {"count": int(usable.sum()) - in_a_tree}
+    if parallels:
+        switches = set(range(len(usable))).difference(*parallels)
+        keys["branches"] = _as_ranges(sorted(row + 1 for row in switches))
+        comment = "these are closed first, then 'count' are opened; parallel branches stay closed"
+    draft.add_control(comment, kind="open", **keys)
     add_objectives(draft, first="loss")
     widen_limits(draft, search_first=False)
+
+
+def _as_ranges(numbers: list[int]) -> list[int | str]:
+    """Write rising numbers such as 1, 3, 4, 5 as 1 and 3-5."""
+    runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return [f"{run[0]}-{run[-1]}" if len(run) > 1 else int(run[0]) for run in runs]
 
 
 def _add_fixed_or_dispatched_sources(draft: Draft) -> None:

@@ -12,6 +12,7 @@ from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import Slot, solve_case
 from matbridge.powerflow.select import open_engine
+from matbridge.problem.states.outages import RATING_COLUMNS, emergency_ratings
 
 _OUTAGES = 5
 _CANDIDATES = 240
@@ -52,10 +53,25 @@ def secure(draft: Draft) -> None:
 
 
 def _set_outages(draft: Draft, rows: list[int], finding: str) -> None:
-    comment = (
-        f"Rows of the branch table, or all. {finding}The factor scales the ratings after each."
-    )
-    draft.keys["outages"] = Noted({"branches": rows, "rating_factor": _RATING_FACTOR}, comment)
+    keys: dict[str, object] = {"branches": rows}
+    comment = f"Rows of the branch table, or all. {finding}"
+    if rating := _complete_emergency_rating(draft):
+        keys["rating"] = rating
+        comment += f"After each, the case's {rating} limits the flows."
+    else:
+        keys["rating_factor"] = _RATING_FACTOR
+        comment += "The factor scales the ratings after each."
+    draft.keys["outages"] = Noted(keys, comment)
+
+
+def _complete_emergency_rating(draft: Draft) -> str | None:
+    """Return the first of rateB and rateC that the case has, if it is nowhere below rateA."""
+    context = draft.definition().outline.context
+    branch = context.case.branch[context.topology.branch_on]
+    for name in emergency_ratings(context):
+        if (branch[:, RATING_COLUMNS[name]] >= branch[:, c.RATE_A]).all():
+            return name
+    return None
 
 
 def _ranked_outages(draft: Draft) -> list[int]:

@@ -13,8 +13,9 @@ import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import notice
 from matbridge.experiment.planning.schema import SCHEMA_FILE
-from matbridge.experiment.templates.draft import Draft
+from matbridge.experiment.templates.draft import Draft, Noted
 from matbridge.experiment.templates.plants import WEATHER_FROM, read_plants
 from matbridge.experiment.templates.studies import STUDIES, plain, study_name
 from matbridge.experiment.templates.trial_run import budget, fastest_engine
@@ -24,7 +25,7 @@ from matbridge.files.text import refuse_overwrite, replacing
 from matbridge.grid import columns as c
 from matbridge.grid.load import find_case, load_case, named_cases
 from matbridge.problem.context import SpecError
-from matbridge.problem.reading.checks import check_problem
+from matbridge.problem.reading.checks import check_problem, unusable_features
 
 
 def write_experiment(
@@ -42,6 +43,7 @@ def write_experiment(
     refuse_overwrite([out], force)
     draft = Draft(load_case(source, settings))
     try:
+        _ignore_unusable_features(draft)
         draft.plants = list(read_plants(draft, plants))
         (STUDIES[name] if name else plain)(draft)
         check_problem(draft.definition())
@@ -53,6 +55,14 @@ def write_experiment(
     with replacing(out) as written:
         written.write(text)
     return out
+
+
+def _ignore_unusable_features(draft: Draft) -> None:
+    if features := unusable_features(draft.definition().outline):
+        what = "; and ".join(features.values())
+        comment = f"The case has {what}. The problem leaves that out, so it differs from runopf's."
+        draft.keys["ignore"] = Noted(list(features), comment)
+        notice(f"{draft.case.name} has {what}. The experiment leaves that out, with 'ignore'.")
 
 
 def _rendered(draft: Draft, case: str) -> str:

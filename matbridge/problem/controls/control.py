@@ -9,6 +9,7 @@ from matbridge.files.models import Model
 from matbridge.files.yaml_reader import Place
 from matbridge.grid.case import Case
 from matbridge.problem.context import Context, SpecError
+from matbridge.problem.states.state import State
 from matbridge.problem.violation import Violation
 
 if TYPE_CHECKING:
@@ -78,6 +79,12 @@ class ControlKeys(Model):
 
     def build(self, context: Context, place: Place, earlier: Sequence["ControlKeys"]) -> Control:
         raise NotImplementedError
+
+    def refuse_impossible(self, context: Context, states: Sequence[State]) -> None:
+        """Raise a SpecError if no setting can be feasible. A stored problem is not asked."""
+
+    def announce(self, context: Context, states: Sequence[State], original: Case) -> None:
+        """Give a notice for what the user may not expect. `original` is the unedited case."""
 
 
 def check_step(step: float | None, lower: float, upper: float, place: Place) -> float:

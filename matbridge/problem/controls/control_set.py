@@ -14,6 +14,7 @@ from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import ON_STEP, Control, Variable
 from matbridge.problem.controls.input_writer import InputWriter, PlacedEdit
 from matbridge.problem.controls.snapping import SteppedVariables, choice_repairers, in_a_copy
+from matbridge.problem.limits.rounding import ROUNDING
 from matbridge.problem.states.state import State
 from matbridge.problem.violation import Violation
 
@@ -53,7 +54,10 @@ class ControlSet:
             for control, columns in self.parts
             for edit in control.edits
         ]
-        self.edits.sort(key=lambda edit: edit.place is not None or edit.how != "set")
+        # Fixed cells are set first. A scaled cell is the case's, without what devices add to it.
+        self.edits.sort(
+            key=lambda edit: (edit.place is not None or edit.how != "set", edit.how != "scale")
+        )
         self.inputs = InputWriter(self.case, states, self.edits)
         self.slots = self.inputs.slots
 
@@ -105,6 +109,8 @@ class ControlSet:
         """Of the bounds and steps."""
         inside = np.clip(point, self.lower, self.upper)
         beyond, off_step = np.abs(point - inside), np.zeros(len(point))
+        # A bound can be a product of ours, such as the available power times its scale.
+        beyond[beyond <= ROUNDING * np.abs(inside)] = 0
         stepped = self._stepped.columns
         off_step[stepped] = self._stepped.nearest(inside[stepped]) - inside[stepped]
         found = []

@@ -16,11 +16,19 @@ from matbridge.problem.solved import Solved
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
 
+_RATIOS = (0.5, 1.5)
+
 
 def has_angle_limit(case: Case) -> Bools:
     """By branch. Two zeros mean none, and so does a whole turn each way."""
     lowest, highest = case.branch[:, [c.ANGMIN, c.ANGMAX]].T
     return ((lowest != 0) | (highest != 0)) & ((lowest > -360) | (highest < 360))
+
+
+def has_tap_limits_for_angles(case: Case) -> Bools:
+    """By branch: whether ANGMIN and ANGMAX look like limits on the ratio, as some cases have it."""
+    limits = case.branch[:, [c.ANGMIN, c.ANGMAX]]
+    return np.asarray(((_RATIOS[0] <= limits) & (limits <= _RATIOS[1])).all(axis=1))
 
 
 class AngleLimits(Ranges):

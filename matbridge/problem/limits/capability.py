@@ -10,6 +10,7 @@ from matbridge.grid.case import Case
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.limits.rounding import rounded_onto_limits
 from matbridge.problem.solved import Solved
 
 if TYPE_CHECKING:
@@ -35,6 +36,10 @@ class CapabilityCurves(Ranges):
         slopes = (second - first) / (gen[:, [_PC2]] - gen[:, [_PC1]])
         self.slopes = slopes.reshape(-1, 1)
         self.intercepts = (first - slopes * gen[:, [_PC1]]).reshape(-1, 1)
+        ends = gen[:, [_PC1, _PC2]]
+        sizes = np.abs(first) + np.abs(second) + np.abs(slopes) * np.abs(ends).sum(axis=1)[:, None]
+        self._sizes = sizes.reshape(-1, 1)
+        self._first, self._last = ends.repeat(2, axis=0).T[..., None]
         name, base = "Qg less the capability curve", case.base_mva
         quantities = [
             Quantity(name, case.label("gen", row), "MVAr", base, penalty.reactive, *bounds)
@@ -52,8 +57,13 @@ class CapabilityCurves(Ranges):
         return cls(context, controls, limited) if wanted else None
 
     def values(self, solved: Solved) -> Floats:
-        lines = self.intercepts + self.slopes * solved.flows["pg"][self.rows]
-        return solved.by_state(solved.flows["qg"][self.rows] - lines)
+        pg = solved.flows["pg"][self.rows]
+        above = solved.flows["qg"][self.rows] - (self.intercepts + self.slopes * pg)
+        # The rounding of a line's two points grows with the distance from them.
+        magnitude = self._sizes * (1 + np.abs(pg - self._first) / (self._last - self._first))
+        return rounded_onto_limits(
+            solved.by_state(above), self.lower, self.upper, solved.by_state(magnitude)
+        )
 
     def as_matlab(self) -> dict[str, Any]:
         return {"kind": "capability"}

@@ -68,9 +68,9 @@ def _quantities(context: Context, controls: ControlSet, overload: float) -> Iter
         for row, bounds in enumerate(getattr(case, table)[:, columns].tolist()):
             bounds = bounds if limited[row] else ()
             yield Quantity(name, case.label(table, row), unit, base, weight, *bounds)
-    factors = np.array([state.rating_factor for state in controls.states])
-    for row, rating in enumerate(case.branch[:, c.RATE_A].tolist()):
-        upper = rating * factors if rating > 0 and topology.branch_on[row] else np.inf
+    ratings = np.column_stack([state.ratings(case) for state in controls.states])
+    ratings[(ratings == 0) | ~topology.branch_on[:, None]] = np.inf
+    for row, upper in enumerate(ratings):
         branch = case.label("branch", row)
         yield Quantity(
             "flow", branch, "MVA", case.base_mva, weights.branch, -np.inf, upper, overload

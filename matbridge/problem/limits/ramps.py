@@ -9,6 +9,7 @@ from matbridge.files.models import Model, Positive
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.limits.rounding import rounded_onto_limits
 from matbridge.problem.solved import Solved
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Ramps(Ranges):
         case, penalty = context.case, context.spec.penalty
         self.ramps: dict[int, float] = context.generators_with("ramp")
         self._rows = np.array(list(self.ramps))
+        self._most = np.array(list(self.ramps.values()))[:, None]
         quantities = [
             Quantity(
                 "ramp", case.label("gen", row), "MW", case.base_mva, penalty.slack, -most, most
@@ -48,7 +50,12 @@ class Ramps(Ranges):
     def values(self, solved: Solved) -> Floats:
         outputs, count = solved.flows["pg"].take(self._rows, axis=0), solved.count
         end = solved.hours * count
-        return solved.by_state(outputs[:, count:end] - outputs[:, : end - count])
+        after = outputs[:, count:end]
+        before = outputs[:, : end - count]
+        magnitude = np.abs(after) + np.abs(before)
+        return solved.by_state(
+            rounded_onto_limits(after - before, -self._most, self._most, magnitude)
+        )
 
     def as_matlab(self) -> dict[str, Any]:
         return {"kind": "ramps", "ramps": np.array([(r + 1.0, m) for r, m in self.ramps.items()])}

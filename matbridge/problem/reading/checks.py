@@ -13,14 +13,20 @@ from matbridge.problem.context import SpecError
 from matbridge.problem.controls.pg import ActivePower
 from matbridge.problem.definition import Definition
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.limits.angles import has_angle_limit
+from matbridge.problem.limits.angles import has_angle_limit, has_tap_limits_for_angles
 from matbridge.problem.limits.capability import has_capability_curve
 from matbridge.problem.limits.operating import held_outside_limits
 from matbridge.problem.limits.ranges import Ranges
 from matbridge.problem.reading.case_edits import has_reactive_costs
 from matbridge.problem.reading.fixed_units import reassign_roles
 from matbridge.problem.reading.problem_keys import CaseFeature
-from matbridge.problem.states.outages import islanding
+from matbridge.problem.reading.unit_slips import (
+    announce_doubtful_units,
+    refuse_unit_slips,
+    refuse_voltage_limits_in_per_cent,
+)
+from matbridge.problem.states.outages import announce_outages, refuse_missing_ratings
+from matbridge.problem.terms.cost_curves import unusable_reactive_costs
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 
 
@@ -34,26 +40,96 @@ def refuse_enforced_q_limits(options: Mapping[str, float | str]) -> None:
 
 
 def check_problem(definition: Definition) -> None:
-    outline, name = definition.outline, definition.network.name
-    for feature, what in _unsupported(outline.case):
-        if feature not in definition.spec.ignore:
-            raise SpecError(
-                ("case",),
-                f"{name} has {what}, which runopf honours and matbridge cannot. Remove that from "
-                f"the case, or write 'ignore: [{feature}]' to solve another problem without it.",
-            )
+    """Refuse or announce. A problem from a results folder does not come here, so it opens."""
+    try:
+        _refuse(definition)
+    except SpecError as error:
+        raise _naming_ignore(error, definition) from None
+    outline = definition.outline
     for change in definition.reassignments:
-        notice(f"{name}: {change.reason}.")
+        notice(f"{definition.network.name}: {change.reason}.")
+    announce_doubtful_units(definition.spec, definition.network)
+    announce_outages(outline.context)
+    for keys in definition.spec.controls:
+        keys.announce(outline.context, outline.states, definition.network)
+    if "angle_limits" not in definition.spec.ignore and (taps := _taps_as_angles(outline)):
+        notice(
+            f"{definition.network.name} has {taps}. They count as degrees, as in runopf. Write "
+            f"{outline.context.ignoring('angle_limits')} to leave them out."
+        )
+    _announce_fixed_outputs(outline)
+    _check_fixed_voltages(outline)
+    _check_dispatch_bounds(outline)
+
+
+def _refuse(definition: Definition) -> None:
+    refuse_unit_slips(definition.spec, definition.network)
+    outline = definition.outline
+    refuse_voltage_limits_in_per_cent(outline.case)
+    unusable = dict(_unsupported(outline.case)) | dict(_reversed_angles(outline))
+    if features := [name for name in unusable if name not in definition.spec.ignore]:
+        raise SpecError(
+            ("case",),
+            f"{definition.network.name} has {'; and '.join(unusable[name] for name in features)}. "
+            f"matbridge cannot honour that. Change the case, or write "
+            f"{outline.context.ignoring(*features)} to solve the problem without it.",
+        )
     for limit in outline.limits:
         for quantity in limit.reversed() if isinstance(limit, Ranges) else ():
             message = f"the lower limit on {quantity} is above the upper one. Correct the case."
             raise SpecError(("case",), message)
-    outages = definition.spec.outages
-    if outages and not outages.branches and (skipped := islanding(outline.context)):
-        notice(f"The outages skip the branches whose loss islands a bus: {listed(skipped)}.")
-    _check_fixed_outputs(outline)
-    _check_fixed_voltages(outline)
-    _check_dispatch_bounds(outline)
+    refuse_missing_ratings(outline.context)
+    for keys in definition.spec.controls:
+        keys.refuse_impossible(outline.context, outline.states)
+    _refuse_fixed_outputs(outline)
+
+
+def _naming_ignore(error: SpecError, definition: Definition) -> SpecError:
+    """Add the value of `ignore` that lifts the refusal, of those that can cause many kinds."""
+    for feature in ("held_voltages", "fixed_units"):
+        lenient = definition.ignoring([*definition.spec.ignore, feature])
+        try:
+            _refuse(lenient)
+        except SpecError:
+            continue
+        remedy = f"Or write {lenient.outline.context.ignoring()}"
+        if feature == "fixed_units":
+            reasons = "; ".join(change.reason for change in definition.reassignments)
+            remedy += f", to undo this change of roles: {reasons}"
+        return SpecError(error.place, f"{error} {remedy}.")
+    return error
+
+
+def unusable_features(outline: Formulation) -> dict[str, str]:
+    """Return the values of `ignore` that the case needs, each with what it leaves out."""
+    found = dict(_unsupported(outline.case))
+    if taps := _taps_as_angles(outline):
+        found["angle_limits"] = taps
+    found |= _reversed_angles(outline)
+    for row in unusable_reactive_costs(outline.context)[:1]:
+        found["reactive_costs"] = f"an unusable reactive cost ({outline.case.label('gen', row)})"
+    return found
+
+
+def _reversed_angles(outline: Formulation) -> Iterator[tuple[str, str]]:
+    case = outline.case
+    lowest, highest = case.branch[:, [c.ANGMIN, c.ANGMAX]].T
+    limited = has_angle_limit(case) & outline.topology.branch_on
+    for row in np.flatnonzero(limited & (lowest > highest))[:1].tolist():
+        what = (
+            f"a lower angle limit above the upper one on {case.label('branch', row)}, where "
+            f"columns 12 and 13 hold {lowest[row]:g} and {highest[row]:g}"
+        )
+        is_tap = has_tap_limits_for_angles(case)[row]
+        yield "angle_limits", f"{what}, which look like limits on a tap" if is_tap else what
+
+
+def _taps_as_angles(outline: Formulation) -> str:
+    """Describe the angle limits that look like limits on a tap, if there are any."""
+    rows = np.flatnonzero(has_tap_limits_for_angles(outline.case) & outline.topology.branch_on)
+    if not len(rows):
+        return ""
+    return f"angle limits that look like limits on a tap, on branch {listed(rows + 1)}"
 
 
 def _unsupported(case: Case) -> Iterator[tuple[str, str]]:
@@ -80,27 +156,40 @@ def features_in_use(definition: Definition) -> list[str]:
     return [name for name, found in (present | dict(_unsupported(case))).items() if found]
 
 
-def _check_fixed_outputs(outline: Formulation) -> None:
-    case, topology, generators = outline.case, outline.topology, outline.context.generators
+def _outputs_besides_the_slack(outline: Formulation) -> list[int]:
+    topology = outline.topology
+    return list(np.setdiff1d(np.flatnonzero(topology.gen_on), topology.slack_gens).tolist())
+
+
+def _refuse_fixed_outputs(outline: Formulation) -> None:
     slots = set(outline.controls.slots)
-    for row in np.setdiff1d(np.flatnonzero(topology.gen_on), topology.slack_gens).tolist():
+    for row in _outputs_besides_the_slack(outline):
+        output, lowest, highest = outline.case.gen[row, [c.PG, c.PMIN, c.PMAX]]
+        if Slot("pg", row) not in slots and not lowest <= output <= highest:
+            raise SpecError(
+                ("controls",),
+                f"{outline.case.label('gen', row)} is no pg control, so it stays at {output:g} MW, "
+                f"outside its limits of {lowest:g} to {highest:g}. Make it one.",
+            )
+
+
+def _announce_fixed_outputs(outline: Formulation) -> None:
+    case = outline.case
+    generators = outline.context.generators
+    slots = set(outline.controls.slots)
+    for row in _outputs_besides_the_slack(outline):
         label = case.label("gen", row)
         output, lowest, highest = case.gen[row, [c.QG, c.QMIN, c.QMAX]]
-        fixed = not topology.gen_regulates[row] and Slot("qg", row) not in slots
+        fixed = not outline.topology.gen_regulates[row] and Slot("qg", row) not in slots
         if fixed and not lowest <= output <= highest:
             notice(
-                f"No point is feasible: {label} is no qg control, so it stays at {output:g} MVAr, "
-                f"outside its limits of {lowest:g} to {highest:g}. Make it one."
+                f"Every search will fail: {label} is no qg control, so it stays at {output:g} "
+                f"MVAr, outside its limits of {lowest:g} to {highest:g}. Add {{kind: qg}} to the "
+                "controls."
             )
-        if Slot("pg", row) in slots:
-            continue
-        output, lowest, highest = case.gen[row, [c.PG, c.PMIN, c.PMAX]]
-        fact = f"{label} is no pg control, so it stays at {output:g} MW"
-        if not lowest <= output <= highest:
-            message = f"{fact}, outside its limits of {lowest:g} to {highest:g}. Make it one."
-            raise SpecError(("controls",), message)
-        if row in generators and generators[row].new and not generators[row].available:
-            notice(f"The new {fact}.")
+        is_new = row in generators and generators[row].new and not generators[row].available
+        if is_new and Slot("pg", row) not in slots:
+            notice(f"The new {label} is no pg control, so it stays at {case.gen[row, c.PG]:g} MW.")
 
 
 def _check_fixed_voltages(outline: Formulation) -> None:
@@ -109,7 +198,7 @@ def _check_fixed_voltages(outline: Formulation) -> None:
         notice(
             f"No point is feasible: the voltage at bus {listed(buses)} is no vg control, and the "
             "case holds it outside the bus's limits. Make it one, or write "
-            "'ignore: [held_voltages]'."
+            f"{outline.context.ignoring('held_voltages')}."
         )
 
 

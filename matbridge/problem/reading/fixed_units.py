@@ -12,11 +12,14 @@ from matbridge.arrays import Bools
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
+from matbridge.powerflow.engine import Slot
 
 
 class Reassignment(NamedTuple):
     buses: tuple[int, ...]
     reason: str
+    frozen: tuple[Slot, ...] = ()
+    """What the power flow used to choose, and is now an input of it."""
 
 
 def reassign_roles(case: Case, labels: list[str]) -> list[Reassignment]:
@@ -69,4 +72,7 @@ def _replace_slack(case: Case, labels: list[str], slack: int) -> Reassignment | 
             table[[first, heir]] = table[[heir, first]]
         labels[first], labels[heir] = labels[heir], labels[first]
         reason += f", in row {first + 1} of the generator table"
-    return Reassignment(numbers, reason)
+    frozen = [Slot("pg", slack)] if has_p_range[slack] else []
+    if topology.pq[buses[heir]]:
+        frozen.append(Slot("vg", int(beside[-1])))
+    return Reassignment(numbers, reason, tuple(frozen))

@@ -3,6 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from matbridge.arrays import Floats
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Slot
 
 
@@ -18,3 +23,8 @@ class State(NamedTuple):
     changes: Mapping[Slot, float] = {}
     """Written into the case before the controls are."""
     rating_factor: float = 1
+    rating_column: int = c.RATE_A
+
+    def ratings(self, case: Case) -> Floats:
+        """Return each branch's rating in this state, in MVA. As in MATPOWER, 0 is no limit."""
+        return np.abs(case.branch[:, self.rating_column]) * self.rating_factor

@@ -8,7 +8,11 @@ from matbridge.arrays import BatchConstants, Floats
 from matbridge.files.models import Model, Number
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
+from matbridge.landscape import Interval
 from matbridge.problem.context import Context, SpecError
+
+# A method that uses gradients takes the two sides of a jump in a cost to be this many MW apart.
+JUMP_WIDTH = 1e-6
 
 
 class QuadraticCost(Model):
@@ -20,13 +24,21 @@ class QuadraticCost(Model):
 
 
 class Segments:
-    """A piecewise linear curve. Beyond its ends it continues, as in MATPOWER's totcost."""
+    """A piecewise linear curve. Beyond its ends it continues, as in MATPOWER's totcost.
+
+    Two points at one output are a jump. As in totcost, that output has the second point's cost.
+    """
 
     def __init__(self, outputs: Floats, costs: Floats) -> None:
-        self.breaks = outputs[1:-1]
-        self.slopes = np.diff(costs) / np.diff(outputs)
-        self.intercepts = costs[:-1] - self.slopes * outputs[:-1]
-        self.convex = bool((np.diff(self.slopes) >= 0).all())
+        starts = np.flatnonzero(np.diff(outputs))
+        self.slopes = np.diff(costs)[starts] / np.diff(outputs)[starts]
+        self.intercepts = costs[starts] - self.slopes * outputs[starts]
+        breaks = outputs[starts[1:]]
+        jumps = np.diff(starts) > 1
+        self.breaks = np.where(jumps, np.nextafter(breaks, -np.inf), breaks)
+        """Each belongs to the segment below it."""
+        self.jumps: list[Interval] = [(at - JUMP_WIDTH, at) for at in breaks[jumps].tolist()]
+        self.convex = bool((np.diff(self.slopes) >= 0).all()) and not self.jumps
 
     def lines(self, output: Floats) -> Floats:
         """A convex curve is the largest of these."""
@@ -41,27 +53,21 @@ class CostCurves:
     """Its rows are those of gencost, which are also the first rows of a table of flows."""
 
     def __init__(self, context: Context, gencost: Floats) -> None:
-        case = context.case
         polynomials = np.zeros((gencost.shape[1] - c.COST, len(gencost)))
         self.segments: dict[int, Segments] = {}
+        self.gencost = gencost.copy()
+        """Without the repeated points, at which MATPOWER's totcost can give NaN."""
         for row in np.flatnonzero(np.resize(context.topology.gen_on, len(gencost))).tolist():
-            model, count = gencost[row, [c.COST_MODEL, c.NCOST]]
-            width = count * (2 if model == c.PIECEWISE_LINEAR else 1)
-            fits = width in range(len(polynomials) + 1)
-            numbers = gencost[row, c.COST : c.COST + int(width)] if fits else np.array([np.nan])
-            rising = count >= 2 and (np.diff(numbers[::2]) > 0).all()
-            if model == c.POLYNOMIAL and np.isfinite(numbers).all():
+            try:
+                numbers = _parameters(gencost[row])
+            except ValueError as fault:
+                raise _unusable(context, row, str(fault)) from None
+            if gencost[row, c.COST_MODEL] == c.POLYNOMIAL:
                 polynomials[len(polynomials) - len(numbers) :, row] = numbers
-            elif model == c.PIECEWISE_LINEAR and np.isfinite(numbers).all() and rising:
+            elif len(numbers):
                 self.segments[row] = Segments(numbers[::2], numbers[1::2])
-            else:
-                generator = row % len(case.gen)
-                raise SpecError(
-                    ("case",),
-                    f"{case.label('gen', generator)} has no usable row in gencost. Correct the "
-                    f"case, or write generators: {{{context.labels[generator]}: "
-                    "{cost: {b: 2, c: 0.01}}}.",
-                )
+                self.gencost[row, c.NCOST] = len(numbers) // 2
+                self.gencost[row, c.COST : c.COST + len(numbers)] = numbers
         used = np.flatnonzero(polynomials.any(axis=1))
         self.polynomials = polynomials[min([*used, len(polynomials) - 2]) :].copy()
         """By falling power, then row."""
@@ -76,6 +82,59 @@ class CostCurves:
             costs *= outputs
         costs += constant
         return costs
+
+
+def _parameters(row: Floats) -> Floats:
+    """Return the coefficients or points in a row of gencost. A ValueError names its fault."""
+    model, count = row[[c.COST_MODEL, c.NCOST]]
+    if model not in (c.POLYNOMIAL, c.PIECEWISE_LINEAR):
+        raise ValueError(f"its model is {model:g}, and not 1 or 2" if model else "")
+    width = count * (2 if model == c.PIECEWISE_LINEAR else 1)
+    if count % 1 or width not in range(len(row) - c.COST + 1):
+        raise ValueError(f"n is {count:g}, which does not fit its {len(row) - c.COST} numbers")
+    numbers = row[c.COST : c.COST + int(width)]
+    if not np.isfinite(numbers).all():
+        raise ValueError("a number is not finite")
+    return numbers if model == c.POLYNOMIAL or not count else _distinct_points(numbers)
+
+
+def _distinct_points(numbers: Floats) -> Floats:
+    """Leave out each point that repeats the one before it, as when a short curve is padded."""
+    points = numbers.reshape(-1, 2)
+    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+    widths = np.diff(points[:, 0])
+    if (widths < 0).any() or not widths.any():
+        raise ValueError("the outputs of its points do not rise")
+    if not widths[-1]:
+        raise ValueError(f"its last output, {points[-1, 0]:g}, has two costs")
+    # After a jump at the first output, no output has the cost before it.
+    return points[np.argmax(widths > 0) :].ravel()
+
+
+def _unusable(context: Context, row: int, fault: str) -> SpecError:
+    reactive, generator = divmod(row, len(context.case.gen))
+    label = context.case.label("gen", generator)
+    reason = f" ({fault})" if fault else ""
+    if reactive:
+        what = f"the reactive cost of {label}"
+        remedy = context.ignoring("reactive_costs")
+    else:
+        what = label
+        remedy = f"generators: {{{context.labels[generator]}: {{cost: {{b: 2, c: 0.01}}}}}}"
+    message = f"{what} has no usable row in gencost{reason}. Correct the case, or write {remedy}."
+    return SpecError(("case",), message)
+
+
+def unusable_reactive_costs(context: Context) -> list[int]:
+    """Return the generators in service whose row in the second half of gencost is unusable."""
+    assert context.case.gencost is not None
+    found = []
+    for generator, row in enumerate(context.case.gencost[len(context.case.gen) :]):
+        try:
+            _parameters(row)
+        except ValueError:
+            found.append(generator)
+    return [generator for generator in found if context.topology.gen_on[generator]]
 
 
 def with_usable_costs(case: Case) -> Case:

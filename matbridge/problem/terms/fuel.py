@@ -25,10 +25,14 @@ class Fuel(Term):
         super().__init__(context, controls)
         assert context.case.gencost is not None
         self.fuels = {row: FuelRanges(f) for row, f in context.generators_with("fuels").items()}
-        self.jumps = {row: ranges.jumps for row, ranges in self.fuels.items()}
-        self.gencost = context.case.gencost.copy()
-        self.gencost[list(self.fuels), : c.COST + 1] = c.POLYNOMIAL, 0, 0, 1, 0
-        self.curves = CostCurves(context, self.gencost)
+        gencost = context.case.gencost.copy()
+        gencost[list(self.fuels), : c.COST + 1] = c.POLYNOMIAL, 0, 0, 1, 0
+        self.curves = CostCurves(context, gencost)
+        self.jumps = {row: ranges.jumps for row, ranges in self.fuels.items()} | {
+            row: segments.jumps
+            for row, segments in self.curves.segments.items()
+            if segments.jumps and row < len(context.case.gen)
+        }
 
     def pieces(self, solved: Solved) -> Pieces:
         table = solved.flows.table
@@ -55,7 +59,7 @@ class Fuel(Term):
             {"row": row + 1, "breaks": f.breaks, "curves": f.curves}
             for row, f in self.fuels.items()
         ]
-        return {"gencost": self.gencost, "fuels": fuels}
+        return {"gencost": self.curves.gencost, "fuels": fuels}
 
 
 def _add_polynomials(

@@ -9,10 +9,7 @@ from pydantic import Field, model_validator
 from matbridge.arrays import Floats
 from matbridge.files.models import Model, Number, key_error
 from matbridge.landscape import Interval
-from matbridge.problem.terms.cost_curves import QuadraticCost
-
-# How far above a break, in MW, a method that uses gradients takes the next range to begin.
-_JUMP_WIDTH = 1e-6
+from matbridge.problem.terms.cost_curves import JUMP_WIDTH, QuadraticCost
 
 
 class FuelRange(QuadraticCost):
@@ -45,7 +42,7 @@ class FuelRanges:
     def __init__(self, ranges: list[FuelRange]) -> None:
         self.breaks = np.array([fuel.up_to for fuel in ranges[:-1]], dtype=float)
         self.curves = np.array([(fuel.a, fuel.b, fuel.c) for fuel in ranges], dtype=float)
-        self.jumps: list[Interval] = [(at, at + _JUMP_WIDTH) for at in self.breaks.tolist()]
+        self.jumps: list[Interval] = [(at, at + JUMP_WIDTH) for at in self.breaks.tolist()]
 
     def cost(self, output: Floats) -> Floats:
         a, b, c = self.curves[self.breaks.searchsorted(output)].T

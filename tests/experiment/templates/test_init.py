@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import jsonschema
@@ -121,6 +122,34 @@ def test_studies_on_a_meshed_network(study, sign, cli):
     assert sign in Path("new.yaml").read_text()
 
 
+def test_parallel_branches_stay_closed(cli):
+    network = feeder()
+    network = replace(network, branch=network.branch[[0, 1, 2, 2, 3, 4, 5, 6]])
+    problem, _ = initialised(cli, network, "--study=reconfiguration")
+    assert problem["controls"] == [{"kind": "open", "count": 2, "branches": ["1-2", "5-8"]}]
+
+
+def test_outages_get_the_cases_emergency_ratings(cli):
+    network = case("case6ww")
+    network.branch[:, c.RATE_B] *= 1.3
+    outages = initialised(cli, network, "--study=secure")[0]["outages"]
+    assert (outages["rating"], "rating_factor" in outages) == ("rateB", False)
+
+
+@pytest.mark.parametrize("taps", [(1.1, 0.9), (0.9, 1.1)])
+def test_what_matbridge_cannot_honour_is_ignored_by_name(taps, cli):
+    network = case("case9")
+    network.branch[0, [c.ANGMIN, c.ANGMAX]] = taps
+    network.gen[2, [c.PG, c.PMIN, c.PMAX, c.QMIN, c.QMAX]] = -10, -10, 0, -3, 0
+    reactive = [[2, 0, 0, 3, 0, np.nan, 0]] * 3
+    network = replace(network, gencost=np.vstack([network.gencost, reactive]))
+    plain = write_case("extended.m", network).read_text()
+    write("extended.m", plain.replace("\nend\n", "\nmpc.N = [0 1]; mpc.Cw = 1;\n"))
+    problem, _ = initialised(cli, "extended.m")
+    assert problem["ignore"] == ["extensions", "power_factors", "angle_limits", "reactive_costs"]
+    assert "fuel" in problem["objectives"]
+
+
 def test_the_second_fuel_matters(cli):
     assert initialised(cli, "case9", "--study=multi-fuel")[1]["cost"] > 5297
 
@@ -149,13 +178,10 @@ def test_the_plants_of_a_study_can_be_given(cli):
         ("tree.m", "security", "radial.*Close its tie lines"),
         ("tree.m", "multi-fuel", "two generators"),
         ("case4gs", "wind-solar", "Add a gencost table"),
-        ("extended.m", "day", r"user costs \(mpc.N"),
     ],
 )
 def test_an_unsuitable_case_is_refused_with_the_remedy(source, study, message, cli):
     write_case("tree.m", feeder(ties=False))
-    plain = write_case("extended.m", case("case9")).read_text()
-    write("extended.m", plain.replace("\nend\n", "\nmpc.N = [0 1]; mpc.Cw = 1;\n"))
     status, _, err = cli("init", source, "--study", study)
     assert status == 2 and re.search(message, err), err
     assert not list(Path().glob("*.yaml"))

@@ -100,6 +100,35 @@ def test_a_constraint_of_the_users_is_refused_by_name():
         loaded({"case": "a.m"})
 
 
+def unusable_reactive_cost():
+    network = priced_reactive_power()
+    network.gencost[4, c.NCOST] = 9
+    return network
+
+
+@pytest.mark.parametrize(
+    ("make", "controls", "feature"),
+    [
+        (lambda: nine(("branch", 0, [c.ANGMIN, c.ANGMAX], [1.1, 0.9])), "vg", "angle_limits"),
+        (lambda: nine(("branch", 0, [c.ANGMIN, c.ANGMAX], [30, -30])), "vg", "angle_limits"),
+        (unusable_reactive_cost, "vg", "reactive_costs"),
+        (lambda: nine(("bus", 1, [c.VMIN, c.VMAX], [1.1, 0.9])), "pg", "held_voltages"),
+        (lambda: nine(("gen", 0, [c.PMAX, c.QMIN, c.QMAX], [np.inf, 5, 5])), "pg", "fixed_units"),
+    ],
+)
+def test_a_refusal_that_ignore_can_lift_says_what_to_write(make, controls, feature):
+    problem = {"case": str(write_case("a.m", make())), "controls": {"kind": controls}}
+    with pytest.raises(matbridge.InputError, match=rf"'ignore: \[extensions, {feature}\]'"):
+        loaded(problem | {"ignore": "extensions"})
+    assert loaded(problem | {"ignore": feature}).names
+
+
+def test_angle_limits_that_look_like_tap_limits_get_a_notice(caplog):
+    network = nine(("branch", 0, [c.ANGMIN, c.ANGMAX], [0.9, 1.1]))
+    loaded({"case": str(write_case("a.m", network))})
+    assert "limits on a tap, on branch 1" in caplog.text and "[angle_limits]" in caplog.text
+
+
 def test_a_held_voltage_outside_its_limits_fails(caplog):
     problem = {
         "case": "case14",

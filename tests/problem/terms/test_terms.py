@@ -102,6 +102,22 @@ def test_the_solar_cost_is_its_integral(schedule, mu, sigma):
     assert plant_cost("solar", schedule, mu=mu, sigma=sigma) == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_solar_plant_has_its_own_standard_irradiance_and_knee():
+    def power(irradiance):
+        return 60 * irradiance / 1000 * min(irradiance / 150, 1)
+
+    expected = expected_cost(30, power, stats.lognorm(0.6, scale=np.exp(6)), [150, 500, 2000])
+    keys = {"mu": 6, "sigma": 0.6, "standard_irradiance": 1000, "knee": 150}
+    assert plant_cost("solar", 30, **keys) == pytest.approx(expected, abs=1e-5)
+
+
+def test_emission_is_in_per_unit_of_the_cases_own_base():
+    write("two.m", TWO_BUSES.format(ends="1 2").replace("baseMVA = 100", "baseMVA = 200"))
+    generators = {1: {"emission": {"beta": 100, "omega": 1, "mu": 2}}}
+    problem = loaded({"case": "two.m", "generators": generators}, "emission")
+    assert problem.evaluate([1])["cost"].item() == pytest.approx(0.5 + np.e)
+
+
 def test_a_plant_does_not_keep_the_costs_of_the_unit_that_it_replaces():
     farm = {"wind": {"rated_mw": 50, "scale": 9}}
     for key in ("cost", "valve_point", "emission"):

@@ -70,8 +70,8 @@ class Examined:
     @cached_property
     def loading(self) -> Floats:
         """In per cent of each state's rating, and NaN without one."""
-        factors = [state.rating_factor for state in self.formulation.states]
-        ratings = np.outer(self.formulation.case.branch[:, c.RATE_A], factors)
+        case = self.formulation.case
+        ratings = np.column_stack([state.ratings(case) for state in self.formulation.states])
         return 100 * self.flows["mva"] / np.where(ratings > 0, ratings, np.nan)
 
     @cached_property

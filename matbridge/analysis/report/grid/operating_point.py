@@ -101,7 +101,7 @@ def draw_voltages(panel: Any, best: Examined, state: int, others: Mapping[str, F
 
 
 def draw_loading(panel: Any, best: Examined, state: int) -> None:
-    rated = (best.formulation.case.branch[:, c.RATE_A] > 0).any()
+    rated = best.formulation.states[state].ratings(best.formulation.case).any()
     heights = np.nan_to_num(best.loading[:, state] if rated else best.flows["mva"][:, state])
     rows = np.arange(len(heights))
     panel.bar(rows, heights, color=MAIN, label="loading" if rated else "flow (unrated)")

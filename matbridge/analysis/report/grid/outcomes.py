@@ -28,11 +28,8 @@ def flow_rows(each: Sequence[Examined]) -> Iterator[Row]:
         )
         yield Row("lowest load voltage", "p.u.", voltages.min(axis=(1, 2)), lower, upper)
         yield Row("highest load voltage", "p.u.", voltages.max(axis=(1, 2)), lower, upper)
-    if (case.branch[:, c.RATE_A] > 0).any():
-        spans = {"loading": slice(hours)} | (
-            {"emergency loading": slice(hours, None)} if each[0].outages else {}
-        )
-        for name, states in spans.items():
+    for name, states in (("loading", slice(hours)), ("emergency loading", slice(hours, None))):
+        if any(state.ratings(case).any() for state in each[0].formulation.states[states]):
             loading = [np.fmax.reduce(one.loading[:, states], axis=0).max() for one in each]
             yield Row(f"highest {name}", "%", loading, upper=100, style=".2f")
 

@@ -8,15 +8,18 @@ import numpy as np
 from pydantic import Field
 
 from matbridge.arrays import Floats, Ints
+from matbridge.errors import listed, notice
 from matbridge.files.models import Selection, Whole
 from matbridge.files.yaml_reader import Place
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import Control, ControlKeys, Edit
 from matbridge.problem.controls.placed.devices import choice
-from matbridge.problem.graph import Graph
+from matbridge.problem.graph import Graph, parallel_branches
 from matbridge.problem.shortcuts import compiled_loop
+from matbridge.problem.states.state import State
 from matbridge.problem.violation import Violation
 
 # A loop is a bit of a 64-bit number.
@@ -49,9 +52,9 @@ class OpenBranches(ControlKeys):
     def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
         if any(isinstance(keys, OpenBranches) for keys in earlier):
             raise SpecError(place, "open is listed twice. Give all switches in one entry.")
-        graph = Graph(context.topology)
+        rows = self._switches(context.case)
+        graph = Graph.with_parallels_joined(context.topology, rows)
         loops = graph.shape(graph.closed).loops
-        rows = sorted(n - 1 for n in self.branches or range(1, len(graph.closed) + 1))
         if not loops:
             message = "the network has no loop even with these closed. Add tie lines to the case."
             raise SpecError(place, message)
@@ -68,6 +71,45 @@ class OpenBranches(ControlKeys):
             message = f"{left} loops have none of these branches. Add a switch to each."
             raise SpecError((*place, "branches"), message)
         return _Switches(graph, [row for row in rows if graph.closed[row]], loops)
+
+    def _switches(self, case: Case) -> list[int]:
+        return sorted(n - 1 for n in self.branches or range(1, len(case.branch) + 1))
+
+    def _fatal_outages(self, context: Context, states: Sequence[State]) -> list[int]:
+        """Return the rows of the lost branches that no parallel branch stands in for."""
+        lost = {slot.row for state in states for slot in state.changes if slot.input == "status"}
+        groups = parallel_branches(context.topology, self._switches(context.case))
+        return sorted(lost.difference(*groups))
+
+    def refuse_impossible(self, context: Context, states: Sequence[State]) -> None:
+        """A radial network survives an outage only if that branch is open or has a parallel one."""
+        lost = self._fatal_outages(context, states)
+        graph = Graph(context.topology)
+        unswitched = set(lost) - set(self._switches(context.case))
+        if unswitched or len(graph.shape(graph.without(lost)).unsupplied):
+            named = listed(row + 1 for row in sorted(unswitched) or lost)
+            reason = "have no switch" if unswitched else "cannot be open together"
+            raise SpecError(
+                ("outages",),
+                "the control 'open' makes the network radial, so the outage of a closed branch "
+                f"cuts off a bus. No point can be feasible, because these branches {reason}: "
+                f"{named}. Remove 'outages' or the control 'open'.",
+            )
+
+    def announce(self, context: Context, states: Sequence[State], original: Case) -> None:
+        if lost := self._fatal_outages(context, states):
+            notice(
+                "The outage of a closed branch cuts off a bus of a radial network, so every "
+                f"feasible point has branch {listed(row + 1 for row in lost)} open."
+            )
+        switches = set(self._switches(context.case))
+        for rows in parallel_branches(Topology(original)):
+            if switches.intersection(rows):
+                notice(
+                    f"Branches {listed(row + 1 for row in rows)} run in parallel in the case, but "
+                    "the control 'open' takes them for a loop and opens it. To keep them closed, "
+                    "leave them out of its 'branches'."
+                )
 
 
 class _Switches(Control):

@@ -1,0 +1,189 @@
+"""The case that each control and state makes, against one that is written out here.
+
+MATPOWER's verification is handed Python's edits, so only these tests can see a wrong one.
+"""
+
+import re
+import textwrap
+
+import numpy as np
+import pytest
+from helpers import NINE, ROOT, case, formulation, loaded, write_case
+
+from matbridge.files.models import Bounds
+from matbridge.grid import columns as c
+from matbridge.problem.context import Context
+from matbridge.problem.controls.control import Edit, Variable
+from matbridge.problem.controls.control_kinds import CONTROL_KINDS
+from matbridge.problem.controls.placed.devices import BusDeviceKeys
+
+TWO_HOURS = {"profile": {"hours": 2, "load_percent": [50, 100]}}
+STORE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
+
+
+def network():
+    """case9 with a shunt, a negative load, a transformer, a shift and a generator on a PQ bus."""
+    edited = case("case9")
+    edited.bus[4, c.BS] = 7
+    edited.bus[5, [c.PD, c.QD]] = -20, -4
+    edited.bus[2, c.BUS_TYPE] = c.PQ
+    edited.branch[0, c.TAP] = 0.98
+    edited.branch[2, c.SHIFT] = 1
+    return edited
+
+
+def with_cells(cells):
+    """The keys are a table, a row from 1, and a column."""
+    expected = network()
+    for (table, row, column), value in cells.items():
+        getattr(expected, table)[row - 1, column] = value
+    return expected
+
+
+def assert_edits(keys, values, cells_by_state):
+    posed = formulation({"case": str(write_case("net.m", network())), **keys}, "loss")
+    assert posed.controls.names == tuple(values)
+    point = np.array(list(values.values()), dtype=float)
+    assert len(posed.states) == len(cells_by_state)
+    for state, cells in enumerate(cells_by_state):
+        found = posed.controls.applied(point, state)
+        for table in ("bus", "gen", "branch"):
+            np.testing.assert_allclose(getattr(found, table), getattr(with_cells(cells), table))
+    compiled = posed.controls.inputs.shortcut()(point[None])
+    np.testing.assert_array_equal(compiled, posed.controls.inputs(point[None]))
+
+
+# Bus 5 has a load of 90 MW and 30 MVAr. Branch 3 has x = 0.17.
+EDITS = [
+    ({"kind": "pg"}, {"pg_2": 11, "pg_3": 12}, {("gen", 2, c.PG): 11, ("gen", 3, c.PG): 12}),
+    ({"kind": "qg"}, {"qg_3": -8}, {("gen", 3, c.QG): -8}),
+    (
+        {"kind": "vg"},
+        {"vg_1": 1.01, "vg_2": 0.97},
+        {("gen", 1, c.VG): 1.01, ("gen", 2, c.VG): 0.97},
+    ),
+    ({"kind": "tap", "bounds": [0.9, 1.1]}, {"tap_1": 1.05}, {("branch", 1, c.TAP): 1.05}),
+    ({"kind": "qc", "buses": 5, "bounds": [0, 9]}, {"qc_5": 4}, {("bus", 5, c.QD): 26}),
+    (
+        {"kind": "qc", "buses": 5, "bounds": [0, 9], "model": "shunt"},
+        {"qc_5": 4},
+        {("bus", 5, c.BS): 4},
+    ),
+    ({"kind": "dg", "p": [0, 9]}, {"dg1_bus": 5, "dg1_p": 8}, {("bus", 5, c.PD): 82}),
+    (
+        {"kind": "dg", "p": [0, 9], "power_factor": 0.8},
+        {"dg1_bus": 5, "dg1_p": 8},
+        {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 24},
+    ),
+    (
+        {"kind": "dg", "p": [0, 9], "power_factor": -0.8},
+        {"dg1_bus": 5, "dg1_p": 8},
+        {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 36},
+    ),
+    (
+        {"kind": "dg", "p": [0, 9], "q": [0, 9]},
+        {"dg1_bus": 4, "dg1_p": 8, "dg1_q": 3},
+        {("bus", 4, c.PD): -8, ("bus", 4, c.QD): -3},
+    ),
+    ({"kind": "cap", "bounds": [0, 9]}, {"cap1_bus": 5, "cap1_q": 4}, {("bus", 5, c.QD): 26}),
+    (
+        {"kind": "cap", "bounds": [0, 9], "model": "shunt"},
+        {"cap1_bus": 5, "cap1_q": 4},
+        {("bus", 5, c.BS): 11},
+    ),
+    ({"kind": "svc", "bounds": [-9, 9]}, {"svc1_bus": 5, "svc1_q": -4}, {("bus", 5, c.BS): 3}),
+    (
+        {"kind": "svc", "bounds": [-9, 9], "model": "injection"},
+        {"svc1_bus": 5, "svc1_q": -4},
+        {("bus", 5, c.QD): 34},
+    ),
+    (
+        {"kind": "tcsc", "bounds": [0, 0.5]},
+        {"tcsc1_branch": 3, "tcsc1_k": 0.4},
+        {("branch", 3, c.BR_X): 0.102},
+    ),
+    (
+        {"kind": "tcps", "bounds": [-5, 5]},
+        {"tcps1_branch": 3, "tcps1_deg": 2},
+        {("branch", 3, c.SHIFT): 3},
+    ),
+    ({"kind": "open"}, {"open1": 5}, {("branch", 5, c.BR_STATUS): 0}),
+]
+HALF_LOAD = {
+    ("bus", bus, column): value
+    for bus, loads in {5: (45, 15), 6: (-10, -2), 7: (50, 17.5), 9: (62.5, 25)}.items()
+    for column, value in zip((c.PD, c.QD), loads, strict=True)
+}
+
+
+@pytest.mark.parametrize(("control", "values", "cells"), EDITS, ids=[e[0]["kind"] for e in EDITS])
+def test_each_control_changes_its_own_cells_and_no_others(control, values, cells):
+    assert_edits({"controls": control}, values, [cells])
+
+
+def test_no_kind_lacks_a_case_here():
+    assert {control["kind"] for control, _, _ in EDITS} | {STORE["kind"]} == set(CONTROL_KINDS)
+
+
+def test_an_outage_keeps_the_load_and_the_controls_of_its_hour():
+    first = HALF_LOAD | {("bus", 5, c.PD): 48}
+    second = {("bus", 5, c.PD): 88}
+    out = {("branch", 3, c.BR_STATUS): 0}
+    keys = TWO_HOURS | {"controls": STORE, "outages": [3]}
+    values = {"storage1_p_h1": -3, "storage1_p_h2": 2}
+    assert_edits(keys, values, [first, second, first | out, second | out])
+
+
+def test_sizes_hold_all_day_and_settings_change_by_the_hour():
+    controls = [
+        {"kind": "dg", "p": [0, 9], "q": [0, 9]},
+        *({"kind": kind, "bounds": [0, 0.5]} for kind in ("cap", "svc", "tcsc", "tcps")),
+    ]
+    names = formulation(NINE | TWO_HOURS | {"controls": controls}).controls.names
+    shared = [
+        "dg1_bus",
+        "dg1_p",
+        "dg1_q",
+        "cap1_bus",
+        "cap1_q",
+        "svc1_bus",
+        "tcsc1_branch",
+        "tcps1_branch",
+    ]
+    hourly = [f"{name}_h{hour}" for hour in (1, 2) for name in ("svc1_q", "tcsc1_k", "tcps1_deg")]
+    assert list(names) == shared + hourly
+
+
+def test_devices_are_numbered_on_from_one_entry_to_the_next():
+    controls = [{"kind": "dg", "count": 2, "p": [0, 1]}, {"kind": "dg", "p": [0, 9]}]
+    assert loaded(NINE | {"controls": controls}).names[1::2] == ["dg1_p", "dg2_p", "dg3_p"]
+
+
+@pytest.mark.parametrize(("end", "broken"), [(None, "below 5"), (3, "below 3"), (0, None)])
+def test_a_store_ends_with_its_end_or_else_its_start(end, broken):
+    problem = loaded(NINE | TWO_HOURS | {"controls": STORE | {"end": end}})
+    found = re.search(r"energy of storage1 (below \d)", problem.evaluate([2, 2])["violations"][0])
+    assert (found and found[1]) == broken
+
+
+def test_a_store_that_cannot_reach_its_end_gets_a_notice(caplog):
+    loaded(NINE | TWO_HOURS | {"controls": STORE | {"p": [-1, 1], "end": 8, "efficiency": 0.9}})
+    assert "can charge to 6.8 MWh, and its 'end' is 8" in caplog.text
+
+
+def test_the_manuals_example_sheds_only_load_that_is_there(monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    code = textwrap.dedent(re.search(r"```python\n( *class LoadShedding.*?)```", page, re.S)[1])
+    names = {"BusDeviceKeys": BusDeviceKeys, "Variable": Variable, "Edit": Edit}
+    names |= {"Bounds": Bounds, "Context": Context, "c": c}
+    exec(code, names)
+    monkeypatch.setitem(CONTROL_KINDS, "shed", names["LoadShedding"])
+    shed = {"kind": "shed", "bounds": [0, 1]}
+    assert formulation(NINE | {"controls": shed}).controls.choices[0].tolist() == [5, 7, 9]
+    controls = [{"kind": "dg", "p": [0, 9]}, shed | {"buses": [4, 5]}]
+    for bus, cells in (
+        (5, {("bus", 5, c.PD): 45 - 8, ("bus", 5, c.QD): 15}),
+        (4, {("bus", 5, c.PD): 90 - 8}),
+    ):
+        values = {"dg1_bus": 5, "dg1_p": 8, "shed1_bus": bus, "shed1_share": 0.5}
+        assert_edits({"controls": controls}, values, [cells])
