@@ -1,6 +1,8 @@
 """Certified lower bounds, and what they say of a claimed cost."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context, Decimal
 from typing import Annotated
 
@@ -12,6 +14,7 @@ from matbridge.errors import InputError, notice
 from matbridge.files.models import Model, Number, Whole, validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.options import NewtonOptions
+from matbridge.problem.definition import Definition
 from matbridge.problem.reading.reader import (
     ProblemSource,
     blamed_on,
@@ -23,6 +26,8 @@ from matbridge.relaxation.branching import lower_bound
 from matbridge.relaxation.program import NoRelaxationError
 
 _ROUNDED_DOWN = Context(prec=7, rounding=ROUND_FLOOR)
+# runopf may end about this share below the optimum, as it accepts a small mismatch at each bus.
+_SOLVER_TOLERANCE = 1e-5
 
 
 class _Arguments(Model):
@@ -53,7 +58,8 @@ def bound(
     Returns:
         A row per scenario, with `objective`, `scenario`, `lower_bound`, `best_known`,
         `gap_percent` and `remarks`. A claim adds `claim` and `impossible`. The bound is rounded
-        down, and is infinite where no point is feasible.
+        down, and is infinite where no point is feasible. Where a default makes the problem
+        narrower than runopf's, the bound holds for both, and `remarks` says so.
 
     Example:
         >>> row = matbridge.bound({"case": "case9"}, claim=5290).iloc[0]
@@ -78,6 +84,7 @@ def bound(
         for reference in definition.references
         if (reference.statistic, reference.objective) == ("best_known", objective.lower())
     }
+    definition, left_out = _under_opf_options(definition, settings.options)
     rows = []
     for number in scenarios:
         with blamed_on(document, (), ()):
@@ -95,5 +102,31 @@ def bound(
         row |= {"best_known": best, "gap_percent": gap}
         if given.claim is not None:
             row |= {"claim": given.claim, "impossible": given.claim < value}
-        rows.append(row | {"remarks": "; ".join(remarks)})
+            if 0 < value - given.claim < _SOLVER_TOLERANCE * abs(given.claim):
+                remarks.append("the claim is so near the bound that runopf's tolerance explains it")
+        rows.append(row | {"remarks": "; ".join(left_out + remarks)})
     return pd.DataFrame(rows)
+
+
+def _under_opf_options(
+    definition: Definition, options: Mapping[str, float | str]
+) -> tuple[Definition, list[str]]:
+    """Leave out the limits that these mpoptions loosen for runopf, and return remarks on that."""
+    remarks = []
+    narrower = "the problem is narrower than runopf's: it does not follow"
+    if options.get("opf.ignore_angle_lim"):
+        definition = definition.ignoring([*definition.spec.ignore, "angle_limits"])
+        remarks.append(f"{narrower} opf.ignore_angle_lim, so the bound leaves out the angle limits")
+    if str(options.get("opf.flow_lim", "S")).upper()[:1] != "S":
+        spec = definition.spec
+        unrated: dict[str, object] = {
+            "ratings": [0.0] * len(definition.network.branch),
+            "branches": {
+                row: keys.model_copy(update={"rating": None}) for row, keys in spec.branches.items()
+            },
+        }
+        if spec.outages:
+            unrated["outages"] = spec.outages.model_copy(update={"rating": "rateA"})
+        definition = replace(definition, spec=spec.model_copy(update=unrated))
+        remarks.append(f"{narrower} opf.flow_lim, so the bound leaves out the ratings")
+    return definition, remarks

@@ -16,6 +16,7 @@ from matbridge.relaxation.relaxed_controls import RelaxedControls
 from matbridge.relaxation.relaxed_limits import RELAXED_LIMITS
 from matbridge.relaxation.relaxed_state import RelaxedState
 from matbridge.relaxation.relaxed_terms import NEVER_NEGATIVE, RELAXED_TERMS, StateCosts
+from matbridge.relaxation.unasked_restrictions import restriction_remarks
 
 # Buses times states.
 MAX_BUSES = 3000
@@ -43,6 +44,8 @@ class Relaxation(NamedTuple):
 
 def relax(formulation: Formulation) -> Relaxation:
     program = Program()
+    for remark in restriction_remarks(formulation):
+        program.loosen(remark)
     controls = RelaxedControls(program, formulation)
     terms = _relaxed_terms(program, formulation)
     count, buses = _affordable_states(program, formulation)

@@ -9,6 +9,7 @@ from matbridge.problem.controls.input_writer import PlacedEdit
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.affine import Affine, total
 from matbridge.relaxation.program import NoRelaxationError, Program
+from matbridge.relaxation.unasked_restrictions import frozen_inputs
 
 # A kind may do more than its edits say, so each is listed once it has been read.
 _KNOWN_KINDS = {"pg", "qg", "vg", "qc", "tap", "storage"}
@@ -34,6 +35,8 @@ class RelaxedControls:
     def __init__(self, program: Program, formulation: Formulation) -> None:
         self.program, self.controls = program, formulation.controls
         self.base = formulation.case.base_mva
+        self.freed = frozen_inputs(formulation)
+        """The inputs that are no controls, and yet may take any value within their limits."""
         kinds = dict.fromkeys(keys.kind for keys in formulation.spec.controls)
         if unknown := [kind for kind in kinds if kind not in _KNOWN_KINDS]:
             raise NoRelaxationError(f"the kind {listed(unknown)} has no relaxation. Remove it.")

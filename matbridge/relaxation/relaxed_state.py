@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from matbridge.arrays import Floats, Ints
+from matbridge.arrays import Bools, Floats, Ints
+from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import Slot
 from matbridge.powerflow.flows import Layout
@@ -50,11 +51,16 @@ class RelaxedState:
 
     def _add_voltages(self) -> None:
         squared = self.limits["vm"].clip(0) ** 2
+        free = self.topology.pq.copy()
         for row in self.topology.voltage_gens.tolist():
             bus = int(self.topology.gen_bus[row])
-            self.products[bus, bus] = self.input("vg", row)
-            self.program.keep_within(self.products[bus, bus], *squared[bus].tolist())
-        for bus in np.flatnonzero(self.topology.pq).tolist():
+            if Slot("vg", row) in self.controls.freed:
+                free[bus] = True
+                squared[bus] = self.case.bus[bus, [c.VMIN, c.VMAX]].clip(0) ** 2
+            else:
+                self.products[bus, bus] = self.input("vg", row)
+                self.program.keep_within(self.products[bus, bus], *squared[bus].tolist())
+        for bus in np.flatnonzero(free).tolist():
             if not np.isfinite(squared[bus]).all():
                 label = self.case.label("bus", bus)
                 raise NoRelaxationError(f"{label} has no finite Vmax. Set 'load_voltage'.")
@@ -67,23 +73,28 @@ class RelaxedState:
         reactive = leaving.imag + self.input("qd", bus)
         reactive -= program.product(self.input("bs", bus), square)
         rows = np.flatnonzero(topology.gen_on & (topology.gen_bus == bus))
-        slacks = np.intersect1d(rows, topology.slack_gens)
+        # A former slack is never at the bus of the new one, so a bus has at most one of these.
+        slacks = rows[np.isin(rows, topology.slack_gens) | self._is_freed("pg", rows)]
         for row in np.setdiff1d(rows, slacks).tolist():
             self.pg[row] = self.input("pg", row)
             active -= self.pg[row]
         for row in slacks.tolist():
-            self.pg[row] = self._supply(active, self.limits["pg"][row])
+            limits = self.case.gen[row, [c.PMIN, c.PMAX]] / self.case.base_mva
+            self.pg[row] = self._supply(active, limits)
             active -= self.pg[row]
-        if topology.pq[bus]:
-            for row in rows.tolist():
-                self.qg[row] = self.input("qg", row)
-                program.keep_within(self.qg[row], *self.limits["qg"][row].tolist())
-                reactive -= self.qg[row]
-        else:
-            supply = self._supply(reactive, self.limits["qg"][rows].sum(axis=0))
-            self._share(supply, rows)
+        free = rows[self._is_freed("qg", rows)] if topology.pq[bus] else rows
+        for row in np.setdiff1d(rows, free).tolist():
+            self.qg[row] = self.input("qg", row)
+            program.keep_within(self.qg[row], *self.limits["qg"][row].tolist())
+            reactive -= self.qg[row]
+        if len(free):
+            supply = self._supply(reactive, self.limits["qg"][free].sum(axis=0))
+            self._share(supply, free)
             reactive -= supply
         program.zeros += [active, reactive]
+
+    def _is_freed(self, name: str, rows: Ints) -> Bools:
+        return np.array([Slot(name, row) in self.controls.freed for row in rows.tolist()], bool)
 
     def _supply(self, demand: Affine, limits: Floats) -> Affine:
         """Where a limit is infinite or huge, what the network can carry takes its place."""
@@ -97,14 +108,14 @@ class RelaxedState:
         return supply
 
     def _share(self, supply: Affine, rows: Ints) -> None:
-        """As in the power flow, each generator sits at the same fraction of its range."""
-        lower, upper = self.limits["qg"][rows].T
+        """Divide a bus's Q among its generators in any way, as runopf may."""
+        limits = self.limits["qg"][rows]
         if len(rows) == 1:
             self.qg[int(rows[0])] = supply
-        elif np.isfinite([lower, upper]).all():
-            fractions = (upper - lower) / ((upper - lower).sum() or 1)
-            for row, least, fraction in zip(rows.tolist(), lower, fractions, strict=True):
-                self.qg[row] = (supply - lower.sum()) * fraction + least
+        elif np.isfinite(limits).all():
+            shares = [self.program.variable(*ends) for ends in limits.tolist()]
+            self.qg.update(zip(rows.tolist(), shares, strict=True))
+            self.program.zeros.append(total(shares) - supply)
 
 
 def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]:
@@ -112,4 +123,4 @@ def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]
     (limit,) = (limit for limit in formulation.limits if type(limit) is OperatingLimits)
     table = np.hstack([limit.lower, limit.upper]) / limit.bases
     table, layout = table[index :: len(formulation.states)], Layout(formulation.case)
-    return {name: table[getattr(layout, name)] for name in ("pg", "qg", "vm", "mva")}
+    return {name: table[getattr(layout, name)] for name in ("qg", "vm", "mva")}

@@ -44,7 +44,7 @@ class StateCosts:
             else:
                 raise NoRelaxationError(
                     f"{label} has a reactive cost, and shares a bus that has no finite Q limits. "
-                    "Set them with 'q'."
+                    "Set them with 'q', or add reactive_costs to the problem's 'ignore'."
                 )
         return self.curves[name, row][0]
 
