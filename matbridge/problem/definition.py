@@ -94,8 +94,10 @@ class Definition:
         """Return why this objective's costs are not comparable with those of release 1.1.0."""
         if self.original is None:
             return []
-        terms = self.formulate([objective], next(iter(self.scenarios))).sums[0]
-        return [term.correction for _, term in terms if term.correction]
+        outline = self.outline
+        names = [name for name in self.objective(objective)[1].weights if name in TERM_KINDS]
+        found = [TERM_KINDS[name].correction(outline.context, outline.controls) for name in names]
+        return list(filter(None, found))
 
     def running_own_code(self, settings: MatpowerSettings) -> "Definition":
         """For the commands that must solve a results folder's problem again."""

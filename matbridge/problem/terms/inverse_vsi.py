@@ -27,14 +27,17 @@ class InverseVsi(Term):
         self.graph = Graph.with_parallels_joined(context.topology, switches)
         self.parallels = parallel_branches(context.topology, switches)
         self.has_ratios = _has_off_nominal_ratios(context, controls)
-        if self.has_ratios:
-            self.correction = "inverse_vsi ignored the transformers' ratios"
         if not switches and (loops := self.graph.shape(self.graph.closed).loops):
             message = (
                 f"inverse_vsi needs a radial network, and this has {loops} loops. Use l_index."
             )
             raise SpecError(("case",), message)
         self.forwards = None if switches else self.graph.fed_forwards(self.graph.closed[:, None])
+
+    @classmethod
+    def correction(cls, context: Context, controls: ControlSet) -> str:
+        affected = _has_off_nominal_ratios(context, controls)
+        return "inverse_vsi ignored the transformers' ratios" if affected else ""
 
     def pieces(self, solved: Solved) -> Pieces:
         flows = solved.flows

@@ -42,11 +42,14 @@ class Term:
     """True if it needs no flows beyond `Layout.monitored`, which makes a search quicker."""
     jumps: Mapping[int, list[Interval]] = {}
     """By generator: narrow ranges of output, across which it is discontinuous."""
-    correction: str = ""
-    """Why its value in this problem is not the one that release 1.1.0 gave, if it is not."""
 
     def __init__(self, context: Context, controls: ControlSet) -> None:
         self.context = context
+
+    @classmethod
+    def correction(cls, context: Context, controls: ControlSet) -> str:
+        """Return what release 1.1.0 got wrong about this term in this problem, if anything."""
+        return ""
 
     def pieces(self, solved: Solved) -> Pieces:
         raise NotImplementedError
