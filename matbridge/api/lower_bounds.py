@@ -103,7 +103,7 @@ def bound(
         if given.claim is not None:
             row |= {"claim": given.claim, "impossible": given.claim < value}
             if 0 < value - given.claim < _SOLVER_TOLERANCE * abs(given.claim):
-                remarks.append("the claim is so near the bound that runopf's tolerance explains it")
+                remarks.append("the claim is below the bound only by about runopf's tolerance")
         rows.append(row | {"remarks": "; ".join(left_out + remarks)})
     return pd.DataFrame(rows)
 

@@ -15,6 +15,9 @@ from matbridge.problem.solved import Solved
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
 
+# In MW: more than the rounding of any output below a million MW.
+_BEYOND_ROUNDING = 1e-8
+
 
 class RampKeys(Model):
     ramp: Positive | None = None
@@ -52,10 +55,14 @@ class Ramps(Ranges):
         end = solved.hours * count
         after = outputs[:, count:end]
         before = outputs[:, : end - count]
-        magnitude = np.abs(after) + np.abs(before)
-        return solved.by_state(
-            rounded_onto_limits(after - before, -self._most, self._most, magnitude)
-        )
+        change = after - before
+        distance = np.abs(change)
+        distance -= self._most
+        # Most batches have no step on a limit, and finding that out is the quicker way.
+        if not np.abs(distance, out=distance).min(initial=np.inf) > _BEYOND_ROUNDING:
+            magnitude = np.abs(after) + np.abs(before)
+            change = rounded_onto_limits(change, -self._most, self._most, magnitude)
+        return solved.by_state(change)
 
     def as_matlab(self) -> dict[str, Any]:
         return {"kind": "ramps", "ramps": np.array([(r + 1.0, m) for r, m in self.ramps.items()])}

@@ -1,6 +1,6 @@
 """What the limits share that keep quantities between two bounds, under a quadratic penalty."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,10 @@ class Ranges(Limit):
         """A row for each quantity and state, the state varying fastest."""
         raise NotImplementedError
 
+    def values_shortcut(self) -> Callable[[Solved], Floats]:
+        """Return `values`, or a compiled loop that gives the same."""
+        return self.values
+
     def _excess(self, solved: Solved) -> Floats:
         values, (lower, upper, _) = self.values(solved), self._repeated(solved.count)
         allowed = np.maximum(values, lower)
@@ -65,8 +69,9 @@ class Ranges(Limit):
         limited[:1] = True  # which carries the NaN of a flow that diverged
         loop, rows = compiled_loop(_add_penalties), table.transpose(1, 2, 0).copy()
         runs = np.where(alike, 1, len(self.states)) * limited
+        values = self.values_shortcut()
         return lambda solved, weight, totals: loop(
-            np.ascontiguousarray(self.values(solved)), rows, runs, weight, totals
+            np.ascontiguousarray(values(solved)), rows, runs, weight, totals
         )
 
     def worst(self, solved: Solved) -> Floats:

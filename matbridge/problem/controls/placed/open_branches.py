@@ -107,8 +107,8 @@ class OpenBranches(ControlKeys):
             if switches.intersection(rows):
                 notice(
                     f"Branches {listed(row + 1 for row in rows)} run in parallel in the case, but "
-                    "the control 'open' takes them for a loop and opens it. To keep them closed, "
-                    "leave them out of its 'branches'."
+                    "the control 'open' takes them for a loop, which it opens. To keep them "
+                    "closed, leave them out of its 'branches'."
                 )
 
 
