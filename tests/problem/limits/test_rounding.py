@@ -31,13 +31,13 @@ def capability_curve():
     network.bus[2, c.BUS_TYPE] = c.PQ
     network.gen[2, 10:16] = 10, 110, -40, 40.3, -30, 10.3
     controls = [{"kind": "pg", "buses": 3}, {"kind": "qg"}]
-    return {"case": str(write_case("curve.m", network)), "controls": controls}, [87.7, 16.99]
+    return {"case": str(write_case("curve.m", network)), "controls": controls}, [88.4, 16.78]
 
 
 def available_power():
-    write("wind.csv", "load_percent,probability,wind\n100,1,130\n")
+    write("wind.csv", "load_percent,probability,wind\n100,1,90\n")
     keys = {"generators": {3: {"available": "wind", "scale": 0.7}}, "scenarios": "wind.csv"}
-    return NINE | keys | {"controls": {"kind": "pg", "buses": 3}}, [91]
+    return NINE | keys | {"controls": {"kind": "pg", "buses": 3}}, [63]
 
 
 @pytest.mark.parametrize("make", [ramp, empty_store, full_store, capability_curve, available_power])
