@@ -46,6 +46,11 @@ class Term:
     def __init__(self, context: Context, controls: ControlSet) -> None:
         self.context = context
 
+    @classmethod
+    def correction(cls, context: Context, controls: ControlSet) -> str:
+        """Return what release 1.1.0 got wrong about this term in this problem, if anything."""
+        return ""
+
     def pieces(self, solved: Solved) -> Pieces:
         raise NotImplementedError
 
