@@ -27,6 +27,10 @@ def _about_the_flows(study: ResultsFolder) -> list[str]:
         found.append(
             f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
         )
+    for name in study.objectives:
+        corrected = study.description["corrections"].get(name, ())
+        for fault in set(study.definition.corrections(name)) - set(corrected):
+            found.append(f"The costs of {name} are wrong: in their release, {fault}. Run it again.")
     penalised = trials["algorithm"].map(study.constraints) == "penalty"
     if near := (
         penalised & ~trials["success"] & (trials["worst_violation_pu"] < _NEAR_MISS_PU)

@@ -45,6 +45,7 @@ def describe(plan: Plan) -> dict[str, Any]:
             for label, algorithm in plan.algorithms.items()
         },
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
+        "corrections": {name: definition.corrections(name) for name in objectives},
         "controls": definition.names,
         "case_sha256": definition.original and definition.original.fingerprint(),
         "problem": definition.as_data(),
@@ -77,7 +78,7 @@ def merged(
         kind: {name: value for name, value in stored[kind].items() if name in names} | new[kind]
         for kind, names in used.items()
     }
-    return new | kept
+    return new | kept | {"corrections": stored["corrections"] | new["corrections"]}
 
 
 def conflicts(
@@ -89,6 +90,10 @@ def conflicts(
         for name in new[kind]:
             if name in names:
                 found += _differences(stored[kind][name], new[kind][name], (kind, name))
+    for name, faults in new["corrections"].items():
+        for fault in faults if name in used["objectives"] else ():
+            if fault not in stored["corrections"].get(name, ()):
+                found.append(f"its costs of {name} are from a release in which {fault}")
     return found
 
 

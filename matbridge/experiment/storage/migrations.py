@@ -28,7 +28,8 @@ def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
 def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
     """Its NSGA-II rounded halves to even, so give each entry the shares that it really ran with.
 
-    Its random streams came from the labels and objectives exactly as they were typed.
+    Its random streams came from the labels and objectives exactly as they were typed, and its
+    costs have none of the later corrections.
     """
     algorithms = dict(description["algorithms"])
     for label, entry in algorithms.items():
@@ -38,4 +39,8 @@ def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
             algorithms[label] = entry | as_run.model_dump()
     names = [*algorithms, *description["objectives"]]
     uncomposed = [name for name in names if not unicodedata.is_normalized("NFC", name)]
-    return description | {"algorithms": algorithms, "uncomposed_names": uncomposed}
+    return description | {
+        "algorithms": algorithms,
+        "uncomposed_names": uncomposed,
+        "corrections": {},
+    }

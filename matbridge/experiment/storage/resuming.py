@@ -1,13 +1,14 @@
 """Fitting a plan to what its results folder holds already."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
+from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.errors import InputError, listed, notice, write_failure
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.storage.description import (
@@ -19,6 +20,7 @@ from matbridge.experiment.storage.description import (
 )
 from matbridge.experiment.storage.folder_lock import sole_writer
 from matbridge.experiment.storage.store import FILE_NAME, Store
+from matbridge.problem.own.functions import MatlabFunction
 
 OUTPUT_FILES = (
     "trials.csv",
@@ -62,6 +64,11 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
             f"{folder} was begun with other random streams for {listed(plan.uncomposed_names)}, "
             "whose accents are separate characters, and keeps them. Another --out starts anew."
         )
+    if not stored["corrections"] and (files := _translated_files(plan, used["algorithms"])):
+        notice(
+            f"{folder} was begun by a release that ran {listed(files)} by Octave's rules. New "
+            "trials follow MATLAB's, so they may not be comparable. Another --out starts anew."
+        )
 
     def differences(candidate: Plan) -> int:
         return len(conflicts(stored, describe(candidate), used))
@@ -73,6 +80,19 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
         if how:
             notice(f"{folder} was begun {how}, and is finished so. Another --out starts anew.")
     return plan
+
+
+def _translated_files(plan: Plan, labels: Collection[str]) -> list[str]:
+    """Return the .m files of the problem and of those algorithms that need a translation."""
+    functions = [each for named in plan.definition.own.values() for each in named.values()]
+    users = [*functions, *(each for label, each in plan.algorithms.items() if label in labels)]
+    codes = [user.code for user in users if isinstance(user, MatlabFunction | MPlugin)]
+    return [
+        name
+        for code in codes
+        for name, translation in code.translations().items()
+        if translation.text != code.sources[name]
+    ]
 
 
 def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
