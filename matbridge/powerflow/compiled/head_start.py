@@ -1,8 +1,9 @@
 """The first steps from runpf's start, with the Jacobian of a typical candidate.
 
 All lanes share its factors, so such a step costs half of Newton's. A lane keeps its gain only if
-the steps shrink, and from the third on at least halve. Then the equations are nearly linear all the
-way from runpf's start, and Newton's method would get there about as soon.
+the steps shrink, and from the third on at least halve. That shows that they approach a solution,
+but not that it is runpf's: the lane's own Jacobian at the start may even have the other sign.
+`basin.py` decides that afterwards, from the length of the path.
 """
 
 from matbridge.arrays import Ints
@@ -17,6 +18,7 @@ from matbridge.powerflow.compiled.iteration import TAME_ANGLE, count_step, moved
 from matbridge.powerflow.compiled.kernel_data import Factors, Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
+    Lanes,
     Table,
     absolute,
     as_in,
@@ -24,6 +26,7 @@ from matbridge.powerflow.compiled.lanes import (
     equal,
     larger,
     load,
+    select,
     step,
     unsigned,
 )
@@ -62,18 +65,35 @@ def shared_step(grid: Grid, plan: Elimination, shared: Factors, rough: Work, goi
 
 
 @step
+def largest_branch_turn(grid: Grid, change: Table) -> Lanes:
+    """Return the largest change of the angle across a branch."""
+    largest = as_in(change, 0.0)
+    for branch in grid.branches:
+        across = a.load_pair(change, branch.start)[0] - a.load_pair(change, branch.end)[0]
+        largest = larger(largest, absolute(across))
+    return largest
+
+
+@step
 def head_start(
     grid: Grid, plan: Elimination, shared: Factors, rough: Work, going: int, outcomes: Ints
-) -> int:
-    """Gives the lanes that must start again."""
-    lost, before = 0, as_in(rough.change, 1.0)
+) -> tuple[int, Lanes]:
+    """Return the lanes that must start again, and the length of each lane's path.
+
+    The Jacobian depends on differences of angles only, so the long first step is measured by those.
+    """
+    lost = 0
+    before = as_in(rough.change, 1.0)
+    path = as_in(rough.change, 0.0)
     for number in range(_MOST_STEPS):
         turn, growth = shared_step(grid, plan, shared, rough, going)
         count_step(outcomes, going)
         size = larger(turn, growth)
         if number == 0:
             orderly = below(turn, TAME_ANGLE) & below(growth, _FIRST_GROWTH)
+            path = larger(largest_branch_turn(grid, rough.change), growth)
         else:
+            path = path + select(going, size, 0.0)
             orderly = below(size, _LATER_STEP) & below(size, larger(before * (1 / number), _NEAR))
         lost |= going & ~orderly
         # The next step is foreseen to shrink as this one did.
@@ -81,4 +101,4 @@ def head_start(
         if not going:
             break
         before = size
-    return lost | going
+    return lost | going, path

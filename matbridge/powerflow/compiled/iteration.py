@@ -12,9 +12,12 @@ from matbridge.powerflow.compiled import algebra as a
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
     WIDTH,
+    Lanes,
     Table,
     absolute,
+    as_in,
     below,
+    larger,
     load,
     select,
     step,
@@ -22,6 +25,8 @@ from matbridge.powerflow.compiled.lanes import (
 
 # Outcomes other than a number of steps. A doubtful candidate needs a more careful method.
 ISLANDED, DIVERGED, DOUBTFUL = -1, -2, -3
+# The candidate has a solution from a head start, but runpf might reach another one.
+UNCONFIRMED = -4
 # A step beyond these may lead anywhere, and magnifies the rounding of single precision.
 TAME_ANGLE, _TAME_GROWTH = math.pi / 2, 0.5
 
@@ -60,6 +65,14 @@ def all_within(table: Table, size: float) -> int:
     for row in range(len(table)):
         lanes &= below(absolute(load(table, row)), size)
     return lanes
+
+
+@step
+def largest_entry(table: Table) -> Lanes:
+    largest = as_in(table, 0.0)
+    for row in range(len(table)):
+        largest = larger(largest, absolute(load(table, row)))
+    return largest
 
 
 @step

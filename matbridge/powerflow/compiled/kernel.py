@@ -4,7 +4,7 @@ from matbridge.arrays import Floats, Ints
 from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.exact import solve_exactly
-from matbridge.powerflow.compiled.iteration import DOUBTFUL, ISLANDED, Goal, record
+from matbridge.powerflow.compiled.iteration import DOUBTFUL, ISLANDED, UNCONFIRMED, Goal, record
 from matbridge.powerflow.compiled.kernel_data import Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import ALL_LANES, WIDTH, Table
 from matbridge.powerflow.compiled.outputs import write_results
@@ -52,7 +52,7 @@ def solve_batch(
             solve_exactly(grid, plan, inputs, work, goal, whole, group)
         solved = 0
         for lane in range(WIDTH):
-            solved |= (group[lane] >= 0) << lane
+            solved |= ((group[lane] >= 0) | (group[lane] == UNCONFIRMED)) << lane
             lowest = min(lowest, group[lane])
         write_results(grid, inputs, work, (table, first), solved)
     return lowest

@@ -60,6 +60,10 @@ class Typical(NamedTuple):
     """Flat, and empty if that candidate has no plain solution."""
     statuses: Floats
     """Of `Grid.switched_rows`."""
+    squared_pivots: Table
+    """They are those of its network without load. The table is flat, with a pair for each bus."""
+    squared_impedances: Table
+    """They are 1 / |y_ft|² for each of `Grid.varied_branches`, or 0 for an open branch."""
 
 
 class Work(NamedTuple):

@@ -13,10 +13,11 @@ import numpy as np
 from matbridge.arrays import Floats, Ints
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED, Goal
+from matbridge.powerflow.compiled.basin import unloaded_pivots
+from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED, UNCONFIRMED, Goal
 from matbridge.powerflow.compiled.kernel import solve_batch
-from matbridge.powerflow.compiled.kernel_data import Factors, Typical
-from matbridge.powerflow.compiled.lanes import WIDTH
+from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Typical
+from matbridge.powerflow.compiled.lanes import WIDTH, Table
 from matbridge.powerflow.compiled.model import Model
 from matbridge.powerflow.engine import Leeway, Slot, Solver
 from matbridge.powerflow.flows import Flows, Layout
@@ -26,6 +27,8 @@ from matbridge.powerflow.reference.q_limits import violates_q_limits
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
 _FEW_STEPS = 6
+# Results that differ by less, in MW, MVAr and p.u., are the same solution within the tolerance.
+_SAME_SOLUTION = 1e-5
 
 
 class NumbaEngine(ScipyEngine):
@@ -51,9 +54,11 @@ class _Solver:
         # A single power flow reports runpf's own number of iterations.
         self.quickly = bool(slots) and options.is_tight
         goal = Goal(float(options.tolerance), options.max_iterations, leeway.get("smooth", True))
-        nothing = Factors(*np.empty((3, 0), np.float32))
+        empty = np.empty(0, np.float32)
         self.constants = (model.grid, model.plan, goal)
-        self.typical = Typical(nothing, np.zeros(len(model.grid.switched_rows)))
+        statuses = np.zeros(len(model.grid.switched_rows))
+        self.no_head_start = Typical(Factors(empty, empty, empty), statuses, empty, empty)
+        self.typical = self.no_head_start
         self.idle: list[tuple[Any, ...]] = [model.scratch()]  # each thread takes its own
         batch = self._arrays(np.empty((0, len(slots))))
         sample = (*self.constants, self.typical, *self.idle[0], True, *batch)
@@ -71,10 +76,25 @@ class _Solver:
             # If runpf's steps arrive soon, single precision is to blame, as by a tiny impedance.
             self.quickly = not 0 <= self._run(typical, quickly=False)[2] <= _FEW_STEPS
             return
-        nothing, factors = self.typical, Factors(*(table[:, 0].copy() for table in rough.factors))
-        self.typical = Typical(factors, inputs[self.model.grid.switched_rows, 0])
-        if np.array_equal(self._run(typical, quickly=True)[0], unaided):  # it had to start again
-            self.typical = nothing
+        factors = Factors(*(table[:, 0].copy() for table in rough.factors))
+        statuses = inputs[self.model.grid.switched_rows, 0]
+        self.typical = Typical(factors, statuses, *self._unloaded_network(typical))
+        aided, _, steps = self._run(typical, quickly=True)
+        if steps == UNCONFIRMED or np.array_equal(aided, unaided):  # Even it gains nothing.
+            self.typical = self.no_head_start
+
+    def _unloaded_network(self, typical: Floats) -> tuple[Table, Table]:
+        """Return `Typical.squared_pivots` and `Typical.squared_impedances`."""
+        grid = self.model.grid
+        network = self.model.network
+        given = self.model.inputs.filled(typical)
+        sizes = np.abs(network.pi_models(given).ft[:, 0])
+        # A series capacitor has a negative weight, as it has in the Jacobian.
+        pivots = unloaded_pivots(grid, np.copysign(sizes, given.x[network.branches, 0]))
+        varied = sizes[grid.branches["place"] != FIXED]
+        impedances = 1 / np.where(varied == 0, np.inf, varied)
+        with np.errstate(over="ignore"):
+            return (pivots.ravel() ** 2).astype(np.float32), (impedances**2).astype(np.float32)
 
     @cached_property
     def fallback(self) -> Solver:
@@ -82,6 +102,9 @@ class _Solver:
 
     def __call__(self, values: Floats) -> Flows:
         table, outcomes, lowest = self._run(values, self.quickly)
+        if lowest == UNCONFIRMED:
+            self._confirm(values, table, outcomes)
+            lowest = outcomes.min()
         if self.quickly and lowest == DOUBTFUL:
             self._retry_exactly(values, table, outcomes)
         self.sharing.split(table[self.layout.qg])
@@ -98,6 +121,16 @@ class _Solver:
             flows.replace(np.flatnonzero(doubtful), self.fallback(values[doubtful]))
         return flows
 
+    def _confirm(self, values: Floats, table: Floats, outcomes: Ints) -> None:
+        """Solve the unconfirmed candidates again, with Newton's own steps from runpf's start.
+
+        A solution that this confirms keeps its digits, so that a stored run can be repeated.
+        """
+        columns = np.flatnonzero(outcomes == UNCONFIRMED)
+        plain, outcomes[columns], _ = self._run(values[columns], quickly=True, head_start=False)
+        same = (np.abs(plain - table[:, columns]) < _SAME_SOLUTION).all(axis=0)
+        table[:, columns[~same]] = plain[:, ~same]
+
     def _retry_exactly(self, values: Floats, table: Floats, outcomes: Ints) -> None:
         doubtful = np.flatnonzero(outcomes == DOUBTFUL)
         exact, outcomes[doubtful], _ = self._run(values[doubtful], quickly=False)
@@ -111,15 +144,16 @@ class _Solver:
         table = np.empty((self.layout.height, room))
         return np.ascontiguousarray(values, dtype=float), table, np.empty(room, np.intp)
 
-    def _run(self, values: Floats, quickly: bool) -> tuple[Floats, Ints, int]:
+    def _run(
+        self, values: Floats, quickly: bool, head_start: bool = True
+    ) -> tuple[Floats, Ints, int]:
+        typical = self.typical if head_start else self.no_head_start
         values, table, outcomes = self._arrays(values)
         try:
             scratch = self.idle.pop()
         except IndexError:
             scratch = self.model.scratch()
-        lowest = self.kernel(
-            *self.constants, self.typical, *scratch, quickly, values, table, outcomes
-        )
+        lowest = self.kernel(*self.constants, typical, *scratch, quickly, values, table, outcomes)
         self.idle.append(scratch)
         if (count := len(values)) < WIDTH:
             return table[:, :count].copy(), outcomes[:count], lowest

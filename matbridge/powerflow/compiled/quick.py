@@ -2,15 +2,18 @@
 
 from matbridge.arrays import Ints
 from matbridge.powerflow.compiled import algebra as a
+from matbridge.powerflow.compiled.basin import within_radius
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.equations import compute_injections, find_change, find_correction
 from matbridge.powerflow.compiled.head_start import head_start, switched_like
 from matbridge.powerflow.compiled.iteration import (
     DOUBTFUL,
+    UNCONFIRMED,
     Goal,
     all_within,
     count_step,
     is_tame,
+    largest_entry,
     record,
     take_step,
 )
@@ -18,9 +21,12 @@ from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
     WIDTH,
+    Lanes,
     Table,
     absolute,
+    as_in,
     load,
+    select,
     sqrt,
     step,
 )
@@ -37,13 +43,21 @@ _LATE = 5
 
 @step
 def approach(
-    grid: Grid, plan: Elimination, rough: Work, limit: int, going: int, outcomes: Ints
-) -> tuple[int, int]:
+    grid: Grid,
+    plan: Elimination,
+    rough: Work,
+    limit: int,
+    going: int,
+    measured: int,
+    outcomes: Ints,
+) -> tuple[int, int, Lanes]:
     """Newton's method in single precision, which takes nearly runpf's steps while they are tame.
 
-    Gives the lanes that settle, before their last step, and those of them that are late.
+    Returns the lanes that settle, before their last step, and those of them that are late. Also
+    returns the length of the path that each of the `measured` lanes takes.
     """
     settled = late = 0
+    path = as_in(rough.change, _SETTLED)
     for iteration in range(1, limit):
         compute_injections(grid.buses, grid.entries, rough, 0.0)
         find_change(plan, grid.entries, rough)
@@ -56,9 +70,11 @@ def approach(
             going &= is_tame(rough.change)
         if not going:
             break
+        if going & measured:
+            path = path + select(going, largest_entry(rough.change), 0.0)
         # A settled lane waits where it is, and so gets the same factors again.
         take_step(rough.voltage, rough.change, going, False)
-    return settled, late
+    return settled, late, path
 
 
 @step
@@ -138,12 +154,19 @@ def solve_quickly(
     start_voltages(grid.buses, inputs, rough.voltage, ALL_LANES)
     record(outcomes, wanted, 0)
     alike = wanted & switched_like(typical, grid, inputs)
+    unconfirmed = 0
+    path = as_in(rough.change, 0.0)
     if alike:
-        lost = head_start(grid, plan, typical.factors, rough, alike, outcomes)
+        lost, path = head_start(grid, plan, typical.factors, rough, alike, outcomes)
+        unconfirmed = alike & ~lost
         if lost:
             start_voltages(grid.buses, inputs, rough.voltage, lost)
             record(outcomes, lost, 0)
-    solved, late = approach(grid, plan, rough, goal.max_iterations, wanted, outcomes)
+    solved, late, rest = approach(
+        grid, plan, rough, goal.max_iterations, wanted, unconfirmed, outcomes
+    )
+    if unconfirmed:
+        unconfirmed &= ~within_radius(grid, typical, work, rough, path + rest)
     if solved:
         widen_voltages(grid, inputs, rough, work.voltage)
         ragged = solved if goal.smooth else late
@@ -151,3 +174,4 @@ def solve_quickly(
     for lane in range(WIDTH):
         solved &= ~((outcomes[lane] >= goal.max_iterations) << lane)
     record(outcomes, wanted & ~solved, DOUBTFUL)
+    record(outcomes, unconfirmed & solved, UNCONFIRMED)

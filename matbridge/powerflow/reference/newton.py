@@ -52,6 +52,14 @@ class Newton:
                 break
             jacobian = self.jacobian(terms[:, going], injection[:, going])
             step = self.systems.solve(jacobian, -mismatch[:, going])
-            angle[np.ix_(self.angle_buses, active)] += step[: len(self.angle_buses)]
+            unknown = np.ix_(self.angle_buses, active)
+            angle[unknown] = _wrapped(angle[unknown] + step[: len(self.angle_buses)])
             magnitude[np.ix_(self.magnitude_buses, active)] *= 1 + step[len(self.angle_buses) :]
         return converged, iterations
+
+
+def _wrapped(angle: Floats) -> Floats:
+    """Remove whole turns in place, as runpf does. A huge angle has no digits for the next step."""
+    far = np.abs(angle) > 2 * np.pi
+    angle[far] = np.angle(np.exp(1j * angle[far]))
+    return angle

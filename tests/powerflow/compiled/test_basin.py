@@ -1,0 +1,152 @@
+"""Near the stability limit, the numba engine reaches the solution that runpf reaches."""
+
+import numpy as np
+import pytest
+from helpers import SETTINGS, case, write_case
+
+import matbridge
+from matbridge.grid import columns as c
+from matbridge.grid.case import Case
+from matbridge.grid.topology import Topology
+from matbridge.powerflow.compiled.basin import unloaded_pivots
+from matbridge.powerflow.engine import Inputs, Slot
+from matbridge.powerflow.network import Network
+from matbridge.powerflow.select import open_engine
+
+
+def network_of(kinds, voltages, ends, impedances):
+    """Return a case with a generator on each bus that is not PQ, and with no load."""
+    bus = np.tile([0, 0, 0, 0, 0, 0, 1, 1, 0, 345, 1, 1.1, 0.9], (len(kinds), 1))
+    bus[:, c.BUS_I] = np.arange(len(kinds)) + 1
+    bus[:, c.BUS_TYPE] = kinds
+    bus[:, c.VM] = np.abs(voltages)
+    bus[:, c.VA] = np.angle(voltages, deg=True)
+    held = bus[bus[:, c.BUS_TYPE] != c.PQ]
+    gen = np.tile([0.0, 0, 0, 100, -100, 1, 100, 1, 200, 0, *[0] * 11], (len(held), 1))
+    gen[:, [c.GEN_BUS, c.VG]] = held[:, [c.BUS_I, c.VM]]
+    branch = np.tile([0.0, *[0] * 9, 1, -360, 360], (len(ends), 1))
+    branch[:, [c.F_BUS, c.T_BUS]] = np.array(ends) + 1
+    branch[:, c.BR_R] = np.real(impedances)
+    branch[:, c.BR_X] = np.imag(impedances)
+    return Case("stressed", 100.0, bus, gen, branch, np.tile([2.0, 0, 0, 2, 10, 0], (len(gen), 1)))
+
+
+def stressed(seed, count=300):
+    """Return a random network that is stored close to its limit, and candidates around it.
+
+    Each candidate's loads are those of a chosen state, so each has a solution.
+    """
+    rng = np.random.default_rng(seed)
+    size = rng.integers(2, 10)
+    kinds = np.append(c.REF, rng.choice([c.PQ, c.PV], size - 1))
+    ends = [(bus, rng.integers(bus)) for bus in range(1, size)]
+    reactances = 10 ** rng.uniform(-1.5, 0, size - 1)
+    weak = rng.integers(1, size)
+    margin = 10 ** rng.uniform(-2, -0.5)
+    voltages = np.ones(size, complex)
+    for (bus, parent), reactance in zip(ends, reactances, strict=True):
+        across = np.exp(1j * reactance * rng.uniform(-0.2, 0.2))
+        if bus == weak:
+            across = 0.5 + margin if kinds[bus] == c.PQ else np.exp(1j * (np.pi / 2 - margin))
+        voltages[bus] = voltages[parent] * across
+        voltages[bus] /= abs(voltages[bus]) if kinds[bus] == c.PV else 1
+    impedances = reactances * (1j + rng.choice([0, 0.3]))
+    network = network_of(kinds, voltages, [*ends, (size - 1, 0)], [*impedances, 20j])
+    slots = [Slot(name, row) for name in ("shift", "ratio", "x", "status") for row in range(size)]
+    spread = rng.normal(size=(3, count, size)) * (rng.random((3, count, size)) < 0.3)
+    spread[:, 0] = 0  # The first candidate is the stored state.
+    status = np.ones((count, size))
+    status[1:, -1] = rng.random(count - 1) < 0.9
+    shifts = np.degrees(margin) * spread[0]
+    ratios = np.exp(margin * spread[1])
+    values = np.hstack([shifts, ratios, network.branch[:, c.BR_X] * 1.2 ** spread[2], status])
+    states = np.tile(voltages, (count, 1))
+    for row, (bus, parent) in enumerate(ends):
+        across = voltages[bus] / voltages[parent] * np.exp(1j * np.radians(shifts[:, row]))
+        states[:, bus] = states[:, parent] * across * ratios[:, row]
+        states[:, bus] /= np.abs(states[:, bus]) if kinds[bus] == c.PV else 1
+    equations = Network(Topology(network), slots)
+    ybus = equations.ybus(Inputs(network, slots).filled(values))
+    loads = -100 * equations.powers(ybus, states.T)[1].T
+    network.bus[:, c.PD] = loads[0].real
+    network.bus[:, c.QD] = loads[0].imag
+    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(size)]
+    return network, slots, np.hstack([values, loads.real, loads.imag])
+
+
+def assert_same_solutions(ours, theirs):
+    assert ours.converged.tolist() == theirs.converged.tolist()
+    for part in ("v_real", "v_imag"):
+        np.testing.assert_allclose(ours[part], theirs[part], rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("engine", ["numba", pytest.param("matpower", marks=pytest.mark.octave)])
+def test_a_phase_shifter_moves_the_start_past_the_stability_limit(engine):
+    network = network_of([c.REF, c.PV], [1, np.exp(1j * np.radians(75))], [(1, 0)], [1j])
+    network.bus[0, c.PD] = 100
+    network.gen[1, [c.PG, c.PMIN, c.PMAX]] = 96.6, 95, 98
+    controls = [{"kind": "pg"}, {"kind": "tcps", "bounds": [-18, 18]}]
+    problem = {"case": str(write_case("two.m", network)), "controls": controls}
+    points = [[95.9, 1, -16.98], [96.22, 1, -16.45], [96, 1, 5]]
+    judged = matbridge.evaluate(problem, points, engine=engine)
+    assert judged["success"].tolist() == [False, False, True]
+    # Beyond 90°, each end gives Q = 1 + sqrt(1 − P²), and Qmax is 1 p.u.
+    excess = np.sqrt(1 - np.array([0.959, 0.9622]) ** 2)
+    assert judged["worst_violation_pu"][:2].tolist() == pytest.approx(excess, abs=1e-6)
+
+
+@pytest.mark.parametrize("smooth", [False, True])
+def test_stressed_networks_end_as_with_plain_newton(smooth):
+    for seed in range(smooth, 80, 2):
+        network, slots, values = stressed(seed)
+        theirs = open_engine("scipy", SETTINGS).prepare(network, slots)(values)
+        ours = open_engine("numba", SETTINGS).prepare(network, slots, smooth=smooth)(values)
+        assert_same_solutions(ours, theirs)
+
+
+@pytest.mark.parametrize("degrees", [35, 50])
+def test_a_calm_network_with_a_start_near_the_limit(degrees, matpower):
+    """The typical candidate gets a head start, so each other one must be tested on its own."""
+    network = network_of([c.REF, c.PV], [1, np.exp(1j * np.radians(degrees))], [(1, 0)], [1j])
+    network.bus[1, c.PD] = -100 * np.sin(np.radians(degrees - 2))
+    rng = np.random.default_rng(degrees)
+    start, solution = rng.uniform([60, 0], [100, 60], (3000, 2)).T
+    reactance = rng.choice([1, 0.5], 3000)
+    slots = [Slot("shift", 0), Slot("x", 0), Slot("pd", 1)]
+    load = -100 * np.sin(np.radians(solution)) / reactance
+    values = np.column_stack([degrees - start, reactance, load])
+    solve = open_engine("numba", SETTINGS).prepare(network, slots)
+    ours = solve(values)
+    assert len(solve.typical.factors.inverses)
+    assert_same_solutions(ours, open_engine("scipy", SETTINGS).prepare(network, slots)(values))
+    assert_same_solutions(solve(values[:20]), matpower.prepare(network, slots)(values[:20]))
+    alone = np.hstack([solve(row[None]).table for row in values[:500]])
+    np.testing.assert_array_equal(alone, ours.table[:, :500])
+
+
+def test_a_huge_step_costs_the_angles_no_digits(python_engine, matpower):
+    network = network_of([c.REF, c.PV], np.ones(2), [(1, 0)], [1j])
+    network.bus[1, c.PD] = -50
+    shifts = -90 + 1e-8 * np.arange(1.0, 21)[:, None]
+    ours = python_engine.prepare(network, [Slot("shift", 0)])(shifts)
+    theirs = matpower.prepare(network, [Slot("shift", 0)])(shifts)
+    # The first step is some 1e9 radians, so rounding decides which solution each one reaches.
+    assert min(ours.converged.sum(), theirs.converged.sum()) >= 18
+
+
+def test_ordinary_candidates_need_no_second_solve():
+    network = case("case_ieee30")
+    slots = [Slot(name, row) for name in ("pg", "vg") for row in range(1, 6)]
+    values = np.random.default_rng(1).uniform([0] * 5 + [0.95] * 5, [50] * 5 + [1.1] * 5, (500, 10))
+    solve = open_engine("numba", SETTINGS).prepare(network, slots)
+    assert len(solve.typical.factors.inverses)
+    assert solve._run(values, quickly=True)[2] >= 0
+
+
+def test_the_unloaded_pivots_of_a_chain():
+    network = network_of([c.REF, c.PV, c.PQ], np.ones(3), [(0, 1), (1, 2)], [0.5j, 0.2j])
+    model = open_engine("numba", SETTINGS).prepare(network, [Slot("pd", 2)]).model
+    angles, magnitudes = unloaded_pivots(model.grid, np.array([2.0, 5]))[model.position].T
+    assert magnitudes.tolist() == [0, 0, 5]
+    assert angles[0] == 0
+    assert angles[1] * angles[2] == pytest.approx(7 * 5 - 5 * 5)
