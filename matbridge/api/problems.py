@@ -182,7 +182,8 @@ def evaluate(
 
     Args:
         problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
-        points: A CSV file or DataFrame with a column per control, or an array of rows.
+        points: A CSV file, Excel workbook or DataFrame with a column per control, or an array
+            of rows.
         objective: One of its objectives, or a sum of terms. Default: its first.
         scenario: Needed where it has several, unless the points have that column.
         engine: auto, matpower, scipy or numba.

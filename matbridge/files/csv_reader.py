@@ -1,52 +1,137 @@
-"""Tables of numbers as spreadsheets save them."""
+"""Tables of numbers as spreadsheets save them: CSV files and Excel workbooks."""
 
 import csv
 import io
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.errors import InputError, listed
+from matbridge.errors import InputError, listed, notice
 from matbridge.files.text import MEGABYTE, NUMBER, read_text
+from matbridge.files.totals import ADVICE, computed_total, labelled_total
+from matbridge.files.workbook import Date, Formula, Percentage, is_workbook, read_first_sheet
 
 MAX_BYTES = 200 * MEGABYTE
+ROW_NUMBERS = ("sample", "id", "index", "row", "no", "#")
 _HEADER_SEARCH_ROWS = 50
+_MOST_NAMES = 200
+# This is a number that may have a unit or separators, such as '70 MW', '$5' or '1,200.5'.
+_AMOUNT = re.compile(r"[-+−(]?[$€£]?\s*[0-9.,'\s]*[0-9]\s*[^\d\s:]*")
+_DATE = re.compile(r"[0-9]+\.[0-9]+\.[0-9]+")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+class TableFile:
+    """A CSV file, or the first sheet of an Excel workbook. It is read once, when it is made."""
+
+    def __init__(self, path: Path, limit: int = MAX_BYTES) -> None:
+        self.path = path
+        self.sheet: str | None = None
+        # A file of one column reads the same under each; the semicolon then allows decimal commas.
+        self.delimiters = ";\t,|"
+        if is_workbook(path):
+            self.sheet, self._sheet_rows = read_first_sheet(path, limit)
+            self.delimiters = "\t"  # Any will do, since the cells are apart already.
+        else:
+            self._text = read_text(path, limit)
+
+    def place(self, line: int) -> str:
+        if self.sheet is None:
+            return f"{self.path}, line {line}"
+        return f"{self.path}, sheet '{self.sheet}', row {line}"
+
+    def rows(
+        self, delimiter: str, characters: int | None = None
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's line and cells. A text is cut off after `characters`."""
+        if self.sheet is not None:
+            width = max(len(row) for _, row in self._sheet_rows)
+            yield from ((line, row + [""] * (width - len(row))) for line, row in self._sheet_rows)
+            return
+        text = io.StringIO(self._text[:characters])
+        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+        try:
+            for row in reader:
+                yield reader.line_num, [cell.strip() for cell in row]
+        except csv.Error as error:
+            raise InputError(f"{self.place(reader.line_num)}: {error}. Check the quotes.") from None
+
+    def header(self, wanted: Collection[str]) -> tuple[str, int, list[str]]:
+        """Return the delimiter, line and cells of the early row that has the most wanted names."""
+        best_count = 0
+        best = None
+        for delimiter in self.delimiters:
+            opening = self.rows(delimiter, 2 * MEGABYTE)
+            for line, row in itertools.islice(opening, _HEADER_SEARCH_ROWS):
+                count = len(set(map(column_key, row)).intersection(wanted))
+                if count > best_count:
+                    best_count = count
+                    best = (delimiter, line, row)
+        if best is None:
+            layout = (
+                "each in its own cell" if self.sheet else "separated by commas, semicolons or tabs"
+            )
+            raise InputError(
+                f"{self.place(1)}: no header with the expected names. "
+                f"Use {listed(wanted)}, {layout}."
+            )
+        return best
 
 
 @dataclass
 class Table:
     """The wanted columns that the file has, as text, and the line of each row."""
 
-    path: Path
+    file: TableFile
     header_line: int
     lines: list[int]
     cells: dict[str, list[str]]
+    columns: list[tuple[str, list[str]]]
+    """These are all the columns, wanted or not, each under its name as it was typed."""
+
+    @property
+    def header_place(self) -> str:
+        return self.file.place(self.header_line)
 
     def error(self, row: int, column: str, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}, column {column}: {message}")
+        return InputError(f"{self.file.place(self.lines[row])}, column {column}: {message}")
+
+    def announce_unused(self, known: Collection[str] = (), idle: Collection[str] = ()) -> None:
+        """Name the numeric columns that were not wanted, or that are `idle`: read to no effect.
+
+        The `known` columns and a column of row numbers need no notice.
+        """
+        quiet = {*self.cells, *known}.difference(idle)
+        names = [
+            name or f"column {position + 1} (no name)"
+            for position, (name, cells) in enumerate(self.columns)
+            if column_key(name) not in quiet
+            and any(map(is_amount, cells))
+            and not is_row_number(name, position, cells)
+        ]
+        announce_unused(self.header_place, names)
 
     def numbers(self, column: str, percent: float | None = None, infinite: bool = False) -> Floats:
         """A column's values. `percent` is what 1% is worth, where that sign is allowed."""
         values = np.empty(len(self.lines))
         for row, cell in enumerate(self.cells[column]):
-            text, scale = cell.replace(",", "."), 1.0
+            text, scale = _plain(cell), 1.0
             if percent is not None and text.endswith("%"):
                 text, scale = text[:-1].strip(), percent
-            if infinite and text.lower() == "inf":
+            if isinstance(cell, Percentage) and percent != 1 and math.isfinite(cell.fraction):
+                values[row] = cell.fraction
+            elif infinite and text.lower() == "inf":
                 values[row] = math.inf
             elif NUMBER.fullmatch(text) and math.isfinite(float(text)):
                 values[row] = float(text) * scale
             else:
-                found = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
-                remedy = "Write a plain number, without units or thousands separators."
-                raise self.error(row, column, f"{found}. {remedy}")
+                raise self.error(row, column, _why_no_number(cell))
         return values
 
     def whole_numbers(self, column: str) -> list[int]:
@@ -61,68 +146,103 @@ def column_key(name: str) -> str:
     return re.sub(r"[\s_\-]+", "_", name.strip(" \t\xa0\ufeff\u200b\"'").lower())
 
 
-def read_table(path: Path, required: Collection[str], optional: Collection[str] = ()) -> Table:
-    text = read_text(path, MAX_BYTES)
+def is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(_plain(cell).rstrip("% ")))
+
+
+def is_amount(cell: str) -> bool:
+    return is_number(cell) or bool(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell))
+
+
+def is_row_number(name: str, position: int, cells: Iterable[object]) -> bool:
+    """Tell whether a column only identifies its rows: by its name, and by distinct integers."""
+    if column_key(name) not in ROW_NUMBERS and (name or position):
+        return False
+    numbers = [str(cell).removesuffix(".0") for cell in cells if is_amount(str(cell))]
+    return all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers)
+
+
+def announce_unused(place: str, names: list[str]) -> None:
+    if names:
+        notice(
+            f"{place}: nothing uses these columns, so their numbers are ignored: "
+            f"{listed(names, _MOST_NAMES)}. If one of them should count, check its name."
+        )
+
+
+def read_table(
+    source: Path | TableFile, required: Collection[str], optional: Collection[str] = ()
+) -> Table:
+    """Read the columns with these names. The caller then calls `Table.announce_unused`."""
+    file = source if isinstance(source, TableFile) else TableFile(source)
     wanted = [*required, *optional]
-    delimiter, header_line, header = _find_header(path, text, wanted)
+    delimiter, header_line, typed = file.header(wanted)
+    header = [column_key(name) for name in typed]
     if missing := [name for name in required if name not in header]:
         raise InputError(
-            f"{path}, line {header_line}: no column for {listed(missing)}. Add it to the header, "
+            f"{file.place(header_line)}: no column for {listed(missing)}. Add it to the header, "
             f"which has: {listed(filter(None, header))}."
         )
     if twice := [name for name in wanted if header.count(name) > 1]:
-        raise InputError(f"{path}, line {header_line}: two columns are named {twice[0]}. Keep one.")
-    positions = {name: header.index(name) for name in wanted if name in header}
-    table = Table(path, header_line, [], {name: [] for name in positions})
+        raise InputError(f"{file.place(header_line)}: two columns are named {twice[0]}. Keep one.")
     width = max(index for index, name in enumerate(header) if name) + 1
-    for line, row in _rows(path, text, delimiter):
+    if file.sheet is not None:  # No decimal comma can have pushed a cell to the right.
+        width = len(header)
+    columns: list[tuple[str, list[str]]] = [(name, []) for name in typed]
+    cells = {name: columns[header.index(name)][1] for name in wanted if name in header}
+    table = Table(file, header_line, [], cells, columns)
+    for line, row in file.rows(delimiter):
         is_comment = row and row[0].startswith("# ") and not _has_number(row)
         if line <= header_line or not any(row) or is_comment:
             continue
         if any(row[len(header) :]) or _has_number(row[width:]) or len(row) < width:
             raise InputError(
-                f"{path}, line {line}: {len(row)} cells under a header of {width}. Complete or "
+                f"{file.place(line)}: {len(row)} cells under a header of {width}. Complete or "
                 "remove the row; with decimal commas, separate the cells by semicolons."
             )
         table.lines.append(line)
-        for name, position in positions.items():
-            table.cells[name].append(row[position].replace("−", "-"))
+        for (_, column), cell in zip(
+            columns, itertools.chain(row, itertools.repeat("")), strict=False
+        ):
+            column.append(cell.replace("−", "-") if "−" in cell else cell)
     if not table.lines:
-        raise InputError(f"{path}, line {header_line}: no rows under the header. Add at least one.")
+        raise InputError(f"{table.header_place}: no rows under the header. Add at least one.")
     _check_decimal_marks(table, delimiter)
+    _announce_totals(table)
     return table
+
+
+def _plain(cell: str) -> str:
+    return cell.replace(",", ".").replace("−", "-")
 
 
 def _has_number(cells: list[str]) -> bool:
     return any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells)
 
 
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield reader.line_num, [cell.strip() for cell in row]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check the quotes.") from None
-
-
-def _find_header(path: Path, text: str, wanted: list[str]) -> tuple[str, int, list[str]]:
-    """The delimiter and the early row that together give the most wanted names."""
-    best_count, best = 0, None
-    opening = text[: 2 * MEGABYTE]
-    # A file of one column reads the same under each; the semicolon then allows decimal commas.
-    for delimiter in ";\t,|":
-        for line, row in itertools.islice(_rows(path, opening, delimiter), _HEADER_SEARCH_ROWS):
-            names = [column_key(cell) for cell in row]
-            count = len(set(names).intersection(wanted))
-            if count > best_count:
-                best_count, best = count, (delimiter, line, names)
-    if best is None:
-        raise InputError(
-            f"{path}, line 1: no header with the expected names. Use {listed(wanted)}, "
-            "separated by commas, semicolons or tabs."
+def _why_no_number(cell: str) -> str:
+    if isinstance(cell, Formula):
+        return (
+            f"the file does not hold the result of the formula {cell[:40]}. "
+            "Open the workbook in Excel, and save it again."
         )
-    return best
+    if isinstance(cell, Date):
+        return f"{cell} is a date or a time. Format the cell as a number, and type the value again."
+    found = f"'{cell[:40]}' is not a number" if cell else "the cell is empty"
+    return f"{found}. Write a plain number, without units or thousands separators."
+
+
+def _announce_totals(table: Table) -> None:
+    def values(cells: list[str]) -> Floats:
+        return np.array(
+            [_plain(cell).rstrip("% ") if is_number(cell) else "nan" for cell in cells], float
+        )
+
+    row = labelled_total({column_key(name): cells for name, cells in table.columns})
+    if row is None:
+        row = computed_total((name, values(cells)) for name, cells in table.cells.items())
+    if row is not None:
+        notice(f"{table.file.place(table.lines[row])}: this {ADVICE}")
 
 
 def _check_decimal_marks(table: Table, delimiter: str) -> None:
@@ -131,7 +251,7 @@ def _check_decimal_marks(table: Table, delimiter: str) -> None:
     for column, cells in table.cells.items():
         for row, cell in enumerate(cells):
             has_points = has_points or "." in cell
-            if "," in cell:
+            if "," in cell and not isinstance(cell, Formula | Date):
                 commas.append((row, column, cell))
     if not commas:
         return

@@ -1,6 +1,7 @@
 """Reading control vectors that a user supplies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,12 +9,25 @@ import numpy as np
 import pandas as pd
 
 from matbridge.arrays import Floats, Ints
-from matbridge.errors import InputError, listed
-from matbridge.files.csv_reader import column_key, read_table
+from matbridge.errors import InputError, listed, notice
+from matbridge.files.csv_reader import (
+    TableFile,
+    announce_unused,
+    column_key,
+    is_amount,
+    is_row_number,
+    read_table,
+)
 from matbridge.files.text import resolve_path
+from matbridge.files.totals import ADVICE, computed_total, labelled_total
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.controls.control_set import ControlSet
 from matbridge.problem.definition import Definition
+
+# These columns stand beside the controls in trials.csv and front.csv, and in an audit.
+_TRIAL_KEY = {"algorithm", "scenario", "trial"}
+_TRIAL_COLUMNS = {*_TRIAL_KEY, "objective", "cost", "penalty", "evaluations"}
+_AUDIT_COLUMNS = {"cost", "penalty", "slack_mw", "zone_penalty", "worst_violation_pu"}
 
 
 class _Rows(NamedTuple):
@@ -31,9 +45,12 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
     optional = ["scenario"] if definition.spec.scenarios else []
     if isinstance(source, pd.Series | dict):
         source = pd.DataFrame([dict(source)])
+    if isinstance(source, str | Path):
+        source = TableFile(resolve_path(source, Path()))
     by_hour = bool(definition.spec.profile) and _has_hours(source, definition.outline.controls)
     variables = definition.outline.controls.in_one_hour if by_hour else definition.variables
-    rows = _rows(source, [variable.name for variable in variables], optional + ["hour"] * by_hour)
+    names = [variable.name for variable in variables]
+    rows = _rows(source, names, optional + ["hour"] * by_hour, definition)
     for row, scenario in enumerate(rows.labels.get("scenario", ())):
         try:
             definition.check_scenario(scenario)
@@ -47,19 +64,63 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
 
 
 def _has_hours(source: Any, controls: ControlSet) -> bool:
-    if isinstance(source, str | Path):
+    if isinstance(source, TableFile):
         names = ["hour", *controls.names, *(variable.name for variable in controls.in_one_hour)]
-        return "hour" in read_table(resolve_path(source, Path()), [], names).cells
+        return "hour" in map(column_key, source.header(names)[2])
     return isinstance(source, pd.DataFrame) and "hour" in map(column_key, map(str, source))
 
 
-def _rows(source: Any, names: list[str], optional: list[str]) -> _Rows:
-    if isinstance(source, str | Path):
-        table = read_table(resolve_path(source, Path()), names, optional)
+def _own_columns(header: Collection[str], definition: Definition) -> set[str]:
+    """Return the columns that matbridge itself has written, if the table is one of its outputs."""
+    keys = set(map(column_key, header))
+    known = {*_AUDIT_COLUMNS, "scenario"} if keys >= _AUDIT_COLUMNS else set()
+    if keys >= _TRIAL_KEY:
+        known |= _TRIAL_COLUMNS
+        known |= {column_key(name) for name in header if _is_objective(name, definition)}
+    return known
+
+
+def _is_objective(column: str, definition: Definition) -> bool:
+    """A column of front.csv has the ending _cost where its objective's name is taken."""
+    for name in (column, column.rstrip("_").removesuffix("_cost")):
+        with suppress(ValueError):
+            return bool(definition.objective(name))
+    return False
+
+
+def _announce_extras(frame: pd.DataFrame, used: list[str], definition: Definition) -> None:
+    """Give the notices that a file with this table would get."""
+    columns = [(str(name), column) for name, column in frame.items()]
+    quiet = {*used, *_own_columns([name for name, _ in columns], definition)}
+    unused = [
+        name
+        for position, (name, column) in enumerate(columns)
+        if column_key(name) not in quiet
+        and any(is_amount(str(cell)) for cell in column)
+        and not is_row_number(name.removeprefix("Unnamed: 0"), position, column)
+    ]
+    announce_unused("points", unused)
+    cells = {column_key(name): column.tolist() for name, column in columns}
+    row = labelled_total(cells | {"": frame.index.tolist()})
+    if row is None:
+        row = computed_total(
+            (name, pd.to_numeric(pd.Series(cells[name]), errors="coerce").to_numpy(float))
+            for name in used
+            if name in cells
+        )
+    if row is not None:
+        notice(f"points, row {row + 1}: this {ADVICE}")
+
+
+def _rows(source: Any, names: list[str], optional: list[str], definition: Definition) -> _Rows:
+    if isinstance(source, TableFile):
+        table = read_table(source, names, optional)
+        table.announce_unused(_own_columns([name for name, _ in table.columns], definition))
         labels = {name: table.whole_numbers(name) for name in optional if name in table.cells}
         return _Rows(np.column_stack([table.numbers(name) for name in names]), labels, table.error)
     labels = {}
     if isinstance(source, pd.DataFrame):
+        _announce_extras(source, [*names, *optional], definition)
         source = source.rename(columns=lambda name: column_key(str(name)))
         if missing := [name for name in names if name not in source]:
             raise InputError(f"points: no column for {listed(missing)}. Add it.")

@@ -23,6 +23,7 @@ class Reference(NamedTuple):
 
 def read_published(path: Path) -> list[Reference]:
     table = read_table(path, Reference._fields)
+    table.announce_unused(known=["table"])  # It says where the paper prints the cost.
     objectives, statistics, algorithms = (
         [cell.lower() for cell in table.cells[name]]
         for name in ("objective", "statistic", "algorithm")
@@ -38,6 +39,7 @@ def read_published(path: Path) -> list[Reference]:
 def read_known_costs(path: Path, statistic: str, objectives: Collection[str]) -> list[Reference]:
     columns = {column_key(name): name.lower() for name in objectives}
     table = read_table(path, ["scenario"], columns)
+    table.announce_unused()
     return [
         Reference(columns[column], scenario, statistic, "", float(cost))
         for column in table.cells

@@ -1,9 +1,6 @@
-"""Reading a user's own samples: a CSV file with any numeric columns."""
+"""Reading a user's own samples: a CSV file or a workbook with any numeric columns."""
 
-import csv
-import io
 import itertools
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +8,18 @@ import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed, notice
-from matbridge.files.csv_reader import Table, column_key, read_table
-from matbridge.files.text import MEGABYTE, NUMBER, read_text
+from matbridge.files.csv_reader import (
+    ROW_NUMBERS,
+    Table,
+    TableFile,
+    column_key,
+    is_amount,
+    is_number,
+    is_row_number,
+    read_table,
+)
+from matbridge.files.text import MEGABYTE
+from matbridge.files.workbook import Formula
 from matbridge.problem.scenarios.sampling import MAX_SAMPLES
 
 MAX_BYTES = 50 * MEGABYTE
@@ -22,21 +29,23 @@ _LARGEST = 1e100
 _OPENING_ROWS = 200
 _PROBABILITY = ("probability", "probabilities", "prob")
 _WEIGHT = ("weight", "weights")
-_ROW_NUMBER = ("scenario", "sample", "id", "index", "row", "no", "#")
+_ROW_NUMBER = ("scenario", *ROW_NUMBERS)
 # Rounded probabilities of many samples add up less exactly than those of a few scenarios.
 _SUM_TOLERANCE = 5e-3
-# A number that the CSV reader will complain about, such as '70 MW', '$5' or '1,200.5'.
-_AMOUNT = re.compile(r"[-+−(]?[$€£]?\s*[0-9.,'\s]*[0-9]\s*[^\d\s:]*")
-_DATE = re.compile(r"[0-9]+\.[0-9]+\.[0-9]+")
 
 
 def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
     """The numeric columns, and a weight for each row in proportion to its probability."""
-    table = read_table(path, _numeric_names(path))
+    file = TableFile(path, MAX_BYTES)
+    numeric, text = _numeric_and_text_names(file)
+    table = read_table(file, numeric)
+    numbering = [cells for name, cells in table.columns if column_key(name) == "scenario"]
+    is_numbered = all(is_row_number("id", 0, cells) for cells in numbering)
+    table.announce_unused(known=[*filter(None, text), *(["scenario"] if is_numbered else [])])
     if len(table.lines) > MAX_SAMPLES:
         raise InputError(
-            f"{path}, line {table.lines[MAX_SAMPLES]}: {len(table.lines):,} samples, and the limit "
-            f"is {MAX_SAMPLES:,}. Take a random part of them."
+            f"{file.place(table.lines[MAX_SAMPLES])}: {len(table.lines):,} samples, and the "
+            f"limit is {MAX_SAMPLES:,}. Take a random part of them."
         )
     if len(table.lines) * len(table.cells) > MAX_NUMBERS:
         raise InputError(
@@ -45,13 +54,11 @@ def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
         )
     weighing = [name for name in table.cells if name in _PROBABILITY + _WEIGHT]
     if len(weighing) > 1:
-        raise InputError(
-            f"{path}, line {table.header_line}: {listed(weighing)} both weigh the rows. Keep one."
-        )
+        raise InputError(f"{table.header_place}: {listed(weighing)} both weigh the rows. Keep one.")
     weights = _weights(table, weighing[0]) if weighing else np.ones(len(table.lines))
     columns = {name: _values(table, name) for name in table.cells if name not in weighing}
     if not columns:
-        raise InputError(f"{path}, line {table.header_line}: no column of samples. Add one.")
+        raise InputError(f"{table.header_place}: no column of samples. Add one.")
     samples = pd.DataFrame(columns)
     _refuse_totals(table, samples.to_numpy())
     return samples[weights > 0], weights[weights > 0]
@@ -60,18 +67,19 @@ def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
 def _refuse_totals(table: Table, points: Floats) -> None:
     if len(points) > 4 and points[-1].all() and np.allclose(points[:-1].sum(axis=0), points[-1]):
         raise InputError(
-            f"{table.path}, line {table.lines[-1]}: this row is the total of the others. Remove it."
+            f"{table.file.place(table.lines[-1])}: this row is the total of the others. Remove it."
         )
 
 
-def _numeric_names(path: Path) -> list[str]:
-    header, rows = _header_and_rows(path)
+def _numeric_and_text_names(file: TableFile) -> tuple[list[str], list[str]]:
+    path = file.path
+    header, rows = _header_and_rows(file)
     numeric, text = [], []
     for position, name in enumerate(header):
         cells = [row[position] for row in rows if position < len(row) and row[position]]
         if name in _ROW_NUMBER or (not name and position == 0):
             continue
-        if not any(map(_is_amount, cells)):
+        if not any(is_amount(cell) or isinstance(cell, Formula) for cell in cells):
             text.append(name)
         elif not name:
             raise InputError(f"{path}: column {position + 1} has numbers and no name. Name it.")
@@ -83,50 +91,40 @@ def _numeric_names(path: Path) -> list[str]:
         raise InputError(
             f"{path}: {len(numeric)} columns of samples. Give 1 to {MAX_COLUMNS}, with names."
         )
-    return numeric
+    return numeric, text
 
 
-def _header_and_rows(path: Path) -> tuple[list[str], list[list[str]]]:
+def _header_and_rows(file: TableFile) -> tuple[list[str], list[list[str]]]:
     """The header is the row above the first numbers, by the delimiter that finds most of them."""
-    text = read_text(path, MAX_BYTES)
     best_count, best = 0, None
-    for delimiter in ";\t,|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for delimiter in file.delimiters:
         try:
-            cells = ([cell.strip() for cell in row] for row in reader)
+            cells = (row for _, row in file.rows(delimiter))
             rows = list(itertools.islice(filter(_has_content, cells), _OPENING_ROWS))
-        except csv.Error:
+        except InputError:  # The quotes do not fit this delimiter.
             continue
         for start, (above, row) in enumerate(itertools.pairwise(rows), 1):
             named = [cell for name, cell in zip(above, row, strict=False) if _is_name(name)]
-            is_header = not any(map(_is_number, above))
-            if (count := sum(map(_is_number, named)) * is_header) > best_count:
+            is_header = not any(map(is_number, above))
+            if (count := sum(map(is_number, named)) * is_header) > best_count:
                 # Under a row of units, the names are one higher; the reader then refuses the units.
                 has_units = start > 1 and 1 < len(row) == sum(map(_is_name, rows[start - 2]))
                 header = rows[start - 2] if has_units else above
                 best_count, best = count, ([column_key(name) for name in header], rows[start:])
     if best is None:
         raise InputError(
-            f"{path}, line 1: no header with rows of plain numbers under it. Start the file with "
-            "a line of names, such as load_percent,wind_mw."
+            f"{file.place(1)}: no header with rows of plain numbers under it. Start the file "
+            "with a line of names, such as load_percent,wind_mw."
         )
     return best
 
 
 def _has_content(row: list[str]) -> bool:
-    return any(row) and not (row[0].startswith("# ") and not any(map(_is_number, row)))
+    return any(row) and not (row[0].startswith("# ") and not any(map(is_number, row)))
 
 
 def _is_name(cell: str) -> bool:
     return any(map(str.isalpha, cell))
-
-
-def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.replace(",", ".").replace("−", "-").rstrip("% ")))
-
-
-def _is_amount(cell: str) -> bool:
-    return _is_number(cell) or bool(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell))
 
 
 def _values(table: Table, name: str) -> Floats:
@@ -138,7 +136,8 @@ def _values(table: Table, name: str) -> Floats:
         raise table.error(int(row), name, message)
     if len(values) > _OPENING_ROWS / 10 and (np.diff(values) == 1).all():
         notice(
-            f"{table.path}: {name} counts the rows, and is used. If it is no sample, name it id."
+            f"{table.file.path}: {name} counts the rows, and is used. "
+            "If it is no sample, name it id."
         )
     return values
 
@@ -150,7 +149,7 @@ def _weights(table: Table, name: str) -> Floats:
     total = weights.sum()
     if not total or (name in _PROBABILITY and abs(total - 1) > _SUM_TOLERANCE):
         raise InputError(
-            f"{table.path}, line {table.header_line}, column {name}: it sums to {total:.6g}, "
+            f"{table.header_place}, column {name}: it sums to {total:.6g}, "
             "not 1. Look for a missing row. A column named weight may have any positive sum."
         )
     return weights / weights.mean()

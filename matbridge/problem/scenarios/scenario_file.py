@@ -6,20 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from matbridge.errors import InputError
-from matbridge.files.csv_reader import Table, read_table
+from matbridge.files.csv_reader import Table, column_key, read_table
 
 # By number, each with load_percent, probability and the columns that generators name.
 Scenarios = dict[int, dict[str, float]]
 
 # A problem without a scenario file has one: the case as it is.
 BASE_CASE: Scenarios = {1: {"load_percent": 100.0, "probability": 1.0}}
-_WEATHER = ("wind_speed", "irradiance")
+# `matbridge scenarios` writes each kind of weather beside the power that it gives.
+_WEATHER = {"wind_speed": "wind_mw", "irradiance": "solar_mw"}
 _SUM_TOLERANCE = 1e-4
 
 
 def read_scenarios(path: Path, available: Collection[str]) -> Scenarios:
     required = list(dict.fromkeys(["load_percent", "probability", *available]))
     table = read_table(path, required, ["scenario", *_WEATHER])
+    _announce_unused(table, available)
     percent = {"load_percent": 1.0, "probability": 0.01}
     names = [name for name in table.cells if name != "scenario"]
     columns = {name: table.numbers(name, percent.get(name)) for name in names}
@@ -36,11 +38,21 @@ def read_scenarios(path: Path, available: Collection[str]) -> Scenarios:
     if abs(total - 1) > _SUM_TOLERANCE:
         remedy = "Add a % sign to each" if abs(total - 100) < 1 else f"Divide each by {total:.6g}"
         raise InputError(
-            f"{path}, line {table.header_line}, column probability: the probabilities sum to "
+            f"{table.header_place}, column probability: the probabilities sum to "
             f"{total:.6g}, not 1. {remedy}, or look for a missing row."
         )
     rows = enumerate(scenario_numbers(table))
     return {number: {name: float(columns[name][row]) for name in names} for row, number in rows}
+
+
+def _announce_unused(table: Table, available: Collection[str]) -> None:
+    """A file that `matbridge scenarios` has drawn has wind and sun, whichever a problem uses."""
+    drawn = {*_WEATHER, *_WEATHER.values()}
+    if drawn <= {column_key(name) for name, _ in table.columns}:
+        table.announce_unused(known=drawn)
+        return
+    idle = [name for name, power in _WEATHER.items() if {name, power}.isdisjoint(available)]
+    table.announce_unused(idle=idle)
 
 
 def scenario_numbers(table: Table) -> list[int]:

@@ -50,6 +50,7 @@ class Profile(Model):
 def read_profile(path: Path) -> list[float]:
     """In the order of its `hour` column, if it has one, which may count from 0 or from 1."""
     table = read_table(path, ["load_percent"], ["hour"])
+    table.announce_unused()
     loads = table.numbers("load_percent", percent=1.0)
     if "hour" not in table.cells:
         return list(loads.tolist())

@@ -1,0 +1,93 @@
+"""Recognising a row of totals or means, which people add under a table in a spreadsheet."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from matbridge.arrays import Floats
+
+ADVICE = "looks like a row of totals or means, but it is read as data. If it is one, remove it."
+# Such a row may have others under it, such as the minimum, maximum and standard deviation.
+_LAST_ROWS = 5
+_LABEL = re.compile(
+    r"\W*((grand|sub|column|daily)\W?)?"
+    r"(total(s|e|es)?|sum(s|a|me|ma)?|som(me|a)|gesamt|toplam|итого|всего|сумма|مجموع|جمع|Σ|∑"
+    r"|means?|averages?|avg|promedio|m[eé]dia|moyenne|mittelwert|ortalama|среднее|میانگین"
+    r"|合计|总计|总和|合計|總計|합계|平均值?|평균)(\W+\w+)?\W*",
+    re.IGNORECASE,
+)
+# In these columns, "total" and "mean" are ordinary names.
+_NAMING = ("objective", "statistic")
+# These columns number the rows, so they may go on counting in a row of totals.
+_KEYS = ("hour", "scenario")
+# A sum of rounded numbers is off by up to this share.
+_SUM_TOLERANCE = 2e-3
+_ROUNDING = 1e-12
+# A row counts as the means if an ordinary row would match them with at most this probability.
+_COINCIDENCE = 2e-3
+
+
+def labelled_total(columns: Mapping[str, Sequence[object]]) -> int | None:
+    """Return the first of the last rows with a label, such as Total, that no earlier row has."""
+    found = [
+        row
+        for name, cells in columns.items()
+        if name not in _NAMING
+        for row in range(max(1, len(cells) - _LAST_ROWS), len(cells))
+        if _LABEL.fullmatch(str(cells[row])) and cells[row] not in cells[:row]
+    ]
+    return min(found, default=None)
+
+
+def computed_total(columns: Iterable[tuple[str, Floats]]) -> int | None:
+    """Return the first of the last rows in which each column has its sum or its mean."""
+    chances: dict[int, float] | None = None
+    counted: set[int] = set()
+    summed: set[int] = set()
+    for name, values in columns:
+        if chances is None:
+            last = len(values) - 1
+            # With only two rows above it, a row in the middle would too often match by chance.
+            rows = [*range(max(3, last + 1 - _LAST_ROWS), last), last]
+            chances = {row: 1.0 for row in rows if row >= 2}
+        for row in list(chances):
+            with np.errstate(all="ignore"):
+                is_sum = _is_sum(values[row], values[:row])
+                chance = _chance_of_mean(values[row], values[:row])
+            if name in _KEYS:
+                counted.update([row] if chance is None else [])
+            elif is_sum:
+                summed.add(row)
+            elif chance is None:
+                del chances[row]
+            else:
+                chances[row] *= chance
+        if not chances:
+            break
+    for row, chance in (chances or {}).items():
+        if row in summed or (row not in counted and chance < _COINCIDENCE):
+            return row
+    return None
+
+
+def _is_sum(value: float, above: Floats) -> bool:
+    """A sum that equals one of its terms, as in a column of zeros, shows nothing."""
+    tolerance = _SUM_TOLERANCE * abs(value)
+    return bool(abs(value - above.sum()) <= tolerance < np.abs(value - above).min())
+
+
+def _chance_of_mean(value: float, above: Floats) -> float | None:
+    """Return how likely an ordinary value is to be this near the mean, or None if it is not."""
+    if not (np.isfinite(value) and np.isfinite(above).all()):
+        return None
+    error = abs(value - above.mean())
+    tolerance = _ROUNDING * np.abs(above).max()
+    if error > tolerance:
+        # A spreadsheet saves the digits that it shows, so allow one unit of the last digit.
+        tolerance = 10.0 ** min(0, int(Decimal(str(value)).normalize().as_tuple().exponent))
+    if error > tolerance:
+        return 1.0 if value == above.sum() else None
+    spread = np.ptp(above)
+    return float(min(1, 2 * tolerance / spread)) if spread else 1.0
