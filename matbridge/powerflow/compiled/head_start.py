@@ -8,6 +8,7 @@ but not that it is runpf's: the lane's own Jacobian at the start may even have t
 
 from matbridge.arrays import Ints
 from matbridge.powerflow.compiled import algebra as a
+from matbridge.powerflow.compiled.basin import branch_changes
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.equations import (
     injected_power,
@@ -65,33 +66,25 @@ def shared_step(grid: Grid, plan: Elimination, shared: Factors, rough: Work, goi
 
 
 @step
-def largest_branch_turn(grid: Grid, change: Table) -> Lanes:
-    """Return the largest change of the angle across a branch."""
-    largest = as_in(change, 0.0)
-    for branch in grid.branches:
-        across = a.load_pair(change, branch.start)[0] - a.load_pair(change, branch.end)[0]
-        largest = larger(largest, absolute(across))
-    return largest
-
-
-@step
 def head_start(
-    grid: Grid, plan: Elimination, shared: Factors, rough: Work, going: int, outcomes: Ints
-) -> tuple[int, Lanes]:
-    """Return the lanes that must start again, and the length of each lane's path.
+    grid: Grid, plan: Elimination, typical: Typical, rough: Work, going: int, outcomes: Ints
+) -> tuple[int, Lanes, Lanes]:
+    """Return the lanes that must start again, and the length and the strain of each lane's path.
 
-    The Jacobian depends on differences of angles only, so the long first step is measured by those.
+    The Jacobian depends on the angles' differences only, so the long first step is measured across
+    the branches.
     """
     lost = 0
     before = as_in(rough.change, 1.0)
-    path = as_in(rough.change, 0.0)
+    path = strain = as_in(rough.change, 0.0)
     for number in range(_MOST_STEPS):
-        turn, growth = shared_step(grid, plan, shared, rough, going)
+        turn, growth = shared_step(grid, plan, typical.factors, rough, going)
         count_step(outcomes, going)
         size = larger(turn, growth)
         if number == 0:
             orderly = below(turn, TAME_ANGLE) & below(growth, _FIRST_GROWTH)
-            path = larger(largest_branch_turn(grid, rough.change), growth)
+            across, strain = branch_changes(grid, typical, rough.change)
+            path = larger(across, growth)
         else:
             path = path + select(going, size, 0.0)
             orderly = below(size, _LATER_STEP) & below(size, larger(before * (1 / number), _NEAR))
@@ -101,4 +94,4 @@ def head_start(
         if not going:
             break
         before = size
-    return lost | going, path
+    return lost | going, path, strain

@@ -64,6 +64,8 @@ class Typical(NamedTuple):
     """They are those of its network without load. The table is flat, with a pair for each bus."""
     squared_impedances: Table
     """They are 1 / |y_ft|² for each of `Grid.varied_branches`, or 0 for an open branch."""
+    stiffness: Table
+    """It is `basin.branch_stiffness`, with a number for each of `Grid.branches`."""
 
 
 class Work(NamedTuple):

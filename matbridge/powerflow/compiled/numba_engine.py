@@ -13,7 +13,7 @@ import numpy as np
 from matbridge.arrays import Floats, Ints
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.compiled.basin import unloaded_pivots
+from matbridge.powerflow.compiled.basin import branch_stiffness, unloaded_pivots
 from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED, UNCONFIRMED, Goal
 from matbridge.powerflow.compiled.kernel import solve_batch
 from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Typical
@@ -57,7 +57,7 @@ class _Solver:
         empty = np.empty(0, np.float32)
         self.constants = (model.grid, model.plan, goal)
         statuses = np.zeros(len(model.grid.switched_rows))
-        self.no_head_start = Typical(Factors(empty, empty, empty), statuses, empty, empty)
+        self.no_head_start = Typical(Factors(empty, empty, empty), statuses, empty, empty, empty)
         self.typical = self.no_head_start
         self.idle: list[tuple[Any, ...]] = [model.scratch()]  # each thread takes its own
         batch = self._arrays(np.empty((0, len(slots))))
@@ -83,18 +83,18 @@ class _Solver:
         if steps == UNCONFIRMED or np.array_equal(aided, unaided):  # Even it gains nothing.
             self.typical = self.no_head_start
 
-    def _unloaded_network(self, typical: Floats) -> tuple[Table, Table]:
-        """Return `Typical.squared_pivots` and `Typical.squared_impedances`."""
+    def _unloaded_network(self, typical: Floats) -> list[Table]:
+        """Return the `squared_pivots`, `squared_impedances` and `stiffness` of `Typical`."""
         grid = self.model.grid
         network = self.model.network
         given = self.model.inputs.filled(typical)
         sizes = np.abs(network.pi_models(given).ft[:, 0])
-        # A series capacitor has a negative weight, as it has in the Jacobian.
         pivots = unloaded_pivots(grid, np.copysign(sizes, given.x[network.branches, 0]))
         varied = sizes[grid.branches["place"] != FIXED]
         impedances = 1 / np.where(varied == 0, np.inf, varied)
         with np.errstate(over="ignore"):
-            return (pivots.ravel() ** 2).astype(np.float32), (impedances**2).astype(np.float32)
+            tables = (pivots.ravel() ** 2, impedances**2, branch_stiffness(grid, sizes))
+            return [table.astype(np.float32) for table in tables]
 
     @cached_property
     def fallback(self) -> Solver:

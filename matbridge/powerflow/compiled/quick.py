@@ -2,7 +2,7 @@
 
 from matbridge.arrays import Ints
 from matbridge.powerflow.compiled import algebra as a
-from matbridge.powerflow.compiled.basin import within_radius
+from matbridge.powerflow.compiled.basin import within_basin
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.equations import compute_injections, find_change, find_correction
 from matbridge.powerflow.compiled.head_start import head_start, switched_like
@@ -155,9 +155,9 @@ def solve_quickly(
     record(outcomes, wanted, 0)
     alike = wanted & switched_like(typical, grid, inputs)
     unconfirmed = 0
-    path = as_in(rough.change, 0.0)
+    path = strain = as_in(rough.change, 0.0)
     if alike:
-        lost, path = head_start(grid, plan, typical.factors, rough, alike, outcomes)
+        lost, path, strain = head_start(grid, plan, typical, rough, alike, outcomes)
         unconfirmed = alike & ~lost
         if lost:
             start_voltages(grid.buses, inputs, rough.voltage, lost)
@@ -166,7 +166,7 @@ def solve_quickly(
         grid, plan, rough, goal.max_iterations, wanted, unconfirmed, outcomes
     )
     if unconfirmed:
-        unconfirmed &= ~within_radius(grid, typical, work, rough, path + rest)
+        unconfirmed &= ~within_basin(grid, typical, work, rough, path + rest, strain)
     if solved:
         widen_voltages(grid, inputs, rough, work.voltage)
         ragged = solved if goal.smooth else late

@@ -8,7 +8,7 @@ import matbridge
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.compiled.basin import unloaded_pivots
+from matbridge.powerflow.compiled.basin import branch_stiffness, unloaded_pivots
 from matbridge.powerflow.engine import Inputs, Slot
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.select import open_engine
@@ -65,13 +65,18 @@ def stressed(seed, count=300):
         across = voltages[bus] / voltages[parent] * np.exp(1j * np.radians(shifts[:, row]))
         states[:, bus] = states[:, parent] * across * ratios[:, row]
         states[:, bus] /= np.abs(states[:, bus]) if kinds[bus] == c.PV else 1
+    loads = loads_of(network, slots, values, states.T)
+    network.bus[:, [c.PD, c.QD]] = loads[0].reshape(2, size).T
+    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(size)]
+    return network, slots, np.hstack([values, loads])
+
+
+def loads_of(network, slots, values, voltages):
+    """Return each candidate's Pd and then its Qd, such that these voltages are a solution."""
     equations = Network(Topology(network), slots)
     ybus = equations.ybus(Inputs(network, slots).filled(values))
-    loads = -100 * equations.powers(ybus, states.T)[1].T
-    network.bus[:, c.PD] = loads[0].real
-    network.bus[:, c.QD] = loads[0].imag
-    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(size)]
-    return network, slots, np.hstack([values, loads.real, loads.imag])
+    loads = -network.base_mva * equations.powers(ybus, voltages)[1].T
+    return np.hstack([loads.real, loads.imag])
 
 
 def assert_same_solutions(ours, theirs):
@@ -124,6 +129,30 @@ def test_a_calm_network_with_a_start_near_the_limit(degrees, matpower):
     np.testing.assert_array_equal(alone, ours.table[:, :500])
 
 
+def test_a_phase_shifter_on_a_stiff_branch():
+    """A few degrees there send Newton's own steps astray, and not the shared ones."""
+    network = network_of([c.REF, c.PQ, c.PQ], np.ones(3), [(0, 1), (2, 1)], [0.2j, 0.006j])
+    network.bus[1:, c.PD] = 20
+    rng = np.random.default_rng(1)
+    shifts = rng.uniform(-8, 8, (5000, 1))
+    states = np.exp(1j * rng.uniform(-0.1, 0.1, (3, 5000)) * [[0], [1], [1]])
+    slots = [Slot("shift", 1)]
+    values = np.hstack([shifts, loads_of(network, slots, shifts, states)])
+    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(3)]
+    theirs = open_engine("scipy", SETTINGS).prepare(network, slots)(values)
+    assert_same_solutions(open_engine("numba", SETTINGS).prepare(network, slots)(values), theirs)
+
+
+def test_stiffness_uses_the_thevenin_impedances_of_a_meshed_network():
+    grid = open_engine("numba", SETTINGS).prepare(case("case57"), [Slot("pd", 2)]).model.grid
+    sizes = np.random.default_rng(1).uniform(1, 100, len(grid.branches))
+    ends = [grid.branches["start"], grid.branches["end"]]
+    incidence = (np.eye(57)[ends[0]] - np.eye(57)[ends[1]])[:, grid.buses["holds_q"]]
+    impedances = np.zeros(57)
+    impedances[grid.buses["holds_q"]] = np.linalg.inv(incidence.T * sizes @ incidence).diagonal()
+    assert branch_stiffness(grid, sizes) == pytest.approx(sizes * impedances[ends].min(axis=0))
+
+
 def test_a_huge_step_costs_the_angles_no_digits(python_engine, matpower):
     network = network_of([c.REF, c.PV], np.ones(2), [(1, 0)], [1j])
     network.bus[1, c.PD] = -50
@@ -150,3 +179,11 @@ def test_the_unloaded_pivots_of_a_chain():
     assert magnitudes.tolist() == [0, 0, 5]
     assert angles[0] == 0
     assert angles[1] * angles[2] == pytest.approx(7 * 5 - 5 * 5)
+
+
+def test_a_network_near_resonance_gets_no_head_start():
+    for capacitor, is_calm in ((-2j, True), (-0.7j, False)):
+        network = network_of([c.REF, c.PV], np.ones(2), [(0, 1), (0, 1)], [0.5j, capacitor])
+        network.bus[1, c.PD] = 5
+        solve = open_engine("numba", SETTINGS).prepare(network, [Slot("pd", 1)])
+        assert bool(len(solve.typical.factors.inverses)) == is_calm
