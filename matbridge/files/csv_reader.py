@@ -21,6 +21,11 @@ MAX_BYTES = 200 * MEGABYTE
 ROW_NUMBERS = ("sample", "id", "index", "row", "no", "#")
 _HEADER_SEARCH_ROWS = 50
 _MOST_NAMES = 200
+# Chinese, Japanese, Arabic and Persian keyboards have their own digits and signs.
+_TO_ASCII = str.maketrans(
+    {chr(zero + digit): str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)}
+    | dict(zip("．٫－−＋％٪", "..--+%%", strict=True))
+)
 # This is a number that may have a unit or separators, such as '70 MW', '$5' or '1,200.5'.
 _AMOUNT = re.compile(r"[-+−(]?[$€£]?\s*[0-9.,'\s]*[0-9]\s*[^\d\s:]*")
 _DATE = re.compile(r"[0-9]+\.[0-9]+\.[0-9]+")
@@ -192,7 +197,7 @@ def read_table(
     cells = {name: columns[header.index(name)][1] for name in wanted if name in header}
     table = Table(file, header_line, [], cells, columns)
     for line, row in file.rows(delimiter):
-        is_comment = row and row[0].startswith("# ") and not _has_number(row)
+        is_comment = row and row[0].startswith(("# ", "```")) and not _has_number(row)
         if line <= header_line or not any(row) or is_comment:
             continue
         if any(row[len(header) :]) or _has_number(row[width:]) or len(row) < width:
@@ -204,7 +209,7 @@ def read_table(
         for (_, column), cell in zip(
             columns, itertools.chain(row, itertools.repeat("")), strict=False
         ):
-            column.append(cell.replace("−", "-") if "−" in cell else cell)
+            column.append(cell if cell.isascii() else _with_plain_digits(cell))
     if not table.lines:
         raise InputError(f"{table.header_place}: no rows under the header. Add at least one.")
     _check_decimal_marks(table, delimiter)
@@ -213,7 +218,14 @@ def read_table(
 
 
 def _plain(cell: str) -> str:
-    return cell.replace(",", ".").replace("−", "-")
+    return (cell if cell.isascii() else cell.translate(_TO_ASCII)).replace(",", ".")
+
+
+def _with_plain_digits(cell: str) -> str:
+    """A label keeps its characters, except for the typographic minus."""
+    if is_number(cell):
+        return cell.translate(_TO_ASCII)
+    return cell.replace("−", "-") if "−" in cell else cell
 
 
 def _has_number(cells: list[str]) -> bool:

@@ -26,6 +26,8 @@ SAME = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "other order": "probability,note,wind_mw,load_percent\n0.25,a,12.5,70\n0.75,b,0,55.5\n",
     "per cent signs": CLEAN.replace("70", "70%").replace("0.25", "25 %").replace("0.75", "75%"),
+    "full-width and Persian digits": CLEAN.replace("12.5", "１２．５").replace("55.5", "۵۵٫۵"),
+    "copied from Markdown": f"```csv\n{CLEAN}```\n",
     "quotes": '"scenario","load_percent","wind_mw","probability"\n1,70,"12,5","0,25"\n'
     '2,"55,5",0,"0,75"\n',
 }
