@@ -33,7 +33,8 @@ WILDNESS = {
 SPREAD = {"pg": 0.5, "pd": 0.5, "qd": 0.5, "x": 0.3, "vg": 0.05, "ratio": 0.05}
 # Each of these cases gets a remote generator, whose tie line has about this angle in degrees.
 TIE_ANGLES = {"case9": 70, "case14": 75, "case_ieee30": 80, "case118": 85}
-LARGEST_GAP_PU = 1e-6
+# Near the stability limit, a mismatch within 1e-8 p.u. leaves about 1e-6 p.u. in the voltages.
+LARGEST_GAP_PU = 1e-5
 
 
 def wild_vectors(case: Case, wildness: float, count: int) -> tuple[list[Slot], Floats]:
