@@ -1,12 +1,14 @@
 """The first steps from runpf's start, with the Jacobian of a typical candidate.
 
 All lanes share its factors, so such a step costs half of Newton's. A lane keeps its gain only if
-the steps shrink, and from the third on at least halve. Then the equations are nearly linear all the
-way from runpf's start, and Newton's method would get there about as soon.
+the steps shrink, and from the third on at least halve. That shows that they approach a solution,
+but not that it is runpf's: the lane's own Jacobian at the start may even have the other sign.
+`basin.py` decides that afterwards, from the length of the path.
 """
 
 from matbridge.arrays import Ints
 from matbridge.powerflow.compiled import algebra as a
+from matbridge.powerflow.compiled.basin import branch_changes
 from matbridge.powerflow.compiled.elimination import Elimination
 from matbridge.powerflow.compiled.equations import (
     injected_power,
@@ -17,6 +19,7 @@ from matbridge.powerflow.compiled.iteration import TAME_ANGLE, count_step, moved
 from matbridge.powerflow.compiled.kernel_data import Factors, Grid, Typical, Work
 from matbridge.powerflow.compiled.lanes import (
     ALL_LANES,
+    Lanes,
     Table,
     absolute,
     as_in,
@@ -24,6 +27,7 @@ from matbridge.powerflow.compiled.lanes import (
     equal,
     larger,
     load,
+    select,
     step,
     unsigned,
 )
@@ -63,17 +67,26 @@ def shared_step(grid: Grid, plan: Elimination, shared: Factors, rough: Work, goi
 
 @step
 def head_start(
-    grid: Grid, plan: Elimination, shared: Factors, rough: Work, going: int, outcomes: Ints
-) -> int:
-    """Gives the lanes that must start again."""
-    lost, before = 0, as_in(rough.change, 1.0)
+    grid: Grid, plan: Elimination, typical: Typical, rough: Work, going: int, outcomes: Ints
+) -> tuple[int, Lanes, Lanes]:
+    """Return the lanes that must start again, and the length and the strain of each lane's path.
+
+    The Jacobian depends on the angles' differences only, so the long first step is measured across
+    the branches.
+    """
+    lost = 0
+    before = as_in(rough.change, 1.0)
+    path = strain = as_in(rough.change, 0.0)
     for number in range(_MOST_STEPS):
-        turn, growth = shared_step(grid, plan, shared, rough, going)
+        turn, growth = shared_step(grid, plan, typical.factors, rough, going)
         count_step(outcomes, going)
         size = larger(turn, growth)
         if number == 0:
             orderly = below(turn, TAME_ANGLE) & below(growth, _FIRST_GROWTH)
+            across, strain = branch_changes(grid, typical, rough.change)
+            path = larger(across, growth)
         else:
+            path = path + select(going, size, 0.0)
             orderly = below(size, _LATER_STEP) & below(size, larger(before * (1 / number), _NEAR))
         lost |= going & ~orderly
         # The next step is foreseen to shrink as this one did.
@@ -81,4 +94,4 @@ def head_start(
         if not going:
             break
         before = size
-    return lost | going
+    return lost | going, path, strain
