@@ -13,7 +13,7 @@ from matbridge.analysis.crosscheck import check_case, check_problem, check_resul
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, engine_for, settings_of
 from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
-from matbridge.errors import InputError, OctaveError
+from matbridge.errors import InputError, OctaveError, notice
 from matbridge.files.models import Model, Seed, Whole, validate
 from matbridge.files.shipped import shipped_yaml
 from matbridge.files.text import find_file, resolve_path
@@ -67,6 +67,8 @@ def crosscheck(
             raise InputError("A results folder is checked as it is stored. Leave out --engine.")
         study = ResultsFolder(resolve_path(target, Path()))
         settings = study.matpower_settings(settings)
+    if (sample.samples, sample.seed) != (100, 1) and (study or not _is_problem(target)):
+        notice("--samples and --seed are not used: only a problem is checked at random points.")
     other = None if reference is None else load_case(reference, settings)
     with ExitStack() as stack:
         judge = stack.enter_context(closing(MatpowerEngine(settings)))

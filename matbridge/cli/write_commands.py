@@ -66,6 +66,7 @@ def scenarios(
     from matbridge.errors import listed, notice
     from matbridge.files.csv_writer import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
+    from matbridge.files.workbook import WORKBOOK_SUFFIXES
     from matbridge.problem.reading.reader import read_sampling
     from matbridge.problem.scenarios.reduction import make_scenarios, reduce_file
 
@@ -74,7 +75,7 @@ def scenarios(
     elif force:
         notice("--force is not used: without --out, the scenarios go to standard output.")
     refuse_overwrite([out] if out else [], force)
-    if Path(source).suffix.lower() in (".csv", ".tsv", ".txt"):
+    if Path(source).suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES):
         if seed is not None:
             notice("--seed is not used: reducing a file of samples draws nothing.")
         reduced = reduce_file(resolve_path(source, Path()), keep, reduction)

@@ -1,23 +1,12 @@
-function result = matbridge_apply(name, batch, ~)
+function result = matbridge_apply(name, batch)
 %MATBRIDGE_APPLY  Call a user's function on each member of a batch.
 %   BATCH is a matrix with a vector in each row, or solved cases: a struct of what they
 %   share, and of tables with a page for each. RESULT.values has a column for each.
-%   With a third argument, RESULT.default_core says whether MATPOWER 8's classes ran.
 
-    if nargin > 2
-        profile('clear');
-        profile('on');
-    end
     if isstruct(batch)
         answers = on_cases(name, batch.shared, batch.each);
     else
         answers = on_vectors(name, batch);
-    end
-    if nargin > 2
-        profile('off');
-        called = profile('info');
-        names = {called.FunctionTable.FunctionName};
-        result.default_core = double(any(~cellfun('isempty', strfind(names, 'task_'))));
     end
     usable = @(answer) (isnumeric(answer) || islogical(answer)) && isreal(answer) && ...
                        numel(answer) == numel(answers{1});

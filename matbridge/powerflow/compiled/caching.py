@@ -11,6 +11,7 @@ from typing import Any
 from numba import njit
 from numba.core.caching import FunctionCache
 
+from matbridge.activity import step
 from matbridge.errors import notice
 
 
@@ -21,6 +22,7 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     # numba watches the function's own file only, so the name is made to hold what it may inline.
     function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
     dispatcher = njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    dispatcher.compile = step("compiling the numba engine, or loading it")(dispatcher.compile)
     try:
         dispatcher._cache = _ForgivingCache(function)
     except (RuntimeError, OSError):  # no folder can be written

@@ -76,10 +76,6 @@ class MatlabFunction(OwnFunction):
     def on_vectors(self, points: Floats, settings: MatpowerSettings) -> Floats:
         return np.asarray(self._call(settings, points)["values"], dtype=float)
 
-    def uses_default_core(self, point: Floats, settings: MatpowerSettings) -> bool:
-        """Whether a call at this vector enters the classes of MATPOWER 8."""
-        return bool(self._call(settings, point[None], "profile")["default_core"].item())
-
     def as_data(self) -> dict[str, Any]:
         return {"matlab": self.code.model_dump() | {"folder": ""}, "digests": self.code.digests()}
 

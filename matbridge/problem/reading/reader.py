@@ -132,12 +132,8 @@ def _read_whole_objective(document: Document, settings: MatpowerSettings) -> Who
     name = re.sub(r"\W", "_", name_of(keys.function).lower()).lstrip("_0123456789") or "function"
     with blamed_on(document, ("function",)):
         function = read_function(keys.function, document.folder_of("function"))
-        middle = np.mean(keys.bounds, axis=1)
-        if isinstance(function, MatlabFunction) and function.uses_default_core(middle, settings):
-            notice(
-                f"{function.name} runs on the default core of MATPOWER 8, which is ten times "
-                "slower than the legacy one. Add 'exp.use_legacy_core', 1 to its mpoption."
-            )
+        if isinstance(function, MatlabFunction):  # a mistake in it should show before the run
+            function.on_vectors(np.mean(keys.bounds, axis=1)[None], settings)
     spec = ProblemSpec(name=keys.name or name, case="", objectives={name: Objective(sum=name)})
     known = (
         [] if keys.best_known is None else [Reference(name, 1, "best_known", "", keys.best_known)]
