@@ -52,9 +52,11 @@ def problem_document(
         path = find_yaml(source, "cases", base, "problem")
         document = read_yaml(path)
         if "problem" in document.data:
-            if unused := [key for key in ("tolerance", "matpower") if key in document.data]:
+            expected = ("objectives", "tolerance", "matpower")
+            if unused := [key for key in expected if key in document.data]:
                 notice(
-                    f"{path}: only its problem is used here. Give its {listed(unused)} as flags."
+                    f"{path}: only its problem is used here, and not its {listed(unused)}. "
+                    "Use the command's flags for those."
                 )
             return embedded_problem(document, depth + 1)
         document.data.setdefault("name", path.stem)
