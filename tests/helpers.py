@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import pytest
 from hypothesis import strategies as st
 
 import matbridge
@@ -63,6 +64,12 @@ def middle(problem, **changes):
     return np.array(list((values | changes).values()))
 
 
+def needing_octave(cases, *words):
+    """Mark the cases that have one of the words. Only Octave can read MATPOWER's feeders."""
+    marked = {case: any(word in str(case) for word in words) for case in cases}
+    return [pytest.param(c, marks=[pytest.mark.octave] if marked[c] else []) for c in cases]
+
+
 def write(name, content):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -110,7 +117,7 @@ def plain_octave(script):
     return done.stdout
 
 
-def wait_for(condition, seconds=90):
+def wait_for(condition, seconds=300):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"

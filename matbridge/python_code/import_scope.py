@@ -28,7 +28,9 @@ def is_library(path: str | Path) -> bool:
 
 
 def is_installed(name: str) -> bool:
-    return PathFinder.find_spec(name, list(filter(is_library, sys.path))) is not None
+    """A folder without __init__.py does not count. Installers leave such, as share or docs."""
+    spec = PathFinder.find_spec(name, list(filter(is_library, sys.path)))
+    return spec is not None and spec.origin is not None
 
 
 class _OwnFirst:

@@ -9,7 +9,7 @@ import jsonschema
 import pandas as pd
 import pytest
 import yaml
-from helpers import ROOT, small, write
+from helpers import ROOT, needing_octave, small, write
 
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
@@ -121,7 +121,11 @@ def test_the_shipped_schema_is_current(cli):
         jsonschema.validate(small(populaton=5), json_schema())
 
 
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path",
+    needing_octave(SHIPPED, "siting", "reconfiguration"),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
 def test_shipped_files_fit_the_schema_and_load(path):
     jsonschema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()))), json_schema())
     source = small(problem=str(path), scenarios=None) if path.parent.name == "cases" else path

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import needing_octave
 
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
@@ -49,7 +50,7 @@ def points_of(judge, count):
     return points
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", needing_octave(PROBLEMS, "siting", "switches"))
 def test_scores_are_the_same(name):
     fast, plain = judges(*PROBLEMS[name])
     points = points_of(fast, 40)
@@ -80,7 +81,10 @@ def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, obje
     assert hasattr(twin.solve(points).flows.layout, "pf") is not brief
 
 
-@pytest.mark.parametrize("name", ["barrier", "devices", "steps", "siting", "switches"])
+@pytest.mark.parametrize(
+    "name",
+    needing_octave(["barrier", "devices", "steps", "siting", "switches"], "siting", "switches"),
+)
 def test_repairs_are_the_same(name):
     fast, plain = judges(*PROBLEMS[name])
     points = points_of(fast, 5000)

@@ -10,6 +10,7 @@ from helpers import run_small, write
 
 import matbridge
 from matbridge.experiment.planning.read_experiment import read_experiment
+from matbridge.python_code import import_scope
 
 BODY = """
 import importlib, importlib.util, runpy, sys
@@ -66,6 +67,9 @@ def test_each_plugin_gets_its_own_and_an_edit_is_refused(way, caplog):
 def test_a_module_of_that_name_in_the_users_program_is_not_mistaken_for_it(monkeypatch):
     write("share.py", "SHARE = 0.9")
     monkeypatch.syspath_prepend(Path.cwd())
+    stray = write("site-packages/share/readme.txt", "").resolve().parents[1]
+    monkeypatch.syspath_prepend(stray)
+    monkeypatch.setattr(import_scope, "_LIBRARIES", (*import_scope._LIBRARIES, str(stray)))
     theirs = __import__("share")
     results = run_small(**KEYS, algorithms=plugin("A", "module", 0.4))
     assert sys.modules.pop("share") is theirs

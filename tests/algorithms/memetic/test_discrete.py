@@ -17,6 +17,7 @@ def stepped(name, step):
     return {"case": name, "controls": [{"kind": "pg"}, {"kind": "vg"}, taps]}
 
 
+@pytest.mark.octave
 @pytest.mark.parametrize(
     ("problem", "optimum"),
     [("siting33", 0.0714572), ("siting69", 0.0694260), ("reconfiguration33", 0.1395513)],

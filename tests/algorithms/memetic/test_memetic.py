@@ -67,6 +67,7 @@ def test_it_uses_the_tolerance():
     assert tolerant["cost"] < 5296
 
 
+@pytest.mark.octave
 def test_without_a_free_control_the_only_point_is_the_result():
     row = alone({"case": "case10ba"}, 200, objectives="loss")
     assert (row["success"], row["vg_1"]) == (False, 1)

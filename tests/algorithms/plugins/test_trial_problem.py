@@ -1,5 +1,6 @@
 """Every evaluation of a plug-in is charged and stopped at the budget, or refused."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -54,6 +55,8 @@ def test_copies_and_threads_share_one_budget(line, caplog):
     ],
 )
 def test_other_processes_are_refused(line, message):
+    if "fork" in line and os.name != "posix":
+        pytest.skip("Windows cannot fork")
     write("mine.py", BODY.format(line))
     with pytest.raises(matbridge.InputError, match=rf"mine\.py, line 9: .*{message}.*--workers"):
         run_small(**KEYS)

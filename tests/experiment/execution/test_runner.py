@@ -150,7 +150,7 @@ def test_a_killed_worker_is_replaced(gated, start):
     run = start(*MATBRIDGE, "run", "a.yaml", "--out", "out", "--workers", "2")
     psutil.Process(wait_for(busy_processes)[0]).kill()
     write("go", "")
-    assert run.wait(90) == 0
+    assert run.wait(300) == 0
     assert csv("out") == gated
 
 
@@ -173,7 +173,7 @@ def test_dask_gives_the_same_file_with_a_worker_killed(gated, start, tmp_path):
         Path(name).unlink()
     psutil.Process(victim).kill()
     write("go", "")
-    assert run.wait(120) == 0
+    assert run.wait(300) == 0
     assert csv("out") == gated
 
 

@@ -46,6 +46,7 @@ def test_a_truncated_file_is_replaced(suffix, kept):
     assert came_from_the_cache()
 
 
+@pytest.mark.posix
 def test_no_folder_can_be_written(monkeypatch):
     # A file in a folder's place stops root too.
     for name in ("HOME", "XDG_CACHE_HOME"):

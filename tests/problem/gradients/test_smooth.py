@@ -27,7 +27,10 @@ def test_recombined_hours_equal_solved_ones():
 
 @pytest.mark.parametrize(
     ("problem", "objective", "control", "step"),
-    [("siting33", "loss", "dg1_p", 0.1), ("ieee30", "fuel", "pg_5", 1)],
+    [
+        pytest.param("siting33", "loss", "dg1_p", 0.1, marks=pytest.mark.octave),
+        ("ieee30", "fuel", "pg_5", 1),
+    ],
 )
 def test_the_squares_curve_about_as_the_cost(problem, objective, control, step):
     landscape = judge(problem, objective)
