@@ -122,15 +122,19 @@ class UserSession(Session):
             return super()._serve(function, arguments, answer)
         except OctaveRefusal as refusal:
             raise self._placed(refusal) from None
-        except OctaveHung as error:
-            raise UserCodeLost(f"{self.code.path} seems to hang: {error}.") from None
         except OctaveLost as error:
-            raise UserCodeKilled(
-                f"{self.code.path}: Octave ended while it ran ({error}). "
-                "Check whether it runs out of memory, or calls compiled code that crashes."
-            ) from None
+            raise self._lost(error) from None
         finally:
             self._collect_output()
+
+    def _lost(self, error: OctaveLost) -> Exception:
+        """Return the error for an Octave that hung or ended. The call is then not repeated."""
+        if isinstance(error, OctaveHung):
+            return UserCodeLost(f"{self.code.path} seems to hang: {error}.")
+        return UserCodeKilled(
+            f"{self.code.path}: Octave ended while it ran ({error}). "
+            "Check whether it runs out of memory, or calls compiled code that crashes."
+        )
 
     def _placed(self, refusal: OctaveRefusal) -> UserCodeError:
         text = str(refusal).replace(str(self._home), self.code.folder)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from matbridge.bridge.process import OctaveLost
 from matbridge.bridge.session import OctaveRefusal, Session, as_bytes
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
 from matbridge.bridge.user_code import UserCode
@@ -20,6 +21,10 @@ _COPY = "matbridge_user_case"
 
 class _CaseSession(UserSession):
     """It knows the copy that `matbridge_loadcase.m` makes of a case."""
+
+    def _lost(self, error: OctaveLost) -> Exception:
+        """Reading a case can be repeated, as any call to MATPOWER is."""
+        return error
 
     def _source_name(self, file: str) -> str | None:
         return self.code.file if Path(file).stem == _COPY else super()._source_name(file)

@@ -14,7 +14,7 @@ import pytest
 from helpers import SETTINGS, gone, write
 
 from matbridge.bridge.channel import FileChannel, open_channel
-from matbridge.bridge.launch import host_environment
+from matbridge.bridge.launch import conda_home, host_environment
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings, octave_command
 
@@ -29,6 +29,8 @@ def script(name, text):
 def test_a_sandboxed_octave_of_several_words_with_foreign_process_ids(monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    for name, value in conda_home(octave_command(SETTINGS)[0]).items():
+        monkeypatch.setenv(name, value)
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as bystander:
         write("inside/getpid.m", f"function id = getpid()\nid = {bystander.pid};\n")
         octave = shlex.join([*octave_command(SETTINGS), f"--path={tmp_path}/inside"])

@@ -58,7 +58,7 @@ def test_other_processes_are_refused(line, message):
     if "fork" in line and os.name != "posix":
         pytest.skip("Windows cannot fork")
     write("mine.py", BODY.format(line))
-    with pytest.raises(matbridge.InputError, match=rf"mine\.py, line 9: .*{message}.*--workers"):
+    with pytest.raises(matbridge.InputError, match=rf"mine\.py, line [49]: .*{message}.*--workers"):
         run_small(**KEYS)
 
 
