@@ -14,7 +14,8 @@ _HEADER = re.compile(
     r"\w+[ \t]*(?:\((?P<inputs>[^)]*)\))?"
 )
 _OCTAVE_ONLY = re.compile(
-    r"!|[-+*/^]=|\b(end(if|for|while|function|switch)|end_try_catch|unwind_protect)\b"
+    r"([(&|=]|\b(if|elseif|while))[ \t]*!|[-+*/^!]="
+    r"|\b(end(if|for|while|function|switch)|end_try_catch|unwind_protect)\b"
     r"|\w(\+\+|--)[ \t]*[;,)\n]|^[ \t]*(\+\+|--)\w+;",
     re.MULTILINE,
 )

@@ -82,6 +82,7 @@ RESULTS = [
     ('k = strings(1, 2); k(2) = "gas"; r = sprintf("%s,", k + 1);', "1,gas1,"),
     ('r = "F" + 2 + \'_\' + num2str(0.5) + " " + true;', "F2_0.5 true"),
     ('n = "12"; r = n + 3;', "123"),
+    ('s = struct("kind", ["a", "b"], "n", "12"); r = [numel(s), double("12")];', [[1, 12]]),
     ("r = string(12) + 3;", "123"),
     ('r = ["gas" == "oil", "aa" == "a", isempty(""), contains("coal", "oa")];', [[0, 0, 0, 1]]),
     ('r = "C:\\new\\""x""";', 'C:\\new\\"x"'),
@@ -204,7 +205,7 @@ def test_a_file_for_octave_keeps_octaves_meaning(mark, caplog):
     source = f'function r = f(k)\n{mark}\ns = ["a", "b"]; r = s(2);\n'
     assert UserCode.read(write("f.m", source)).translations()["f.m"].text == source
     assert not caplog.text
-    UserCode.read(write("f.m", source.replace(mark, f"disp('{mark}') % {mark}")))
+    UserCode.read(write("f.m", source.replace(mark, f"disp('{mark}'); disp done! % {mark}")))
     assert "f.m, line 3: text in double quotes counts as one string" in caplog.text
 
 

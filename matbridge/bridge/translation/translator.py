@@ -169,6 +169,8 @@ class _Translator:
         opening = parts.index("(")
         if name in ("round", "cov") and len(given) > 1:
             parts[0] = f"matbridge_{name}"
+        elif name == "double" and any(map(self._strings.is_string, given)):
+            parts[0] = "str2double"
         elif name == "ismember" and outputs > 1:
             parts[0] = "matbridge_ismember"
         elif name in _SET_OPERATIONS and outputs > 1:
@@ -233,6 +235,9 @@ class _Translator:
         if function in _MEASURES and self._strings.is_string(node):
             self._ambiguous(node)
             return f"matbridge_strings({text})"
+        if function == "struct" and call and node in arguments(call)[1::2]:
+            # A bare cell array would make an array of structs.
+            return f"{{({text})}}" if self._strings.is_string(node) else text
         if function in FORMATTING and not is_literal(node) and self._strings.is_string(node):
             return f"matbridge_strings({text}){{:}}"
         return text
