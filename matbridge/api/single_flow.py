@@ -49,8 +49,8 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
         A `PowerFlow`. Check `converged` before you read its tables.
 
     Example:
-        >>> round(power_flow("case9", engine="scipy").loss_mw, 3)
-        4.641
+        >>> round(power_flow("case14", engine="scipy").loss_mw, 3)
+        13.393
     """
     return explained_flow(case, engine, matpower)[0]
 

@@ -86,7 +86,7 @@ RESULTS = [
     ("r = string(12) + 3;", "123"),
     ('r = ["gas" == "oil", "aa" == "a", isempty(""), contains("coal", "oa")];', [[0, 0, 0, 1]]),
     ('r = "C:\\new\\""x""";', 'C:\\new\\"x"'),
-    ('r = double(sprintf("a\\n"));', [[97, 10]]),
+    ('r = double(char(sprintf("a\\n")));', [[97, 10]]),
     ('name = ["ab", num2str(1), "s"]; r = sprintf(name);', "ab1s"),
     ("r = 0" + " + round(0.5, 1)" * 1200 + ";", [[600]]),
     ("A = {0; 0}; A{2, :} = 7; r = A{2};", [[7]]),
