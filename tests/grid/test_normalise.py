@@ -70,6 +70,8 @@ def test_the_answers_are_runpfs():
     )
     answers = loadmat("answers.mat")["answers"]
     for name, mpc, theirs in zip([*ODD, "narrow"], cases, answers, strict=True):
+        if name == "no voltage at regulated buses" and not theirs[0]:
+            continue  # before version 8, runpf divides by that voltage and diverges
         flow = matbridge.power_flow(mpc, engine="scipy")
         ours = [flow.converged, flow.gen["pg"].iloc[0], *flow.bus["vm"].iloc[:9]]
         assert ours == pytest.approx(theirs, abs=1e-6), name

@@ -7,6 +7,7 @@ import pytest
 from helpers import case, mutations, plain_octave, write
 from hypothesis import given
 
+import matbridge
 from matbridge import InputError
 
 pytestmark = pytest.mark.octave
@@ -38,7 +39,8 @@ def test_read_without_octave(form, saved, no_octave):
 
 
 def test_saved_results_are_a_case(saved, no_octave):
-    assert case(saved / "results.mat").gen[0, 1] == pytest.approx(71.641, abs=1e-3)
+    slack = matbridge.power_flow("case9", engine="scipy").gen["pg"].iloc[0]
+    assert case(saved / "results.mat").gen[0, 1] == pytest.approx(slack, abs=1e-6)
 
 
 def test_text_from_windows(saved, no_octave):

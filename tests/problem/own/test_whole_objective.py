@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pytest
-from helpers import SEVEN, run_small, small, write
+from helpers import SEVEN, case, run_small, small, write
 
 import matbridge
+from matbridge.grid import columns as c
 
 DISPATCH = """function f = dispatch(x)
 mpc = loadcase('case9');
@@ -28,7 +29,7 @@ def test_a_function_with_its_own_runpf_is_run_and_reported(cli):
     assert status == 0
     assert "not ours to verify" in out
     trial = matbridge.load_results("out").trials.iloc[0]
-    point = [trial["x1"], trial["x2"], 1.04, 1.025, 1.025]
+    point = [trial["x1"], trial["x2"], *case("case9").gen[:, c.VG]]
     ours = matbridge.evaluate({"case": "case9"}, point, engine="scipy")["cost"].item()
     assert (trial["objective"], trial["cost"]) == ("dispatch", pytest.approx(ours))
     assert cli("report", "out").status == 0
@@ -40,7 +41,9 @@ def test_a_function_with_its_own_runpf_is_run_and_reported(cli):
 def test_a_file_that_only_the_legacy_core_takes_runs_unchanged():
     write("dispatch.m", DISPATCH.replace("r = runpf", "mpc.version = '5';\nr = runpf"))
     cost = matbridge.evaluate({"function": "dispatch.m", "bounds": BOUNDS}, [163, 85])["cost"]
-    assert cost.item() == pytest.approx(5431.8, abs=0.01)
+    point = [163, 85, *case("case9").gen[:, c.VG]]
+    ours = matbridge.evaluate({"case": "case9"}, point, engine="scipy")["cost"]
+    assert cost.item() == pytest.approx(ours.item())
 
 
 def test_every_algorithm_minimises_it_and_nan_is_no_success():
