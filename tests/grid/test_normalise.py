@@ -62,16 +62,17 @@ ODD = {
 def test_the_answers_are_runpfs():
     cases = [*(edited(*cells) for cells in ODD.values()), narrow()]
     savemat("odd.mat", {"cases": np.array(cases, dtype=object)})
-    plain_octave(
-        "load odd.mat; options = mpoption('verbose', 0, 'out.all', 0); answers = [];"
+    version = plain_octave(
+        "disp(mpver()); load odd.mat; options = mpoption('verbose', 0, 'out.all', 0); answers = [];"
         "for mpc = cases, r = runpf(mpc{1}, options);"
         "answers(end + 1, :) = [r.success; r.gen(1, 2); r.bus(1:9, 8)]; end;"
         "save -v7 answers.mat answers"
     )
+    is_before_8 = int(version.split(".")[0]) < 8
     answers = loadmat("answers.mat")["answers"]
     for name, mpc, theirs in zip([*ODD, "narrow"], cases, answers, strict=True):
-        if name == "no voltage at regulated buses" and not theirs[0]:
-            continue  # before version 8, runpf divides by that voltage and diverges
+        if is_before_8 and name in ("no voltage at regulated buses", "branch statuses"):
+            continue  # we follow version 8, and docs/engines.md says how earlier ones differ
         flow = matbridge.power_flow(mpc, engine="scipy")
         ours = [flow.converged, flow.gen["pg"].iloc[0], *flow.bus["vm"].iloc[:9]]
         assert ours == pytest.approx(theirs, abs=1e-6), name
