@@ -102,6 +102,13 @@ def matpower6_points():
     return pd.read_csv(DATA / "matpower6_points.csv")
 
 
+def assert_tables_as_written(results, *names):
+    """The store gives the tables that its release wrote beside it."""
+    for name in names:
+        written = pd.read_csv(results.folder / f"{name}.csv")
+        pd.testing.assert_frame_equal(getattr(results, name), written, check_dtype=False)
+
+
 def plain_octave(script):
     """What a script prints in an Octave that has only MATPOWER and this folder on its path."""
     folders = function_folders(find_matpower(SETTINGS))

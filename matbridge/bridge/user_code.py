@@ -112,6 +112,10 @@ class UserCode(Model):
         """Return each .m file as Octave must have it to give MATLAB's results."""
         return {name: translate(text, self.functions) for name, text in self.sources.items()}
 
+    def translated_files(self) -> list[str]:
+        """Return the .m files that the translation changes."""
+        return [name for name, new in self.translations().items() if new.text != self.sources[name]]
+
     def contents(self) -> dict[str, bytes]:
         """Return each file as the user wrote it."""
         sources = {name: text.encode() for name, text in self.sources.items()}

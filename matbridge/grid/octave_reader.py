@@ -43,13 +43,12 @@ def run_case_file(
         )
     notice(f"{place}, so Octave's loadcase runs the file.")
     code = UserCode.collect(path, text)
-    translated = {name: new.text for name, new in code.translations().items()}
-    text = translated.pop(code.file)
+    text = code.translations()[code.file].text
     if not re.search(r"^\s*function\b", text, re.MULTILINE):
         text = f"function mpc = script, {text}"
     # Octave runs the files themselves where it can, so that the code finds all that is beside it.
     as_saved = path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
-    if any(new != code.sources[name] for name, new in translated.items()):
+    if set(code.translated_files()) - {code.file}:
         source = "copies"
     else:
         source = "file" if as_saved and _FUNCTION_FILE.fullmatch(path.name) else "text"

@@ -125,7 +125,10 @@ class MPlugin(Algorithm):
         return orientation(search, start.population, len(start.lower))
 
     def _stand_ins(self) -> list[str]:
-        """Standing in for `rand` slows every draw, so it needs a call with an option."""
+        """Return the folders of our functions that replace Octave's random ones.
+
+        Our `rand` slows every draw, so only a file that passes `rand` an option gets it.
+        """
         codes = map(without_comments, [self.call, *self.code.sources.values()])
         folders = ["reseeding"] if any(map(_RAND_OPTION.search, codes)) else []
         return [*folders, "matlab_random" if self.matlab_random else "seeding"]

@@ -12,6 +12,7 @@ from tree_sitter import Node
 from matbridge.bridge.translation.arguments_block import declared_class
 from matbridge.bridge.translation.syntax import (
     arguments,
+    assignments,
     call_around,
     callee,
     child,
@@ -78,15 +79,9 @@ class Strings:
             self.names -= mixed
 
     def _record(self, node: Node) -> None:
-        if node.type in ("assignment", "iterator"):
-            self._values[text_of(node.children[0])].append(operands(node)[-1])
-        elif node.type in ("multioutput_variable", "function_arguments", "global_operator"):
-            for name in operands(node):
-                self._values[text_of(name)].append(None)  # the value is unknown
-        elif node.type == "lambda":
-            for name in arguments(node):
-                self._values[text_of(name)].append(None)
-        elif node.type == "property" and declared_class(node) == "string":
+        for target, value in assignments(node):
+            self._values[text_of(target)].append(value)
+        if node.type == "property" and declared_class(node) == "string":
             self._declared.add(text_of(node.children[0]))
         elif node.type == "identifier" and not is_assigned(node):
             self._reads[text_of(node)].append(node)

@@ -84,14 +84,15 @@ def is_assigned(node: Node) -> bool:
     return parent is not None and parent.type == "multioutput_variable"
 
 
+def assignments(node: Node) -> list[tuple[Node, Node | None]]:
+    """Return what this node gives a value to, each with that value, or None if it is unknown."""
+    if node.type in ("assignment", "iterator"):
+        return [(node.children[0], operands(node)[-1])]
+    if node.type in ("multioutput_variable", "function_arguments", "global_operator"):
+        return [(name, None) for name in operands(node)]
+    return [(name, None) for name in arguments(node)] if node.type == "lambda" else []
+
+
 def variables(scope: Node) -> set[str]:
     """Return the names that are inputs, or are assigned to, anywhere in a function or script."""
-    names = set()
-    for node in descendants(scope):
-        if node.type in ("assignment", "iterator"):
-            names.add(root_name(node.children[0]))
-        elif node.type in ("multioutput_variable", "function_arguments", "global_operator"):
-            names.update(map(root_name, operands(node)))
-        elif node.type == "lambda":
-            names.update(map(text_of, arguments(node)))
-    return names
+    return {root_name(target) for node in descendants(scope) for target, _ in assignments(node)}

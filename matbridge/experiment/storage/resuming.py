@@ -87,12 +87,7 @@ def _translated_files(plan: Plan, labels: Collection[str]) -> list[str]:
     functions = [each for named in plan.definition.own.values() for each in named.values()]
     users = [*functions, *(each for label, each in plan.algorithms.items() if label in labels)]
     codes = [user.code for user in users if isinstance(user, MatlabFunction | MPlugin)]
-    return [
-        name
-        for code in codes
-        for name, translation in code.translations().items()
-        if translation.text != code.sources[name]
-    ]
+    return [name for code in codes for name in code.translated_files()]
 
 
 def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:

@@ -63,18 +63,19 @@ class MatlabFunction(OwnFunction):
     def name(self) -> str:  # type: ignore[override]
         return self.code.path
 
-    def _call(self, settings: MatpowerSettings, *arguments: Any) -> dict[str, Any]:
+    def _values(self, batch: Cases | Floats, settings: MatpowerSettings) -> Floats:
         with user_session(self.code, settings) as session:
             try:
-                return session.call("matbridge_apply", self.code.function, *arguments)
+                reply = session.call("matbridge_apply", self.code.function, batch)
             finally:
                 session.take_output()
+        return np.asarray(reply["values"], dtype=float)
 
     def on_cases(self, cases: Cases, settings: MatpowerSettings) -> Floats:
-        return np.asarray(self._call(settings, cases)["values"], dtype=float)
+        return self._values(cases, settings)
 
     def on_vectors(self, points: Floats, settings: MatpowerSettings) -> Floats:
-        return np.asarray(self._call(settings, points)["values"], dtype=float)
+        return self._values(points, settings)
 
     def as_data(self) -> dict[str, Any]:
         return {"matlab": self.code.model_dump() | {"folder": ""}, "digests": self.code.digests()}

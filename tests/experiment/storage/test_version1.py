@@ -4,9 +4,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 
-import pandas as pd
 import pytest
-from helpers import DATA, case, on_nine, write, write_case
+from helpers import DATA, assert_tables_as_written, case, on_nine, write, write_case
 
 import matbridge
 from matbridge.grid import columns as c
@@ -19,9 +18,7 @@ def results():
 
 
 def test_the_store_gives_the_tables_that_were_written_with_it(results):
-    for name in ("trials", "summary", "verification", "front"):
-        written = pd.read_csv(f"stored/{name}.csv")
-        pd.testing.assert_frame_equal(getattr(results, name), written, check_dtype=False)
+    assert_tables_as_written(results, "trials", "summary", "verification", "front")
     assert results.history("gentle", "loss")["evaluations"].tolist() == [8, 16, 24, 32] * 2
 
 

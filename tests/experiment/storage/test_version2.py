@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import DATA, run_small, small, write
+from helpers import DATA, assert_tables_as_written, run_small, small, write
 
 import matbridge
 
@@ -16,9 +16,7 @@ import matbridge
 def test_the_store_gives_its_tables_and_the_experiment_means_the_same():
     shutil.copytree(DATA / "version2", ".", dirs_exist_ok=True)
     results = matbridge.load_results("stored")
-    for name in ("trials", "summary", "verification"):
-        written = pd.read_csv(f"stored/{name}.csv")
-        pd.testing.assert_frame_equal(getattr(results, name), written, check_dtype=False)
+    assert_tables_as_written(results, "trials", "summary", "verification")
     audit = matbridge.evaluate("experiment.yaml", results.trials, engine="scipy")
     assert audit["cost"].tolist() == pytest.approx(results.trials["cost"].tolist())
     text = (DATA / "version2/experiment.yaml").read_text().replace("trials: 2", "trials: 3")

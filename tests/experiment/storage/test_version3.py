@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import DATA, write
+from helpers import DATA, assert_tables_as_written, write
 
 import matbridge
 
@@ -14,9 +14,7 @@ import matbridge
 def test_the_store_gives_its_tables_and_the_experiment_means_the_same():
     shutil.copytree(DATA / "version3", ".", dirs_exist_ok=True)
     results = matbridge.load_results("stored")
-    for name in ("trials", "summary", "verification"):
-        written = pd.read_csv(f"stored/{name}.csv")
-        pd.testing.assert_frame_equal(getattr(results, name), written, check_dtype=False)
+    assert_tables_as_written(results, "trials", "summary", "verification")
     text = Path("experiment.yaml").read_text().replace("trials: 2", "trials: 3")
     more = write("more.yaml", text + "verify: false\n")
     extended, anew = (
