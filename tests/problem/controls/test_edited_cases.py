@@ -1,7 +1,4 @@
-"""The case that each control and state makes, against one that is written out here.
-
-MATPOWER's verification is handed Python's edits, so only these tests can see a wrong one.
-"""
+"""The cases that several controls and expansions make together, against ones written out here."""
 
 import re
 import textwrap
@@ -53,76 +50,11 @@ def assert_edits(keys, values, cells_by_state):
     np.testing.assert_array_equal(compiled, posed.controls.inputs(point[None]))
 
 
-# Bus 5 has a load of 90 MW and 30 MVAr. Branch 3 has x = 0.17.
-EDITS = [
-    ({"kind": "pg"}, {"pg_2": 11, "pg_3": 12}, {("gen", 2, c.PG): 11, ("gen", 3, c.PG): 12}),
-    ({"kind": "qg"}, {"qg_3": -8}, {("gen", 3, c.QG): -8}),
-    (
-        {"kind": "vg"},
-        {"vg_1": 1.01, "vg_2": 0.97},
-        {("gen", 1, c.VG): 1.01, ("gen", 2, c.VG): 0.97},
-    ),
-    ({"kind": "tap", "bounds": [0.9, 1.1]}, {"tap_1": 1.05}, {("branch", 1, c.TAP): 1.05}),
-    ({"kind": "qc", "buses": 5, "bounds": [0, 9]}, {"qc_5": 4}, {("bus", 5, c.QD): 26}),
-    (
-        {"kind": "qc", "buses": 5, "bounds": [0, 9], "model": "shunt"},
-        {"qc_5": 4},
-        {("bus", 5, c.BS): 4},
-    ),
-    ({"kind": "dg", "p": [0, 9]}, {"dg1_bus": 5, "dg1_p": 8}, {("bus", 5, c.PD): 82}),
-    (
-        {"kind": "dg", "p": [0, 9], "power_factor": 0.8},
-        {"dg1_bus": 5, "dg1_p": 8},
-        {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 24},
-    ),
-    (
-        {"kind": "dg", "p": [0, 9], "power_factor": -0.8},
-        {"dg1_bus": 5, "dg1_p": 8},
-        {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 36},
-    ),
-    (
-        {"kind": "dg", "p": [0, 9], "q": [0, 9]},
-        {"dg1_bus": 4, "dg1_p": 8, "dg1_q": 3},
-        {("bus", 4, c.PD): -8, ("bus", 4, c.QD): -3},
-    ),
-    ({"kind": "cap", "bounds": [0, 9]}, {"cap1_bus": 5, "cap1_q": 4}, {("bus", 5, c.QD): 26}),
-    (
-        {"kind": "cap", "bounds": [0, 9], "model": "shunt"},
-        {"cap1_bus": 5, "cap1_q": 4},
-        {("bus", 5, c.BS): 11},
-    ),
-    ({"kind": "svc", "bounds": [-9, 9]}, {"svc1_bus": 5, "svc1_q": -4}, {("bus", 5, c.BS): 3}),
-    (
-        {"kind": "svc", "bounds": [-9, 9], "model": "injection"},
-        {"svc1_bus": 5, "svc1_q": -4},
-        {("bus", 5, c.QD): 34},
-    ),
-    (
-        {"kind": "tcsc", "bounds": [0, 0.5]},
-        {"tcsc1_branch": 3, "tcsc1_k": 0.4},
-        {("branch", 3, c.BR_X): 0.102},
-    ),
-    (
-        {"kind": "tcps", "bounds": [-5, 5]},
-        {"tcps1_branch": 3, "tcps1_deg": 2},
-        {("branch", 3, c.SHIFT): 3},
-    ),
-    ({"kind": "open"}, {"open1": 5}, {("branch", 5, c.BR_STATUS): 0}),
-]
 HALF_LOAD = {
     ("bus", bus, column): value
     for bus, loads in {5: (45, 15), 6: (-10, -2), 7: (50, 17.5), 9: (62.5, 25)}.items()
     for column, value in zip((c.PD, c.QD), loads, strict=True)
 }
-
-
-@pytest.mark.parametrize(("control", "values", "cells"), EDITS, ids=[e[0]["kind"] for e in EDITS])
-def test_each_control_changes_its_own_cells_and_no_others(control, values, cells):
-    assert_edits({"controls": control}, values, [cells])
-
-
-def test_no_kind_lacks_a_case_here():
-    assert {control["kind"] for control, _, _ in EDITS} | {STORE["kind"]} == set(CONTROL_KINDS)
 
 
 def test_an_outage_keeps_the_load_and_the_controls_of_its_hour():

@@ -1,0 +1,301 @@
+"""The contract that every kind of control, term, constraint and expansion must keep.
+
+A kind has up to four implementations: NumPy, a compiled kernel, Octave and a relaxation. Each kind
+has an example here, on which they are compared. To add a kind, add its example to EXAMPLES.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from helpers import SETTINGS, case, formulation, uniform, write_case
+
+from matbridge.grid import columns as c
+from matbridge.powerflow.select import open_engine
+from matbridge.problem.controls.control_kinds import CONTROL_KINDS
+from matbridge.problem.judge import Judge
+from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
+from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.states.state_kinds import STATE_KINDS
+from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.relaxation.assembly import relax
+from matbridge.relaxation.program import NoRelaxationError
+
+TABLES = {
+    "control": CONTROL_KINDS,
+    "term": TERM_KINDS,
+    "constraint": {kind.__name__: kind for kind in LIMIT_KINDS},
+    "expansion": {kind.__name__: kind for kind in STATE_KINDS},
+}
+KINDS = [(table, name) for table, kinds in TABLES.items() for name in kinds]
+# `matbridge bound` refuses these kinds, or says that it leaves them out.
+WITHOUT_RELAXATION = [("term", "l_index"), ("term", "inverse_vsi"), ("constraint", "OwnLimits")]
+
+
+class Example(NamedTuple):
+    keys: Mapping = {}
+    """The problem's keys, other than its case. A term's objective is the term itself."""
+    cells: Mapping = {}
+    """Changes to `network`. The keys are a table, a row from 1, and a column."""
+    point: Mapping = {}
+    """For a control: a value for each of its variables."""
+    edited: tuple = ()
+    """For a control or an expansion: the cells that differ from `network` in each operating point.
+
+    They are written by hand. Octave is given Python's edits, so it cannot see a wrong one.
+    """
+
+
+def network(cells):
+    """Return case9 with a shunt, a negative load, a transformer, a shift and a PQ generator.
+
+    Bus 5 has a load of 90 MW and 30 MVAr. Branch 3 has x = 0.17.
+    """
+    edited = case("case9")
+    edited.bus[4, c.BS] = 7
+    edited.bus[5, [c.PD, c.QD]] = -20, -4
+    edited.bus[2, c.BUS_TYPE] = c.PQ
+    edited.branch[0, c.TAP] = 0.98
+    edited.branch[2, c.SHIFT] = 1
+    for (table, row, column), value in cells.items():
+        getattr(edited, table)[row - 1, column] = value
+    return edited
+
+
+def control(entry, point, edited):
+    return Example({"controls": entry}, point=point, edited=(edited,))
+
+
+def generators(keys):
+    return Example({"generators": keys})
+
+
+TWO_HOURS = {"profile": {"hours": 2, "load_percent": [50, 100]}}
+HALF_LOAD = {
+    ("bus", bus, column): value
+    for bus, loads in {5: (45, 15), 6: (-10, -2), 7: (50, 17.5), 9: (62.5, 25)}.items()
+    for column, value in zip((c.PD, c.QD), loads, strict=True)
+}
+STORAGE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
+DISPATCH = {"controls": {"kind": "pg", "buses": 2}}
+BRANCH_3_OUT = {("branch", 3, c.BR_STATUS): 0}
+PLANT = {"rated_mw": 250, "direct": 1.6, "reserve": 3, "penalty": 1.5}
+ZONES = {
+    "generators": {1: {"zones": [[10, 120]]}, 2: {"zones": [[100, 160]]}},
+    "objectives": {"zoned": {"sum": "loss", "zones": True}},
+}
+# The columns PC1, PC2, QC1MIN, QC1MAX, QC2MIN and QC2MAX of generator 2.
+CURVE = {("gen", 2, column): v for column, v in enumerate([0, 300, -5, 5, -1, 1], c.PMIN + 1)}
+
+EXAMPLES = {
+    ("control", "pg"): [
+        control(
+            {"kind": "pg"}, {"pg_2": 11, "pg_3": 12}, {("gen", 2, c.PG): 11, ("gen", 3, c.PG): 12}
+        )
+    ],
+    ("control", "qg"): [
+        control({"kind": "qg", "bounds": [-20, 20]}, {"qg_3": -8}, {("gen", 3, c.QG): -8})
+    ],
+    ("control", "vg"): [
+        control(
+            {"kind": "vg"},
+            {"vg_1": 1.01, "vg_2": 0.97},
+            {("gen", 1, c.VG): 1.01, ("gen", 2, c.VG): 0.97},
+        )
+    ],
+    ("control", "tap"): [
+        control(
+            {"kind": "tap", "bounds": [0.9, 1.1], "step": 0.05},
+            {"tap_1": 1.05},
+            {("branch", 1, c.TAP): 1.05},
+        )
+    ],
+    ("control", "qc"): [
+        control({"kind": "qc", "buses": 5, "bounds": [0, 9]}, {"qc_5": 4}, {("bus", 5, c.QD): 26}),
+        control(
+            {"kind": "qc", "buses": 5, "bounds": [0, 9], "model": "shunt"},
+            {"qc_5": 4},
+            {("bus", 5, c.BS): 4},
+        ),
+    ],
+    ("control", "dg"): [
+        control({"kind": "dg", "p": [0, 9]}, {"dg1_bus": 5, "dg1_p": 8}, {("bus", 5, c.PD): 82}),
+        control(
+            {"kind": "dg", "p": [0, 9], "power_factor": 0.8},
+            {"dg1_bus": 5, "dg1_p": 8},
+            {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 24},
+        ),
+        control(
+            {"kind": "dg", "p": [0, 9], "power_factor": -0.8},
+            {"dg1_bus": 5, "dg1_p": 8},
+            {("bus", 5, c.PD): 82, ("bus", 5, c.QD): 36},
+        ),
+        control(
+            {"kind": "dg", "p": [0, 9], "q": [0, 9]},
+            {"dg1_bus": 4, "dg1_p": 8, "dg1_q": 3},
+            {("bus", 4, c.PD): -8, ("bus", 4, c.QD): -3},
+        ),
+    ],
+    ("control", "cap"): [
+        control(
+            {"kind": "cap", "bounds": [0, 9]}, {"cap1_bus": 5, "cap1_q": 4}, {("bus", 5, c.QD): 26}
+        ),
+        control(
+            {"kind": "cap", "bounds": [0, 9], "model": "shunt"},
+            {"cap1_bus": 5, "cap1_q": 4},
+            {("bus", 5, c.BS): 11},
+        ),
+    ],
+    ("control", "svc"): [
+        control(
+            {"kind": "svc", "bounds": [-9, 9]}, {"svc1_bus": 5, "svc1_q": -4}, {("bus", 5, c.BS): 3}
+        ),
+        control(
+            {"kind": "svc", "bounds": [-9, 9], "model": "injection"},
+            {"svc1_bus": 5, "svc1_q": -4},
+            {("bus", 5, c.QD): 34},
+        ),
+    ],
+    ("control", "tcsc"): [
+        control(
+            {"kind": "tcsc", "bounds": [0, 0.5]},
+            {"tcsc1_branch": 3, "tcsc1_k": 0.4},
+            {("branch", 3, c.BR_X): 0.102},
+        )
+    ],
+    ("control", "tcps"): [
+        control(
+            {"kind": "tcps", "bounds": [-5, 5]},
+            {"tcps1_branch": 3, "tcps1_deg": 2},
+            {("branch", 3, c.SHIFT): 3},
+        )
+    ],
+    ("control", "open"): [control({"kind": "open"}, {"open1": 5}, {("branch", 5, c.BR_STATUS): 0})],
+    ("control", "storage"): [
+        Example(
+            TWO_HOURS | {"controls": STORAGE | {"efficiency": 0.9}},
+            point={"storage1_p_h1": -3, "storage1_p_h2": 2},
+            edited=(HALF_LOAD | {("bus", 5, c.PD): 48}, {("bus", 5, c.PD): 88}),
+        )
+    ],
+    ("term", "fuel"): [
+        Example(),
+        generators({2: {"fuels": [{"up_to": 150, "b": 1, "c": 0.1}, {"a": 50, "b": 20}]}}),
+    ],
+    ("term", "valve_point"): [generators({1: {"valve_point": {"d": 150, "e": 0.063}}})],
+    ("term", "loss"): [Example()],
+    ("term", "emission"): [
+        generators({1: {"emission": {"alpha": 4, "beta": -5, "gamma": 6, "omega": 0.2, "mu": 1}}})
+    ],
+    ("term", "l_index"): [Example()],
+    ("term", "voltage_deviation"): [Example()],
+    ("term", "inverse_vsi"): [Example(cells=BRANCH_3_OUT)],
+    ("term", "wind"): [generators({2: {"wind": PLANT | {"scale": 9}}})],
+    ("term", "solar"): [generators({2: {"solar": PLANT | {"mu": 6, "sigma": 0.6}}})],
+    ("constraint", "OperatingLimits"): [
+        Example(
+            {"objectives": {"flat": {"sum": "loss", "overload": 7}}},
+            {("gen", 1, c.PMAX): 40, ("gen", 2, c.QMAX): 0, ("branch", 7, c.RATE_A): 90},
+        )
+    ],
+    ("constraint", "AngleLimits"): [
+        Example(cells={("branch", 7, c.ANGMIN): -2, ("branch", 7, c.ANGMAX): 2})
+    ],
+    ("constraint", "CapabilityCurves"): [Example(cells=CURVE)],
+    ("constraint", "Ramps"): [Example(TWO_HOURS | {"generators": {1: {"ramp": 5}}})],
+    ("constraint", "Zones"): [
+        Example(ZONES | {"slack_zones": rule}) for rule in ("depth", "squared", "barrier")
+    ],
+    ("constraint", "OwnLimits"): [
+        Example({"limits": {"low": lambda results: results["gen"][1, c.PG] - 50}})
+    ],
+    ("expansion", "each_hour"): [
+        Example(
+            TWO_HOURS | DISPATCH,
+            point={"pg_2_h1": 11, "pg_2_h2": 12},
+            edited=(HALF_LOAD | {("gen", 2, c.PG): 11}, {("gen", 2, c.PG): 12}),
+        )
+    ],
+    ("expansion", "after_each_outage"): [
+        Example(
+            DISPATCH | {"outages": {"branches": [3], "rating_factor": 0.5}},
+            point={"pg_2": 11},
+            edited=({("gen", 2, c.PG): 11}, {("gen", 2, c.PG): 11} | BRANCH_3_OUT),
+        )
+    ],
+}
+
+
+def examples(*tables):
+    return [
+        pytest.param(table, name, example, id=f"{table}-{name}")
+        for table, name in KINDS
+        for example in EXAMPLES.get((table, name), ())
+        if table in (tables or TABLES)
+    ]
+
+
+def formulated(table, name, example):
+    objective = f"3*{name}" if table == "term" else "fuel + 3*loss"
+    controls = [{"kind": "pg", "bounds": [60, 170]}, {"kind": "vg", "bounds": [1, 1.1]}]
+    file = write_case("network.m", network(example.cells))
+    keys = {"case": str(file), "controls": controls} | example.keys
+    return formulation(keys, next(iter(keys.get("objectives", [objective]))))
+
+
+@pytest.mark.parametrize(("table", "name"), KINDS)
+def test_each_kind_has_an_example(table, name):
+    assert EXAMPLES.get((table, name)), f"Add an example of the {table} {name} to EXAMPLES."
+
+
+@pytest.mark.parametrize(("table", "name", "example"), examples())
+def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, example, matpower):
+    problem = formulated(table, name, example)
+    plain, compiled = (Judge(problem, open_engine(e, SETTINGS)) for e in ("scipy", "numba"))
+    drawn = uniform(plain, 4, np.random.default_rng(1))
+    points = plain.repaired(drawn)
+    np.testing.assert_array_equal(compiled.repaired(drawn), points)
+
+    expected = plain.examine(points)
+    assert np.isfinite(expected.cost).all() and expected.cost.all()
+    if table == "constraint":
+        (constraint,) = (each for each in problem.limits if type(each) is TABLES[table][name])
+        assert constraint.penalty(expected.solved).any(), "The example must break its constraint."
+    penalty = sum(expected.penalties.values())
+
+    # A search uses the fast evaluator, which computes only the flows that the kinds ask for.
+    for evaluator in (plain, compiled, compiled.quicker() or compiled):
+        found = evaluator.score(points.copy())
+        np.testing.assert_allclose(found.cost, expected.cost, rtol=1e-6)
+        np.testing.assert_allclose(found.penalty, penalty, rtol=1e-5)
+    octave = judged_by_matpower(problem, points, matpower, as_islands=True)
+    np.testing.assert_allclose(octave.cost, expected.cost[0], rtol=1e-6)
+    np.testing.assert_allclose(octave.penalty, penalty, rtol=1e-5)
+    np.testing.assert_allclose(octave.worst, expected.worst, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("table", "name", "example"), examples("control", "expansion"))
+def test_the_edited_case_is_the_one_written_by_hand(table, name, example):
+    problem = formulated(table, name, example)
+    assert problem.controls.names == tuple(example.point)
+    assert len(problem.states) == len(example.edited)
+    point = np.array(list(example.point.values()), dtype=float)
+    for index, cells in enumerate(example.edited):
+        found = problem.controls.applied(point, index)
+        expected = network(example.cells | cells)
+        for matrix in ("bus", "gen", "branch"):
+            np.testing.assert_allclose(getattr(found, matrix), getattr(expected, matrix))
+    compiled = problem.controls.inputs.shortcut()(point[None])
+    np.testing.assert_array_equal(compiled, problem.controls.inputs(point[None]))
+
+
+@pytest.mark.parametrize(("table", "name", "example"), examples())
+def test_a_kind_has_a_relaxation_or_is_listed_as_having_none(table, name, example):
+    try:
+        remarks = relax(formulated(table, name, example)).program.loosened
+    except NoRelaxationError:
+        is_relaxed = False
+    else:
+        is_relaxed = not any("is left out" in remark for remark in remarks)
+    assert is_relaxed != ((table, name) in WITHOUT_RELAXATION)
