@@ -31,7 +31,8 @@ def main() -> None:
             f"{name:15} {plain:8.2f} {smooth:10.2f} {theirs:17.1f} {theirs / plain:6.1f}  {route}"
         )
 
-    paper, engine = formulation_of("castanon2024", 20), open_engine("numba", MatpowerSettings())
+    paper = formulation_of("castanon2024", 20)
+    engine = open_engine("numba", MatpowerSettings())
     values = paper.controls.inputs(uniform_points(paper, BATCH))
     solvers = {
         name: partial(engine.prepare(paper.case, paper.controls.slots, smooth=smooth), values)

@@ -13,14 +13,16 @@ BATCH = 400
 
 def main() -> None:
     problem = formulation_of({"case": "case300"})
-    case, slots = problem.case, problem.controls.slots
+    case = problem.case
+    slots = problem.controls.slots
     solve = open_engine("numba", MatpowerSettings()).prepare(case, slots, smooth=False)
     uniform = problem.controls.inputs(uniform_points(problem, BATCH))
     stored = np.array([getattr(case, slot.table)[slot.row, slot.column] for slot in slots])
     batches = {"near the case's dispatch": stored + 0.01 * (uniform - stored), "uniform": uniform}
     best = least_seconds({name: partial(solve, values) for name, values in batches.items()}, 6)
     for name, values in batches.items():
-        each, converged = best[name] / BATCH * 1e6, solve(values).converged.sum()
+        each = best[name] / BATCH * 1e6
+        converged = solve(values).converged.sum()
         print(f"{name:25} {each:6.1f} µs, {converged} of {BATCH} converge")
     print(f"Ratio: {best['uniform'] / min(best.values()):.1f}")
 

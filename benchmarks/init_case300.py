@@ -17,12 +17,14 @@ import pandas as pd
 import yaml
 from pglib import runopf
 
-ROOT, RELEASE = Path(__file__).resolve().parent.parent, "f23fbf4"
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "f23fbf4"
 SMALL_BUDGETS = (500, 2500)
 
 
 def command(source: Path, folder: Path, *arguments: str) -> float:
-    start, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(source)}
+    start = time.perf_counter()
+    environment = os.environ | {"PYTHONPATH": str(source)}
     line = [sys.executable, "-m", "matbridge", *arguments]
     subprocess.run(line, cwd=folder, env=environment, check=True, capture_output=True)
     return time.perf_counter() - start
@@ -31,7 +33,8 @@ def command(source: Path, folder: Path, *arguments: str) -> float:
 def timed_run(source: Path, **changes: object) -> tuple[float, pd.DataFrame, int]:
     """The seconds, the trials, and the budget that `init` wrote."""
     with tempfile.TemporaryDirectory() as name:
-        folder, file = Path(name), Path(name, "case300.yaml")
+        folder = Path(name)
+        file = Path(name, "case300.yaml")
         command(source, folder, "init", "case300")
         keys = yaml.safe_load(file.read_text())
         file.write_text(yaml.safe_dump(keys | changes))
@@ -46,7 +49,8 @@ def seconds_of_release() -> float:
             tar.extractall(name, filter="data")
         budgets = (100, *SMALL_BUDGETS)  # the first compiles
         runs = [timed_run(Path(name), algorithms=["pso"], evaluations=n) for n in budgets]
-    (_, (short, _, whole), (long, _, _)), (few, more) = runs, SMALL_BUDGETS
+    _, (short, _, whole), (long, _, _) = runs
+    few, more = SMALL_BUDGETS
     return short + (long - short) * (whole - few) / (more - few)
 
 
@@ -55,7 +59,8 @@ def main() -> None:
     seconds, trials, _ = timed_run(ROOT)
     before = seconds_of_release()
     print(f"Today {seconds:.0f} s, and 1.0.0 {before:.0f} s: {before / seconds:.1f} times as long")
-    memetic, peer = trials[trials["algorithm"] == "memetic"], runopf("case300")[0]
+    memetic = trials[trials["algorithm"] == "memetic"]
+    peer = runopf("case300")[0]
     worst = memetic["cost"].max()
     print(f"memetic succeeds in {memetic['success'].sum()} of {len(memetic)} trials")
     print(f"Its worst cost is {worst:.2f}, {worst / peer - 1:+.3%} from runopf's {peer:.2f}")

@@ -34,7 +34,8 @@ class Batch:
 
     @classmethod
     def around(cls, case: Case, count: int) -> "Batch":
-        rng, shape = np.random.default_rng(1), (count, len(case.gen))
+        rng = np.random.default_rng(1)
+        shape = (count, len(case.gen))
         pg = case.gen[:, c.PG] * rng.uniform(0.9, 1.1, shape)
         shift = rng.uniform(-0.01, 0.01, (count, len(case.bus)))[:, Topology(case).gen_bus]
         return cls(case, pg, case.gen[:, c.VG] + shift)
@@ -48,7 +49,8 @@ class Batch:
 
     def on_lightsim(self) -> dict[str, Callable[[], Floats]]:
         """The routes that get the right voltages."""
-        expected, routes = self.on_numba()(), {}
+        expected = self.on_numba()()
+        routes = {}
         for kind, algorithm in itertools.product(("InjectionSweep", "TimeSeries"), ALGORITHMS):
             with contextlib.suppress(RuntimeError):
                 route = self._route(kind, getattr(cpp.AlgorithmType, algorithm))
@@ -57,7 +59,8 @@ class Batch:
         return routes
 
     def _route(self, kind: str, algorithm: object) -> Callable[[], Floats]:
-        grid, bus = init_from_matpower(self.case.as_mpc()), self.case.bus
+        grid = init_from_matpower(self.case.as_mpc())
+        bus = self.case.bus
         grid.change_algorithm(algorithm)
         batch = getattr(cpp, f"{kind}CPP")(grid)
         batch.change_algorithm(algorithm)

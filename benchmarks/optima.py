@@ -53,7 +53,8 @@ def measure(study: Study, algorithm: str, trials: int | None) -> str:
     start = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         results = matbridge.run(keys, folder, workers=1, progress=False)
-        rows, summary = results.trials, results.summary.iloc[0]
+        rows = results.trials
+        summary = results.summary.iloc[0]
     seconds = (time.process_time() - start) / len(rows)
     costs = rows["cost"].where(rows["success"], float("inf"))
     known = study.best_known or summary.dropna().get("best_known", costs.min())

@@ -22,12 +22,14 @@ EXPERIMENT = {
     "engine": "numba",
     "verify": False,
 }
-PAPER_SCENARIOS, PAPER_GENERATIONS = 25, 500
+PAPER_SCENARIOS = 25
+PAPER_GENERATIONS = 500
 
 
 def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
     """The seconds in all and in the engine, and the evaluations."""
-    solve, inside = numba_engine._Solver.__call__, 0.0
+    solve = numba_engine._Solver.__call__
+    inside = 0.0
 
     def timed(solver: numba_engine._Solver, values: object) -> object:
         nonlocal inside

@@ -101,7 +101,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, (make, size) in inputs.items():
             make(size)()  # imports and compiles
-            (seconds, memory), (slower, larger) = cost(make(size)), cost(make(10 * size))
+            seconds, memory = cost(make(size))
+            slower, larger = cost(make(10 * size))
             print(
                 f"{size:6} {name:13} {seconds:5.2f} s {memory:6.1f} MB; at ten times the size, "
                 f"time × {slower / seconds:.1f} and memory × {larger / memory:.1f}"

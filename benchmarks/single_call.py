@@ -13,7 +13,8 @@ from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.bridge.values import as_bytes
 
-ROUNDS, STREAK = 30, 20
+ROUNDS = 30
+STREAK = 20
 
 
 def cpu_seconds() -> float:
@@ -45,7 +46,8 @@ def main() -> None:
             return seconds
 
         inside(), through()
-        wall, cpu = np.zeros((2, ROUNDS, STREAK)), np.zeros(2)
+        wall = np.zeros((2, ROUNDS, STREAK))
+        cpu = np.zeros(2)
         for turn in range(ROUNDS):  # in turns, so that a busy spell hits both
             for k, route in enumerate((inside, through)):
                 start = cpu_seconds()

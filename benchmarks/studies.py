@@ -50,7 +50,8 @@ def batches(problem: ProblemSource) -> tuple[Judge, dict[str, Floats]]:
     watched = Watched(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
     Deab().run(Search(watched, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
-    judge, points = Judge(formulation, engine), uniform_points(formulation, 3 * BATCH)
+    judge = Judge(formulation, engine)
+    points = uniform_points(formulation, 3 * BATCH)
     solvable = points[np.isfinite(judge.score(points).cost[0])]
     kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": watched.last}
     return judge.quicker() or judge, kinds

@@ -14,8 +14,10 @@ from matbridge.powerflow.select import open_engine
 
 def main() -> None:
     logging.getLogger("matbridge").setLevel(logging.ERROR)
-    (plain, own), (switched, trees) = batches(PLAIN_FEEDER), batches("reconfiguration33")
-    loads, meshed = plain.controls.inputs(own["uniform"]), plain.formulation.case.copy()
+    plain, own = batches(PLAIN_FEEDER)
+    switched, trees = batches("reconfiguration33")
+    loads = plain.controls.inputs(own["uniform"])
+    meshed = plain.formulation.case.copy()
     meshed.branch[:, c.BR_STATUS] = 1
     with_loops = open_engine("numba", MatpowerSettings()).prepare(
         meshed, plain.controls.slots, smooth=False, typical=loads.mean(axis=0)
@@ -31,7 +33,8 @@ def main() -> None:
         calls[name] = partial(switched.solve_inputs, inputs)
     best = least_seconds(calls, 10)
     for name, seconds in best.items():
-        ratio, diverging = seconds / best["the plain feeder"], np.mean(~calls[name]().converged)
+        ratio = seconds / best["the plain feeder"]
+        diverging = np.mean(~calls[name]().converged)
         print(f"{name:31} {seconds / BATCH * 1e6:5.2f} µs, {ratio:4.2f}×, {diverging:3.0%} diverge")
 
 

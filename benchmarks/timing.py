@@ -33,7 +33,8 @@ def least_seconds(rivals: Mapping[str, Callable[[], object]], seconds: float) ->
 
     By the clock: a virtual machine can book a call less processor time than it took.
     """
-    best, end = dict.fromkeys(rivals, np.inf), time.perf_counter() + seconds
+    best = dict.fromkeys(rivals, np.inf)
+    end = time.perf_counter() + seconds
     while time.perf_counter() < end:
         best = {name: min(best[name], t) for name, t in best_times(rivals, 5, 3).items()}
     return best

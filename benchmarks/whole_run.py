@@ -43,7 +43,8 @@ STARTS = {"a flat start": True, "the stored solution": False}
 def timer_of_lightsim(flat: bool) -> Callable[[], float]:
     """What runs the loop, and gives its seconds per power flow."""
     case = load_case("case_ieee30", MatpowerSettings())
-    grid, bus = init_from_matpower(case.as_mpc()), case.bus
+    grid = init_from_matpower(case.as_mpc())
+    bus = case.bus
     voltages = np.ones(grid.total_bus(), dtype=complex)
     if not flat:
         voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
@@ -90,7 +91,8 @@ def timed_run(keys: dict[str, object], between: Callable[[], None]) -> tuple[flo
 
 
 def main() -> None:
-    timers, samples = [timer_of_lightsim(flat) for flat in STARTS.values()], []
+    timers = [timer_of_lightsim(flat) for flat in STARTS.values()]
+    samples = []
     timed_run(EXPERIMENT | {"generations": 1, "trials": 2}, lambda: None)  # compiles, if need be
     seconds, evaluations = timed_run(EXPERIMENT, lambda: samples.append([t() for t in timers]))
     fixed, _ = timed_run(EXPERIMENT | {"generations": 1}, lambda: None)

@@ -18,7 +18,9 @@ def measured(keys: dict[str, object], workers: int) -> tuple[float, float, float
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.yaml").write_text(json.dumps(EXPERIMENT | keys))
         command = [sys.executable, "-m", "matbridge", "run", "study.yaml", f"--workers={workers}"]
-        start, main_peak, worker_peak = time.perf_counter(), 0, 0
+        start = time.perf_counter()
+        main_peak = 0
+        worker_peak = 0
         run = psutil.Popen(
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )

@@ -27,7 +27,8 @@ class BatchConstants:
 
     def __init__(self, constants: ArrayLike, axis: int = -1) -> None:
         self._once = np.expand_dims(np.asarray(constants, dtype=float), axis)
-        self._axis, self._last = axis, (1, tuple(self._once))
+        self._axis = axis
+        self._last = (1, tuple(self._once))
 
     def __call__(self, count: int) -> tuple[Floats, ...]:
         """An array for each item along the constants' first axis."""

@@ -20,7 +20,8 @@ KEY = re.compile(r"^lower_bound:.*\n(?: .*\n)*", re.MULTILINE)
 
 def bounds_of(path: Path) -> pd.DataFrame:
     """A column for each objective that has a relaxation, and a row for each scenario."""
-    columns, definition = {}, read_problem(problem_document(path), MatpowerSettings())
+    columns = {}
+    definition = read_problem(problem_document(path), MatpowerSettings())
     for objective, keys in definition.spec.objectives.items():
         if len(definition.scenarios) > 1 and "voltage_deviation" in keys.weights:
             continue  # it branches at every load bus, which takes minutes over many scenarios
@@ -31,7 +32,8 @@ def bounds_of(path: Path) -> pd.DataFrame:
                 raise
             continue
         columns[objective] = table["lower_bound"]
-        gap, remarks = table["gap_percent"].max(), sorted(set(table["remarks"]) - {""})
+        gap = table["gap_percent"].max()
+        remarks = sorted(set(table["remarks"]) - {""})
         print(path.stem, objective, *[f"gap {gap:.4f} %"] * int(pd.notna(gap)), *remarks, sep=", ")
     return pd.DataFrame(columns)
 

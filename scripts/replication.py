@@ -105,7 +105,8 @@ def chosen_scores(*names: str) -> Callable[[pd.DataFrame], Rows]:
 
 
 def run_facts(results: matbridge.Results) -> str:
-    trials, checked = results.trials, results.verification
+    trials = results.trials
+    checked = results.verification
     return (
         f"{len(trials):,} trials and {trials['evaluations'].sum():,} power flows. "
         f"MATPOWER {results.versions.get('matpower', '(none)')} judged {len(checked):,} of the\n"

@@ -41,7 +41,8 @@ def pytest_runtest_setup(item):
 def pytest_runtest_makereport():
     report = yield
     if report.skipped and os.getenv("CI"):
-        report.outcome, report.longrepr = "failed", f"No test may skip in CI: {report.longrepr}"
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip in CI: {report.longrepr}"
     return report
 
 

@@ -36,7 +36,8 @@ def call(*command, **options):
 @pytest.mark.octave
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_works_from_any_folder(route, tmp_path):
-    source, site = tmp_path / "source", tmp_path / "Ana's año"
+    source = tmp_path / "source"
+    site = tmp_path / "Ana's año"
     for folder in SHIPPED:
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__py*"))
     for file in ("pyproject.toml", "README.md", "LICENSE"):

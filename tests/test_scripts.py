@@ -19,7 +19,8 @@ def test_the_replication_page_is_rebuilt_from_a_folder(monkeypatch):
     summary = run_small(algorithms=SEVEN, generations=20, **keys).summary
     shutil.copy(ROOT / "docs/replication.md", ".")
     script("replication.py", monkeypatch, "out", "out", "--docs=.")
-    page, row = Path("replication.md").read_text("utf-8"), summary.query("scenario == 20").iloc[0]
+    page = Path("replication.md").read_text("utf-8")
+    row = summary.query("scenario == 20").iloc[0]
     assert "\n56 trials and " in page
     assert f"| Median | {row['mean'] - row['published_mean']:.4f} |" in page
     assert {path.name for path in Path("replication").iterdir()} == {

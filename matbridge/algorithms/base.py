@@ -123,7 +123,8 @@ def replace_worse(
 ) -> None:
     """A loop in which each child challenges its row. In order, as several may share one."""
     for child in range(len(rows)):
-        row, score = rows[child], scores[child]
+        row = rows[child]
+        score = scores[child]
         accepted[child] = score <= fitness[row] if on_ties else score < fitness[row]
         if accepted[child]:
             fitness[row] = score

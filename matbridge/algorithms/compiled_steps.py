@@ -122,7 +122,8 @@ def _picked(table: Any, rows: Any, t: Any, k: Any) -> Any:
 @intrinsic
 def _prefetch(typing: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        pointer, flag = builder.inttoptr(given[0], ir.IntType(8).as_pointer()), ir.IntType(32)
+        pointer = builder.inttoptr(given[0], ir.IntType(8).as_pointer())
+        flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
         builder.call(hint, [pointer, flag(0), flag(3), flag(1)])  # to read, soon, as data
@@ -162,10 +163,18 @@ def _draw(states: Ints, out: Floats) -> None:
     for row in range(out.shape[0]):
         for stream in range(out.shape[1]):
             state = _words_at(states[stream])
-            a, b, c, counter = state[0], state[1], state[2], state[3]
+            a = state[0]
+            b = state[1]
+            c = state[2]
+            counter = state[3]
             for k in range(out.shape[2]):
                 bits = a + b + counter
-                a, b = b ^ (b >> word(11)), c + (c << word(3))
-                c, counter = ((c << word(24)) | (c >> word(40))) + bits, counter + word(1)
+                a = b ^ (b >> word(11))
+                b = c + (c << word(3))
+                c = ((c << word(24)) | (c >> word(40))) + bits
+                counter = counter + word(1)
                 out[row, stream, k] = np.int64(bits >> word(11)) * 2.0**-53
-            state[0], state[1], state[2], state[3] = a, b, c, counter
+            state[0] = a
+            state[1] = b
+            state[2] = c
+            state[3] = counter

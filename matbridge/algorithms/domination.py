@@ -11,7 +11,8 @@ def front_numbers(values: Floats) -> Ints:
     for objective in values:
         no_worse &= objective[:, None] <= objective
     dominates = no_worse & ~no_worse.T
-    fronts, dominators = np.full(values.shape[1], -1), dominates.sum(axis=0)
+    fronts = np.full(values.shape[1], -1)
+    dominators = dominates.sum(axis=0)
     while (fronts < 0).any():
         layer = (dominators == 0) & (fronts < 0)
         fronts[layer] = fronts.max() + 1
@@ -24,8 +25,10 @@ def crowding_distances(values: Floats, fronts: Ints) -> Floats:
     distances = np.zeros(len(fronts))
     for objective in values:
         order = np.lexsort((objective, fronts))
-        ordered, front = objective[order], fronts[order]
-        first, last = np.diff(front, prepend=-1) != 0, np.diff(front, append=-1) != 0
+        ordered = objective[order]
+        front = fronts[order]
+        first = np.diff(front, prepend=-1) != 0
+        last = np.diff(front, append=-1) != 0
         extent = np.maximum(ordered[last] - ordered[first], 1e-300)[front]
         gaps = np.roll(ordered, -1) - np.roll(ordered, 1)
         distances[order] += np.divide(

@@ -21,13 +21,16 @@ class Record:
 
     def update(self, scores: Scores) -> None:
         """`scores` holds equally many candidates for each trial, the trial varying fastest."""
-        fitness, cost = scores.fitness[self.objective], scores.cost[self.objective]
+        fitness = scores.fitness[self.objective]
+        cost = scores.cost[self.objective]
         self._keep(scores.points, fitness, cost, scores.penalty, scores.feasible)
 
     def settle(self, trial: int, point: Floats, cost: float, penalty: float) -> None:
         """End a trial on a feasible point, even though another was fitter."""
-        self.point[trial], self.feasible[trial] = point, True
-        self.cost[trial], self.penalty[trial] = cost, penalty
+        self.point[trial] = point
+        self.feasible[trial] = True
+        self.cost[trial] = cost
+        self.penalty[trial] = penalty
         for line in self._history:
             if line[0, trial] == self._history[-1][0, trial]:
                 line[1:, trial] = cost, penalty
@@ -56,6 +59,8 @@ def _keep_best(
         for trial in range(trials):
             row = first + trial
             if fitness[row] < best_numbers[0, trial]:
-                best_numbers[0, trial], best_numbers[1, trial] = fitness[row], cost[row]
-                best_numbers[2, trial], best_feasible[trial] = penalty[row], feasible[row]
+                best_numbers[0, trial] = fitness[row]
+                best_numbers[1, trial] = cost[row]
+                best_numbers[2, trial] = penalty[row]
+                best_feasible[trial] = feasible[row]
                 copy_row(best_points, trial, points, row)

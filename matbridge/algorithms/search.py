@@ -52,12 +52,12 @@ class Search:
         """
         self.steps = steps or Steps()
         self._draw = self.steps.drawer(streams)
-        self.landscape, self.budget, self.streams = landscape, budget, streams
-        self.size, self.trials, self.dimension = (
-            budget.population,
-            len(streams),
-            len(landscape.lower),
-        )
+        self.landscape = landscape
+        self.budget = budget
+        self.streams = streams
+        self.size = budget.population
+        self.trials = len(streams)
+        self.dimension = len(landscape.lower)
         # A row per trial: NumPy is faster on equal shapes than when it broadcasts short rows.
         self.lower = np.tile(landscape.lower, (self.trials, 1))
         self.upper = np.tile(landscape.upper, (self.trials, 1))
@@ -68,7 +68,8 @@ class Search:
         self.best = (
             Record(0, self.trials, self.dimension, self.steps) if referee else self.records[0]
         )
-        self._referee, self._updated = referee, [self.best, *self.records[1:]]
+        self._referee = referee
+        self._updated = [self.best, *self.records[1:]]
         self.fronts: list[Floats] = []
         """Set by a search for trade-offs: for each trial, rows of costs and controls."""
         self.overspent = False
@@ -133,7 +134,8 @@ class Search:
 
     def score(self, points: Floats, wanted: Bools | None = None) -> Scores:
         flat = points.reshape(-1, self.dimension, copy=False)
-        flows, limit = len(flat) // self.trials * self._flows, self.budget.evaluations
+        flows = len(flat) // self.trials * self._flows
+        limit = self.budget.evaluations
         if wanted is None and self._even and not (limit and self._spent_by_all + flows > limit):
             scores = self.landscape.score(flat)
             self._spent_by_all += flows
@@ -150,14 +152,18 @@ class Search:
         chosen = chosen.reshape(-1, self.trials)
         rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.affordable()))
         cost, fitness = np.full((2, len(self.records), len(flat)), np.inf)
-        penalty, feasible = np.full(len(flat), np.inf), np.zeros(len(flat), dtype=bool)
+        penalty = np.full(len(flat), np.inf)
+        feasible = np.zeros(len(flat), dtype=bool)
         scores = Scores(flat.copy(), cost, fitness, penalty, feasible)
         if len(rows):
             points = flat[rows]
             some = self.landscape.score(points)
-            flat[rows], scores.points[rows] = points, some.points
-            cost[:, rows], fitness[:, rows] = some.cost, some.fitness
-            penalty[rows], feasible[rows] = some.penalty, some.feasible
+            flat[rows] = points
+            scores.points[rows] = some.points
+            cost[:, rows] = some.cost
+            fitness[:, rows] = some.fitness
+            penalty[rows] = some.penalty
+            feasible[rows] = some.feasible
             paid = rows if some.solved_twice is None else np.append(rows, rows[some.solved_twice])
             candidates = np.bincount(paid % self.trials, minlength=self.trials)
             self._spent_besides += candidates * self._flows

@@ -98,13 +98,15 @@ def check_results(
     """What the store holds against MATPOWER's own judgement of the same vectors."""
     if not len(study.trials):
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
-    definition, engine = _on_reference(study.definition, reference), study.settings["engine"]
+    definition = _on_reference(study.definition, reference)
+    engine = study.settings["engine"]
     definition = definition.running_own_code(matpower.session.settings)
     tolerance = study.settings["tolerance"]
     for rows in study.solutions():
         algorithm, objective, scenario = cell = tuple(rows.iloc[0, :3])
         stored = study.store.trials((algorithm, objective, int(scenario))).head(len(rows))
-        posed, name = definition.formulate([objective], scenario), _trial_names(cell, rows)
+        posed = definition.formulate([objective], scenario)
+        name = _trial_names(cell, rows)
         theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
         yield from _compared(engine, posed, stored, theirs, name)
         yield _count(engine, "success", ~same_verdict(stored, theirs.worst, tolerance), name)
@@ -113,7 +115,8 @@ def check_results(
         for objective in study.description["algorithms"][algorithm]["objectives"]:
             posed = definition.formulate([objective], rows["scenario"].iloc[0])
             theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
-            unit, costs = posed.objectives[objective].unit, rows[study.front_column(objective)]
+            unit = posed.objectives[objective].unit
+            costs = rows[study.front_column(objective)]
             yield _cost(engine, objective, unit, costs, theirs.cost, name)
             yield _count(engine, "success", theirs.worst > tolerance + PER_UNIT_TOLERANCE, name)
     altered = study.altered_lines()

@@ -11,7 +11,8 @@ _BARE_FUNCTION = (
 
 
 def remarks(study: ResultsFolder) -> list[str]:
-    trials, settings = study.trials, study.settings
+    trials = study.trials
+    settings = study.settings
     versions = ", ".join(f"{name} {version}" for name, version in study.versions.items())
     engine = f"Engine: {settings['engine']}" if study.has_grid else "A function without a network"
     found = [f"{engine} ({versions})."]
@@ -22,7 +23,9 @@ def remarks(study: ResultsFolder) -> list[str]:
 
 
 def _about_the_flows(study: ResultsFolder) -> list[str]:
-    trials, settings, found = study.trials, study.settings, []
+    trials = study.trials
+    settings = study.settings
+    found = []
     if diverged := trials["cost"].isna().sum():
         found.append(
             f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."

@@ -39,7 +39,8 @@ def repeats(
         points = store.controls(cell)
         if len({point.tobytes() for point in points.values()}) == len(points):
             continue
-        histories, paths = store.tables("histories", cell, 3), dict[bytes, list[int]]()
+        histories = store.tables("histories", cell, 3)
+        paths = dict[bytes, list[int]]()
         for trial, history in histories.items():
             paths.setdefault(points[trial].tobytes() + history.tobytes(), []).append(trial)
         copied = [numbers[0] for numbers in paths.values() if len(numbers) > 1]

@@ -30,7 +30,8 @@ HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
 
 class ResultsFolder:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.store = folder, Store(folder)
+        self.folder = folder
+        self.store = Store(folder)
         self.description = self.store.description()
         self.definition = definition_of(self.description)
         self.settings: dict[str, Any] = self.description["settings"]
@@ -136,7 +137,8 @@ class ResultsFolder:
 
     def altered_lines(self) -> list[int]:
         """The lines of trials.csv that the store would not write. The file may lag behind it."""
-        path, stored = self.folder / "trials.csv", io.StringIO()
+        path = self.folder / "trials.csv"
+        stored = io.StringIO()
         self.print_trials(stored)
         expected = set(stored.getvalue().split("\n"))
         lines = path.read_text("utf-8", "replace").split("\n") if path.is_file() else []

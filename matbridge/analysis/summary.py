@@ -73,7 +73,9 @@ def reference_caveats(
     description: dict[str, Any], definition: Definition, summary: pd.DataFrame
 ) -> list[str]:
     """Why the values beside ours are not those of the same experiment."""
-    published, settings, caveats = definition.spec.published, description["settings"], []
+    published = definition.spec.published
+    settings = description["settings"]
+    caveats = []
     if settings["tolerance"] and summary.columns.isin(_OF_THE_PROBLEM).any():
         caveats.append(
             f"A success may break limits by {settings['tolerance']:g} p.u. here, so it can cost "
@@ -88,7 +90,8 @@ def reference_caveats(
 
 
 def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) -> list[str]:
-    population, generations = settings["population"], settings["generations"]
+    population = settings["population"]
+    generations = settings["generations"]
     spent = settings["evaluations"] or population * (generations + 1)
     changes = []
     if population != published.population:

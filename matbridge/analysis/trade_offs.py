@@ -28,7 +28,9 @@ class TradeOff:
     """All the fronts between one set of objectives."""
 
     def __init__(self, objectives: list[str], fronts: list[Front], controls: list[str]) -> None:
-        self.objectives, self.fronts, self.controls = objectives, fronts, controls
+        self.objectives = objectives
+        self.fronts = fronts
+        self.controls = controls
 
     @cached_property
     def references(self) -> dict[int, ReferenceFront]:
@@ -70,14 +72,18 @@ class TradeOff:
         )
 
     def _row(self, front: Front) -> dict[str, Any]:
-        reference, count = self.references[front.scenario], len(efficient(front.costs))
+        reference = self.references[front.scenario]
+        count = len(efficient(front.costs))
         row = dict(zip(FRONT_KEY, front, strict=False)) | {"points": count}
         indicators, error = reference.measure_with_error(front.costs)
         row |= indicators._asdict() | {"hypervolume_error": error}
-        score, costs, point = np.nan, [np.nan] * len(self.objectives), [np.nan] * len(self.controls)
+        score = np.nan
+        costs = [np.nan] * len(self.objectives)
+        point = [np.nan] * len(self.controls)
         if count:
             best, score = best_compromise(front.costs)
-            costs, point = list(front.costs[best]), list(front.points[best])
+            costs = list(front.costs[best])
+            point = list(front.points[best])
         for prefix, values in (
             ("ideal", reference.ideal),
             ("nadir", reference.nadir),

@@ -62,7 +62,8 @@ def same_verdict(trials: pd.DataFrame, theirs: Any, tolerance: float) -> pd.Seri
 
 def verification_table(trials: pd.DataFrame, tolerance: float) -> pd.DataFrame:
     checked = trials[trials["matpower_violation_pu"].notna()]
-    ours, theirs = checked["worst_violation_pu"], checked["matpower_violation_pu"]
+    ours = checked["worst_violation_pu"]
+    theirs = checked["matpower_violation_pu"]
     difference = checked["matpower_cost"] - checked["cost"]
     close = difference.abs() <= cost_tolerance(checked["cost"].to_numpy())
     # Release 1.1.0 stored no cost of MATPOWER's where only a flow after an outage diverged.

@@ -59,7 +59,8 @@ def crosscheck(
     sample = validate(_Sample, Document.of({"samples": samples, "seed": seed}, "argument"))
     if engine is not None and engine.lower() not in ("scipy", "numba"):
         raise InputError(f"'{engine}' is no Python engine to check. Choose scipy or numba.")
-    settings, study = settings_of(matpower), None
+    settings = settings_of(matpower)
+    study = None
     if not find_octave(settings):
         raise OctaveError(f"A cross-check needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     if not isinstance(target, Mapping) and resolve_path(target, Path()).is_dir():
@@ -79,7 +80,8 @@ def crosscheck(
         if not _is_problem(target):
             return tabulate(list(check_case(load_case(target, settings), other, judge, engines)))
         document = problem_document(target)
-        definition, rng = read_problem(document, settings), np.random.default_rng(sample.seed)
+        definition = read_problem(document, settings)
+        rng = np.random.default_rng(sample.seed)
         with blamed_on(document, (), ()):
             found = list(check_problem(definition, other, judge, engines, sample.samples, rng))
         return tabulate(found)

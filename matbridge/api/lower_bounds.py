@@ -67,9 +67,11 @@ def bound(
         5296 True
     """
     given = validate(_Arguments, Document.of({"claim": claim, "solves": solves}, "argument"))
-    document, settings = problem_document(problem), settings_of(matpower)
+    document = problem_document(problem)
+    settings = settings_of(matpower)
     definition = read_problem(document, settings)
-    name, mismatch = definition.spec.name, NewtonOptions.of(settings.options).tolerance
+    name = definition.spec.name
+    mismatch = NewtonOptions.of(settings.options).tolerance
     if definition.original is None:
         raise InputError(
             f"{name} is a function of yours, which has no relaxation. A lower bound needs a "
@@ -93,7 +95,8 @@ def bound(
             value, remarks = lower_bound(formulation, given.solves, mismatch)
         except NoRelaxationError as error:
             raise InputError(f"{name} has no lower bound for {objective}: {error}") from None
-        value, best = float(_ROUNDED_DOWN.plus(Decimal(value))), known.get(number, math.nan)
+        value = float(_ROUNDED_DOWN.plus(Decimal(value)))
+        best = known.get(number, math.nan)
         assert best is not None
         if best < value:
             notice(f"The best known cost of {best} is below the bound: rounded, or not feasible.")

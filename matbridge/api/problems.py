@@ -59,7 +59,8 @@ class Problem(BoundedFunction):
         self._judge = judge_of(
             recipe.definition, [recipe.objective], recipe.scenario, self._engine, recipe.rules
         )
-        self._recipe, self._identity = recipe, uuid.uuid4()
+        self._recipe = recipe
+        self._identity = uuid.uuid4()
         super().__init__(self._judge)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -160,7 +161,8 @@ def load_problem(
     """
     given = {"constraints": constraints, "tolerance": tolerance}
     rules = validate(Judging, Document.of(given, "argument"))
-    document, settings = problem_document(problem), settings_of(matpower)
+    document = problem_document(problem)
+    settings = settings_of(matpower)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, objective, [scenario])
     engine = engine_name(definition, engine, settings)
@@ -200,14 +202,16 @@ def evaluate(
         5316.09 True
     """
     rules = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
-    document, settings = problem_document(problem), settings_of(matpower)
+    document = problem_document(problem)
+    settings = settings_of(matpower)
     definition = read_problem(document, settings)
     values, named = read_points(points, definition)
     if scenario is not None and named is not None and (named != scenario).any():
         raise InputError(f"The points name other scenarios than {scenario}. Drop one of the two.")
     asked = [scenario] if named is None else named.tolist()
     objective, chosen = choose(definition, objective, asked)
-    scenarios, parts = np.resize(chosen, len(values)), []
+    scenarios = np.resize(chosen, len(values))
+    parts = []
     with engine_for(engine, settings, definition) as opened, blamed_on(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)

@@ -88,7 +88,8 @@ class FileChannel:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._turn = folder, 0
+        self._folder = folder
+        self._turn = 0
 
     def send(self, row: ArrayLike, watch: Watch) -> None:
         partial = self._folder / "to_octave.partial"

@@ -27,7 +27,8 @@ def _clean_up_after_parent(pipe: int, folder: Path) -> None:
 
 
 def serve() -> None:
-    pipe, folder = os.dup(0), Path.cwd()
+    pipe = os.dup(0)
+    folder = Path.cwd()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     # Not a daemon: it must outlive a failure below, to clean up.
     threading.Thread(target=_clean_up_after_parent, args=(pipe, folder)).start()

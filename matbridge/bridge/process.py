@@ -146,7 +146,8 @@ class OctaveProcess:
 
     def _kill(self) -> None:
         """Kill rather than ask: a hung Octave does not answer, and SIGKILL leaves no dump."""
-        doomed, parents = list(self._family), list(self._family)
+        doomed = list(self._family)
+        parents = list(self._family)
         if self._host.poll() is None:
             with contextlib.suppress(psutil.Error):
                 parents.append(psutil.Process(self._host.pid))

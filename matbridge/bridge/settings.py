@@ -91,7 +91,9 @@ def _words(command: str, base: Path) -> list[str]:
     if find_file(command, base) or shutil.which(command):
         return [command]
     words = shlex.shlex(command, posix=True)
-    words.whitespace_split, words.commenters, words.escape = True, "", ""
+    words.whitespace_split = True
+    words.commenters = ""
+    words.escape = ""
     try:
         return list(words) or [command]
     except ValueError:  # a lone quote

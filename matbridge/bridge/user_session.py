@@ -71,8 +71,10 @@ class UserSession(Session):
                 f"{code.path} needs GNU Octave, which was not found. {INSTALL_OCTAVE}"
             )
         super().__init__(settings)
-        self.code, self._stand_ins = code, tuple(stand_ins)
-        self._home, self._output = Path(), ""
+        self.code = code
+        self._stand_ins = tuple(stand_ins)
+        self._home = Path()
+        self._output = ""
         self._warnings: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,7 +89,8 @@ class UserSession(Session):
 
     def take_output(self) -> str:
         """What the code has printed since this was last asked, also before a failure."""
-        output, self._output = self._output, ""
+        output = self._output
+        self._output = ""
         return output
 
     def _collect_output(self) -> None:

@@ -56,7 +56,8 @@ def decoded(row: Floats) -> Any:
 
     def take(count: float) -> Floats:
         nonlocal position
-        start, position = position, position + int(count)
+        start = position
+        position = position + int(count)
         return row[start:position]
 
     def value() -> Any:

@@ -83,7 +83,8 @@ def _print_summary(folder: Path) -> None:
     if len(table) > _MOST_ROWS:
         print(f"... and {len(table) - _MOST_ROWS} more rows in summary.csv")
     print("\nCosts are over the successful trials.", *remarks(study), sep="\n")
-    noticed, caveats = {repeat.sentence() for repeat in study.repeats}, dict[str, list[str]]()
+    noticed = {repeat.sentence() for repeat in study.repeats}
+    caveats = dict[str, list[str]]()
     for standings in (compared := all_standings(study)):
         for caveat in standings.caveats:
             if caveat not in noticed:

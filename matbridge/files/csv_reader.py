@@ -126,9 +126,11 @@ class Table:
         """A column's values. `percent` is what 1% is worth, where that sign is allowed."""
         values = np.empty(len(self.lines))
         for row, cell in enumerate(self.cells[column]):
-            text, scale = _plain(cell), 1.0
+            text = _plain(cell)
+            scale = 1.0
             if percent is not None and text.endswith("%"):
-                text, scale = text[:-1].strip(), percent
+                text = text[:-1].strip()
+                scale = percent
             if isinstance(cell, Percentage) and percent != 1 and math.isfinite(cell.fraction):
                 values[row] = cell.fraction
             elif infinite and text.lower() == "inf":
@@ -259,7 +261,8 @@ def _announce_totals(table: Table) -> None:
 
 def _check_decimal_marks(table: Table, delimiter: str) -> None:
     """A comma is a decimal mark only where nothing suggests that it groups thousands."""
-    commas, has_points = [], False
+    commas = []
+    has_points = False
     for column, cells in table.cells.items():
         for row, cell in enumerate(cells):
             has_points = has_points or "." in cell

@@ -12,8 +12,20 @@ from typing import Any
 import numpy as np
 
 _HEADER = b"MATLAB 5.0 MAT-file, written by matbridge".ljust(116) + bytes(8) + b"\x00\x01IM"
-_INT8, _UINT8, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED, _UTF16 = 1, 2, 5, 6, 9, 14, 15, 17
-_CELLS, _STRUCT, _TEXT, _DOUBLES, _LOGICALS, _COMPLEX = 1, 2, 4, 6, 0x209, 0x806
+_INT8 = 1
+_UINT8 = 2
+_INT32 = 5
+_UINT32 = 6
+_DOUBLE = 9
+_MATRIX = 14
+_COMPRESSED = 15
+_UTF16 = 17
+_CELLS = 1
+_STRUCT = 2
+_TEXT = 4
+_DOUBLES = 6
+_LOGICALS = 0x209
+_COMPLEX = 0x806
 _FIELD_LENGTH = 64
 
 

@@ -153,7 +153,8 @@ def validate(model: type[M], document: Document) -> M:
 
 
 def _explain(error: ErrorDetails) -> str:
-    given, context = error["input"], error.get("ctx", {})
+    given = error["input"]
+    context = error.get("ctx", {})
     shown = "nothing" if given is None else repr(given)[:60]
     choices = re.findall(r"'([^']*)'", str(context.get("expected", "")))
     wordings: dict[str, Callable[[], str]] = {

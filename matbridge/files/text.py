@@ -66,7 +66,8 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
-    even_zeros, odd_zeros = data[0:400:2].count(0), data[1:400:2].count(0)
+    even_zeros = data[0:400:2].count(0)
+    odd_zeros = data[1:400:2].count(0)
     if max(even_zeros, odd_zeros) > len(data[:400]) / 4:
         return data.decode("utf-16-be" if even_zeros > odd_zeros else "utf-16-le")
     try:

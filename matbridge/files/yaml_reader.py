@@ -106,14 +106,16 @@ def read_yaml(path: Path) -> Document:
 
 def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
     if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
-        line, problem = error.problem_mark.line + 1, str(error.problem)
+        line = error.problem_mark.line + 1
+        problem = str(error.problem)
         if error.context_mark and error.context_mark.line + 1 != line:
             problem += f" ({error.context} from line {error.context_mark.line + 1})"
     else:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         problem = "a control character"
     if "'\\t'" in problem:
-        problem, remedy = "a tab character", "YAML allows only spaces here: replace the tab."
+        problem = "a tab character"
+        remedy = "YAML allows only spaces here: replace the tab."
     elif "escape" in problem:
         remedy = _QUOTE_PATHS
     else:

@@ -1,14 +1,19 @@
 """MATPOWER's column names, counted from 0."""
 
-PQ, PV, REF, ISOLATED = 1, 2, 3, 4
+PQ = 1
+PV = 2
+REF = 3
+ISOLATED = 4
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
 GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
-ANGMIN, ANGMAX = 11, 12
+ANGMIN = 11
+ANGMAX = 12
 
 COST_MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
-PIECEWISE_LINEAR, POLYNOMIAL = 1, 2
+PIECEWISE_LINEAR = 1
+POLYNOMIAL = 2
 
 HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",

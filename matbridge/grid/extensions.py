@@ -27,7 +27,8 @@ def opf_extensions(fields: Fields, name: str) -> tuple[str, ...]:
     """The names of those that change only runopf's answer. Those that change runpf's are errors."""
     _refuse_zip_loads(fields, name)
     _refuse_internal_numbering(fields, name)
-    found, toggled = [], set()
+    found = []
+    toggled = set()
     if _holds(fields, "A"):
         found.append("linear constraints (mpc.A, l, u)")
     if _holds(fields, "N"):

@@ -47,7 +47,8 @@ class CaseText:
 
 def parse_case(text: str, name: str) -> CaseText:
     source = _without_comments(text)
-    position, line = 0, 1
+    position = 0
+    line = 1
 
     def advance(to: int) -> None:
         nonlocal position, line
@@ -81,7 +82,9 @@ def _count_lines(text: str) -> int:
 
 
 def _without_comments(text: str) -> str:
-    kept, depth, continued = [], 0, False
+    kept = []
+    depth = 0
+    continued = False
     for line in text.replace(_CONTINUED, " ").replace("\xa0", " ").split("\n"):
         bare = line.strip()
         if bare in ("%{", "#{"):
@@ -122,7 +125,8 @@ def _assign(variables: CaseText, statement: re.Match[str], line: int, name: str)
 
 
 def _matrix_rows(body: str, line: int) -> tuple[list[list[float]], list[int]]:
-    rows, lines = [], []
+    rows = []
+    lines = []
     for text_line in body.split("\n"):
         for row in text_line.split(";"):
             if not _ROW.fullmatch(row):

@@ -60,7 +60,8 @@ def _settle_idle_islands(case: Case) -> None:
     topology = Topology(case)
     if not topology.ref.any():
         return
-    islands, on = topology.islands(), topology.gen_on
+    islands = topology.islands()
+    on = topology.gen_on
     output = np.zeros((len(case.bus), 2))
     np.add.at(output, topology.gen_bus[on], case.gen[on][:, [c.PG, c.QG]])
     balanced = output == case.bus[:, [c.PD, c.QD]]

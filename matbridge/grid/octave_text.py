@@ -24,7 +24,8 @@ def parse_octave_text(data: bytes) -> dict[str, Any]:
 
     A damaged file raises ValueError, LookupError, TypeError or RecursionError.
     """
-    reader, variables = _Reader(data.replace(b"\r\n", b"\n")), {}
+    reader = _Reader(data.replace(b"\r\n", b"\n"))
+    variables = {}
     while reader.seek_variable():
         name, value = reader.variable()
         variables[name] = value

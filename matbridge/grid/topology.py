@@ -30,7 +30,8 @@ class Topology:
         self.uses_fallback_slack = not self.ref.any() and bool(self.pv.any())
         if self.uses_fallback_slack:
             first = np.argmax(self.pv)
-            self.ref[first], self.pv[first] = True, False
+            self.ref[first] = True
+            self.pv[first] = False
         self.pq = self.bus_on & ~self.ref & ~self.pv
 
         # Generators that hold a voltage; the others inject fixed P and Q.
@@ -64,7 +65,8 @@ class Topology:
             )
 
     def announce_substitutions(self) -> None:
-        case, numbers = self.case, self.case.bus_numbers
+        case = self.case
+        numbers = self.case.bus_numbers
         kind = case.bus[:, c.BUS_TYPE]
         if self.uses_fallback_slack:
             notice(

@@ -75,7 +75,8 @@ def _matrix(fields: Mapping[str, Any], key: str, name: str) -> Floats:
 
 
 def _padded(fields: Mapping[str, Any], table: str, name: str) -> Floats:
-    given, usual = _matrix(fields, table, name), _USUAL_COLUMNS[table]
+    given = _matrix(fields, table, name)
+    usual = _USUAL_COLUMNS[table]
     headings = c.HEADINGS[table].split()[:usual]
     if given.size == 0 or given.shape[1] < _LEAST_COLUMNS[table]:
         raise InputError(
@@ -118,7 +119,8 @@ class _Checker:
             )
 
     def check_structure(self) -> None:
-        case, bus = self.case, self.case.bus
+        case = self.case
+        bus = self.case.bus
         numbers = bus[:, c.BUS_I]
         invalid = (numbers < 1) | (numbers > 2**31) | (numbers != np.round(numbers))
         self.refuse("bus", c.BUS_I, invalid, "is no bus number. Use whole numbers from 1.")
@@ -132,7 +134,8 @@ class _Checker:
             self.refuse(table, column, missing, "is not in the bus table. Add or correct it.")
 
     def check_values(self) -> None:
-        case, topology = self.case, Topology(self.case)
+        case = self.case
+        topology = Topology(self.case)
         for table in TABLES:
             for column in SOLVED_FROM[table]:
                 faulty = ~np.isfinite(getattr(case, table)[:, column])

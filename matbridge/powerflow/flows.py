@@ -13,7 +13,9 @@ class Layout:
     """Which rows of the table hold what. The quantities that have limits come first."""
 
     def __init__(self, case: Case, monitored_only: bool = False) -> None:
-        gens, buses, branches = len(case.gen), len(case.bus), len(case.branch)
+        gens = len(case.gen)
+        buses = len(case.bus)
+        branches = len(case.branch)
         heights = (gens, gens, buses, branches, buses, buses, *[branches] * 4)
         self.starts = tuple(accumulate(heights, initial=0))
         rows = list(map(slice, self.starts, self.starts[1:]))

@@ -26,7 +26,8 @@ class Islands:
     """The network shrunk to its switches. Buses that no slot can part are one zone."""
 
     def __init__(self, topology: Topology, slots: Sequence[Slot]) -> None:
-        switches, size = switchable(topology, slots), len(topology.bus_on)
+        switches = switchable(topology, slots)
+        size = len(topology.bus_on)
         ends = np.stack([topology.from_bus, topology.to_bus])
         # One more node joins the references, and the buses that need none.
         anchors = np.flatnonzero(topology.ref | ~topology.bus_on)

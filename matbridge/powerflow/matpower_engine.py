@@ -78,14 +78,18 @@ class MatpowerEngine:
 
 class _Solver:
     def __init__(self, engine: MatpowerEngine, case: Case, slots: Sequence[Slot]) -> None:
-        self.engine, self.case = engine, case
-        self.layout, self.inputs, self.topology = Layout(case), Inputs(case, slots), Topology(case)
+        self.engine = engine
+        self.case = case
+        self.layout = Layout(case)
+        self.inputs = Inputs(case, slots)
+        self.topology = Topology(case)
         self.islands = Islands(self.topology, slots)
         self.mpc = {"baseMVA": case.base_mva, **{table: getattr(case, table) for table in TABLES}}
         cells = [(TABLES.index(slot.table), slot.row, slot.column) for slot in slots]
         # An empty matrix loses its shape on the way, so a cell that keeps its value comes along.
         self.cells = np.array([*cells, (0, 0, c.BUS_I)], dtype=float) + 1
-        buses, self.group = len(case.bus), engine.group_size(case)
+        buses = len(case.bus)
+        self.group = engine.group_size(case)
         self.per_call = max(1, min(_CALL_BUSES // buses, _CALL_SINGLES * self.group))
         self.add_generators = summing(self.topology.gen_bus, buses)
         self.add_ends = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)
@@ -97,7 +101,8 @@ class _Solver:
             return Flows.join([self._solve(values[k : k + self.per_call]) for k in starts])
 
     def _solve(self, values: Floats) -> Flows:
-        case, given = self.case, self.inputs.filled(values)
+        case = self.case
+        given = self.inputs.filled(values)
         heights = [1, 1, *[len(case.gen)] * 2, *[len(case.bus)] * 2, *[len(case.branch)] * 4]
         table = np.zeros((sum(heights), len(values)))
         # runpf can give plausible numbers for an island without a reference.
@@ -106,7 +111,8 @@ class _Solver:
             table[:, ~islanded] = self._run(values[~islanded])
         parts = np.split(table, np.cumsum(heights[:-1]))
         success, iterations, pg, qg, vm, va, pf, qf, pt, qt = parts
-        converged, steps = success[0] == 1, iterations[0].astype(np.intp)
+        converged = success[0] == 1
+        steps = iterations[0].astype(np.intp)
         sent = (pf + 1j * qf, pt + 1j * qt)
         self._mend_reactive(qg, vm, sent, given, converged)
         voltage = np.asarray(vm * np.exp(1j * np.radians(va)), complex)
@@ -115,7 +121,8 @@ class _Solver:
         )
 
     def _run(self, values: Floats) -> Floats:
-        case, options = self.case, self.engine.options()
+        case = self.case
+        options = self.engine.options()
         columns = np.vstack([values.T, np.full(len(values), case.bus[0, c.BUS_I])])
         try:
             reply = self.engine.session.call(

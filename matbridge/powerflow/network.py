@@ -35,12 +35,12 @@ class Network:
     def __init__(self, topology: Topology, slots: Sequence[Slot] = ()) -> None:
         self.case = topology.case
         self.branches = np.flatnonzero(topology.branch_on | switchable(topology, slots))
-        self.from_bus, self.to_bus = (
-            topology.from_bus[self.branches],
-            topology.to_bus[self.branches],
-        )
+        self.from_bus = topology.from_bus[self.branches]
+        self.to_bus = topology.to_bus[self.branches]
         size = len(self.case.bus)
-        start, end, buses = self.from_bus, self.to_bus, np.arange(size)
+        start = self.from_bus
+        end = self.to_bus
+        buses = np.arange(size)
         rows = np.concatenate([start, start, end, end, buses])
         columns = np.concatenate([start, end, start, end, buses])
         keys, self.entry_of_part = np.unique(rows * size + columns, return_inverse=True)
@@ -65,7 +65,8 @@ class Network:
         shift = np.exp(1j * np.radians(if_closed(given.shift, 0)))
         tt = series + 0.5j * status * if_closed(self.case.branch[:, [c.BR_B]], 0)
         inverse = 1 / if_closed(np.where(given.ratio == 0, 1, given.ratio), 1)
-        ft, tf = product(-series, shift) * inverse, -series / shift * inverse
+        ft = product(-series, shift) * inverse
+        tf = -series / shift * inverse
         shunt = np.asarray(given.gs + 1j * given.bs, complex) / self.case.base_mva
         return Admittances(tt * inverse**2, ft, tf, tt, shunt)
 
@@ -80,14 +81,16 @@ class Network:
 
     def derivatives(self, terms: Complexes, injection: Complexes) -> tuple[Complexes, Complexes]:
         """The entries of dS/dVa and of Vm dS/dVm."""
-        by_angle, by_magnitude = terms.copy(), terms.copy()
+        by_angle = terms.copy()
+        by_magnitude = terms.copy()
         by_angle[self.diagonal] -= injection
         by_magnitude[self.diagonal] += injection
         return -1j * by_angle, by_magnitude
 
     def branch_flows(self, y: Admittances, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """The power into each branch of the case, at its from end and at its to end."""
-        start, end = voltage[self.from_bus], voltage[self.to_bus]
+        start = voltage[self.from_bus]
+        end = voltage[self.to_bus]
         flows = np.zeros((2, len(self.case.branch), voltage.shape[1]), dtype=complex)
         flows[0, self.branches] = product(start, (product(y.ff, start) + product(y.ft, end)).conj())
         flows[1, self.branches] = product(end, (product(y.tf, start) + product(y.tt, end)).conj())

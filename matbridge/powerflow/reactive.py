@@ -28,8 +28,10 @@ class ReactiveSharing:
         bounded = np.where(
             finite[..., None], limits[..., None], np.sign(limits)[..., None] * stand_in
         )
-        lowest, span = bounded[:, 0], bounded[:, 1] - bounded[:, 0]
-        surplus, room = total - sum(lowest), sum(span)
+        lowest = bounded[:, 0]
+        span = bounded[:, 1] - bounded[:, 0]
+        surplus = total - sum(lowest)
+        room = sum(span)
         # Each sits at the same fraction of its range; without any range they share equally.
         fraction = np.where(np.abs(room) < 10 * _EPS, 1 / len(gens), span / (room + _EPS))
         return lowest + surplus * fraction

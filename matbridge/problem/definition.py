@@ -65,7 +65,9 @@ class Definition:
         return self._edited[2]
 
     def case(self, scenario: int) -> Case:
-        case, labels, conditions = self._edited[0].copy(), self._edited[1], self.scenarios[scenario]
+        case = self._edited[0].copy()
+        labels = self._edited[1]
+        conditions = self.scenarios[scenario]
         loads = [c.PD, c.QD] if self.spec.scale_reactive_load else [c.PD]
         case.bus[:, loads] *= conditions["load_percent"] / 100
         for label, generator in self.spec.generators.items():

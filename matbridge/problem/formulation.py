@@ -14,8 +14,11 @@ class Formulation:
     """Made by `Definition.formulate`. Several objectives share their limits."""
 
     def __init__(self, context: Context, objectives: Mapping[str, Objective]) -> None:
-        self.context, self.objectives = context, objectives
-        self.spec, self.case, self.topology = context.spec, context.case, context.topology
+        self.context = context
+        self.objectives = objectives
+        self.spec = context.spec
+        self.case = context.case
+        self.topology = context.topology
 
         self.states = build_states(context)
         self.controls = ControlSet(context, self.states)

@@ -19,7 +19,8 @@ class Shape(NamedTuple):
 
 class Graph:
     def __init__(self, topology: Topology) -> None:
-        self.size, self.root = len(topology.ref), int(topology.ref.argmax())
+        self.size = len(topology.ref)
+        self.root = int(topology.ref.argmax())
         node = np.where(topology.ref, self.root, np.arange(self.size))
         self.ends = np.array([node[topology.from_bus], node[topology.to_bus]])
         self.live = topology.bus_on & (node == np.arange(self.size))
@@ -48,7 +49,8 @@ class Graph:
         """For radial networks, a column each: whether a branch's from end is nearer the root."""
         count = closed.shape[1]
         offsets = np.arange(count) * self.size
-        ends, top = self.ends[..., None] + offsets, count * self.size
+        ends = self.ends[..., None] + offsets
+        top = count * self.size
         roots = [np.full(count, top), offsets + self.root]
         links = _links(np.hstack([ends[:, closed], roots]), top + 1)
         return np.asarray(breadth_first_order(links, top, directed=False)[1][ends[1]] == ends[0])
@@ -58,12 +60,16 @@ class Graph:
         order, parents = breadth_first_order(
             _links(self.ends[:, self.closed], self.size), self.root, directed=False
         )
-        through, crossing, feeder, loops = [0] * len(self.closed), [0] * self.size, {}, 0
+        through = [0] * len(self.closed)
+        crossing = [0] * self.size
+        feeder = {}
+        loops = 0
         for row in np.flatnonzero(self.closed).tolist():
             one, other = self.ends[:, row].tolist()
             child = other if parents[other] == one else one if parents[one] == other else None
             if child is None or child in feeder:
-                through[row], loops = 1 << loops, loops + 1
+                through[row] = 1 << loops
+                loops = loops + 1
                 crossing[one] ^= through[row]
                 crossing[other] ^= through[row]
             else:

@@ -50,11 +50,15 @@ class Judge:
     """It is the `Landscape` that algorithms search."""
 
     def __init__(self, formulation: Formulation, engine: Engine, rules: Judging | None = None):
-        self.formulation, self.rules = formulation, rules or Judging()
+        self.formulation = formulation
+        self.rules = rules or Judging()
         self.controls, self.limits = controls, limits = formulation.controls, formulation.limits
-        self.names, self.objectives = controls.names, tuple(formulation.objectives)
-        self.lower, self.upper = controls.lower, controls.upper
-        self.steps, self.choices = controls.steps, controls.choices
+        self.names = controls.names
+        self.objectives = tuple(formulation.objectives)
+        self.lower = controls.lower
+        self.upper = controls.upper
+        self.steps = controls.steps
+        self.choices = controls.choices
         self.flows_per_candidate = len(formulation.states)
         self._engine = engine
         self._retrying = [limit for limit in limits if limit.may_retry]
@@ -89,7 +93,8 @@ class Judge:
         """
         if not self._engine.compiles or self._retrying:
             return None
-        twin, terms = copy.copy(self), [term for row in self.formulation.sums for _, term in row]
+        twin = copy.copy(self)
+        terms = [term for row in self.formulation.sums for _, term in row]
         monitored_only = all(term.reads_only_monitored for term in terms)
         monitored_only &= all(limit.reads_only_monitored for limit in self.limits)
         twin.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
@@ -123,15 +128,18 @@ class Judge:
         return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
 
     def _score(self, points: Floats) -> Scores:
-        solved, twice = self.solve(self._snapped(points)), None
+        solved = self.solve(self._snapped(points))
+        twice = None
         for limit in self._retrying:
             twice = limit.retry(points, solved)
             if twice.any():
                 solved.replace(twice, self.solve(self._snapped(points[twice])))
-        cost, penalty = self.costs(solved), np.zeros(len(points))
+        cost = self.costs(solved)
+        penalty = np.zeros(len(points))
         for add in self._penalties:
             add(solved, 1.0, penalty)
-        fitness, feasible = np.empty(cost.shape), np.empty(len(points), dtype=bool)
+        fitness = np.empty(cost.shape)
+        feasible = np.empty(len(points), dtype=bool)
         judged = self.rules.tolerance and ~np.isnan(penalty) & np.isfinite(cost).all(axis=0)
         self._settle(cost, penalty, fitness, feasible)
         if self.rules.tolerance:
@@ -150,7 +158,8 @@ class Judge:
         solved = self.solve(np.where(unsolvable[:, None], self.controls.snapped(points), points))
         solved.discard(unsolvable)
         converged = np.logical_and.reduce(solved.by_state(solved.flows.converged))
-        cost, found = self.costs(solved), [self.controls.violations(point) for point in points]
+        cost = self.costs(solved)
+        found = [self.controls.violations(point) for point in points]
         # A term that reads no flow in this case would otherwise give a diverged flow a cost.
         cost[:, ~solved.by_state(solved.intact().flows.converged).all(axis=0)] = np.nan
         penalties: dict[str, Floats] = {}
@@ -165,7 +174,8 @@ class Judge:
         return Examination(solved, cost, penalties, converged, found, worst, success)
 
     def _reasons_for_no_cost(self, solved: Solved, k: int, cost: Floats) -> list[Violation]:
-        flows, reasons = solved.flows, []
+        flows = solved.flows
+        reasons = []
         for state in np.flatnonzero(~flows.converged[k :: solved.count]).tolist():
             islanded = flows.islanded[state * solved.count + k]
             reason = "a bus is cut off from the slack" if islanded else "the power flow diverges"

@@ -25,7 +25,8 @@ _EDITS = ("set", "add", "scale")
 
 def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> dict[str, Any]:
     """`options` are mpoption's names and values in turn. Rows and columns count from 1."""
-    controls, terms = formulation.controls, formulation.sums[0]
+    controls = formulation.controls
+    terms = formulation.sums[0]
     ((name, objective),) = formulation.objectives.items()
     return {
         "objective": name,
@@ -90,10 +91,12 @@ def judged_by_matpower(
 ) -> MatpowersVerdict:
     """Each vector as given. Each state has a runpf of its own, unless they go `as_islands`."""
     group = float(engine.group_size(formulation.case) if as_islands else 1)
-    problem, size = problem_struct(formulation, engine.options()), points_per_call(formulation)
+    problem = problem_struct(formulation, engine.options())
+    size = points_per_call(formulation)
     for key in ("terms", "limits"):
         problem[key] = [part for part in problem[key] if part["kind"] != "own"]
-    folder, tables = as_bytes(shipped_folder("octave")), []
+    folder = as_bytes(shipped_folder("octave"))
+    tables = []
     for start in range(0, len(points), size):
         file = mat_file({"problem": problem, "points": points[start : start + size]})
         contents = np.frombuffer(file, dtype=np.uint8).astype(float)
@@ -113,11 +116,13 @@ def _with_own_code(
     limits = [limit for limit in formulation.limits if isinstance(limit, OwnLimits)]
     if not terms and not limits:
         return verdict
-    (cost, penalty, worst), solved = verdict, Judge(formulation, engine).solve(points)
+    cost, penalty, worst = verdict
+    solved = Judge(formulation, engine).solve(points)
     for weight, term in terms:
         cost += weight * solved.by_state(term.total(solved.intact())).sum(axis=0)
     for limit in limits:
-        penalty, worst = penalty + limit.penalty(solved), np.maximum(worst, limit.worst(solved))
+        penalty = penalty + limit.penalty(solved)
+        worst = np.maximum(worst, limit.worst(solved))
     failed = ~np.isfinite(cost + worst)
     penalty = np.where(failed, DIVERGED_PENALTY, np.minimum(penalty, DIVERGED_PENALTY))
     return MatpowersVerdict(cost, penalty, np.where(failed, np.inf, worst))

@@ -26,7 +26,8 @@ class Solved:
 
     def intact(self) -> "Solved":
         """Without the other states."""
-        kept, flows = self.hours * self.count, self.flows
+        kept = self.hours * self.count
+        flows = self.flows
         if kept == len(self.inputs):
             return self
         first = replace(
@@ -47,10 +48,12 @@ class Solved:
 
     def replace(self, candidates: Bools, others: "Solved") -> None:
         flows = self._flows_of(candidates)
-        self.points[candidates], self.inputs[flows] = others.points, others.inputs
+        self.points[candidates] = others.points
+        self.inputs[flows] = others.inputs
         self.flows.replace(flows, others.flows)
 
     def discard(self, candidates: Bools) -> None:
         """Leave them without numbers, as if they had diverged."""
         flows = self._flows_of(candidates)
-        self.flows.table[:, flows], self.flows.converged[flows] = np.nan, False
+        self.flows.table[:, flows] = np.nan
+        self.flows.converged[flows] = False

@@ -37,7 +37,8 @@ class _OwnFirst:
     """The plug-in's folder goes before the working folder, but not before installed packages."""
 
     def __init__(self, names: Collection[str], before: Collection[str]) -> None:
-        self._names, self._before = names, before
+        self._names = names
+        self._before = before
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         if name not in self._names:
@@ -50,8 +51,11 @@ def own_imports(folder: Path, modules: Collection[str]) -> Iterator[set[Path]]:
     """Afterwards the set holds the folders that it added to the path, and the files it imported."""
     names = {name for module in modules if not is_installed(name := PurePosixPath(module).name)}
     hidden = {key: sys.modules.pop(key) for key in list(sys.modules) if key.split(".")[0] in names}
-    known, path, caching = set(sys.modules), list(sys.path), sys.dont_write_bytecode
-    finder, used = _OwnFirst(names, set(path) - {str(folder)}), set[Path]()
+    known = set(sys.modules)
+    path = list(sys.path)
+    caching = sys.dont_write_bytecode
+    finder = _OwnFirst(names, set(path) - {str(folder)})
+    used = set[Path]()
     sys.path.append(str(folder))
     sys.meta_path.insert(0, finder)
     sys.dont_write_bytecode = True  # a cached file hides an edit made within the same second
@@ -69,7 +73,8 @@ def own_imports(folder: Path, modules: Collection[str]) -> Iterator[set[Path]]:
                 used.update([place] if place.suffix == ".py" else [])
         sys.modules.update(hidden)
         sys.meta_path.remove(finder)
-        sys.path[:], sys.dont_write_bytecode = path, caching
+        sys.path[:] = path
+        sys.dont_write_bytecode = caching
 
 
 def _place(module: Any) -> Path | None:

@@ -50,9 +50,11 @@ class _Mentions:
 
 def local_modules(file: Path, source: str, texts: Iterable[str], seen: Iterable[Path]) -> Modules:
     """Nothing is run. `texts` are its parameters, and `seen` the files and folders it has used."""
-    mentions, modules = _Mentions(texts=set(texts)), Modules()
+    mentions = _Mentions(texts=set(texts))
+    modules = Modules()
     mentions.add(source)
-    seen, taken = sorted(seen), set[Path]()
+    seen = sorted(seen)
+    taken = set[Path]()
     while found := next(
         (part for part in _candidates(mentions, file, seen) if not taken.issuperset(part[1])), None
     ):
@@ -78,7 +80,8 @@ def _candidates(
     mentions: _Mentions, file: Path, seen: list[Path]
 ) -> Iterator[tuple[Path, list[Path]]]:
     """Each module's or package's place, and its files."""
-    folders, names = [file.parent, *filter(Path.is_dir, seen)], set(mentions.names)
+    folders = [file.parent, *filter(Path.is_dir, seen)]
+    names = set(mentions.names)
     texts = sorted(text for text in mentions.texts if text.isprintable() and 0 < len(text) < 200)
     texts = texts if mentions.imports_by_text else []
     names.update(text.partition(".")[0] for text in texts)

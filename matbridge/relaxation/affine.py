@@ -28,7 +28,8 @@ class Affine:
     def __rsub__(self, other: complex) -> "Affine":
         return self * -1 + other
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     @property
     def real(self) -> "Affine":

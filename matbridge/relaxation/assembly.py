@@ -66,7 +66,8 @@ def relax(formulation: Formulation) -> Relaxation:
 
 
 def _relaxed_terms(program: Program, formulation: Formulation) -> list[tuple[float, object]]:
-    (objective,), (terms,) = formulation.objectives.values(), formulation.sums
+    (objective,) = formulation.objectives.values()
+    (terms,) = formulation.sums
     kinds = {name: type(term) for name, (_, term) in zip(objective.weights, terms, strict=True)}
     others = [name for name, kind in kinds.items() if kind not in RELAXED_TERMS]
     unknown = [name for name in others if kinds[name] not in NEVER_NEGATIVE]
@@ -82,7 +83,8 @@ def _relaxed_terms(program: Program, formulation: Formulation) -> list[tuple[flo
 
 def _affordable_states(program: Program, formulation: Formulation) -> tuple[int, int]:
     """How many of the first states are kept, and the buses of each."""
-    buses, hours = int(formulation.topology.bus_on.sum()), formulation.controls.hours
+    buses = int(formulation.topology.bus_on.sum())
+    hours = formulation.controls.hours
     if buses * hours > MAX_BUSES:
         size = f"{buses:,} buses" + f" in each of {hours} hours" * (hours > 1)
         raise NoRelaxationError(f"it has {size}, and the limit is {MAX_BUSES:,} in all.")
@@ -110,7 +112,8 @@ def _add_curve(program: Program, curve: Curve, quantity: Affine, unit: float) ->
         program.costs.append(Affine(values.min()))
     else:
         price = float(np.ptp(values) / np.ptp(at) * unit if len(at) > 1 else 0)
-        argument, price = program.equal_to(quantity), max(price, 1e-3 * np.abs(values).max()) or 1
+        argument = program.equal_to(quantity)
+        price = max(price, 1e-3 * np.abs(values).max()) or 1
         # Each node of the search gives this variable its own box.
         program.costs.append(program.implied(-np.inf, np.inf) * price)
         return Envelope(curve, argument, unit, len(program.boxes) - 1, price, (at[0], at[-1]))

@@ -65,7 +65,8 @@ def lower_bound(
         for half in relaxation.envelopes[k].curve.halves(*parent.ranges[k], parent.arguments[k]):
             ranges = [*parent.ranges[:k], half, *parent.ranges[k + 1 :]]
             heapq.heappush(nodes, search.solved(ranges, parent))
-    lowest, remarks = nodes[0], list(relaxation.program.loosened)
+    lowest = nodes[0]
+    remarks = list(relaxation.program.loosened)
     if lowest.bound == np.inf:
         return Bound(np.inf, ["no point is feasible"])
     if _can_gain(lowest):
@@ -81,13 +82,15 @@ def _can_gain(node: _Node) -> bool:
 
 class _Search:
     def __init__(self, relaxation: Relaxation, mismatch: float, iterations: int) -> None:
-        self.envelopes, self.solves = relaxation.envelopes, 0
+        self.envelopes = relaxation.envelopes
+        self.solves = 0
         pairs = np.array([(e.argument, e.value) for e in self.envelopes], dtype=np.intp)
         pairs = pairs.reshape(-1, 2).repeat(_CUTS, axis=0)
         self.solver = ConicSolver(relaxation.program, pairs, mismatch, iterations)
 
     def solved(self, ranges: list[Interval], parent: _Node) -> _Node:
-        lower, upper = self.solver.lower.copy(), self.solver.upper.copy()
+        lower = self.solver.lower.copy()
+        upper = self.solver.upper.copy()
         cuts = np.tile([0.0, 0.0, 1.0], (len(ranges), _CUTS, 1))
         for k, (curve, argument, unit, value, price, _) in enumerate(self.envelopes):
             at, values = curve.corners(*ranges[k])
@@ -100,7 +103,8 @@ class _Search:
             cuts[k, 2 : 2 + len(lines)] = lines / price
             # The variable stands for the highest line, which is no more than the cost.
             heights = (slopes[:, None] * at[[0, -1]] + intercepts[:, None]) / price
-            lower[value], upper[value] = heights.min(axis=1).max(), heights.max()
+            lower[value] = heights.min(axis=1).max()
+            upper[value] = heights.max()
         self.solves += 1
         bound, estimate, point = self.solver.solve(cuts.reshape(-1, 3), lower, upper)
         point = np.nan_to_num(point).clip(lower, upper)

@@ -62,14 +62,16 @@ def _in_dual_cone(problem: ConicProblem, multipliers: Floats) -> Floats:
 
 
 def _least_lagrangian(problem: ConicProblem, multipliers: Floats) -> float:
-    (matrix, offset), squares = problem.rows, problem.squares
+    matrix, offset = problem.rows
+    squares = problem.squares
     slopes = problem.linear - matrix.T @ multipliers
     downhill = np.where(slopes > 0, problem.lower, problem.upper)
     best = np.where(squares > 0, -slopes / (2 * squares), downhill)
     best = best.clip(problem.lower, problem.upper)
     least = problem.constant - offset @ multipliers + (slopes + squares * best) @ best
 
-    far, sizes = np.maximum(np.abs(problem.lower), np.abs(problem.upper)), np.abs(multipliers)
+    far = np.maximum(np.abs(problem.lower), np.abs(problem.upper))
+    sizes = np.abs(multipliers)
     magnitude = abs(problem.constant) + np.abs(problem.linear) @ far + squares @ best**2
     magnitude += sizes @ (abs(matrix) @ far + np.abs(offset))
     least -= _ROUNDING * magnitude + problem.mismatch * sizes[: problem.zeros].sum()

@@ -42,7 +42,9 @@ class ConicSolver:
     """A cut is `factors[0] x[i] + factors[1] x[j] + factors[2] >= 0`, for a pair i, j."""
 
     def __init__(self, program: Program, pairs: Ints, mismatch: float, iterations: int) -> None:
-        self.pairs, self.iterations, size = pairs, iterations, len(program.boxes)
+        self.pairs = pairs
+        self.iterations = iterations
+        size = len(program.boxes)
         cost = Rows.of([total(program.costs)], size)
         squares = np.zeros(size)
         squares[list(program.squares)] = list(program.squares.values())
@@ -67,7 +69,8 @@ class ConicSolver:
         self._compile(_import_cvxpy())
 
     def _compile(self, cp: Any) -> None:
-        problem, x = self.problem, cp.Variable(len(self.lower))
+        problem = self.problem
+        x = cp.Variable(len(self.lower))
 
         def part(rows: Rows, start: int, stop: int | None) -> Any:
             matrix, offset = rows.part(start, stop)
@@ -100,10 +103,12 @@ class ConicSolver:
         places = np.arange(len(factors)).repeat(2), self.pairs.ravel()
         matrix = csr_array((factors[:, :2].ravel(), places), shape=(len(factors), len(lower)))
         matrix.eliminate_zeros()
-        cuts, first = Rows(matrix, factors[:, 2]), len(self.before.offset)
+        cuts = Rows(matrix, factors[:, 2])
+        first = len(self.before.offset)
         rows = _stacked(self.before, cuts, self.after)
         problem = self.problem._replace(rows=rows, lower=lower, upper=upper)
-        given, last = Rows(-csr_array(self.data["A"]), self.data["b"]), first + len(factors)
+        given = Rows(-csr_array(self.data["A"]), self.data["b"])
+        last = first + len(factors)
         filled = _stacked(given.part(0, first), cuts, given.part(last, None))
         data = self.data | {"A": -filled.matrix.tocsc(), "b": filled.offset}
         options: dict[str, float] = {

@@ -61,10 +61,12 @@ class Curve:
 
     def corners(self, lower: float, upper: float) -> tuple[Floats, Floats]:
         """Points of a broken line that is nowhere above the curve. None lies in a gap."""
-        breaks, even = self._breaks(), np.linspace(lower, upper, _CELLS + 1)
+        breaks = self._breaks()
+        even = np.linspace(lower, upper, _CELLS + 1)
         at = np.concatenate([even, breaks, np.nextafter(breaks, np.inf), np.ravel(self.gaps)])
         at = np.unique(at[(lower <= at) & (at <= upper)])
-        values, middles = self.summands(at), self.summands((at[1:] + at[:-1]) / 2)
+        values = self.summands(at)
+        middles = self.summands((at[1:] + at[:-1]) / 2)
         # A convex function sags below a chord by at most twice as much as at the chord's middle.
         sags = np.maximum(values[:, 1:] + values[:, :-1] - 2 * middles, 0).sum(axis=0)
         sags[at[1:] == np.nextafter(at[:-1], np.inf)] = 0  # no number lies within a jump
@@ -97,7 +99,8 @@ class Curve:
 def lines_below(at: Floats, values: Floats, focus: float) -> tuple[Floats, Floats]:
     """Slopes and intercepts of up to LINES edges of the points' lower convex hull."""
     apart = np.append(True, np.diff(at) > _CLOSE)
-    x, y = at[apart], np.minimum.reduceat(values, np.flatnonzero(apart))
+    x = at[apart]
+    y = np.minimum.reduceat(values, np.flatnonzero(apart))
     slopes = np.zeros(1)
     if len(x) > 1:
         hull = isotonic_regression(np.diff(y) / np.diff(x), weights=np.diff(x)).x

@@ -57,7 +57,8 @@ class Program:
         lowest = highest = function.constant.real
         for k, factor in function.factors.items():
             ends = [factor.real * end for end in self.boxes[k]]
-            lowest, highest = lowest + min(ends), highest + max(ends)
+            lowest = lowest + min(ends)
+            highest = highest + max(ends)
         return lowest, highest
 
     def keep_within(self, function: Affine, lower: float, upper: float) -> None:

@@ -21,10 +21,14 @@ def is_loose(state: "RelaxedState", row: int) -> bool:
 
 def branch_flows(state: "RelaxedState", row: int) -> list[tuple[int, Affine]]:
     """Each with its bus."""
-    program, w = state.program, state.products
+    program = state.program
+    w = state.products
     r, x, b, shift = state.case.branch[row, [c.BR_R, c.BR_X, c.BR_B, c.SHIFT]].tolist()
-    start, end = int(state.topology.from_bus[row]), int(state.topology.to_bus[row])
-    inverse, node, turn = state.input("ratio", row), start, complex(np.exp(-1j * np.radians(shift)))
+    start = int(state.topology.from_bus[row])
+    end = int(state.topology.to_bus[row])
+    inverse = state.input("ratio", row)
+    node = start
+    turn = complex(np.exp(-1j * np.radians(shift)))
     if inverse.factors:
         node = _behind_tap(state, row, start, inverse)
     else:
@@ -33,7 +37,8 @@ def branch_flows(state: "RelaxedState", row: int) -> list[tuple[int, Affine]]:
     if is_loose(state, row):
         powers = _without_ohms_law(state, row, squares)
     else:
-        across, series = w[node, end] * turn, 1 / complex(r, -x)
+        across = w[node, end] * turn
+        series = 1 / complex(r, -x)
         powers = [
             (square - mutual) * series - square * (0.5j * b)
             for square, mutual in zip(squares, (across, across.conjugate()), strict=True)
@@ -47,8 +52,11 @@ def branch_flows(state: "RelaxedState", row: int) -> list[tuple[int, Affine]]:
 
 def _behind_tap(state: "RelaxedState", row: int, bus: int, inverse: Affine) -> int:
     """A new node, whose voltage is the bus's times the real number `inverse`."""
-    program, w, node = state.program, state.products, len(state.case.bus) + row
-    (low, high), (least, most) = program.range_of(inverse), program.range_of(w[bus, bus])
+    program = state.program
+    w = state.products
+    node = len(state.case.bus) + row
+    low, high = program.range_of(inverse)
+    least, most = program.range_of(w[bus, bus])
     across = w[bus, node] = program.implied(low * least, high * most)
     behind = w[node, node] = program.implied(low**2 * least, high**2 * most)
     # (inverse − low) (high − inverse) ≥ 0, times the squared voltage.
@@ -61,7 +69,8 @@ def _behind_tap(state: "RelaxedState", row: int, bus: int, inverse: Affine) -> i
 
 def _without_ohms_law(state: "RelaxedState", row: int, squares: list[Affine]) -> list[Affine]:
     """Any flow that pays for its current. That holds at any angle, and for an open branch too."""
-    program, (r, x, b) = state.program, state.case.branch[row, [c.BR_R, c.BR_X, c.BR_B]].tolist()
+    program = state.program
+    r, x, b = state.case.branch[row, [c.BR_R, c.BR_X, c.BR_B]].tolist()
     program.loosen("a branch that a control may switch, compensate or shift carries any flow")
     reactances = [x * factor for factor in state.controls.scaling(Slot("x", row))]
     voltages = [program.range_of(square)[1] ** 0.5 for square in squares]

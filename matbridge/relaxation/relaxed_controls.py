@@ -20,7 +20,8 @@ _EXPONENTS = {"vg": 2, "ratio": -1}
 
 
 def _is_known(edit: PlacedEdit) -> bool:
-    name, sets = edit.slots[0].input, edit.how == "set" and edit.place is None
+    name = edit.slots[0].input
+    sets = edit.how == "set" and edit.place is None
     if name in _POWERS:
         return sets or edit.how == "add"
     if name in _EXPONENTS:
@@ -33,7 +34,8 @@ class RelaxedControls:
     """A variable is shared by all states that use it."""
 
     def __init__(self, program: Program, formulation: Formulation) -> None:
-        self.program, self.controls = program, formulation.controls
+        self.program = program
+        self.controls = formulation.controls
         self.base = formulation.case.base_mva
         self.freed = frozen_inputs(formulation)
         """The inputs that are no controls, and yet may take any value within their limits."""
@@ -83,7 +85,8 @@ class RelaxedControls:
             if factors.min() <= 0:
                 name = self.controls.names[edit.columns[0]]
                 raise NoRelaxationError(f"{name} can cancel a reactance. Narrow its bounds.")
-            least, most = least * min(factors.min(), 1), most * max(factors.max(), 1)
+            least = least * min(factors.min(), 1)
+            most = most * max(factors.max(), 1)
         return float(least), float(most)
 
     def _spread(self, column: int, place: int, count: int) -> list[Affine]:

@@ -55,15 +55,19 @@ def _ramps(limit: Ramps, _: States, hours: Hours) -> None:
 
 def _stored_energy(limit: StoredEnergy, _: States, hours: Hours) -> None:
     """What is drawn is convex in the power, so it lies between that function and its chord."""
-    keys, program, base = limit.keys, hours[0].program, hours[0].base
-    rates, energy = (keys.efficiency, 1 / keys.efficiency), Affine(keys.start / base)
+    keys = limit.keys
+    program = hours[0].program
+    base = hours[0].base
+    rates = (keys.efficiency, 1 / keys.efficiency)
+    energy = Affine(keys.start / base)
     for column, least in zip(limit.columns.tolist(), limit.least.tolist(), strict=True):
         power = hours[0].state.controls.variable(column)
         lower, upper = program.range_of(power)
         fewest, most = (max(end * rate for rate in rates) for end in (lower, upper))
         drawn = (power - lower) * ((most - fewest) / (upper - lower or 1)) + fewest
         if lower < 0 < upper and keys.efficiency < 1:
-            chord, drawn = drawn, program.implied(fewest, most)
+            chord = drawn
+            drawn = program.implied(fewest, most)
             program.nonnegatives += [chord - drawn, *(drawn - power * rate for rate in rates)]
         energy -= drawn
         program.keep_within(energy, least / base, keys.energy[1] / base)

@@ -21,12 +21,15 @@ class RelaxedState:
     """Its quantities are in per unit, by their row in the case."""
 
     def __init__(self, formulation: Formulation, controls: RelaxedControls, index: int) -> None:
-        self.index, self.state = index, formulation.states[index]
+        self.index = index
+        self.state = formulation.states[index]
         self.program: Program = controls.program
-        self.controls, self.case = controls, formulation.case.copy()
+        self.controls = controls
+        self.case = formulation.case.copy()
         for slot, value in self.state.changes.items():
             getattr(self.case, slot.table)[slot.row, slot.column] = value
-        self.topology, self.products = Topology(self.case), VoltageProducts(self.program)
+        self.topology = Topology(self.case)
+        self.products = VoltageProducts(self.program)
         self.shares_controls = sum(s.hour == self.state.hour for s in formulation.states) > 1
         self.limits = _operating_limits(formulation, index)
         self.pg: dict[int, Affine] = {}
@@ -67,7 +70,9 @@ class RelaxedState:
             self.products[bus, bus] = self.program.variable(*squared[bus].tolist())
 
     def _balance(self, bus: int, leaving: Affine) -> None:
-        program, topology, square = self.program, self.topology, self.products[bus, bus]
+        program = self.program
+        topology = self.topology
+        square = self.products[bus, bus]
         active = leaving.real + self.input("pd", bus)
         active += program.product(self.input("gs", bus), square)
         reactive = leaving.imag + self.input("qd", bus)
@@ -98,7 +103,8 @@ class RelaxedState:
 
     def _supply(self, demand: Affine, limits: Floats) -> Affine:
         """Where a limit is infinite or huge, what the network can carry takes its place."""
-        (lowest, highest), (lower, upper) = self.program.range_of(demand), limits.tolist()
+        lowest, highest = self.program.range_of(demand)
+        lower, upper = limits.tolist()
         if lower >= lowest - 1 and upper <= highest + 1:
             return self.program.variable(lower, upper)
         box = max(lower, lowest - 1), min(upper, highest + 1)
@@ -122,5 +128,6 @@ def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]
     """The judge's own, as rows of lower and upper in per unit."""
     (limit,) = (limit for limit in formulation.limits if type(limit) is OperatingLimits)
     table = np.hstack([limit.lower, limit.upper]) / limit.bases
-    table, layout = table[index :: len(formulation.states)], Layout(formulation.case)
+    table = table[index :: len(formulation.states)]
+    layout = Layout(formulation.case)
     return {name: table[getattr(layout, name)] for name in ("qg", "vm", "mva")}

@@ -29,7 +29,9 @@ class StateCosts:
     """The curves of one intact state. Their arguments are in MW, MVAr and squared p.u."""
 
     def __init__(self, state: RelaxedState) -> None:
-        self.state, self.program, self.base = state, state.program, state.case.base_mva
+        self.state = state
+        self.program = state.program
+        self.base = state.case.base_mva
         self.curves: dict[tuple[str, int], tuple[Curve, Affine, float]] = {}
         """Each with its quantity, and the factor that makes that its argument."""
 

@@ -25,7 +25,8 @@ class VoltageProducts:
         return self.entries[nodes]
 
     def __setitem__(self, nodes: tuple[int, int], product: Affine) -> None:
-        self.entries[nodes], self.entries[nodes[::-1]] = product, product.conjugate()
+        self.entries[nodes] = product
+        self.entries[nodes[::-1]] = product.conjugate()
 
     def keep_semidefinite(self) -> None:
         """Call it when all products that the problem needs have been read."""
@@ -37,7 +38,9 @@ class VoltageProducts:
                 pairs -= set(combinations(clique, 2))
                 self.program.semidefinites.append(self._as_real(clique))
         for i, j in sorted(pairs):
-            first, second, across = self[i, i], self[j, j], 2 * self[i, j]
+            first = self[i, i]
+            second = self[j, j]
+            across = 2 * self[i, j]
             self.program.cones.append([first + second, first - second, across.real, across.imag])
 
     def _as_real(self, clique: list[int]) -> list[list[Affine]]:

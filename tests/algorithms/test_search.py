@@ -10,15 +10,21 @@ from matbridge.landscape import Scores
 class ThreeStates:
     """A slope that takes three power flows, or six where a repair solves a candidate again."""
 
-    lower, upper, objectives, flows_per_candidate = np.zeros(2), np.ones(2), ("slope",), 3
+    lower = np.zeros(2)
+    upper = np.ones(2)
+    objectives = ("slope",)
+    flows_per_candidate = 3
 
     def __init__(self, repairs):
-        self.evaluations_per_candidate, self.repairs, self.flows = 6 if repairs else 3, repairs, 0
+        self.evaluations_per_candidate = 6 if repairs else 3
+        self.repairs = repairs
+        self.flows = 0
 
     def score(self, points):
         twice = points[:, 0] > 0.5 if self.repairs else None
         self.flows += 3 * (len(points) + np.count_nonzero(twice))
-        cost, zeros = points.sum(axis=1)[None], np.zeros(len(points))
+        cost = points.sum(axis=1)[None]
+        zeros = np.zeros(len(points))
         return Scores(points, cost, cost, zeros, zeros == 0, twice)
 
 

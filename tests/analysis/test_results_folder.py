@@ -40,7 +40,8 @@ def test_a_run_goes_on_while_excel_holds_its_files(cli, monkeypatch):
     run(1)
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", replace_as_on_windows)
-        finished, reported = run(3), cli("report", "out")
+        finished = run(3)
+        reported = cli("report", "out")
     assert finished.status == 0 and "trials.csv cannot be replaced" in finished.err
     assert reported.status == 0 and reported.err.count("cannot be replaced") == 2
     assert len(pd.read_csv("out/trials.csv")) == 1 and not list(Path("out").rglob("*.partial"))

@@ -56,7 +56,9 @@ def checked_call(engine, rng):
 
 
 def test_faults_at_random_moments(scratch, ctrl_c_raises, caplog):
-    rng, outcomes, octaves = np.random.default_rng(1), Counter(), []
+    rng = np.random.default_rng(1)
+    outcomes = Counter()
+    octaves = []
     with closing(open_engine("matpower", MatpowerSettings(timeout=10))) as engine:
         call = checked_call(engine, rng)
         for number in range(int(os.getenv("MATBRIDGE_FAULTS", "10"))):

@@ -11,7 +11,8 @@ def lent(key):
 
 
 def test_the_least_recently_used_are_closed():
-    often, others = lent("often"), []
+    often = lent("often")
+    others = []
     for key in range(20):
         others.append(lent(key))
         assert lent("often") is often

@@ -48,7 +48,8 @@ def test_an_engine_has_one_octave_and_leaves_nothing():
     write("octave-workspace", "the user's own file")
     with closing(open_engine("matpower", SETTINGS)) as engine:
         assert loss(engine) == expected()
-        octave, folder = engine.session.process.octave, engine.session.process.folder
+        octave = engine.session.process.octave
+        folder = engine.session.process.folder
         assert octave.parent().children(recursive=True) == [octave]
     assert gone(octave)
     assert not folder.exists()

@@ -56,7 +56,8 @@ def read(content, name="study.yaml"):
 
 @pytest.mark.parametrize("form", SAME)
 def test_forms_that_mean_the_same(form):
-    ours, clean = read(SAME[form]), read(CLEAN)
+    ours = read(SAME[form])
+    clean = read(CLEAN)
     assert (describe(ours), ours.scenarios) == (describe(clean), [1, 2, 3])
 
 

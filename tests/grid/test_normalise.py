@@ -10,7 +10,8 @@ from matbridge import InputError
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 
-NAN, INF = np.nan, np.inf
+NAN = np.nan
+INF = np.inf
 
 
 def network():

@@ -100,7 +100,8 @@ def test_quirk(quirk, matpower):
     network = load_case(QUIRKS[quirk][0](case("case14")).as_mpc(), SETTINGS)
     assert_agrees(network, matpower)
     # In a batch too, where MATPOWER sees the candidates as islands.
-    slots, loads = [Slot("pd", 3)], np.array([[10.0], [30], [50]])
+    slots = [Slot("pd", 3)]
+    loads = np.array([[10.0], [30], [50]])
     theirs = matpower.prepare(network, slots)(loads)
     for name in ("scipy", "numba"):
         ours = open_engine(name, SETTINGS).prepare(network, slots)(loads)
@@ -117,7 +118,8 @@ def test_what_is_substituted_is_said(quirk, caplog):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_mixtures_of_quirks(seed, matpower):
-    rng, network = np.random.default_rng(seed), case("case14")
+    rng = np.random.default_rng(seed)
+    network = case("case14")
     edits = [edit for edit, _ in QUIRKS.values() if edit not in (renumbered, doubled)]
     for index in rng.choice(len(edits), 4, replace=False):
         network = edits[index](network)
@@ -132,7 +134,8 @@ def test_a_branch_from_a_bus_to_itself(matpower):
 
 def test_what_is_switched_off_may_hold_nan(matpower):
     network = case("case14")
-    network.gen[2, 1:], network.branch[4, 2:] = np.nan, np.nan
+    network.gen[2, 1:] = np.nan
+    network.branch[4, 2:] = np.nan
     network.gen[2, c.GEN_STATUS] = network.branch[4, c.BR_STATUS] = 0
     assert_agrees(network, matpower)
 

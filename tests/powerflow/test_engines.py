@@ -37,7 +37,9 @@ def test_islands_agree_with_one_runpf_per_candidate(matpower):
 
 def test_a_batch_is_one_call_to_octave(matpower, monkeypatch):
     network, slots, values = batch("castanon2024", 100, 20)
-    solve, calls, call = matpower.prepare(network, slots), [], matpower.session.call
+    solve = matpower.prepare(network, slots)
+    calls = []
+    call = matpower.session.call
     matpower.options()
     monkeypatch.setattr(matpower.session, "call", lambda *a: calls.append(a[0]) or call(*a))
     assert solve(values).converged.all()
@@ -46,7 +48,8 @@ def test_a_batch_is_one_call_to_octave(matpower, monkeypatch):
 
 @pytest.mark.parametrize("ruinous", [200, 1e6, 1e200])
 def test_a_diverging_candidate_spoils_no_neighbour(matpower, python_engine, ruinous):
-    network, loads = case("case_ieee30"), np.array([[5], [ruinous], [10], [20.0]])
+    network = case("case_ieee30")
+    loads = np.array([[5], [ruinous], [10], [20.0]])
     clean = python_engine.prepare(network, LOAD_AT_30)(np.delete(loads, 1, axis=0))
     for engine in (matpower, python_engine):
         flows = engine.prepare(network, LOAD_AT_30)(loads)
@@ -56,7 +59,8 @@ def test_a_diverging_candidate_spoils_no_neighbour(matpower, python_engine, ruin
 
 
 def test_the_engines_agree_on_where_the_voltage_collapses(matpower, python_engine):
-    network, loads = case("case_ieee30"), np.linspace(30, 70, 41)[:, None]
+    network = case("case_ieee30")
+    loads = np.linspace(30, 70, 41)[:, None]
     ours, theirs = (e.prepare(network, LOAD_AT_30)(loads) for e in (python_engine, matpower))
     assert 0 < ours.converged.sum() < len(loads)
     assert ours.converged.tolist() == theirs.converged.tolist()
@@ -75,11 +79,13 @@ def test_a_result_does_not_depend_on_its_batch(python_engine, problem):
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
 def test_a_loose_tolerance_stops_each_candidate_where_runpf_alone_does(matpower, tolerance):
     settings = MatpowerSettings(options={"pf.tol": tolerance})
-    network, loads = case("case_ieee30"), np.array([[11.0], [45]])
+    network = case("case_ieee30")
+    loads = np.array([[11.0], [45]])
     loose = open_engine("matpower", settings)
     loose.session = matpower.session  # spares the start of an Octave
     solve = loose.prepare(network, LOAD_AT_30)
-    alone, together = solve(loads[:1]).table, solve(loads).table
+    alone = solve(loads[:1]).table
+    together = solve(loads).table
     np.testing.assert_array_equal(together[:, :1], alone)
     for name in ("scipy", "numba"):
         ours = open_engine(name, settings).prepare(network, LOAD_AT_30)(loads).table
@@ -103,7 +109,8 @@ def test_threads_can_share_a_solver(matpower, name, size):
 def test_the_jacobian_matches_finite_differences():
     grid = case("case14")
     grid.branch[7, c.SHIFT] = 4
-    topology, rng = Topology(grid), np.random.default_rng(1)
+    topology = Topology(grid)
+    rng = np.random.default_rng(1)
     network = Network(topology)
     newton = Newton(network, topology, NewtonOptions())
     ybus = network.ybus(Inputs(grid, []).filled(np.empty((1, 0))))

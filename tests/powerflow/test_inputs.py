@@ -47,9 +47,11 @@ def switches(network):
 
 @pytest.mark.parametrize("names", [*([name] for name in INPUTS), list(INPUTS)], ids="+".join)
 def test_an_input_acts_as_the_edited_case_does(engines, names):
-    network, rng = case("case14"), np.random.default_rng(1)
+    network = case("case14")
+    rng = np.random.default_rng(1)
     network.bus[5, c.BUS_TYPE] = c.PQ  # so that its generator's Qg counts
-    network.branch[6, c.BR_STATUS], network.branch[8, c.SHIFT] = 0, 2
+    network.branch[6, c.BR_STATUS] = 0
+    network.branch[8, c.SHIFT] = 2
     slots = [Slot(name, row) for name in names for row in VARIED[name][0]]
     values = np.column_stack([rng.uniform(*VARIED[slot.input][1:], 3) for slot in slots])
     if "status" in names:
@@ -102,7 +104,8 @@ def test_an_island_with_its_own_reference_is_solved(engines):
 
 
 def test_islands_are_those_that_a_walk_from_the_reference_finds(python_engine):
-    network, rng = case("case_ieee30"), np.random.default_rng(1)
+    network = case("case_ieee30")
+    rng = np.random.default_rng(1)
     rows = rng.permutation(len(network.branch))[:35]
     values = (rng.random((200, len(rows))) > 0.12).astype(float)
     expected = []

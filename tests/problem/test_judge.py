@@ -33,7 +33,8 @@ def test_the_objectives_of_ieee30():
     point = middle(loaded("ieee30"))
     network = formulation("ieee30").controls.applied(point)
     flow = matbridge.power_flow(network.as_mpc(), engine="scipy")
-    pg, least = flow.gen["pg"].to_numpy(), np.array([50, 20, 15, 10, 10, 12])
+    pg = flow.gen["pg"].to_numpy()
+    least = np.array([50, 20, 15, 10, 10, 12])
     fuel = pg @ [2, 1.75, 1, 3.25, 3, 3] + pg**2 @ [0.00375, 0.0175, 0.0625, 0.00834, 0.025, 0.025]
     ripple = np.sin([0.037, 0.038, 0.04, 0.045, 0.042, 0.041] * (least - pg))
     deviation = (flow.bus["vm"] - 1).abs()[~flow.bus["bus"].isin(flow.gen["bus"])].sum()
@@ -101,7 +102,8 @@ def test_discrete_controls_land_on_their_steps():
 
 
 def test_a_scenario_scales_active_load_and_caps_the_renewables():
-    base, lighter = case("castanon2024"), formulation("castanon2024", scenario=2)
+    base = case("castanon2024")
+    lighter = formulation("castanon2024", scenario=2)
     np.testing.assert_allclose(lighter.case.bus[:, c.PD], base.bus[:, c.PD] * 0.647924)
     assert np.array_equal(lighter.case.bus[:, c.QD], base.bus[:, c.QD])
     assert lighter.controls.upper[1:3].tolist() == [3.1403, 25.7817]
@@ -110,7 +112,8 @@ def test_a_scenario_scales_active_load_and_caps_the_renewables():
 def test_feasibility_first_puts_every_feasible_point_ahead():
     problem = loaded("castanon2024", "f1", 20, constraints="feasibility")
     points = uniform(problem, 1500, np.random.default_rng(1))
-    judged, fitness = problem.evaluate(points), problem(points)
+    judged = problem.evaluate(points)
+    fitness = problem(points)
     feasible = judged["success"].to_numpy()
     assert feasible.any()
     np.testing.assert_allclose(fitness[feasible], judged["cost"][feasible])
@@ -128,7 +131,9 @@ def test_the_tolerance_decides_success():
 
 def test_an_audit_names_each_limit_and_its_size(cli):
     network = case("case9")
-    network.branch[0, c.RATE_A], network.bus[4, c.VMAX], network.gen[1, c.QMAX] = 60, 1, 0
+    network.branch[0, c.RATE_A] = 60
+    network.bus[4, c.VMAX] = 1
+    network.gen[1, c.QMAX] = 0
     write_case("net.m", network)
     write("problem.yaml", "case: net.m")
     write("points.csv", "note,pg_2,pg_3,vg_1,vg_2,vg_3\nclaimed,163,85,1.04,1.025,1.025\n")
@@ -165,7 +170,8 @@ def test_a_problem_is_a_plain_function():
 def test_only_a_candidate_without_any_penalty_is_a_success(python_engine):
     judge = Judge(formulation("castanon2024", "f1", 20), python_engine)
     points = uniform(judge, 400, np.random.default_rng(1))
-    scores, found = judge.score(points), judge.examine(points)
+    scores = judge.score(points)
+    found = judge.examine(points)
     assert 0 < scores.feasible.sum() < 400
     assert scores.feasible.tolist() == [not broken for broken in found.violations]
 
@@ -174,7 +180,8 @@ def test_a_candidate_without_a_cost_spoils_no_other(python_engine):
     controls = [{"kind": "vg", "bounds": [0.1, 1.1]}, {"kind": "dg", "p": [0, 1], "buses": [4, 6]}]
     judge = Judge(formulation({"case": "case9", "controls": controls}, "fuel"), python_engine)
     points = np.array([[1, 1, 1, 4, 0], [0.1, 0.1, 0.1, 4, 0], [1.1, 1.1, 1.1, 99, 0]])
-    scores, found = judge.score(points[:2]), judge.examine(points)
+    scores = judge.score(points[:2])
+    found = judge.examine(points)
     assert (scores.penalty.tolist(), scores.feasible.tolist()) == ([0, 1e15], [True, False])
     assert found.converged.tolist() == found.success.tolist() == [True, False, False]
     assert [list(map(str, broken)) for broken in found.violations] == [

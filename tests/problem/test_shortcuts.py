@@ -54,7 +54,8 @@ def points_of(judge, count):
 def test_scores_are_the_same(name):
     fast, plain = judges(*PROBLEMS[name])
     points = points_of(fast, 40)
-    ours, theirs = fast.score(points.copy()), plain.score(points.copy())
+    ours = fast.score(points.copy())
+    theirs = plain.score(points.copy())
     assert np.array_equal(fast.solve(ours.points).inputs, plain.solve(theirs.points).inputs)
     assert np.array_equal(ours.feasible, theirs.feasible)
     for part in ("cost", "penalty", "fitness"):
@@ -75,8 +76,10 @@ def test_scores_are_the_same(name):
 )
 def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, objective, brief):
     judge = judges(problem, objective)[0]
-    twin, points = judge.quicker(), points_of(judge, 20)
-    ours, theirs = twin.score(points.copy()), judge.score(points.copy())
+    twin = judge.quicker()
+    points = points_of(judge, 20)
+    ours = twin.score(points.copy())
+    theirs = judge.score(points.copy())
     np.testing.assert_allclose(ours.fitness, theirs.fitness, rtol=1e-5)
     assert hasattr(twin.solve(points).flows.layout, "pf") is not brief
 

@@ -40,7 +40,8 @@ REFERENCES = {
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("file", REFERENCES)
 def test_the_reference_vectors(file, engine):
-    (problem, columns), path = REFERENCES[file], DATA / f"studies/{file}.csv"
+    problem, columns = REFERENCES[file]
+    path = DATA / f"studies/{file}.csv"
     expected = pd.read_csv(path).rename(columns=lambda name: name.removeprefix("expected_"))
     within = {"rtol": 1e-6, "atol": 1e-6}
     for objective in list(columns)[: 1 if engine == "matpower" else None]:

@@ -53,7 +53,8 @@ def plugin(home, way, share):
 
 @pytest.mark.parametrize("way", WAYS)
 def test_each_plugin_gets_its_own_and_an_edit_is_refused(way, caplog):
-    keys, path = KEYS | {"algorithms": [plugin("A", way, 0.4), plugin("B", way, 0.6)]}, sys.path[:]
+    keys = KEYS | {"algorithms": [plugin("A", way, 0.4), plugin("B", way, 0.6)]}
+    path = sys.path[:]
     assert run_small(**keys).trials["pg_2"].tolist() == pytest.approx([126, 184])
     assert sys.path == path and "hides" not in caplog.text
     write("A/own/notes.txt", "another file")

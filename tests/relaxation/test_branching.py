@@ -43,15 +43,17 @@ def random_cost(rng):
 def random_network(rng):
     """case9 with shifters, shunts, a parallel line, shared buses, and a unit on a PQ bus."""
     network = nine_buses().copy()
-    gen, branch = network.gen[[0, 1, 2, 0, 1, 2]], network.branch[[*range(9), 4]]
-    gen[5, c.GEN_BUS], gen[:, c.PG], gen[5, c.QG] = 7, rng.uniform(30, 60, 6), rng.uniform(-9, 9)
-    gen[3:5, c.GEN_STATUS], gen[:, c.VG] = rng.random(2) < 0.6, rng.uniform(1, 1.05, 3).repeat(2)
+    gen = network.gen[[0, 1, 2, 0, 1, 2]]
+    branch = network.branch[[*range(9), 4]]
+    gen[5, c.GEN_BUS] = 7
+    gen[:, c.PG] = rng.uniform(30, 60, 6)
+    gen[5, c.QG] = rng.uniform(-9, 9)
+    gen[3:5, c.GEN_STATUS] = rng.random(2) < 0.6
+    gen[:, c.VG] = rng.uniform(1, 1.05, 3).repeat(2)
     gen[3:5, c.VG] = gen[:2, c.VG]
     branch[:, c.BR_R] += rng.uniform(0, 0.01, 10)
-    branch[[0, 2, 6], c.TAP], branch[[2, 4], c.SHIFT] = (
-        rng.uniform(0.96, 1.04, 3),
-        rng.normal(0, 3, 2),
-    )
+    branch[[0, 2, 6], c.TAP] = rng.uniform(0.96, 1.04, 3)
+    branch[[2, 4], c.SHIFT] = rng.normal(0, 3, 2)
     network.bus[3:, [c.GS, c.BS]] = rng.uniform(0, 5, (6, 2))
     gencost = np.array([random_cost(rng) for _ in range(rng.choice([6, 12]))])
     return replace(network, gen=gen, branch=branch, gencost=gencost)
@@ -63,14 +65,18 @@ def limit_around_its_flow(network, room, rng):
     def around(values, usual):
         return values[:, None] + room * usual * rng.uniform(0.1, 1, (len(values), 2)) * [-1, 1]
 
-    gen, bus, branch = network.gen, network.bus, network.branch
+    gen = network.gen
+    bus = network.bus
+    branch = network.branch
     flows = solve_case(ENGINE, network)
     pg, qg, vm, va, mva = (flows[name][:, 0] for name in ("pg", "qg", "vm", "va", "mva"))
-    gen[:, [c.PMIN, c.PMAX]], gen[:, [c.QMIN, c.QMAX]] = around(pg, 60), around(qg, 60)
+    gen[:, [c.PMIN, c.PMAX]] = around(pg, 60)
+    gen[:, [c.QMIN, c.QMAX]] = around(qg, 60)
     # Capability curves, around the shares that those limits give the units of a bus.
     curves = around(solve_case(ENGINE, network)["qg"][:, 0], 60)
     gen[:, 10:16] = np.column_stack([pg, pg + 100, curves, curves + np.array([10, -20])])
-    bus[:, [c.VMIN, c.VMAX]], branch[:, c.RATE_A] = around(vm, 0.08), around(mva, 40)[:, 1]
+    bus[:, [c.VMIN, c.VMAX]] = around(vm, 0.08)
+    branch[:, c.RATE_A] = around(mva, 40)[:, 1]
     ends = branch[:, [c.F_BUS, c.T_BUS]].astype(int).T - 1
     branch[:, [c.ANGMIN, c.ANGMAX]] = around(va[ends[0]] - va[ends[1]], 5)
 
@@ -81,7 +87,9 @@ def random_problem(seed, room):
     network = random_network(rng)
     limit_around_its_flow(network, room, rng)
     write_case("random.m", network)
-    tap, shunt, output = network.branch[2, c.TAP], network.bus[4, c.BS], network.gen[2, c.PG]
+    tap = network.branch[2, c.TAP]
+    shunt = network.bus[4, c.BS]
+    output = network.gen[2, c.PG]
     near = room * np.array([-1, 1])
     optional = [
         {"kind": "vg"},
@@ -123,7 +131,8 @@ def least_feasible_cost(judge, point, rounds):
         scores = judge.score(point + shares * (uniform(judge, 80, rng) - point))
         costs = np.where(scores.feasible, scores.cost[0], np.inf)
         if costs.min() < least:
-            least, point = costs.min(), scores.points[costs.argmin()]
+            least = costs.min()
+            point = scores.points[costs.argmin()]
     assert np.isfinite(least)
     return least
 
@@ -190,6 +199,7 @@ def test_placed_devices_get_a_loose_bound_that_says_so(kind):
     judge = Judge(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
     scores = judge.score(uniform(judge, 300, np.random.default_rng(0)))
     start = scores.points[np.where(scores.feasible, scores.cost[0], np.inf).argmin()]
-    least, found = least_feasible_cost(judge, start, rounds=25), lower_bound(judge.formulation)
+    least = least_feasible_cost(judge, start, rounds=25)
+    found = lower_bound(judge.formulation)
     assert 0.6 * least < found.value <= least
     assert found.remarks

@@ -8,13 +8,15 @@ from matbridge.relaxation.certificate import ConicProblem, certified_bound
 
 def problem_around(point, rng):
     """Random rows, with offsets that put the point in their cones, and mostly on the edge."""
-    side, direction = rng.normal(size=3), rng.normal(size=3)
+    side = rng.normal(size=3)
+    direction = rng.normal(size=3)
     values = [[0, 0], [0, 0, 1], [np.linalg.norm(side), *side], np.outer(direction, direction).flat]
     blocks = rng.normal(size=(3, 3, len(point)))
     matrix = [rng.normal(size=(9, len(point))), (blocks + blocks.swapaxes(0, 1)).reshape(9, -1)]
     rows = Rows(csr_array(np.vstack(matrix)), np.concatenate(values) - np.vstack(matrix) @ point)
     box = point + rng.choice([0, 1e-3], (2, len(point))) * [[-1], [1]]
-    linear, squares = rng.normal(size=len(point)), rng.choice([0.0, 2.0], len(point))
+    linear = rng.normal(size=len(point))
+    squares = rng.choice([0.0, 2.0], len(point))
     return ConicProblem(3.0, linear, squares, *box, rows, 2, 3, 1, [3], 0.0)
 
 
@@ -32,7 +34,8 @@ def test_any_multipliers_give_a_valid_bound():
 
 def equal_to_two(upper, mismatch):
     """Minimise 5x where x − 2 = 0."""
-    rows, numbers = Rows(csr_array([[1.0]]), np.array([-2.0])), np.array([[5], [0], [0.0], [upper]])
+    rows = Rows(csr_array([[1.0]]), np.array([-2.0]))
+    numbers = np.array([[5], [0], [0.0], [upper]])
     return ConicProblem(0, *numbers, rows, 1, 0, 0, [], mismatch)
 
 

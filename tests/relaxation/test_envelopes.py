@@ -6,7 +6,9 @@ from matbridge.relaxation.envelopes import Curve, Shape, lines_below
 
 def awkward_curve(rng):
     """A quartic, a ripple, a jump and a gap."""
-    jump, height, low = rng.uniform(-20, 90), rng.normal(0, 50), rng.uniform(-20, 90)
+    jump = rng.uniform(-20, 90)
+    height = rng.normal(0, 50)
+    low = rng.uniform(-20, 90)
     ripple = Shape(lambda p: np.abs(np.sin(p / 7)), 7 * np.pi * np.arange(-3, 9))
     step = Shape(lambda p: height * (p > jump), [jump])
     polynomial = rng.normal(size=5) * [100, 1, 0.1, 1e-3, 1e-5]

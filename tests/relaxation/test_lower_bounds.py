@@ -41,7 +41,8 @@ def known(problem, statistic):
     ],
 )
 def test_the_bound_is_just_below_the_best_known_cost(problem, objective, scenario, percent):
-    table, shipped = matbridge.bound(problem, objective, scenario), known(problem, "lower_bound")
+    table = matbridge.bound(problem, objective, scenario)
+    shipped = known(problem, "lower_bound")
     assert table["gap_percent"].between(0, percent).all()
     expected = [shipped[objective, number] for number in table["scenario"]]
     assert table["lower_bound"].tolist() == pytest.approx(expected, rel=5e-5)
@@ -53,7 +54,8 @@ def test_every_shipped_problem_has_bounds_below_its_best_known_costs(problem, fe
     if problem in keys:  # as plain data, which needs no Octave to read
         text = shipped_yaml("cases")[problem].read_text(encoding="utf-8")
         problem = write("copy.yaml", text.replace(keys[problem][:-2], keys[problem]))
-    bounds, best = known(problem, "lower_bound"), known(problem, "best_known")
+    bounds = known(problem, "lower_bound")
+    best = known(problem, "best_known")
     assert bounds
     assert all(bounds[cell] <= best[cell] for cell in bounds.keys() & best.keys())
 

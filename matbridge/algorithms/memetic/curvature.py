@@ -32,7 +32,8 @@ class Curvature:
     def updated(self, move: Floats, change: Floats) -> "Curvature":
         """After a move changed the gradient: BFGS, with Powell's damping to keep it convex."""
         expected = self.matrix @ move
-        along, measured = move @ expected, move @ change
+        along = move @ expected
+        measured = move @ change
         if not along > 0:
             return self
         if measured < 0.2 * along:

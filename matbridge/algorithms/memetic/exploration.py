@@ -23,4 +23,5 @@ def explore(search: Search, flows: float) -> None:
         child = clip(search, child)
         score = search.evaluate(child)
         better = score <= fitness
-        population[better], fitness[better] = child[better], score[better]
+        population[better] = child[better]
+        fitness[better] = score[better]

@@ -30,7 +30,9 @@ class Optimum(NamedTuple):
 
 class LocalSolve:
     def __init__(self, region: Region, tangent: Tangent, curvature: Curvature) -> None:
-        self.region, self.tangent, self.curvature = region, tangent, curvature
+        self.region = region
+        self.tangent = tangent
+        self.curvature = curvature
         self.here = self.best = tangent.sample
         self._scale = tangent.scale
         self._prices = np.zeros(len(self.here.margins))
@@ -57,7 +59,8 @@ class LocalSolve:
 
     def _advance(self) -> bool:
         """One iteration. False if there is no more to gain."""
-        model, before = self._model(), self.tangent
+        model = self._model()
+        before = self.tangent
         step = model.step(self.here, self.region.box(self.here.point), self._working)
         self._working = step.working
         # Powell's rule: a margin's price stays above its multiplier, and falls slowly.
@@ -94,9 +97,11 @@ class LocalSolve:
 
     def _line_search(self, model: QuadraticModel, step: Step, gain: float) -> float:
         """Go along the step, bent to follow curved margins. Returns the share taken."""
-        here, level = self.here, self._merit(self.here, step)
+        here = self.here
+        level = self._merit(self.here, step)
         for share in (0.3**k for k in range(6)):
-            move, previous = share * step.move, np.inf
+            move = share * step.move
+            previous = np.inf
             for _ in range(_CORRECTIONS):
                 there = self.region.sample(self.region.moved(here.point, move), self._reserve)
                 if not there.solved or (merit := self._merit(there, step)) >= previous:
@@ -106,7 +111,8 @@ class LocalSolve:
                     self._go(there)
                     return share
                 errors = there.values - here.values - self.tangent.slopes @ move
-                move, previous = share * step.move + model.correction(step, errors), merit
+                move = share * step.move + model.correction(step, errors)
+                previous = merit
         return 0
 
     def _go(self, there: Sample) -> None:

@@ -44,7 +44,8 @@ class Memetic(Algorithm):
         refinement = Refinement(search, hints.groups, self.iterations)
         neighbours = Neighbours(refinement)
         best = Solution(search.best.point[0].copy(), np.inf, np.inf)
-        start, fruitless = best.point, 0
+        start = best.point
+        fruitless = 0
         patience = self.patience * max(1, len(search.landscape.choices))
         while fruitless < (patience if best.cost < np.inf else patience + _RESTARTS_TO_FEASIBLE):
             search.require(1)
@@ -54,7 +55,8 @@ class Memetic(Algorithm):
             found = found and neighbours.improve(found)
             fruitless += 1
             while found and beats(found.fitness, best.fitness):
-                best, fruitless = found, 0
+                best = found
+                fruitless = 0
                 for region in refinement.other_intervals(best.point):
                     other = refinement.descend(found.point, region, found.cost, found.curvature)
                     if other and beats(other.fitness, found.fitness):
@@ -67,7 +69,9 @@ def _restart(search: Search, refinement: Refinement) -> Floats:
 
     Where that has no solution, the values move back towards the best.
     """
-    best, rng, choosing = search.best.point[0], search.streams[0], refinement.choosing
+    best = search.best.point[0]
+    rng = search.streams[0]
+    choosing = refinement.choosing
     change = (search.uniform_points(1)[0, 0] - best) * (rng.random(search.dimension) < 0.5)
     chosen = best[choosing]
     for k in rng.permutation(len(choosing))[:_CHOICES_REDRAWN]:

@@ -29,7 +29,8 @@ def beats(one: float, other: float) -> bool:
 
 class Neighbours:
     def __init__(self, refinement: Refinement) -> None:
-        self.refinement, self.search = refinement, refinement.search
+        self.refinement = refinement
+        self.search = refinement.search
         self.landscape = self.search.landscape
         self.stepped = np.flatnonzero((self.landscape.steps > 0) & (self.search.span[0] > 0))
         self.discrete = np.array([*refinement.choosing, *self.stepped], dtype=np.intp)
@@ -38,7 +39,8 @@ class Neighbours:
 
     def improve(self, here: Solution) -> Solution:
         """Until no control has a better neighbour."""
-        turns, idle = itertools.cycle(self.search.streams[0].permutation(self.discrete)), 0
+        turns = itertools.cycle(self.search.streams[0].permutation(self.discrete))
+        idle = 0
         while (
             idle < len(self.discrete) and here.point[self.discrete].tobytes() not in self._settled
         ):
@@ -64,7 +66,8 @@ class Neighbours:
 
     def _alternatives(self, point: Floats, control: int) -> Floats:
         """The allowed points that differ in this control alone."""
-        step, value = self.landscape.steps[control], point[control]
+        step = self.landscape.steps[control]
+        value = point[control]
         if control not in self.landscape.choices:
             points = self._varied(point, control, np.array([value - step, value + step]))
         else:
@@ -100,16 +103,19 @@ class Neighbours:
 
 
 def _promises(points: Floats, region: Region, here: Solution) -> Floats:
-    promises, working = np.full(len(points), np.inf), None
+    promises = np.full(len(points), np.inf)
+    working = None
     for k, tangent in enumerate(region.tangents(points, curved=True)):
         if not tangent.solved:
             continue
-        sample, slopes = tangent.sample, tangent.slopes[0]
+        sample = tangent.sample
+        slopes = tangent.slopes[0]
         hessian = Curvature.estimated(region.free, tangent).matrix
         unconstrained = sample.cost - slopes @ np.linalg.solve(hessian, slopes) / 2
         if unconstrained < here.cost or len(sample.kinks):
             with contextlib.suppress(NoStep):
                 model = QuadraticModel(tangent, hessian, tangent.scale)
                 step = model.step(sample, region.box(points[k]), working)
-                promises[k], working = model.promise(sample, step), step.working
+                promises[k] = model.promise(sample, step)
+                working = step.working
     return promises

@@ -43,8 +43,11 @@ class QuadraticModel:
         self._factor, failed = dpotrf(hessian / scale, lower=True)
         if failed:
             raise NoStep
-        kinks, self._slopes, self._scale = tangent.sample.kinks, tangent.slopes[1:], scale
-        self._size, count = len(hessian), kinks.max(initial=-1) + 1
+        kinks = tangent.sample.kinks
+        self._slopes = tangent.slopes[1:]
+        self._scale = scale
+        self._size = len(hessian)
+        count = kinks.max(initial=-1) + 1
         self._owners = np.append(kinks, np.full(len(self._slopes) - len(kinks), count))
         is_piece = self._owners < count
         self.signs = np.where(is_piece, -1.0, 1.0)
@@ -59,10 +62,12 @@ class QuadraticModel:
         self, here: Sample, box: Floats, working: Bools | None = None, downhill: bool = True
     ) -> Step:
         """Unless `downhill`, the shortest step that meets the margins."""
-        room, pull = np.where(self._idle, 1, self._units * here.values[1:]), self._pull.copy()
+        room = np.where(self._idle, 1, self._units * here.values[1:])
+        pull = self._pull.copy()
         heights = np.append(-here.heights / self._scale, 0)
         if not downhill:
-            pull[:-1], heights[:-1] = 0, -np.inf
+            pull[:-1] = 0
+            heights[:-1] = -np.inf
         room = np.concatenate([room - heights[self._owners], -box[0], box[1], [0]])
         working = room <= 1e-6 if working is None else working | (room <= 0)
         while True:
@@ -70,7 +75,8 @@ class QuadraticModel:
             normals = self._normals(rows)
             weights = _least_distance(normals, pull @ normals - room[rows])
             whitened = normals @ weights - pull
-            move, lifts = self._plain(whitened), whitened[self._size :] / self._roots
+            move = self._plain(whitened)
+            lifts = whitened[self._size :] / self._roots
             gains = self._units * (self._slopes @ move) + lifts[self._owners]
             left = room + np.concatenate([gains, move, -move, lifts[-1:]])
             broken = np.flatnonzero((left < -1e-9) & ~working)
@@ -103,8 +109,10 @@ class QuadraticModel:
     def _normals(self, rows: Ints) -> Floats:
         """A column for each of the rising rows, in coordinates where the curvature is 1."""
         ends = np.searchsorted(rows, len(self._units) + np.array([0, 2 * self._size]))
-        general, bounds = rows[: ends[0]], rows[ends[0] : ends[1]] - len(self._units)
-        plain, added = np.zeros((len(rows), self._size)), np.zeros((len(self._roots), len(rows)))
+        general = rows[: ends[0]]
+        bounds = rows[ends[0] : ends[1]] - len(self._units)
+        plain = np.zeros((len(rows), self._size))
+        added = np.zeros((len(self._roots), len(rows)))
         plain[: ends[0]] = self._units[general, None] * self._slopes[general]
         plain[np.arange(*ends), bounds % self._size] = np.where(bounds < self._size, 1, -1)
         added[self._owners[general], np.arange(ends[0])] = added[-1, ends[1] :] = 1
@@ -122,7 +130,8 @@ def _least_distance(normals: Floats, needed: Floats) -> Floats:
     """The weights w ≥ 0 for which z = normals w is the shortest with normalsᵀ z ≥ needed."""
     lengths = np.linalg.norm(normals, axis=0)
     size = (needed / lengths).max()
-    matrix, target = np.vstack([normals, needed / size]) / lengths, np.zeros(len(normals) + 1)
+    matrix = np.vstack([normals, needed / size]) / lengths
+    target = np.zeros(len(normals) + 1)
     target[-1] = 1
     try:
         weights = scipy.optimize.nnls(matrix, target, maxiter=10 * len(needed) + 30)[0]

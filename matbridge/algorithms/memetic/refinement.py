@@ -32,7 +32,9 @@ class Refinement:
     """Results reach the search's record through ordinary evaluations."""
 
     def __init__(self, search: Search, groups: Ints, iterations: int) -> None:
-        self.search, self.iterations, self.gapped = search, iterations, search.landscape.gapped
+        self.search = search
+        self.iterations = iterations
+        self.gapped = search.landscape.gapped
         self.everywhere = Region.everywhere(search, groups)
         self.choosing = np.array(list(search.landscape.choices), dtype=np.intp)
         self.jumps = {row: each.jumps for row, each in enumerate(self.gapped) if each.jumps}
@@ -87,7 +89,8 @@ class Refinement:
             for part in parts:
                 other = self.descend(sample.point, part, to_beat, curvature)
                 if other and (best is None or other.fitness < best.fitness):
-                    best, to_beat = other, min(to_beat, other.cost)
+                    best = other
+                    to_beat = min(to_beat, other.cost)
         except BudgetSpent:
             self.submit(sample.point)
             raise

@@ -26,7 +26,8 @@ class Region:
     @classmethod
     def everywhere(cls, search: Search, groups: Ints) -> "Region":
         unbounded = np.full(len(search.landscape.gapped), np.inf)
-        lower, upper = np.append(search.lower, -unbounded), np.append(search.upper, unbounded)
+        lower = np.append(search.lower, -unbounded)
+        upper = np.append(search.upper, unbounded)
         return cls(search, groups, np.array([lower, upper]))
 
     @cached_property
@@ -57,7 +58,8 @@ class Region:
 
     def narrowed(self, row: int, low: float, high: float) -> "Region | None":
         """The part in which a gapped quantity is within limits, if there is one."""
-        bounds, control = self.bounds.copy(), self.search.landscape.gapped[row].control
+        bounds = self.bounds.copy()
+        control = self.search.landscape.gapped[row].control
         k = self.search.dimension + row if control is None else control
         bounds[:, k] = max(bounds[0, k], low), min(bounds[1, k], high)
         return replace(self, bounds=bounds) if bounds[0, k] <= bounds[1, k] else None
@@ -104,7 +106,8 @@ class Region:
         return self.search.expand(points)
 
     def _values(self, functions: SmoothFunctions) -> tuple[Floats, Ints]:
-        edges, gapped = self.bounds[:, self.search.dimension :], self.search.landscape.gapped
+        edges = self.bounds[:, self.search.dimension :]
+        gapped = self.search.landscape.gapped
         if functions.continued:
             functions = functions.continued(edges)
         inside = [

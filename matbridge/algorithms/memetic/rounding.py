@@ -19,12 +19,14 @@ _ON_STEP = 1e-4
 
 def rounded(optimum: Optimum, region: Region) -> Floats:
     """The optimum with its free stepped controls on steps, and the others adapted to them."""
-    landscape, here = region.search.landscape, optimum.tangent.sample
+    landscape = region.search.landscape
+    here = optimum.tangent.sample
     steps = landscape.steps[region.free] / region.span
     loose = np.flatnonzero(steps)
     steps = steps[loose]
     origins = ((landscape.lower - here.point)[region.free] / region.span)[loose]
-    best, least = np.zeros(len(region.free)), np.inf
+    best = np.zeros(len(region.free))
+    least = np.inf
     # A branch is its parent's promise, its box, and its parent's working set.
     waiting: list[tuple[float, Floats, Bools | None]] = [(-np.inf, region.box(here.point), None)]
     with contextlib.suppress(NoStep):
@@ -35,15 +37,18 @@ def rounded(optimum: Optimum, region: Region) -> Floats:
                 break
             _, box, working = waiting.pop()
             step = model.step(here, box, working)
-            promise, counts = model.promise(here, step), (step.move[loose] - origins) / steps
+            promise = model.promise(here, step)
+            counts = (step.move[loose] - origins) / steps
             off = counts - counts.round()
             if promise >= least:
                 continue
             if np.abs(off).max() < _ON_STEP:
-                best, least = step.move, promise
+                best = step.move
+                least = promise
                 continue
             k = np.abs(off).argmax()
-            below, above = box.copy(), box.copy()
+            below = box.copy()
+            above = box.copy()
             below[1, loose[k]] = origins[k] + np.floor(counts[k]) * steps[k] + 1e-8
             above[0, loose[k]] = origins[k] + np.ceil(counts[k]) * steps[k] - 1e-8
             for part in (above, below) if off[k] > 0 else (below, above):

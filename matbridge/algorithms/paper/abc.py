@@ -43,14 +43,16 @@ class Abc(OneByOneAlgorithm):
 
     def _visit(self, search: Search, sources: Floats, fitness: Floats, visited: Ints) -> Ints:
         """Send a bee to each of `visited`. Gives the failures at each source."""
-        forage, replace = search.steps.over_cells(_forage), search.steps.loop(replace_worse)
+        forage = search.steps.over_cells(_forage)
+        replace = search.steps.loop(replace_worse)
         own, partner = (flat_rows(k).ravel() for k in (visited, draw_others(search, visited, 1)))
-        draws, reach = (
-            as_rows(search.random(search.size, search.dimension)),
-            2.0 * self.acceleration,
-        )
-        sources, fitness, turns = as_rows(sources), as_rows(fitness), self.turns(search)
-        moved, accepted = sources[turns[0]].copy(), np.empty(len(own), dtype=bool)
+        draws = as_rows(search.random(search.size, search.dimension))
+        reach = 2.0 * self.acceleration
+        sources = as_rows(sources)
+        fitness = as_rows(fitness)
+        turns = self.turns(search)
+        moved = sources[turns[0]].copy()
+        accepted = np.empty(len(own), dtype=bool)
         for turn in turns:
             forage(moved, sources, own[turn], partner[turn], draws[turn], reach, *search.bounds)
             replace(

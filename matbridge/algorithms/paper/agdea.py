@@ -27,16 +27,21 @@ class Agdea(OneByOneAlgorithm):
     """A fixed crossover rate. Default: from U(0.05, 0.15) or U(0.9, 1), by their success."""
 
     def run(self, search: Search) -> None:
-        make, replace = search.steps.over_cells(breed), search.steps.loop(replace_worse)
+        make = search.steps.over_cells(breed)
+        replace = search.steps.loop(replace_worse)
         population, fitness = map(as_rows, search.start())
-        size, rows, turns = search.size, np.arange(len(population)), self.turns(search)
+        size = search.size
+        rows = np.arange(len(population))
+        turns = self.turns(search)
         edge = int(np.clip(round(self.group * size), 1, (size - 1) // 2))
-        low_chance, child = np.full(search.trials, 0.5), population[turns[0]].copy()
+        low_chance = np.full(search.trials, 0.5)
+        child = population[turns[0]].copy()
         good, middling, poor = np.empty((3, len(child)), dtype=np.intp)
         for generation in search.generations():
             groups = _Groups(fitness.reshape(size, -1), edge, search.steps)
             uniform = search.random(6 * size).reshape(6, size, -1)
-            seats, low = groups.seats(uniform[:3]), uniform[3] < low_chance
+            seats = groups.seats(uniform[:3])
+            low = uniform[3] < low_chance
             rate = np.where(low, 0.05, 0.9) + 0.1 * uniform[4]
             draws = as_rows(search.random(size, search.dimension))
             rates = rate.reshape(-1, 1) if self.CR is None else self.CR
@@ -59,7 +64,9 @@ class _Groups:
     """Each trial's current best `edge` individuals, its worst `edge`, and those in between."""
 
     def __init__(self, fitness: Floats, edge: int, steps: Steps) -> None:
-        self.edge, self._by_trial, self._note = edge, fitness.T.copy(), steps.loop(_note_scores)
+        self.edge = edge
+        self._by_trial = fitness.T.copy()
+        self._note = steps.loop(_note_scores)
         self._stale = np.arange(fitness.shape[1])
         self.order = self._by_trial.argsort(axis=1)
         """For each trial, its individuals: best first, but in any order within the middle group."""
@@ -105,7 +112,8 @@ def _note_scores(
             leaves_worst = own >= fitness[trial, order[trial, -edge]]
             fitness[trial, individual] = score[trial]
             if enters_best or leaves_worst:
-                stale[count], count = trial, count + 1
+                stale[count] = trial
+                count = count + 1
     return count
 
 

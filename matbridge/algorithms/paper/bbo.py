@@ -25,25 +25,32 @@ class Bbo(Algorithm):
     """The mutation's standard deviation, as a share of the control's range."""
 
     def run(self, search: Search) -> None:
-        size, elite = search.size, round(self.keep * search.size)
+        size = search.size
+        elite = round(self.keep * search.size)
         habitats, fitness = fittest(*search.start(), size)
         wheel = emigration_wheel(size)
         for _ in search.generations():
             moved = self._migrated(search, habitats, wheel)
             self._mutate(search, moved)
             newcomers, their_fitness = fittest(moved, search.evaluate(moved), size - elite)
-            habitats[elite:], fitness[elite:] = newcomers, their_fitness
+            habitats[elite:] = newcomers
+            fitness[elite:] = their_fitness
             habitats, fitness = fittest(habitats, fitness, size)
 
     def _migrated(self, search: Search, habitats: Floats, wheel: Ints) -> Floats:
-        migrate, size = search.steps.over_cells(_migrate), search.size
-        moved, draws = np.empty_like(habitats), search.random(size, search.dimension)
-        moved[0], controls = habitats[0], np.arange(search.dimension)
-        ranks, migrants = np.arange(1, size), np.empty((size - 1, search.dimension))
+        migrate = search.steps.over_cells(_migrate)
+        size = search.size
+        moved = np.empty_like(habitats)
+        draws = search.random(size, search.dimension)
+        moved[0] = habitats[0]
+        controls = np.arange(search.dimension)
+        ranks = np.arange(1, size)
+        migrants = np.empty((size - 1, search.dimension))
         rates = ranks / (size - 1), float(self.alpha)
         for trial in range(search.trials):
             # A trial's rows lie far apart. Copied together, they stay in the processor's cache.
-            own, own_draws = habitats[:, trial].copy(), draws[1:, trial].copy()
+            own = habitats[:, trial].copy()
+            own_draws = draws[1:, trial].copy()
             migrate(migrants, own, ranks, controls, own_draws, wheel, *rates)
             moved[1:, trial] = migrants
         return moved
@@ -69,9 +76,11 @@ def _migrate(
     alpha: float,
 ) -> None:
     # A draw below the immigration rate is itself uniform below it, and picks the donor.
-    rank, immigration = per_row(ranks[t]), per_row(rates[t])
+    rank = per_row(ranks[t])
+    immigration = per_row(rates[t])
     donor = donor_ranks(wheel, draws[t, k] / immigration, rank, len(habitats))
-    own, given = habitats[rank, controls[k]], habitats[donor, controls[k]]
+    own = habitats[rank, controls[k]]
+    given = habitats[donor, controls[k]]
     moved[t, k] = where(draws[t, k] < immigration, own + alpha * (given - own), own)
 
 

@@ -62,15 +62,19 @@ class _DifferentialEvolution(OneByOneAlgorithm):
     """The crossover rate."""
 
     def run(self, search: Search) -> None:
-        make, replace = search.steps.over_cells(breed), search.steps.loop(replace_worse)
+        make = search.steps.over_cells(breed)
+        replace = search.steps.loop(replace_worse)
         population, fitness = map(as_rows, search.start())
-        rows, turns = np.arange(len(population)), self.turns(search)
-        child, accepted = population[turns[0]].copy(), np.empty(len(rows), dtype=bool)
+        rows = np.arange(len(population))
+        turns = self.turns(search)
+        child = population[turns[0]].copy()
+        accepted = np.empty(len(rows), dtype=bool)
         factor = np.full(len(child), float(self.F))
         bases = search.best.point if self.from_best else population
         for _ in search.generations():
             others = flat_rows(draw_others(search, everyone(search), 2 if self.from_best else 3))
-            plus, minus = others[0].ravel(), others[1].ravel()
+            plus = others[0].ravel()
+            minus = others[1].ravel()
             base = rows % search.trials if self.from_best else others[2].ravel()
             draws = as_rows(search.random(search.size, search.dimension))
             kept = inherited_coordinates(search, draws, self.CR)

@@ -56,10 +56,8 @@ class Nsga2(Algorithm):
             )
             merits = np.concatenate([merits, self._merits(search, offspring)])
             rows = flat_rows(_surviving(merits[..., : len(search.records)], search.size))
-            population, merits = (
-                pick(np.concatenate([population, offspring]), rows),
-                pick(merits, rows),
-            )
+            population = pick(np.concatenate([population, offspring]), rows)
+            merits = pick(merits, rows)
         if self.pareto:
             search.fronts = [_front(search, k, merits[:, k]) for k in range(search.trials)]
 
@@ -86,7 +84,8 @@ class Nsga2(Algorithm):
         moving = math.ceil(self.mutation * search.dimension)
         for coordinate in draw_distinct(search, moving, count, search.dimension):
             cells = (np.arange(count)[:, None], np.arange(search.trials), coordinate)
-            lower, span = search.lower[0, coordinate], search.span[0, coordinate]
+            lower = search.lower[0, coordinate]
+            span = search.span[0, coordinate]
             moved = mutants[cells] + self.sigma * span * ndtri(search.random(count) + 1e-300)
             inside = (moved >= lower) & (moved <= search.upper[0, coordinate])
             mutants[cells] = np.where(inside, moved, lower + span * search.random(count))
@@ -98,8 +97,10 @@ def _blend(
 ) -> None:
     """Turns two parents into their children."""
     blend = draws[t, k] * (one[t, k] - other[t, k])
-    first, second = other[t, k] + blend, one[t, k] - blend
-    one[t, k], other[t, k] = clamped(first, lower[k], upper[k]), clamped(second, lower[k], upper[k])
+    first = other[t, k] + blend
+    second = one[t, k] - blend
+    one[t, k] = clamped(first, lower[k], upper[k])
+    other[t, k] = clamped(second, lower[k], upper[k])
 
 
 def _surviving(fitness: Floats, count: int) -> Ints:

@@ -22,18 +22,23 @@ class Pso(OneByOneAlgorithm):
     """As a share of each control's range."""
 
     def run(self, search: Search) -> None:
-        fly, replace = search.steps.over_cells(_fly), search.steps.loop(replace_worse)
+        fly = search.steps.over_cells(_fly)
+        replace = search.steps.loop(replace_worse)
         position, own_fitness = map(as_rows, search.start())
-        own_best, velocity = position.copy(), np.zeros_like(position)
-        rows, improved = np.arange(len(position)), np.empty(len(position), dtype=bool)
-        trial, limits = rows % search.trials, (*search.bounds, self.velocity_limit * search.span[0])
+        own_best = position.copy()
+        velocity = np.zeros_like(position)
+        rows = np.arange(len(position))
+        improved = np.empty(len(position), dtype=bool)
+        trial = rows % search.trials
+        limits = (*search.bounds, self.velocity_limit * search.span[0])
         for generation in search.generations():
             inertia = self.w * self.damping ** (generation - 1)
             weights = float(inertia), float(self.c1), float(self.c2)
             own_draws = as_rows(search.random(search.size, search.dimension))
             swarm_draws = as_rows(search.random(search.size, search.dimension))
             for turn in self.turns(search):
-                x, draws = position[turn], (own_draws[turn], swarm_draws[turn])
+                x = position[turn]
+                draws = (own_draws[turn], swarm_draws[turn])
                 bests = own_best[turn], search.best.point, trial[turn]
                 fly(x, velocity[turn], *bests, *draws, *weights, *limits)
                 replace(own_best, own_fitness, rows[turn], x, search.evaluate(x), False, improved)
@@ -61,4 +66,5 @@ def _fly(
     speed = clamped(inertia * v[t, k] + own_pull + swarm_pull, -fastest[k], fastest[k])
     moved = x[t, k] + speed
     inside = clamped(moved, lower[k], upper[k])
-    x[t, k], v[t, k] = inside, where(inside != moved, -speed, speed)
+    x[t, k] = inside
+    v[t, k] = where(inside != moved, -speed, speed)

@@ -45,7 +45,8 @@ def misfit(code: UserCode, call: str | None) -> str | None:
             f"{code.path} is a script, which sets its own problem. Start it with the line "
             f"'function {usual_call(code)}', and remove its 'clear' and its own values for those."
         )
-    inputs, body = signature.inputs, without_comments(code.sources[code.file])
+    inputs = signature.inputs
+    body = without_comments(code.sources[code.file])
     too_few = len(inputs) < len(USUAL) and "varargin" not in inputs
     optional = "varargin" in inputs or re.search(r"\b(nargin|exist)\b", body)
     # Swapped bounds, or population and iterations, would run without an error.

@@ -16,7 +16,9 @@ from matbridge.bridge.process import Answer
 from matbridge.bridge.user_session import UserCodeError, UserCodeLost
 
 # How an answer starts, as `matbridge_search.m` reads it.
-_VALUES, _SPENT, _COMPLAINT = 0.0, 1.0, 2.0
+_VALUES = 0.0
+_SPENT = 1.0
+_COMPLAINT = 2.0
 # A file that catches our errors and goes on is refused this often, and then killed.
 _MOST_REFUSALS = 100
 _PROBE_GENERATIONS = 10
@@ -26,14 +28,18 @@ class MObjective:
     """It evaluates a trial's points. `check_square` raises if a square matrix is in columns."""
 
     def __init__(self, problem: TrialProblem, file: str, check_square: Callable[[], None]) -> None:
-        self._problem, self._lower, self._file = problem, problem.lower, file
+        self._problem = problem
+        self._lower = problem.lower
+        self._file = file
         self._check_square = check_square
         self._has_rows = False
         self.calls = self.refusals = self._complaints = 0
         self.met_nan = self.met_columns = False
 
     def __call__(self, question: Floats) -> Any:
-        height, values, size = int(question[0]), question[1:], len(self._lower)
+        height = int(question[0])
+        values = question[1:]
+        size = len(self._lower)
         if len(values) == size and height in (1, size):
             points = values.reshape(1, size)
         elif len(values) == height * size:

@@ -147,7 +147,8 @@ class MPlugin(Algorithm):
         return f"{message}. It was called as {self.call}. {advice(self.code, self.call)}"
 
     def _remark(self, problem: TrialProblem, objective: MObjective) -> None:
-        file, budget = self.code.file, f"its budget of {problem.budget:,} evaluations"
+        file = self.code.file
+        budget = f"its budget of {problem.budget:,} evaluations"
         if objective.refusals:
             notice(
                 f"{file} overspent {budget} and was stopped there. Its best result up to then "

@@ -69,7 +69,8 @@ class Plugin(Algorithm):
         return {key: value for key, value in super().description().items() if key != "file"}
 
     def run(self, search: Search) -> None:
-        rng, problem = search.streams[0], TrialProblem(search)
+        rng = search.streams[0]
+        problem = TrialProblem(search)
         code = PythonFile(self.file, self.source, self.function, self.modules, PluginError)
         with (
             _ONE_AT_A_TIME,

@@ -37,7 +37,8 @@ class TrialProblem(BoundedFunction):
     def __init__(self, search: Search) -> None:
         super().__init__(search.landscape)
         self._search = search
-        self._process, self._thread = os.getpid(), threading.get_ident()
+        self._process = os.getpid()
+        self._thread = threading.get_ident()
         self._lock = threading.Lock()
         self._stopped = self._ended = False
 

@@ -82,7 +82,8 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
     if any(limit.may_retry for limit in formulation.limits):
         notice("The MATLAB objective does not shift the slack out of a zone; it charges the depth.")
     options = [item for pair in settings.options.items() for item in pair]
-    problem, files = problem_struct(formulation, options), dict[str, bytes]()
+    problem = problem_struct(formulation, options)
+    files = dict[str, bytes]()
     for part in (*problem["terms"], *problem["limits"]):
         for k, function in enumerate(part.get("functions", ())):
             if not isinstance(function, MatlabFunction):
@@ -105,7 +106,8 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
 def _of_results(
     study: ResultsFolder, choice: Choice, engine: str, overrides: MatpowerSettings
 ) -> dict[str, bytes]:
-    row, settings = _chosen_trial(study, choice), study.matpower_settings(overrides)
+    row = _chosen_trial(study, choice)
+    settings = study.matpower_settings(overrides)
     results = {"results.mat": mat_file(results_structs(study))}
     if study.definition.original is None:
         if any(wanted is not None for wanted in choice) or engine != "auto":

@@ -88,7 +88,8 @@ def _on_costs(standings: Standings, grid: GridParts) -> _Section:
 
 def _on_fronts(standings: FrontStandings, grid: GridParts) -> _Section:
     about = "front.csv has the fronts' points, and indicators.csv a row per trial."
-    tables, pictures = list(front_tables(standings)), list(front_pictures(standings))
+    tables = list(front_tables(standings))
+    pictures = list(front_pictures(standings))
     if standings.compromises:
         tables += _on_solutions(best_compromises(standings), grid)[0]
     return _Section(standings.title, about, standings.answer(), standings.caveats, tables, pictures)

@@ -29,17 +29,21 @@ class Showcase(NamedTuple):
     caveats: list[str]
 
     def caption(self) -> str:
-        best, verdict = self.best, "feasible" if self.best.feasible else "NOT feasible"
+        best = self.best
+        verdict = "feasible" if self.best.feasible else "NOT feasible"
         return (
             f"The {self.kind}{self.in_scenario} ({best.algorithm}, trial {best.trial}, {verdict})"
         )
 
 
 def best_solutions(standings: Standings) -> Showcase:
-    study, objective, scenario = standings.study, standings.objective, standings.featured
+    study = standings.study
+    objective = standings.objective
+    scenario = standings.featured
     solutions = {}
     for name, row in standings.best_trials.items():
-        trial, costs = int(row["trial"]), {objective: float(row["cost"])}
+        trial = int(row["trial"])
+        costs = {objective: float(row["cost"])}
         point = study.store.controls((name, objective, scenario))[trial]
         solutions[name] = Solution(name, trial, bool(row["success"]), point, costs)
     best = solutions[study.best(standings.featured_trials)["algorithm"]]
@@ -51,7 +55,8 @@ def best_solutions(standings: Standings) -> Showcase:
 
 def best_compromises(standings: FrontStandings) -> Showcase:
     """There must be a front."""
-    names, solutions = standings.objectives, {}
+    names = standings.objectives
+    solutions = {}
     for name, (trial, costs, point) in standings.compromises.items():
         solutions[name] = Solution(
             name, trial, True, point, dict(zip(names, costs.tolist(), strict=True))

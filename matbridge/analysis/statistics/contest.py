@@ -47,7 +47,9 @@ class Contest:
         if self.friedman is None:
             return []
         order = self.friedman.mean_ranks.sort_values(kind="stable")
-        first, rank, rivals = order.index[0], order.iloc[0], list(order.index[1:])
+        first = order.index[0]
+        rank = order.iloc[0]
+        rivals = list(order.index[1:])
         if len(tied := order.index[order == rank]) > 1:
             return [f"{', '.join(tied)} tie for the best mean rank, {rank:.2f}."]
         pairs = self.pairwise

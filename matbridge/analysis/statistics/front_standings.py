@@ -19,7 +19,9 @@ INDICATOR_NAMES = {"hypervolume": "hypervolume", "igd": "IGD", "spacing": "spaci
 
 class FrontStandings:
     def __init__(self, study: ResultsFolder, trade_off: TradeOff) -> None:
-        self.study, self.objectives, self.trials = study, trade_off.objectives, trade_off.indicators
+        self.study = study
+        self.objectives = trade_off.objectives
+        self.trials = trade_off.indicators
         self._trade_off = trade_off
         self.title = " against ".join(self.objectives)
         self.algorithms = [a for a in study.algorithms if a in set(self.trials["algorithm"])]

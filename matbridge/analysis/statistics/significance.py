@@ -61,7 +61,8 @@ def pairwise(costs: pd.DataFrame) -> pd.DataFrame:
     for pair in combinations(costs.columns, 2):
         counts = [(costs[one] < costs[other]).sum() for one, other in (pair, pair[::-1])]
         better, worse = pair if counts[0] >= counts[1] else pair[::-1]
-        wins, losses = int(max(counts)), int(min(counts))
+        wins = int(max(counts))
+        losses = int(min(counts))
         p = min(1.0, 2 * float(bdtr(losses, wins + losses, 0.5))) if wins > losses else 1.0
         rows.append((better, worse, wins, losses, len(costs) - wins - losses, p))
     table = pd.DataFrame(rows, columns=["ahead", "behind", "wins", "losses", "ties", "p"])

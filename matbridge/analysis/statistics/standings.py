@@ -15,7 +15,8 @@ from matbridge.problem.reading.references import STATISTICS
 
 class Standings:
     def __init__(self, study: ResultsFolder, objective: str) -> None:
-        self.study, self.objective = study, objective
+        self.study = study
+        self.objective = objective
         self.unit = study.definition.objective(objective)[1].unit
         self.summary = study.summary[study.summary["objective"] == objective]
         self.trials = study.trials[study.trials["objective"] == objective]
@@ -86,7 +87,8 @@ class Standings:
 
     def answer(self) -> list[str]:
         """The outcome in a few sentences. `caveats` belong beside them."""
-        successes, count = int(self.trials["success"].sum()), len(self.trials)
+        successes = int(self.trials["success"].sum())
+        count = len(self.trials)
         if not successes:
             return [f"None of the {count:,} trials ended feasible, so no algorithm is ahead."]
         feasible = f"{successes:,} of {count:,} trials ended feasible."

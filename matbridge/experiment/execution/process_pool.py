@@ -100,7 +100,8 @@ class ProcessPool:
             elif isinstance(message, float):
                 on_progress(worker.task, message)
             elif isinstance(message, Outcome):
-                task, worker.task = worker.task, None
+                task = worker.task
+                worker.task = None
                 yield task, message
                 if following := next(tasks, None):
                     self._hand_out(following)

@@ -25,7 +25,9 @@ class RunProgress:
     ) -> None:
         self._work = work
         self._contexts = ExitStack()
-        self._verb, self._size, self._total = verb, size, max(1, total)
+        self._verb = verb
+        self._size = size
+        self._total = max(1, total)
         self._shares: dict[Task, float] = {}
         self._begun = False
         self._done = 0.0

@@ -54,8 +54,11 @@ class _Run:
     def __init__(self, plan: Plan, store: Store, executor: Executor, visible: bool) -> None:
         self.executor = executor
         self.labels = list(store.description()["algorithms"])
-        self.plan, self.store, self.visible = plan, store, visible
-        self.earlier, self.start = store.runs(), time.monotonic()
+        self.plan = plan
+        self.store = store
+        self.visible = visible
+        self.earlier = store.runs()
+        self.start = time.monotonic()
         self.announced: set[str] = set()
         self.record: dict[str, Any] = {
             "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),

@@ -72,11 +72,9 @@ def _search(
     plan: Plan, unit: WorkUnit, outcome: Outcome, on_progress: Callable[[float], None]
 ) -> None:
     _keep_freed_memory()
-    algorithm, budget, rules = (
-        plan.algorithms[unit.algorithm],
-        plan.budget_of(unit.algorithm),
-        plan.rules,
-    )
+    algorithm = plan.algorithms[unit.algorithm]
+    budget = plan.budget_of(unit.algorithm)
+    rules = plan.rules
     if algorithm.feasibility_first:
         rules = rules.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
@@ -84,7 +82,8 @@ def _search(
         streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
         compares_only = algorithm.lockstep and not trades_off(algorithm)
         quicker = judge.quicker() if compares_only and isinstance(judge, Judge) else None
-        steps, referee = _steps_beside(engine), judge if quicker else None
+        steps = _steps_beside(engine)
+        referee = judge if quicker else None
         search = Search(quicker or judge, budget, streams, on_progress, steps, referee)
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}

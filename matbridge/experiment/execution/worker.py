@@ -22,7 +22,8 @@ def _read_requests(pipe: BinaryIO, requests: "queue.Queue[bytes]") -> None:
 
 
 def serve() -> None:
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     requests: queue.Queue[bytes] = queue.Queue()

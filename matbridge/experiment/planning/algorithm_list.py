@@ -33,7 +33,8 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         place = ("algorithms", index) if listed else ("algorithms",)
         keys = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
         part = replace(document, data=keys, prefix=place)
-        name, label = keys.pop("name", None), keys.pop("label", None)
+        name = keys.pop("name", None)
+        label = keys.pop("label", None)
         if _M_FILE.fullmatch(str(keys.get("file", name))):
             name, algorithm = _m_file(part, name, spec)
         elif "file" in keys or _PLUGIN.fullmatch(str(name)):

@@ -59,7 +59,8 @@ def read_experiment(
             for objective in objectives:
                 definition.formulate([objective], scenario)
     check_objectives(definition, objectives)
-    verify, former = spec.verify and definition.original is not None, None
+    verify = spec.verify and definition.original is not None
+    former = None
     if spec.former_problem:
         former = read_problem(named_problem(document, "former_problem"), settings)
     former_scenarios = None
@@ -88,10 +89,12 @@ def read_experiment(
 
 def _document(source: ExperimentSource) -> tuple[Document, str]:
     if isinstance(source, Mapping):
-        document, name = Document.of(source, "experiment"), "experiment"
+        document = Document.of(source, "experiment")
+        name = "experiment"
     else:
         path = find_yaml(source, "runners", Path(), "experiment")
-        document, name = read_yaml(path), path.stem
+        document = read_yaml(path)
+        name = path.stem
     if "problem" not in document.data and {"case", "extends"} & set(document.data):
         message = "this is a problem, not an experiment. Name it under 'problem' in another file."
         raise document.error((), message)

@@ -116,7 +116,8 @@ def _essence(description: dict[str, Any]) -> dict[str, Any]:
 
 def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
+        old = dict(enumerate(old, 1))
+        new = dict(enumerate(new, 1))
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
             yield from _differences(old.get(key), new.get(key), (*place, str(key)))

@@ -136,7 +136,8 @@ def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple
 
 def reconciled(plan: Plan, store: Store) -> dict[str, Any]:
     """The description of the stored trials and the planned ones together."""
-    description, used = describe(plan), store.used()
+    description = describe(plan)
+    used = store.used()
     if not used["algorithms"]:
         return description
     stored = store.description()

@@ -73,7 +73,8 @@ def _try_to_begin(database: sqlite3.Connection, writes: bool) -> int | None:
 
 class Store:
     def __init__(self, folder: Path, create: bool = False) -> None:
-        self.folder, self.path = folder, folder / FILE_NAME
+        self.folder = folder
+        self.path = folder / FILE_NAME
         if not create and not self.path.is_file():
             raise InputError(
                 f"{folder} holds no results. Give the --out folder of 'matbridge run'."

@@ -81,7 +81,8 @@ def multi_fuel(draft: Draft) -> None:
 def _cost_curves(draft: Draft, study: str) -> tuple[Context, dict[int, tuple[Floats, Floats]]]:
     """By row, for each generator that can move: outputs across its range, and a, b and c."""
     context = Draft(draft.case).definition().outline.context
-    case, on = context.case, context.topology.gen_on
+    case = context.case
+    on = context.topology.gen_on
     assert case.gencost is not None
     try:
         curves = CostCurves(context, case.gencost[: len(case.gen)])

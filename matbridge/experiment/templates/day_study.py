@@ -76,7 +76,8 @@ def _add_ramps(draft: Draft, step: float) -> None:
     """`step` is the load's largest, as a share of the peak. The units can follow twice that."""
     if draft.is_feeder:
         return
-    gen, on = draft.case.gen, draft.topology.gen_on
+    gen = draft.case.gen
+    on = draft.topology.gen_on
     ranges = np.diff(np.clip(gen[:, [c.PMIN, c.PMAX]], 0, ample_output(draft)))[:, 0] * on
     share = max(0.1, 2 * step * draft.load[0] / max(ranges.sum(), 1e-9), 2 * step)
     for row in np.flatnonzero(ranges > 0).tolist():

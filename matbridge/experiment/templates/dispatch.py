@@ -41,14 +41,16 @@ def add_dispatch(draft: Draft, taps: bool = True) -> None:
 
 
 def add_voltages(draft: Draft) -> None:
-    case, topology = draft.case, draft.topology
+    case = draft.case
+    topology = draft.topology
     setpoints = {
         int(case.gen[row, c.GEN_BUS]): case.gen[row, c.VG] for row in topology.voltage_gens
     }
     for label, keys in draft.generators.items():
         if "new" in keys:
             setpoints.setdefault(int(label.partition("_")[0]), 1.0)
-    limited, by_bounds = [], dict[tuple[float, float], list[int]]()
+    limited = []
+    by_bounds = dict[tuple[float, float], list[int]]()
     for bus, setpoint in sorted(setpoints.items()):
         lowest, highest = given = case.bus[case.bus_rows(bus), [c.VMIN, c.VMAX]].tolist()
         if "load_voltage" in draft.keys and topology.pq[case.bus_rows(bus)]:
@@ -71,14 +73,17 @@ def add_voltages(draft: Draft) -> None:
 
 def ample_output(draft: Draft) -> int:
     """No unit is asked for more than twice all that the network and other units can absorb."""
-    case, on = draft.case, draft.topology.bus_on
+    case = draft.case
+    on = draft.topology.bus_on
     demand = np.abs(case.bus[on][:, [c.PD, c.QD]]) + np.abs(case.bus[on][:, [c.GS, c.BS]])
     outputs = np.abs(case.gen[draft.topology.gen_on][:, [c.PG, c.QG]])
     return max(1, math.ceil(2 * max(*demand.sum(axis=0), outputs[:, 0].max())))
 
 
 def _cap_unlimited_outputs(draft: Draft) -> None:
-    gen, topology, most = draft.case.gen, draft.topology, ample_output(draft)
+    gen = draft.case.gen
+    topology = draft.topology
+    most = ample_output(draft)
     dispatched = topology.gen_on & (topology.gen_on.sum() > 1 or bool(draft.plants))
     for key, columns, searched in (
         ("p", [c.PMIN, c.PMAX], dispatched),

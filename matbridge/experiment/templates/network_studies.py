@@ -14,7 +14,8 @@ _UNITS = 3
 
 def siting(draft: Draft) -> None:
     draft.about = "Where to place new generators, and how large, for the least loss."
-    places, (active, reactive) = int(draft.topology.pq.sum()), draft.load
+    places = int(draft.topology.pq.sum())
+    active, reactive = draft.load
     if not places or not active:
         raise draft.unsuitable("siting needs load buses, and it has none. Choose another case.")
     # On a feeder one unit may carry most of the load; among other generators, a small part.
@@ -70,7 +71,8 @@ def _as_ranges(numbers: list[int]) -> list[int | str]:
 
 def _add_fixed_or_dispatched_sources(draft: Draft) -> None:
     """A feeder's source keeps its voltage, as in the literature, if its limits allow that."""
-    case, rows = draft.case, draft.topology.voltage_gens
+    case = draft.case
+    rows = draft.topology.voltage_gens
     lowest, highest = case.bus[draft.topology.gen_bus[rows]][:, [c.VMIN, c.VMAX]].T
     if not draft.is_feeder or draft.plants:
         add_dispatch(draft)

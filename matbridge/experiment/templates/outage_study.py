@@ -76,7 +76,8 @@ def _complete_emergency_rating(draft: Draft) -> str | None:
 
 def _ranked_outages(draft: Draft) -> list[int]:
     """Rows from 1: by loading, those whose loss moves voltages and Q little; then by harm."""
-    case, engine = draft.case, open_engine("scipy", MatpowerSettings())
+    case = draft.case
+    engine = open_engine("scipy", MatpowerSettings())
     intact = solve_case(engine, case)
     loading = np.where(draft.topology.branch_on, np.nan_to_num(intact["mva"][:, 0]), -1)
     by_loading = np.argsort(-loading, kind="stable")[: draft.topology.branch_on.sum()]

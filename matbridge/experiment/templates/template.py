@@ -73,7 +73,9 @@ def _rendered(draft: Draft, case: str) -> str:
         keep_trailing_newline=True,
     )
     environment.filters["flow"] = _flow
-    numbers, topology, definition = draft.case.bus_numbers, draft.topology, draft.definition()
+    numbers = draft.case.bus_numbers
+    topology = draft.topology
+    definition = draft.definition()
     shunts = numbers[topology.pq & (draft.case.bus[:, c.BS] > 0)].tolist()
     compensated = any(control.value["kind"] == "qc" for control in draft.controls)
     return environment.get_template("experiment.yaml.j2").render(

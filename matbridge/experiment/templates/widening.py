@@ -29,7 +29,8 @@ def widen_limits(draft: Draft, search_first: bool = True) -> None:
     demand = draft.case.bus[draft.topology.bus_on, c.PD].sum()
     if not draft.is_feeder and capacity >= demand:
         return
-    flows, widened = own_flow(draft), draft.copy()
+    flows = own_flow(draft)
+    widened = draft.copy()
     if not flows.converged[0]:
         return
     changes = [
@@ -39,7 +40,8 @@ def widen_limits(draft: Draft, search_first: bool = True) -> None:
     ]
     search_first = search_first and len(draft.definition().names) <= MOST_CONTROLS
     if changes and not (search_first and not violations_left(draft)):
-        draft.controls, draft.generators = widened.controls, widened.generators
+        draft.controls = widened.controls
+        draft.generators = widened.generators
         draft.keys = widened.keys
         notice(
             f"{draft.case.name} breaks its own limits on {listed(dict.fromkeys(changes))}, so the "
@@ -48,10 +50,12 @@ def widen_limits(draft: Draft, search_first: bool = True) -> None:
 
 
 def _widen_slack(draft: Draft, flows: Flows) -> list[str]:
-    changes, most = [], ample_output(draft)
+    changes = []
+    most = ample_output(draft)
     for key, columns, unit in (("p", [c.PMIN, c.PMAX], "MW"), ("q", [c.QMIN, c.QMAX], "MVAr")):
         for row in draft.topology.slack_gens.tolist():
-            (lowest, highest), output = draft.case.gen[row, columns], flows[f"{key}g"][row, 0]
+            lowest, highest = draft.case.gen[row, columns]
+            output = flows[f"{key}g"][row, 0]
             if not lowest <= output <= highest:
                 # Amply, as a study may move load between the sources.
                 wider = [
@@ -86,7 +90,8 @@ def _widen_voltages(draft: Draft, flows: Flows) -> list[str]:
 
 
 def _widen_ratings(draft: Draft, flows: Flows) -> list[str]:
-    ratings, loading = draft.case.branch[:, c.RATE_A], flows["mva"][:, 0]
+    ratings = draft.case.branch[:, c.RATE_A]
+    loading = flows["mva"][:, 0]
     overloaded = np.flatnonzero((ratings > 0) & (loading > ratings)).tolist()
     if not overloaded:
         return []

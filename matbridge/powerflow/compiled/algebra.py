@@ -89,9 +89,11 @@ def direction(angle: Lanes) -> Pair:
     """exp(j angle), from a quarter of the angle, where the series are exact to the last digit."""
     quarter = 0.25 * (angle - 2 * math.pi * rounded(angle * (0.5 / math.pi)))
     square = quarter * quarter
-    cosine, sine = square * _COSINE[0] + _COSINE[1], square * _SINE[0] + _SINE[1]
+    cosine = square * _COSINE[0] + _COSINE[1]
+    sine = square * _SINE[0] + _SINE[1]
     for k in range(2, len(_COSINE)):
-        cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
+        cosine = cosine * square + _COSINE[k]
+        sine = sine * square + _SINE[k]
     half = times((cosine, sine * quarter), (cosine, sine * quarter))
     return times(half, half)
 
@@ -100,7 +102,8 @@ def direction(angle: Lanes) -> Pair:
 def rough_direction(angle: Lanes) -> Pair:
     """The (3, 3) Padé form of exp(j angle). Its modulus is 1, and it turns by nearly the angle."""
     square = angle * angle
-    p, q = 1.0 - square * 0.1, angle * (0.5 - square * (1 / 120))
+    p = 1.0 - square * 0.1
+    q = angle * (0.5 - square * (1 / 120))
     return scaled(times((p, q), (p, q)), 1.0 / squared_size((p, q)))
 
 
@@ -129,7 +132,8 @@ def less_applied(y: Pair, a: Block, x: Pair) -> Pair:
 
 @step
 def block_product(a: Block, b: Block) -> Block:
-    left, right = applied(a, (b[0], b[2])), applied(a, (b[1], b[3]))
+    left = applied(a, (b[0], b[2]))
+    right = applied(a, (b[1], b[3]))
     return left[0], right[0], left[1], right[1]
 
 

@@ -62,10 +62,12 @@ def in_waves(order: dict[int, list[int]], pv: Bools) -> dict[int, list[int]]:
 
     The processor then works on several at once, and foresees the lengths of their loops.
     """
-    wave, incoming = dict.fromkeys(order, 0), dict.fromkeys(order, 0)
+    wave = dict.fromkeys(order, 0)
+    incoming = dict.fromkeys(order, 0)
     for bus, later_buses in order.items():
         for later in later_buses:
-            wave[later], incoming[later] = max(wave[later], wave[bus] + 1), incoming[later] + 1
+            wave[later] = max(wave[later], wave[bus] + 1)
+            incoming[later] = incoming[later] + 1
     ranked = sorted(order, key=lambda bus: (wave[bus], len(order[bus]), incoming[bus], pv[bus]))
     return {bus: order[bus] for bus in ranked}
 
@@ -90,12 +92,15 @@ def plan_elimination(network: Network, topology: Topology) -> tuple[Ints, Elimin
     pivots = []
     links_to: dict[int, dict[int, int]] = defaultdict(dict)  # by bus, then by earlier pivot
     for bus, later_buses in order.items():
-        mine, first_link = links_to[bus], len(links)
+        mine = links_to[bus]
+        first_link = len(links)
         for later in later_buses:
-            theirs, first_update = links_to[later], len(updates)
+            theirs = links_to[later]
+            first_update = len(updates)
             updates += [(link, theirs[pivot]) for pivot, link in mine.items() if pivot in theirs]
             theirs[bus] = len(links)
-            above, below = entry.get((bus, later), zero_entry), entry.get((later, bus), zero_entry)
+            above = entry.get((bus, later), zero_entry)
+            below = entry.get((later, bus), zero_entry)
             links.append((position[later], above, below, first_update, len(updates)))
         ranges = (first_link, len(links), len(incoming), len(incoming) + len(mine))
         pivots.append((position[bus], int(topology.pv[bus]), entry[bus, bus], *ranges))

@@ -61,7 +61,8 @@ def jacobian_block(voltages: a.Pair, y: a.Pair) -> a.Block:
 
 @step
 def eliminated(block: a.Block, factors: Factors, row_link: int, column_link: int) -> a.Block:
-    lower, upper = a.load_block(factors.lower, row_link), a.load_block(factors.upper, column_link)
+    lower = a.load_block(factors.lower, row_link)
+    upper = a.load_block(factors.upper, column_link)
     return a.less_product(block, lower, upper)
 
 

@@ -24,7 +24,8 @@ from matbridge.powerflow.compiled.start import start_voltages
 # Factors this large come from a pivot near zero, and cost the step its accuracy.
 _LARGEST_FACTOR = 1e6
 # A mismatch within this many tolerances, or a step this small, leaves the verdict to rounding.
-_NARROW_MISS, _STALLED = 2.0, 1e-9
+_NARROW_MISS = 2.0
+_STALLED = 1e-9
 
 
 @step

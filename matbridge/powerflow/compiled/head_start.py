@@ -36,7 +36,8 @@ _MOST_STEPS = 4
 # In radians and p.u. From this near, one step of Newton's is enough.
 _NEAR = 5e-4
 # Beyond these, runpf's own steps can go astray where the shared ones do not.
-_FIRST_GROWTH, _LATER_STEP = 0.25, 0.15
+_FIRST_GROWTH = 0.25
+_LATER_STEP = 0.15
 
 
 @step
@@ -59,7 +60,8 @@ def shared_step(grid: Grid, plan: Elimination, shared: Factors, rough: Work, goi
     for position in range(len(plan.pivots) - 1, -1, -1):
         pivot = plan.pivots[unsigned(position)]
         change = substituted_back(plan, shared, rough.change, pivot)
-        turn, growth = larger(turn, absolute(change[0])), larger(growth, absolute(change[1]))
+        turn = larger(turn, absolute(change[0]))
+        growth = larger(growth, absolute(change[1]))
         voltage = a.load_pair(rough.voltage, pivot.bus)
         a.store_pair(rough.voltage, pivot.bus, moved(voltage, change, going, False))
     return turn, growth

@@ -24,11 +24,14 @@ from matbridge.powerflow.compiled.lanes import (
 )
 
 # Outcomes other than a number of steps. A doubtful candidate needs a more careful method.
-ISLANDED, DIVERGED, DOUBTFUL = -1, -2, -3
+ISLANDED = -1
+DIVERGED = -2
+DOUBTFUL = -3
 # The candidate has a solution from a head start, but runpf might reach another one.
 UNCONFIRMED = -4
 # A step beyond these may lead anywhere, and magnifies the rounding of single precision.
-TAME_ANGLE, _TAME_GROWTH = math.pi / 2, 0.5
+TAME_ANGLE = math.pi / 2
+_TAME_GROWTH = 0.5
 
 
 class Goal(NamedTuple):
@@ -77,7 +80,8 @@ def largest_entry(table: Table) -> Lanes:
 
 @step
 def moved(voltage: a.Pair, change: a.Pair, lanes: int, exactly: bool) -> a.Pair:
-    angle, factor = select(lanes, change[0], 0.0), select(lanes, 1.0 + change[1], 1.0)
+    angle = select(lanes, change[0], 0.0)
+    factor = select(lanes, 1.0 + change[1], 1.0)
     turn = a.direction(angle) if exactly else a.rough_direction(angle)
     return a.times(voltage, a.scaled(turn, factor))
 

@@ -69,11 +69,15 @@ class _Call:
     """One call of an intrinsic, while its code is generated."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self.context, self.builder = context, builder
-        self.kinds, self.values = signature.args, values
+        self.context = context
+        self.builder = builder
+        self.kinds = signature.args
+        self.values = values
 
     def lanes(self, position: int, dtype: Any) -> Any:
-        kind, value, builder = self.kinds[position], self.values[position], self.builder
+        kind = self.kinds[position]
+        value = self.values[position]
+        builder = self.builder
         if not isinstance(kind, _LanesType):
             return self.repeated(self.context.cast(builder, value, kind, dtype))
         if kind.dtype == dtype:
@@ -156,7 +160,8 @@ def prefetch(_: Any, table: Any, position: Any) -> Any:
     """Announce a write to a flat position. One outside the table does no harm."""
 
     def generate(call: _Call) -> None:
-        word, address = ir.IntType(32), call.builder.bitcast(call.address(1), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        address = call.builder.bitcast(call.address(1), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = cgutils.get_or_insert_function(call.builder.module, kind, "llvm.prefetch.p0")
         call.builder.call(function, [address, word(1), word(3), word(1)])
@@ -213,8 +218,10 @@ def _unary(generate: Callable[[_Call], Any]) -> Any:
 
 def _llvm_function(name: str) -> Any:
     def generate(call: _Call) -> Any:
-        vector, bits = call.values[0].type, call.kinds[0].dtype.bitwidth
-        kind, full_name = ir.FunctionType(vector, [vector]), f"llvm.{name}.v{WIDTH}f{bits}"
+        vector = call.values[0].type
+        bits = call.kinds[0].dtype.bitwidth
+        kind = ir.FunctionType(vector, [vector])
+        full_name = f"llvm.{name}.v{WIDTH}f{bits}"
         function = cgutils.get_or_insert_function(call.builder.module, kind, full_name)
         return call.builder.call(function, call.values)
 

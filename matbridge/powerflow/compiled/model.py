@@ -16,15 +16,20 @@ from matbridge.powerflow.flows import Layout
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network
 
-_BRANCH_INPUTS, _BRANCH_RESULTS = "r x ratio shift status", "mva pf qf pt qt"
+_BRANCH_INPUTS = "r x ratio shift status"
+_BRANCH_RESULTS = "mva pf qf pt qt"
 _CORNERS = ("ff", "ft", "tf", "tt")
 
 
 class Model:
     def __init__(self, topology: Topology, slots: Sequence[Slot], monitored_only: bool) -> None:
-        self.case, self.topology, self.slots = topology.case, topology, slots
-        self.network, self.islands = Network(topology, slots), Islands(topology, slots)
-        self.inputs, self.layout = Inputs(self.case, slots), Layout(self.case)
+        self.case = topology.case
+        self.topology = topology
+        self.slots = slots
+        self.network = Network(topology, slots)
+        self.islands = Islands(topology, slots)
+        self.inputs = Inputs(self.case, slots)
+        self.layout = Layout(self.case)
         self.position, self.plan = plan_elimination(self.network, topology)
         own = Inputs(self.case, []).filled(np.empty((1, 0)))
         with np.errstate(all="ignore"):  # a branch without impedance
@@ -44,7 +49,8 @@ class Model:
             return inputs, sets, self._work(np.float64), self._work(np.float32)
 
     def _work(self, dtype: type) -> Work:
-        buses, links = len(self.case.bus), len(self.plan.links)
+        buses = len(self.case.bus)
+        links = len(self.plan.links)
         admittances, scheduled, voltage, injection, change = (
             lane_table(2 * count, dtype) for count in (self.places.count, *[buses] * 4)
         )
@@ -55,11 +61,16 @@ class Model:
         return Work(ybus, admittances, scheduled, voltage, injection, change, factors)
 
     def _grid(self, monitored_only: bool) -> Grid:
-        network, islands, places, position = self.network, self.islands, self.places, self.position
-        buses, branches = np.arange(len(self.case.bus)), network.branches
+        network = self.network
+        islands = self.islands
+        places = self.places
+        position = self.position
+        buses = np.arange(len(self.case.bus))
+        branches = network.branches
         loaded = self._varied(buses, "pd qd") | np.isin(buses, self.topology.gen_bus)
         shunts = records(place=places.of_shunts, **self._inputs(buses, "gs bs"))
-        (one, other), idle = islands.ends, self._idle_rows()
+        one, other = islands.ends
+        idle = self._idle_rows()
         return Grid(
             base_mva=float(self.case.base_mva),
             slot_rows=self.inputs.slot_rows,
@@ -88,7 +99,8 @@ class Model:
         )
 
     def _pi_models(self) -> Records:
-        branches, own = self.network.branches, Inputs(self.case, []).filled(np.empty((1, 0)))
+        branches = self.network.branches
+        own = Inputs(self.case, []).filled(np.empty((1, 0)))
         all_closed = own._replace(status=np.ones_like(own.status))
         with np.errstate(all="ignore"):
             closed = np.array(self.network.pi_models(all_closed)[:4])
@@ -106,8 +118,10 @@ class Model:
         return np.concatenate([*(rows | self._results(branches, _BRANCH_RESULTS)).values()])
 
     def _buses(self) -> Records:
-        topology, bus = self.topology, self.case.bus
-        rows, vg = np.arange(len(bus)), np.full(len(bus), FIXED, np.int32)
+        topology = self.topology
+        bus = self.case.bus
+        rows = np.arange(len(bus))
+        vg = np.full(len(bus), FIXED, np.int32)
         vg[topology.gen_bus[topology.voltage_gens]] = self._inputs(topology.voltage_gens, "vg")[
             "vg"
         ]
@@ -122,7 +136,8 @@ class Model:
         )
 
     def _gens(self) -> Records:
-        topology, rows = self.topology, np.flatnonzero(self.topology.gen_on)
+        topology = self.topology
+        rows = np.flatnonzero(self.topology.gen_on)
         return records(
             bus=self.position[topology.gen_bus[rows]],
             is_slack=np.isin(rows, topology.slack_gens),

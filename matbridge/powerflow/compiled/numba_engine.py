@@ -47,10 +47,14 @@ class _Solver:
     def __init__(
         self, case: Case, slots: Sequence[Slot], options: NewtonOptions, leeway: Leeway
     ) -> None:
-        self.case, self.slots, self.options = case, slots, options
-        self.topology, monitored_only = Topology(case), leeway.get("monitored_only", False)
+        self.case = case
+        self.slots = slots
+        self.options = options
+        self.topology = Topology(case)
+        monitored_only = leeway.get("monitored_only", False)
         self.model = model = Model(self.topology, slots, monitored_only)
-        self.sharing, self.layout = ReactiveSharing(self.topology), Layout(case, monitored_only)
+        self.sharing = ReactiveSharing(self.topology)
+        self.layout = Layout(case, monitored_only)
         # A single power flow reports runpf's own number of iterations.
         self.quickly = bool(slots) and options.is_tight
         goal = Goal(float(options.tolerance), options.max_iterations, leeway.get("smooth", True))
@@ -109,7 +113,8 @@ class _Solver:
             self._retry_exactly(values, table, outcomes)
         self.sharing.split(table[self.layout.qg])
         if lowest >= 0 and not self.options.q_limits:  # the common case, without comparisons
-            converged, islanded = np.empty(len(outcomes), bool), np.zeros(len(outcomes), bool)
+            converged = np.empty(len(outcomes), bool)
+            islanded = np.zeros(len(outcomes), bool)
             converged.fill(True)
             return Flows(self.layout, table, converged, outcomes, islanded)
         steps = np.where(outcomes == DIVERGED, self.options.max_iterations, np.maximum(outcomes, 0))

@@ -42,7 +42,8 @@ def put(out: Columns, row: int, value: Lanes) -> None:
 @step
 def report_voltages(grid: Grid, inputs: Table, voltages: Table, out: Columns) -> None:
     for bus in grid.reported_buses:
-        voltage, vg = a.load_pair(voltages, bus.bus), grid.buses[bus.bus].vg
+        voltage = a.load_pair(voltages, bus.bus)
+        vg = grid.buses[bus.bus].vg
         # A setpoint is reported as given, since it may lie exactly on a limit.
         vm = sqrt(a.squared_size(voltage)) if vg == FIXED else absolute(load(inputs, vg))
         put(out, bus.vm, vm)
@@ -55,7 +56,8 @@ def report_voltages(grid: Grid, inputs: Table, voltages: Table, out: Columns) ->
 def report_generation(grid: Grid, inputs: Table, work: Work, out: Columns) -> None:
     """A generator that holds a voltage gets its bus's whole Q, to be shared out afterwards."""
     for gen in grid.gens:
-        p, q = load(inputs, gen.pg), load(inputs, gen.qg)
+        p = load(inputs, gen.pg)
+        q = load(inputs, gen.qg)
         injection = a.load_pair(work.injection, gen.bus)
         if gen.is_slack:
             p = p + (injection[0] - a.load_pair(work.scheduled, gen.bus)[0]) * grid.base_mva
@@ -89,17 +91,14 @@ def report_branches(grid: Grid, admittances: Table, voltages: Table, out: Column
     for row in range(len(voltages)):
         store(voltages, row, load(voltages, row) * scale)
     for branch in grid.branches:
-        start, end = a.load_pair(voltages, branch.start), a.load_pair(voltages, branch.end)
+        start = a.load_pair(voltages, branch.start)
+        end = a.load_pair(voltages, branch.end)
         both = a.times_conjugate(start, end)
-        ff, ft = (
-            corner(branch, admittances, 0, branch.ff),
-            corner(branch, admittances, 1, branch.ft),
-        )
+        ff = corner(branch, admittances, 0, branch.ff)
+        ft = corner(branch, admittances, 1, branch.ft)
         from_end = power_in(start, both, ff, ft)
-        tf, tt = (
-            corner(branch, admittances, 2, branch.tf),
-            corner(branch, admittances, 3, branch.tt),
-        )
+        tf = corner(branch, admittances, 2, branch.tf)
+        tt = corner(branch, admittances, 3, branch.tt)
         to_end = power_in(end, (both[0], -both[1]), tt, tf)
         if not grid.monitored_only:
             put(out, branch.pf, from_end[0])

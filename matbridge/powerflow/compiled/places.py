@@ -20,7 +20,8 @@ class Places:
         self.of_shunts = np.where(shunts, after_branches, FIXED).astype(np.int32)
         corners = [np.where(branches, self.of_branches + corner, FIXED) for corner in range(4)]
         of_parts = np.concatenate([*corners, self.of_shunts])
-        entry, varied = network.entry_of_part, of_parts != FIXED
+        entry = network.entry_of_part
+        varied = of_parts != FIXED
 
         alone = np.bincount(entry)[entry] == 1
         self.of_entries = np.full(len(network.row) + 1, FIXED, np.int32)

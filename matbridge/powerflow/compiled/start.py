@@ -30,7 +30,8 @@ def read_candidates(slot_rows: Ints, inputs: Table, values: Floats, first: int) 
 @step
 def pi_model(branch: Record, inputs: Table) -> tuple[a.Pair, ...]:
     """y_ff, y_ft, y_tf and y_tt, as makeYbus has them."""
-    status, ratio = load(inputs, branch.status), load(inputs, branch.ratio)
+    status = load(inputs, branch.status)
+    ratio = load(inputs, branch.ratio)
     conjugate = (load(inputs, branch.r), -load(inputs, branch.x))
     series = a.scaled(conjugate, status / a.squared_size(conjugate))
     ff = tt = (series[0], series[1] + status * (0.5 * branch.b))
@@ -42,7 +43,8 @@ def pi_model(branch: Record, inputs: Table) -> tuple[a.Pair, ...]:
         ft = tf = a.scaled(ft, inverse)
     if equal(load(inputs, branch.shift), 0.0) != ALL_LANES:
         shift = a.direction(load(inputs, branch.shift) * (math.pi / 180))
-        ft, tf = a.times(ft, shift), a.times_conjugate(tf, shift)
+        ft = a.times(ft, shift)
+        tf = a.times_conjugate(tf, shift)
     return ff, ft, tf, tt
 
 

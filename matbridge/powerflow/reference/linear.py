@@ -17,12 +17,16 @@ class LinearSystems:
         """Entries with a negative row or column are not part of the matrix."""
         inside = np.flatnonzero((rows >= 0) & (columns >= 0))
         self._kept = inside[np.lexsort((rows[inside], columns[inside]))]
-        self._rows, self._columns, self._size = rows[self._kept], columns[self._kept], size
+        self._rows = rows[self._kept]
+        self._columns = columns[self._kept]
+        self._size = size
         self._column_starts = np.searchsorted(self._columns, np.arange(size + 1))
 
     def solve(self, entries: np.ndarray, right: np.ndarray) -> np.ndarray:
         """Arrays have a column per system. A singular one gives NaN in its own column alone."""
-        entries, count, shape = entries[self._kept], right.shape[1], (self._size, self._size)
+        entries = entries[self._kept]
+        count = right.shape[1]
+        shape = (self._size, self._size)
         answers = np.full_like(right, np.nan)
         if self._size <= _DENSE_UNKNOWNS:
             matrices = np.zeros((count, *shape), dtype=entries.dtype)

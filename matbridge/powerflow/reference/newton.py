@@ -13,7 +13,8 @@ class Newton:
     """The unknowns are the angles at PV and PQ buses, then the relative magnitudes at PQ buses."""
 
     def __init__(self, network: Network, topology: Topology, options: NewtonOptions) -> None:
-        self.network, self.options = network, options
+        self.network = network
+        self.options = options
         self.angle_buses = np.flatnonzero(topology.pv | topology.pq)
         self.magnitude_buses = np.flatnonzero(topology.pq)
         self.size = len(self.angle_buses) + len(self.magnitude_buses)
@@ -37,7 +38,8 @@ class Newton:
     ) -> tuple[Bools, Ints]:
         """Move `magnitude` and `angle` to the solution. Each candidate stops on its own."""
         count = magnitude.shape[1]
-        converged, iterations = np.zeros(count, dtype=bool), np.zeros(count, dtype=np.intp)
+        converged = np.zeros(count, dtype=bool)
+        iterations = np.zeros(count, dtype=np.intp)
         active = np.arange(count)
         for iteration in range(self.options.max_iterations + 1):
             iterations[active] = iteration

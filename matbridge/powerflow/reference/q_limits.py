@@ -17,8 +17,10 @@ Prepare = Callable[[Case, Sequence[Slot]], Solver]
 
 def q_excess(topology: Topology, qg: Floats) -> tuple[Floats, Floats]:
     """How far each generator in service is above its Qmax, and below its Qmin; else 0."""
-    gen, on = topology.case.gen, topology.gen_on[:, None]
-    above, below = qg - gen[:, [c.QMAX]], gen[:, [c.QMIN]] - qg
+    gen = topology.case.gen
+    on = topology.gen_on[:, None]
+    above = qg - gen[:, [c.QMAX]]
+    below = gen[:, [c.QMIN]] - qg
     return (
         np.where(on & (above > Q_LIMIT_SLACK), above, 0),
         np.where(on & (below > Q_LIMIT_SLACK), below, 0),
@@ -30,7 +32,8 @@ def violates_q_limits(topology: Topology, flows: Flows) -> Bools:
 
 
 def with_q_limits(prepare: Prepare, case: Case, slots: Sequence[Slot], worst_first: bool) -> Solver:
-    unlimited, topology = prepare(case, slots), Topology(case)
+    unlimited = prepare(case, slots)
+    topology = Topology(case)
 
     def solve(values: Floats) -> Flows:
         flows = unlimited(values)
@@ -57,13 +60,15 @@ def _enforce(prepare: Prepare, case: Case, worst_first: bool) -> Flows:
             break
         converted = _convert_violators(topology, flows, worst_first)
         if converted is None:
-            flows.table[:], flows.converged[:] = np.nan, False
+            flows.table[:] = np.nan
+            flows.converged[:] = False
             break
         topology = converted
     # The slack may have moved; angles stay relative to the original reference.
     turn = np.exp(1j * np.radians(reference_angle - flows["va"][first_reference]))
     voltage = (flows["v_real"] + 1j * flows["v_imag"]) * np.where(topology.bus_on[:, None], turn, 1)
-    flows["v_real"][:], flows["v_imag"][:] = voltage.real, voltage.imag
+    flows["v_real"][:] = voltage.real
+    flows["v_imag"][:] = voltage.imag
     return flows
 
 
@@ -79,8 +84,10 @@ def _convert_violators(topology: Topology, flows: Flows, worst_first: bool) -> T
     buses = topology.gen_bus[violating]
     if topology.ref.sum() > 1 and topology.ref[buses].any():
         return None
-    case.bus[:, c.VM], case.bus[:, c.VA] = flows["vm"][:, 0], flows["va"][:, 0]
-    case.gen[:, c.PG], case.gen[:, c.QG] = flows["pg"][:, 0], flows["qg"][:, 0]
+    case.bus[:, c.VM] = flows["vm"][:, 0]
+    case.bus[:, c.VA] = flows["va"][:, 0]
+    case.gen[:, c.PG] = flows["pg"][:, 0]
+    case.gen[:, c.QG] = flows["qg"][:, 0]
     limit = np.where(above > 0, case.gen[:, c.QMAX], case.gen[:, c.QMIN])
     case.gen[violating, c.QG] = limit[violating]
     case.bus[topology.ref, c.BUS_TYPE] = c.REF

@@ -46,9 +46,12 @@ class ScipyEngine:
 
 class _Solver:
     def __init__(self, case: Case, slots: Sequence[Slot], options: NewtonOptions) -> None:
-        self.case, self.layout, self.inputs = case, Layout(case), Inputs(case, slots)
+        self.case = case
+        self.layout = Layout(case)
+        self.inputs = Inputs(case, slots)
         self.topology = Topology(case)
-        self.network, self.islands = Network(self.topology, slots), Islands(self.topology, slots)
+        self.network = Network(self.topology, slots)
+        self.islands = Islands(self.topology, slots)
         self.newton = Newton(self.network, self.topology, options)
         self.sharing = ReactiveSharing(self.topology)
         self.add_generators = summing(self.topology.gen_bus, len(case.bus))
@@ -60,7 +63,8 @@ class _Solver:
         return Flows.join(passes)
 
     def _solve(self, values: Floats) -> Flows:
-        topology, base = self.topology, self.case.base_mva
+        topology = self.topology
+        base = self.case.base_mva
         given = self.inputs.filled(values)
         islanded = self.islands.find(given.status)
         generation = np.where(topology.gen_on[:, None], given.pg + 1j * given.qg, 0)

@@ -87,7 +87,8 @@ class CellKeys(ControlKeys):
     def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
         control = Control()
         for cell in self.chosen(context, place):
-            name, (lower, upper) = f"{self.kind}_{cell.label}", self.range_of(cell)
+            name = f"{self.kind}_{cell.label}"
+            lower, upper = self.range_of(cell)
             usable = cell.limits[0] <= cell.limits[1] and np.isfinite([lower, upper]).all()
             if not usable or (self.positive and lower <= 0):
                 raise SpecError(

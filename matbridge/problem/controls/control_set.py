@@ -25,7 +25,8 @@ class ControlSet:
     """With several hours, the variables that all share come first, then each hour's own."""
 
     def __init__(self, context: Context, states: Sequence[State]) -> None:
-        self.case, self.states = context.case, states
+        self.case = context.case
+        self.states = states
         self.hours = sum(state.intact for state in states)
         controls = _built(context)
         self.in_one_hour = once = [
@@ -79,7 +80,8 @@ class ControlSet:
 
     def snapper(self, compiled: bool) -> Callable[[Floats], Floats]:
         """`snapped`, prepared for many calls."""
-        repairs, choices = [], dict(self.choices)
+        repairs = []
+        choices = dict(self.choices)
         for control, columns in self.parts:
             if repair := control.repairer(columns, compiled):
                 repairs.append(repair)
@@ -108,14 +110,16 @@ class ControlSet:
     def violations(self, point: Floats) -> list[Violation]:
         """Of the bounds and steps."""
         inside = np.clip(point, self.lower, self.upper)
-        beyond, off_step = np.abs(point - inside), np.zeros(len(point))
+        beyond = np.abs(point - inside)
+        off_step = np.zeros(len(point))
         # A bound can be a product of ours, such as the available power times its scale.
         beyond[beyond <= ROUNDING * np.abs(inside)] = 0
         stepped = self._stepped.columns
         off_step[stepped] = self._stepped.nearest(inside[stepped]) - inside[stepped]
         found = []
         for k in np.flatnonzero((beyond > 0) | (np.abs(off_step) > ON_STEP)).tolist():
-            name, unit = self.names[k], self.variables[k].unit
+            name = self.names[k]
+            unit = self.variables[k].unit
             bound = f"{'above' if point[k] > inside[k] else 'below'} {inside[k]:g}"
             if not beyond[k]:
                 bound = f"off its steps of {self.steps[k]:g}"
@@ -135,7 +139,9 @@ class ControlSet:
 
 
 def _built(context: Context) -> list[Control]:
-    entries, controls, seen = context.spec.controls, [], Counter[str]()
+    entries = context.spec.controls
+    controls = []
+    seen = Counter[str]()
     for index, keys in enumerate(entries):
         controls.append(keys.build(context, ("controls", index), entries[:index]))
         for variable in controls[-1].variables:

@@ -41,7 +41,8 @@ class InputWriter:
 
     def __init__(self, case: Case, states: Sequence[State], edits: Sequence[PlacedEdit]) -> None:
         first: dict[Slot, PlacedEdit] = {}
-        later, touched = [], dict[Slot, None]()
+        later = []
+        touched = dict[Slot, None]()
         for edit in edits:
             if edit.place is None and edit.how != "scale" and edit.slots[0] not in touched:
                 first[edit.slots[0]] = edit
@@ -77,13 +78,15 @@ class InputWriter:
             inputs = points * factors
             inputs += offsets
             return inputs
-        inputs, candidates = self._base.repeat(len(points), axis=1), np.arange(len(points))
+        inputs = self._base.repeat(len(points), axis=1)
+        candidates = np.arange(len(points))
         if len(self._factors):
             direct = points.take(self._columns, axis=1) * self._factors
             inputs[..., : len(self._factors)] += direct.swapaxes(0, 1)
         for edit, columns, positions in self._later:
             chosen = 0 if edit.place is None else edit.choices.searchsorted(points[:, edit.place])
-            cells, values = (slice(None), candidates, positions[chosen]), points.T[columns]
+            cells = (slice(None), candidates, positions[chosen])
+            values = points.T[columns]
             if edit.how == "set":
                 inputs[cells] = edit.factor * values
             elif edit.how == "add":
@@ -94,7 +97,10 @@ class InputWriter:
 
     def shortcut(self) -> Callable[[Floats], Floats]:
         """The same in a compiled loop, where that is quicker."""
-        edits, factors, columns, positions = [], [], [], list[int]()
+        edits = []
+        factors = []
+        columns = []
+        positions = list[int]()
         for edit, by_state, cells in self._later:
             # Choices are whole numbers, so a table gives the cell without a search.
             first, last = edit.choices[[0, -1]] if len(edit.choices) else (0, 0)
@@ -106,8 +112,10 @@ class InputWriter:
             factors.append(edit.factor)
             columns.append(by_state)
             positions += cells[edit.choices.searchsorted(numbers)].tolist()
-        states, width = len(self._base), len(self.slots)
-        loop, direct = compiled_loop(_write), (self._columns.astype(np.uintp, "C"), self._factors)
+        states = len(self._base)
+        width = len(self.slots)
+        loop = compiled_loop(_write)
+        direct = (self._columns.astype(np.uintp, "C"), self._factors)
         later = (
             np.array(edits, dtype=np.intp).reshape(-1, 3),
             np.array(factors, dtype=float),
@@ -136,7 +144,8 @@ def _write(
     positions: Ints,
 ) -> None:
     """Rows of `edits`: how, the variable of its place or -1, and where its `positions` lie."""
-    count, direct = len(points), np.uintp(len(direct_factors))
+    count = len(points)
+    direct = np.uintp(len(direct_factors))
     for state in range(len(base)):
         own = inputs[state * count : (state + 1) * count]
         for k in range(count):
@@ -146,7 +155,10 @@ def _write(
             for slot in range(direct, np.uintp(base.shape[1])):
                 own[k, slot] = base[state, slot]
         for e in range(len(edits)):
-            how, place, first, column = edits[e, 0], edits[e, 1], edits[e, 2], columns[e, state]
+            how = edits[e, 0]
+            place = edits[e, 1]
+            first = edits[e, 2]
+            column = columns[e, state]
             for k in range(count):
                 entry = first + (int(points[k, place]) if place >= 0 else 0)
                 cell = positions[min(max(entry, 0), len(positions) - 1)]  # nothing checks bounds

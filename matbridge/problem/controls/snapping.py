@@ -65,7 +65,10 @@ def in_a_copy(repairs: Sequence[Repair], points: Floats) -> Floats:
 
 def _to_steps(columns: Ints, numbers: Floats, points: Floats) -> None:
     for v in range(len(columns)):
-        column, lower, upper, step = columns[v], numbers[0, v], numbers[1, v], numbers[2, v]
+        column = columns[v]
+        lower = numbers[0, v]
+        upper = numbers[1, v]
+        step = numbers[2, v]
         most = (upper - lower) / step + ON_STEP
         for k in range(len(points)):
             count = np.floor(min(max(np.rint((points[k, column] - lower) / step), 0.0), most))
@@ -78,7 +81,8 @@ def _to_choices(columns: Ints, starts: Ints, values: Floats, ends: Floats, point
     """A bisection of all candidates side by side, so that none waits for its own last step."""
     chosen = np.empty(len(points), np.intp)
     for v in range(len(columns)):
-        column, left = columns[v], starts[v + 1] - starts[v]
+        column = columns[v]
+        left = starts[v + 1] - starts[v]
         chosen[:] = starts[v]
         while left > 1:
             half = left // 2

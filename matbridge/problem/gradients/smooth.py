@@ -25,13 +25,15 @@ class SmoothView:
     def __init__(self, formulation: Formulation, tolerance: float) -> None:
         self.formulation = formulation
         self.terms = formulation.sums[0] if formulation.sums else []
-        self.limits, self.tolerance = formulation.limits, tolerance
+        self.limits = formulation.limits
+        self.tolerance = tolerance
         gaps: dict[int, list[Interval]] = {}
         zones = [_tolerated(limit.gaps, formulation, tolerance) for limit in self.limits]
         for part in [*zones, *(term.jumps for _, term in self.terms)]:
             for row, intervals in part.items():
                 gaps[row] = _merged([*gaps.get(row, ()), *intervals])
-        self._gapped_rows, controls = list(gaps), formulation.controls
+        self._gapped_rows = list(gaps)
+        controls = formulation.controls
         self.gapped = []
         for row, intervals in gaps.items():
             columns = controls.setting(Slot("pg", row))
@@ -54,7 +56,8 @@ class SmoothView:
         edge = given.gapped.clip(*ranges[..., None])
         if not (beyond := given.gapped - edge).any():
             return given
-        altered, costs = replace(intact.flows, table=intact.flows.table.copy()), []
+        altered = replace(intact.flows, table=intact.flows.table.copy())
+        costs = []
         for outputs in (edge, edge - _BACK * beyond):
             altered["pg"][self._gapped_rows] = outputs.reshape(len(self._gapped_rows), -1)
             smooth, maxima = self._costs(replace(intact, flows=altered))
@@ -64,7 +67,8 @@ class SmoothView:
 
     def _costs(self, intact: Solved) -> tuple[Floats, list[Floats]]:
         """The smooth part, and the pieces of each kink."""
-        smooth, maxima = np.zeros(len(intact.inputs)), []
+        smooth = np.zeros(len(intact.inputs))
+        maxima = []
         for weight, term in self.terms:
             pieces = term.pieces(intact)
             smooth += weight * pieces.smooth
@@ -95,7 +99,8 @@ class BatchHints:
         return groups
 
     def recombined(self, points: Floats) -> SmoothFunctions:
-        formulation, sources = self.view.formulation, []
+        formulation = self.view.formulation
+        sources = []
         for columns in formulation.controls.columns:
             had = {row: k for k, row in enumerate(_as_bytes(self.solved.points, columns))}
             sources.append(list(map(had.__getitem__, _as_bytes(points, columns))))
@@ -103,7 +108,8 @@ class BatchHints:
         return self.view(_taken(self.solved, points, by_state))
 
     def squares(self) -> Floats:
-        case, intact = self.view.formulation.case, self.solved.intact()
+        case = self.view.formulation.case
+        intact = self.solved.intact()
         first = np.full(probes(case), intact.by_state(intact.flows.converged).all(axis=0).argmax())
         repeated = _taken(intact, intact.points[first], np.tile(first, (intact.hours, 1)))
         return squares(case, self.view.terms, intact, repeated)
@@ -118,7 +124,8 @@ def _as_bytes(points: Floats, columns: Ints) -> list[bytes]:
 
 def _taken(solved: Solved, points: Floats, sources: Ints) -> Solved:
     """`sources` says for each (state, point) whose flow it gets."""
-    flows, chosen = solved.flows, np.ravel(sources.T + solved.count * np.arange(len(sources)), "F")
+    flows = solved.flows
+    chosen = np.ravel(sources.T + solved.count * np.arange(len(sources)), "F")
     outcomes = (flows.converged[chosen], flows.iterations[chosen], flows.islanded[chosen])
     taken = Flows(flows.layout, flows.table.take(chosen, axis=1), *outcomes)
     return Solved(points, solved.inputs[chosen], taken, solved.hours)
@@ -141,6 +148,7 @@ def _merged(intervals: list[Interval]) -> list[Interval]:
     merged: list[Interval] = []
     for low, high in sorted(intervals):
         if merged and low < merged[-1][1]:
-            low, high = merged[-1][0], max(high, merged.pop()[1])
+            low = merged[-1][0]
+            high = max(high, merged.pop()[1])
         merged.append((low, high))
     return merged

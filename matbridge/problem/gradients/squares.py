@@ -22,7 +22,8 @@ def squares(
     bends, prices = _bends_and_prices(case, terms, first)
     impedance = np.abs(case.branch[:, [c.BR_R, c.BR_X]]) @ [1, _REACTIVE_SHARE]
     losing = np.outer(2 * np.nan_to_num(impedance) / case.base_mva, prices)
-    flows, rows = intact.flows, []
+    flows = intact.flows
+    rows = []
     for quantity, weights in (
         (flows["pg"], bends),
         ((flows["pf"] - flows["pt"]) / 2, losing),
@@ -43,8 +44,11 @@ def _bends_and_prices(
 
     The terms are asked about altered outputs, so this holds for any term, and solves nothing.
     """
-    step, count, layout = _PROBE_PU * case.base_mva, len(case.gen), first.flows.layout
-    table, gens = first.flows.table.reshape(layout.height, first.hours, -1), np.arange(count)
+    step = _PROBE_PU * case.base_mva
+    count = len(case.gen)
+    layout = first.flows.layout
+    table = first.flows.table.reshape(layout.height, first.hours, -1)
+    gens = np.arange(count)
     outputs = np.abs(table[layout.pg, :, 0]) + step
     for k, shift in enumerate((-2, -1, 1, 2)):
         table[layout.pg.start + gens, :, k * count + gens] += shift * step

@@ -33,7 +33,8 @@ def has_tap_limits_for_angles(case: Case) -> Bools:
 
 class AngleLimits(Ranges):
     def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
-        case, penalty = context.case, context.spec.penalty
+        case = context.case
+        penalty = context.spec.penalty
         self.rows = np.flatnonzero(limited)
         self.ends = context.topology.from_bus[limited], context.topology.to_bus[limited]
         switched = any(slot.input == "status" for slot in controls.slots)

@@ -29,10 +29,12 @@ class CapabilityCurves(Ranges):
     reads_only_monitored: ClassVar[bool] = True
 
     def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
-        case, penalty = context.case, context.spec.penalty
+        case = context.case
+        penalty = context.spec.penalty
         self.rows = np.flatnonzero(limited).repeat(2)
         gen = case.gen[limited]
-        first, second = gen[:, [_QC1MIN, _QC1MAX]], gen[:, [_QC2MIN, _QC2MAX]]
+        first = gen[:, [_QC1MIN, _QC1MAX]]
+        second = gen[:, [_QC2MIN, _QC2MAX]]
         slopes = (second - first) / (gen[:, [_PC2]] - gen[:, [_PC1]])
         self.slopes = slopes.reshape(-1, 1)
         self.intercepts = (first - slopes * gen[:, [_PC1]]).reshape(-1, 1)
@@ -40,7 +42,8 @@ class CapabilityCurves(Ranges):
         sizes = np.abs(first) + np.abs(second) + np.abs(slopes) * np.abs(ends).sum(axis=1)[:, None]
         self._sizes = sizes.reshape(-1, 1)
         self._first, self._last = ends.repeat(2, axis=0).T[..., None]
-        name, base = "Qg less the capability curve", case.base_mva
+        name = "Qg less the capability curve"
+        base = case.base_mva
         quantities = [
             Quantity(name, case.label("gen", row), "MVAr", base, penalty.reactive, *bounds)
             for row in np.flatnonzero(limited).tolist()

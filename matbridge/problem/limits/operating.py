@@ -43,7 +43,8 @@ class OperatingLimits(Ranges):
 
 def held_outside_limits(context: Context, controls: ControlSet) -> Bools:
     """The buses whose voltage is no control, and is held where their limits do not allow it."""
-    case, topology = context.case, context.topology
+    case = context.case
+    topology = context.topology
     outside = np.zeros(len(case.bus), dtype=bool)
     for row in topology.voltage_gens.tolist():
         lowest, highest = case.bus[topology.gen_bus[row], [c.VMIN, c.VMAX]]
@@ -53,7 +54,9 @@ def held_outside_limits(context: Context, controls: ControlSet) -> Bools:
 
 
 def _quantities(context: Context, controls: ControlSet, overload: float) -> Iterator[Quantity]:
-    case, topology, weights = context.case, context.topology, context.spec.penalty
+    case = context.case
+    topology = context.topology
+    weights = context.spec.penalty
     slack = np.isin(np.arange(len(case.gen)), topology.slack_gens)
     # A held voltage is within its limits or not, and must not fail by an engine's last digit.
     voltages = topology.pq.copy()

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 class OwnLimits(Limit):
     def __init__(self, context: Context, controls: ControlSet) -> None:
-        self.context, self.controls, self.functions = context, controls, context.own["limits"]
+        self.context = context
+        self.controls = controls
+        self.functions = context.own["limits"]
         self._last: tuple[Floats | None, dict[str, Floats]] = (None, {})
 
     @classmethod
@@ -31,7 +33,8 @@ class OwnLimits(Limit):
         table, values = self._last
         if table is not solved.flows.table:
             assert self.context.runs_own_code
-            earlier, values = values, {}
+            earlier = values
+            values = {}
             for name, function in self.functions.items():
                 values[name] = values_of(
                     function, self.controls, solved, self.context.runs_own_code
@@ -55,7 +58,8 @@ class OwnLimits(Limit):
             for row, flow in np.argwhere(~(values <= 0) & solved.flows.converged).tolist():
                 state, k = divmod(flow, solved.count)
                 label = f"{name}({row + 1})" if len(values) > 1 else name
-                size, when = float(values[row, flow]), self.controls.states[state].label
+                size = float(values[row, flow])
+                when = self.controls.states[state].label
                 if np.isfinite(size):
                     yield k, Violation(label, "", "above 0", when, size)
                 else:

@@ -29,7 +29,8 @@ class Ramps(Ranges):
     generator_keys: ClassVar[type[Model] | None] = RampKeys
 
     def __init__(self, context: Context, controls: ControlSet) -> None:
-        case, penalty = context.case, context.spec.penalty
+        case = context.case
+        penalty = context.spec.penalty
         self.ramps: dict[int, float] = context.generators_with("ramp")
         self._rows = np.array(list(self.ramps))
         self._most = np.array(list(self.ramps.values()))[:, None]
@@ -51,7 +52,8 @@ class Ramps(Ranges):
         return cls(context, controls) if rows else None
 
     def values(self, solved: Solved) -> Floats:
-        outputs, count = solved.flows["pg"].take(self._rows, axis=0), solved.count
+        outputs = solved.flows["pg"].take(self._rows, axis=0)
+        count = solved.count
         end = solved.hours * count
         after = outputs[:, count:end]
         before = outputs[:, : end - count]

@@ -31,11 +31,14 @@ class Quantity(NamedTuple):
 
 class Ranges(Limit):
     def __init__(self, quantities: Sequence[Quantity], states: Sequence[str], per_unit: bool):
-        self.quantities, self.states = quantities, states
+        self.quantities = quantities
+        self.states = states
         table = np.empty((5, len(quantities), len(states)))
         for k, q in enumerate(quantities):
             weight = q.weight / q.base**2 if per_unit else q.weight
-            table[0, k], table[1, k], table[2:, k].T[:] = q.lower, q.upper, (weight, q.flat, q.base)
+            table[0, k] = q.lower
+            table[1, k] = q.upper
+            table[2:, k].T[:] = (weight, q.flat, q.base)
         self._table = table.reshape(5, -1)
         self.lower, self.upper, _, _, self.bases = self._table[..., None]
         self._repeated = BatchConstants(self._table[:3])
@@ -49,7 +52,8 @@ class Ranges(Limit):
         return self.values
 
     def _excess(self, solved: Solved) -> Floats:
-        values, (lower, upper, _) = self.values(solved), self._repeated(solved.count)
+        values = self.values(solved)
+        lower, upper, _ = self._repeated(solved.count)
         allowed = np.maximum(values, lower)
         np.minimum(allowed, upper, out=allowed)
         return np.subtract(values, allowed, out=allowed)
@@ -67,7 +71,8 @@ class Ranges(Limit):
         alike = (table == table[..., :1]).all(axis=(0, 2))
         limited = np.array(np.isfinite(table[:2]).any(axis=(0, 2)))
         limited[:1] = True  # which carries the NaN of a flow that diverged
-        loop, rows = compiled_loop(_add_penalties), table.transpose(1, 2, 0).copy()
+        loop = compiled_loop(_add_penalties)
+        rows = table.transpose(1, 2, 0).copy()
         runs = np.where(alike, 1, len(self.states)) * limited
         values = self.values_shortcut()
         return lambda solved, weight, totals: loop(
@@ -78,14 +83,17 @@ class Ranges(Limit):
         return (np.abs(self._excess(solved)) / self.bases).max(axis=0, initial=0)
 
     def margins(self, solved: Solved) -> Floats:
-        values, (has_lower, has_upper) = self.values(solved), np.isfinite(self._table[:2])
-        below, above = (self.upper - values) / self.bases, (values - self.lower) / self.bases
+        values = self.values(solved)
+        has_lower, has_upper = np.isfinite(self._table[:2])
+        below = (self.upper - values) / self.bases
+        above = (values - self.lower) / self.bases
         return np.concatenate([below[has_upper], above[has_lower]])
 
     def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
         excess = self._excess(solved)
         for row, k in np.argwhere(np.abs(excess) > 0).tolist():
-            size, (index, state) = float(excess[row, k]), divmod(row, len(self.states))
+            size = float(excess[row, k])
+            index, state = divmod(row, len(self.states))
             q = self.quantities[index]
             bound = f"above {self.upper[row, 0]:g}" if size > 0 else f"below {self.lower[row, 0]:g}"
             label = self.states[state]
@@ -99,13 +107,19 @@ class Ranges(Limit):
 
 def _add_penalties(values: Floats, rows: Floats, runs: Ints, factor: float, totals: Floats) -> None:
     """A quantity's states are one run if they share their bounds, and none if they have none."""
-    quantities, states, count = len(rows), rows.shape[1], len(totals)
-    by_flow, penalty = values.reshape(quantities, states * count), np.zeros(states * count)
+    quantities = len(rows)
+    states = rows.shape[1]
+    count = len(totals)
+    by_flow = values.reshape(quantities, states * count)
+    penalty = np.zeros(states * count)
     for q in range(quantities):
         length = np.uintp(states * count if runs[q] == 1 else count)
         for run in range(runs[q]):
-            lower, upper = rows[q, run, 0], rows[q, run, 1]
-            weight, flat, first = rows[q, run, 2], rows[q, run, 3], np.uintp(run) * length
+            lower = rows[q, run, 0]
+            upper = rows[q, run, 1]
+            weight = rows[q, run, 2]
+            flat = rows[q, run, 3]
+            first = np.uintp(run) * length
             for k in range(first, first + length):
                 excess = by_flow[q, k] - min(max(by_flow[q, k], lower), upper)
                 penalty[k] += excess * excess * weight + (flat if excess > 0 else 0.0)

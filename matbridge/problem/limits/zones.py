@@ -51,12 +51,15 @@ class Zones(Limit):
     reported_as: ClassVar[str] = "zone_penalty"
 
     def __init__(self, context: Context, controls: ControlSet) -> None:
-        self.context, self.controls, self.rule = context, controls, context.spec.slack_zones
+        self.context = context
+        self.controls = controls
+        self.rule = context.spec.slack_zones
         self.gaps = {row: sorted(z) for row, z in context.generators_with("zones").items()}
         self.may_retry = self.rule == "shift"
         if self.may_retry and controls.hours > 1:
             raise SpecError(("slack_zones",), "shift is for a single hour. Choose another.")
-        moved, penalised = [], []
+        moved = []
+        penalised = []
         for row, zones in self.gaps.items():
             columns = controls.setting(Slot("pg", row))
             if columns is None:
@@ -78,7 +81,8 @@ class Zones(Limit):
 
     def _exits(self, row: int, column: int, zone: Interval) -> Interval:
         """The zone's edges, but only those within the control's bounds."""
-        down, up = zone[0] >= self.controls.lower[column], zone[1] <= self.controls.upper[column]
+        down = zone[0] >= self.controls.lower[column]
+        up = zone[1] <= self.controls.upper[column]
         if not down and not up:
             name = self.controls.names[column]
             message = f"the zone {list(zone)} covers all of {name}'s range. Narrow it."
@@ -90,7 +94,8 @@ class Zones(Limit):
 
     def _move_out(self, points: Floats) -> None:
         columns = self.moved[:, 0].astype(int)
-        down, up = points.T[columns] - self.moved[:, [1]], self.moved[:, [2]] - points.T[columns]
+        down = points.T[columns] - self.moved[:, [1]]
+        up = self.moved[:, [2]] - points.T[columns]
         zones, rows = (np.minimum(down, up) > 0).nonzero()
         points[rows, columns[zones]] = self.moved[zones, 3 + (down > up)[zones, rows]]
 
@@ -112,7 +117,8 @@ class Zones(Limit):
     def shortcut(self) -> Measure | None:
         if self.rule == "squared":
             return None
-        loop, barrier = compiled_loop(_add_penalties), self.rule == "barrier"
+        loop = compiled_loop(_add_penalties)
+        barrier = self.rule == "barrier"
         return lambda solved, weight, totals: loop(
             solved.flows.table, solved.hours, self.penalised, barrier, weight * self.weight, totals
         )
@@ -133,7 +139,8 @@ class Zones(Limit):
         wanted = column_sums(np.where(within, np.where(down <= up, down, -up), 0))[inside]
         edits = [edit for edit in self.controls.edits if edit.slots[0].input == "pg"]
         columns = [edit.columns[0] for edit in edits]
-        lower, upper = self.controls.lower[columns], self.controls.upper[columns]
+        lower = self.controls.lower[columns]
+        upper = self.controls.upper[columns]
         shifted = points[inside]
         room = np.where(wanted[:, None] > 0, upper, lower) - shifted[:, columns]
         total = np.maximum(np.abs(column_sums(room.T)), 1e-12)
@@ -145,7 +152,8 @@ class Zones(Limit):
 
     def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
         """Whichever unit it is."""
-        case, pg = self.context.case, solved.intact().flows["pg"]
+        case = self.context.case
+        pg = solved.intact().flows["pg"]
         for row, zones in self.gaps.items():
             for low, high in zones:
                 depths = solved.by_state(np.minimum(pg[row] - low, high - pg[row]))
@@ -161,7 +169,9 @@ class Zones(Limit):
 
 def _move_out(zones: Floats, points: Floats) -> None:
     for z in range(len(zones)):
-        column, low, high = int(zones[z, 0]), zones[z, 1], zones[z, 2]
+        column = int(zones[z, 0])
+        low = zones[z, 1]
+        high = zones[z, 2]
         for k in range(len(points)):
             output = points[k, column]
             if low < output < high:
@@ -172,7 +182,9 @@ def _add_penalties(
     table: Floats, hours: int, zones: Floats, barrier: bool, weight: float, totals: Floats
 ) -> None:
     for z in range(len(zones)):
-        row, low, high = int(zones[z, 0]), zones[z, 1], zones[z, 2]
+        row = int(zones[z, 0])
+        low = zones[z, 1]
+        high = zones[z, 2]
         for hour in range(hours):
             outputs = table[row, hour * len(totals) :]
             for k in range(len(totals)):

@@ -128,7 +128,8 @@ class PythonObject(_Python):
     """It travels to workers, but a results folder keeps only a digest of it."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function, self.name = function, name_of(function)
+        self.function = function
+        self.name = name_of(function)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (cloudpickle.dumps(self.function),)

@@ -28,7 +28,8 @@ def values_of(
 
 
 def _cases(controls: ControlSet, solved: Solved, columns: list[int]) -> Cases:
-    mpc, flows = with_usable_costs(controls.case).as_mpc(), solved.flows
+    mpc = with_usable_costs(controls.case).as_mpc()
+    flows = solved.flows
     mpc["branch"] = np.pad(mpc["branch"], [(0, 0), (0, 4)])
     each = {name: np.repeat(mpc.pop(name)[..., None], len(columns), axis=2) for name in TABLES}
     buses = controls.case.gen[:, c.GEN_BUS]

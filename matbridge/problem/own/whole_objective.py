@@ -93,7 +93,8 @@ class FunctionJudge:
     def __init__(self, definition: WholeObjective) -> None:
         assert definition.runs_own_code is not None
         ((name, self.function),) = definition.own["terms"].items()
-        self.settings, self.names = definition.runs_own_code, definition.names
+        self.settings = definition.runs_own_code
+        self.names = definition.names
         self.objectives: tuple[str, ...] = (name,)
         self.lower, self.upper = np.array(list(definition.bounds.values()), dtype=float).T.copy()
         self.steps = np.zeros(len(self.names))
@@ -154,7 +155,8 @@ class _Values:
 
     def recombined(self, points: Floats) -> SmoothFunctions:
         known = dict(zip(map(np.ndarray.tobytes, self.points), self.costs, strict=True))
-        costs, nothing = np.array([known[p.tobytes()] for p in points]), np.empty((0, len(points)))
+        costs = np.array([known[p.tobytes()] for p in points])
+        nothing = np.empty((0, len(points)))
         return SmoothFunctions(costs, [], nothing, nothing, _Values(points, costs))
 
     def squares(self) -> Floats:

@@ -17,7 +17,8 @@ from matbridge.problem.terms.cost_curves import QuadraticCost
 
 def generator_labels(case: Case) -> list[str]:
     """By row: the bus number, and from the second generator at a bus on, its place there."""
-    labels, seen = [], Counter[int]()
+    labels = []
+    seen = Counter[int]()
     for bus in case.gen[:, c.GEN_BUS].astype(int):
         seen[bus] += 1
         labels.append(f"{bus}_{seen[bus]}" if seen[bus] > 1 else str(bus))
@@ -61,14 +62,16 @@ def _with_cost_table(case: Case) -> Case:
 def _with_reactive_costs(case: Case, original: Case) -> Case:
     """A new generator's reactive power is free."""
     assert case.gencost is not None and original.gencost is not None
-    given, reactive = original.gencost[len(original.gen) :], np.zeros_like(case.gencost)
+    given = original.gencost[len(original.gen) :]
+    reactive = np.zeros_like(case.gencost)
     reactive[:, [c.COST_MODEL, c.NCOST]] = c.POLYNOMIAL, 1
     reactive[: len(given), : given.shape[1]] = given
     return replace(case, gencost=np.vstack([case.gencost, reactive]))
 
 
 def _with_generator(case: Case, label: str) -> Case:
-    bus, place = label.partition("_")[0], ("generators", label)
+    bus = label.partition("_")[0]
+    place = ("generators", label)
     row = _bus_row(case, bus, place)
     others = case.gen[case.gen[:, c.GEN_BUS] == int(bus), c.VG]
     setpoint = others[-1] if len(others) else case.bus[row, c.VM]

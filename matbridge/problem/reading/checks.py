@@ -145,7 +145,8 @@ def _unsupported(case: Case) -> Iterator[tuple[str, str]]:
 def features_in_use(definition: Definition) -> list[str]:
     """The values of `ignore` that would make a difference."""
     plain = definition.ignoring(get_args(CaseFeature)).outline
-    case, topology = plain.case, plain.topology
+    case = plain.case
+    topology = plain.topology
     present = {
         "angle_limits": (has_angle_limit(case) & topology.branch_on).any(),
         "capability_curves": (has_capability_curve(case) & topology.gen_on).any(),
@@ -203,7 +204,8 @@ def _check_fixed_voltages(outline: Formulation) -> None:
 
 
 def _check_dispatch_bounds(outline: Formulation) -> None:
-    context, scaled = outline.context, outline.context.generators_with("available")
+    context = outline.context
+    scaled = outline.context.generators_with("available")
     for keys in outline.spec.controls:
         if isinstance(keys, ActivePower) and keys.bounds:
             cut = [
@@ -221,7 +223,8 @@ def check_objectives(definition: Definition, names: Sequence[str]) -> None:
     """Say what these objectives count twice, and what the problem states and they leave out."""
     if definition.original is None:
         return
-    context, named = definition.outline.context, definition.spec.objectives
+    context = definition.outline.context
+    named = definition.spec.objectives
     chosen = dict(map(definition.objective, names))
     has_zones = bool(context.generators_with("zones"))
     meant = any(objective.zones for objective in named.values())

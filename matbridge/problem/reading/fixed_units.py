@@ -31,8 +31,10 @@ def reassign_roles(case: Case, labels: list[str]) -> list[Reassignment]:
     ]
     topology = Topology(case)
     for bus in np.flatnonzero(topology.pv & ~_has_q_range(topology)).tolist():
-        number, rows = int(case.bus[bus, c.BUS_I]), topology.gen_bus == bus
-        case.bus[bus, c.BUS_TYPE], case.gen[rows, c.QG] = c.PQ, case.gen[rows, c.QMIN]
+        number = int(case.bus[bus, c.BUS_I])
+        rows = topology.gen_bus == bus
+        case.bus[bus, c.BUS_TYPE] = c.PQ
+        case.gen[rows, c.QG] = case.gen[rows, c.QMIN]
         reason = f"bus {number} has no Q range, so it is a PQ bus and holds no voltage"
         changes.append(Reassignment((number,), reason))
     return changes
@@ -47,8 +49,10 @@ def _has_q_range(topology: Topology) -> Bools:
 
 def _replace_slack(case: Case, labels: list[str], slack: int) -> Reassignment | None:
     """By the unit of its island with the widest P range, first looking at its own bus."""
-    topology, gen = Topology(case), case.gen
-    buses, has_p_range = topology.gen_bus, gen[:, c.PMIN] != gen[:, c.PMAX]
+    topology = Topology(case)
+    gen = case.gen
+    buses = topology.gen_bus
+    has_p_range = gen[:, c.PMIN] != gen[:, c.PMAX]
     able = topology.gen_on & has_p_range & _has_q_range(topology)[buses]
     if able[slack]:
         return None

@@ -151,7 +151,8 @@ def _check_values(rows: _Rows, variables: Sequence[Variable]) -> None:
 
 def _days(rows: _Rows, controls: ControlSet) -> Floats:
     """A point from each run of rows that holds every hour."""
-    hours, count = rows.labels["hour"], controls.hours
+    hours = rows.labels["hour"]
+    count = controls.hours
     first = 0 if 0 in hours else 1
     points = np.full((-(-len(hours) // count), len(controls.names)), np.nan)
     for row, hour in enumerate(hours):
@@ -163,7 +164,8 @@ def _days(rows: _Rows, controls: ControlSet) -> Floats:
         ):
             message = f"the profile has {count} hours. Give each point a row for each, once."
             raise rows.error(row, "hour", message)
-        point, columns = points[row // count], controls.columns[int(hour) - first]
+        point = points[row // count]
+        columns = controls.columns[int(hour) - first]
         for k in np.flatnonzero(np.abs(point[columns] - rows.values[row]) > 0).tolist():
             message = "it is the same in every hour. Repeat its first value."
             raise rows.error(row, controls.in_one_hour[k].name, message)

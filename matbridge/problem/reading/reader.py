@@ -140,10 +140,8 @@ def _read_whole_objective(document: Document, settings: MatpowerSettings) -> Who
     known = (
         [] if keys.best_known is None else [Reference(name, 1, "best_known", "", keys.best_known)]
     )
-    own, bounds = (
-        {"terms": {name: function}, "limits": {}},
-        dict(zip(keys.columns, keys.bounds, strict=True)),
-    )
+    own = {"terms": {name: function}, "limits": {}}
+    bounds = dict(zip(keys.columns, keys.bounds, strict=True))
     return WholeObjective(spec, None, BASE_CASE, known, own, settings, bounds)
 
 
@@ -152,10 +150,8 @@ def choose(
 ) -> tuple[str, list[int]]:
     """From a command's arguments, where None asks for the default."""
     try:
-        name, numbers = (
-            definition.chosen_objective(objective),
-            list(map(definition.chosen, scenarios)),
-        )
+        name = definition.chosen_objective(objective)
+        numbers = list(map(definition.chosen, scenarios))
     except ValueError as error:
         raise InputError(str(error)) from None
     check_objectives(definition, [name])
@@ -211,7 +207,8 @@ def read_scenario_key(document: Document, spec: ProblemSpec, key: str) -> Scenar
 
 
 def _references(document: Document, definition: Definition) -> list[Reference]:
-    spec, references = definition.spec, []
+    spec = definition.spec
+    references = []
     if spec.published:
         references += read_published(_file(document, ("published", "costs"), spec.published.costs))
     for key in ("best_known", "lower_bound"):

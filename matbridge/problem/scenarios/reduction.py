@@ -28,7 +28,8 @@ class _Neighbours:
     def __init__(self, points: Floats) -> None:
         self.points = points
         self.alive = np.ones(len(points), dtype=bool)
-        self.nearest, self.distance = np.zeros(len(points), dtype=np.intp), np.zeros(len(points))
+        self.nearest = np.zeros(len(points), dtype=np.intp)
+        self.distance = np.zeros(len(points))
         self._index()
         for point in range(len(points)):
             self._search(point)
@@ -47,7 +48,8 @@ class _Neighbours:
         self.distance[point] = np.sqrt(squares[nearest])
 
     def delete(self, point: int) -> None:
-        self.alive[point], self.distance[point] = False, np.inf
+        self.alive[point] = False
+        self.distance[point] = np.inf
         self._gone[np.searchsorted(self._indexed, point)] = np.inf
         if 2 * self.alive.sum() < len(self._indexed):
             self._index()
@@ -61,7 +63,8 @@ _Choice = Callable[[_Neighbours, Floats], tuple[int, int]]
 
 def _reduce(points: Floats, weights: Floats, keep: int, choose: _Choice) -> tuple[Ints, Floats]:
     """Return the rows that are kept, and the weight that each has gathered."""
-    neighbours, weights = _Neighbours(points), weights.copy()
+    neighbours = _Neighbours(points)
+    weights = weights.copy()
     for _ in range(len(points) - keep):
         point, heir = choose(neighbours, weights)
         weights[heir] += weights[point]
@@ -129,7 +132,8 @@ def _least_transport(distances: Floats, weights: Floats, gathered: Floats) -> fl
     """A linear programme over each sample's nearest scenarios, widened until none is missing."""
     samples, scenarios = distances.shape
     # Filling the scenarios in order is one feasible plan.
-    given, taken = np.cumsum(weights), np.cumsum(gathered)
+    given = np.cumsum(weights)
+    taken = np.cumsum(gathered)
     allowed = (given[:, None] >= taken - gathered) & ((given - weights)[:, None] <= taken)
     reduced = distances
     while True:
@@ -158,7 +162,8 @@ class Reduced(NamedTuple):
 
 
 def make_scenarios(sampling: Sampling) -> Reduced:
-    sample, weights = sampling.draw(), np.ones(sampling.samples)
+    sample = sampling.draw()
+    weights = np.ones(sampling.samples)
     points = sample[DRAWN].to_numpy()
     compared: list[str] = sorted({"paper", "weighted", sampling.reduction})
     reduced = {name: REDUCTIONS[name](points, weights, sampling.keep) for name in compared}
@@ -177,7 +182,8 @@ def reduce_file(path: Path, keep: int | None, reduction: str | None) -> Reduced:
     if keep is not None and not 1 <= keep <= most:
         raise InputError(f"--keep {keep}: {path} has {len(sample)} samples. Keep 1 to {most}.")
     groups = sample.groupby(list(sample), sort=False).ngroup().to_numpy()
-    distinct, weights = sample.drop_duplicates(), np.bincount(groups, weights).astype(float)
+    distinct = sample.drop_duplicates()
+    weights = np.bincount(groups, weights).astype(float)
     if keep is not None and keep > len(distinct):
         notice(f"{path}: only {len(distinct)} samples differ, so all of those are kept.")
     points = distinct.to_numpy()

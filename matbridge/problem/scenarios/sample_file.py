@@ -74,7 +74,8 @@ def _refuse_totals(table: Table, points: Floats) -> None:
 def _numeric_and_text_names(file: TableFile) -> tuple[list[str], list[str]]:
     path = file.path
     header, rows = _header_and_rows(file)
-    numeric, text = [], []
+    numeric = []
+    text = []
     for position, name in enumerate(header):
         cells = [row[position] for row in rows if position < len(row) and row[position]]
         if name in _ROW_NUMBER or (not name and position == 0):
@@ -96,7 +97,8 @@ def _numeric_and_text_names(file: TableFile) -> tuple[list[str], list[str]]:
 
 def _header_and_rows(file: TableFile) -> tuple[list[str], list[list[str]]]:
     """The header is the row above the first numbers, by the delimiter that finds most of them."""
-    best_count, best = 0, None
+    best_count = 0
+    best = None
     for delimiter in file.delimiters:
         try:
             cells = (row for _, row in file.rows(delimiter))
@@ -110,7 +112,8 @@ def _header_and_rows(file: TableFile) -> tuple[list[str], list[list[str]]]:
                 # Under a row of units, the names are one higher; the reader then refuses the units.
                 has_units = start > 1 and 1 < len(row) == sum(map(_is_name, rows[start - 2]))
                 header = rows[start - 2] if has_units else above
-                best_count, best = count, ([column_key(name) for name in header], rows[start:])
+                best_count = count
+                best = ([column_key(name) for name in header], rows[start:])
     if best is None:
         raise InputError(
             f"{file.place(1)}: no header with rows of plain numbers under it. Start the file "

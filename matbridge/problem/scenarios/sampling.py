@@ -113,7 +113,8 @@ class Sampling(Model):
         return load, speed, np.append(np.zeros(nights), days)[stream.randperm(self.samples) - 1]
 
     def _numpy(self) -> tuple[Floats, Floats, Floats]:
-        rng, count = np.random.default_rng(self.seed), self.samples
+        rng = np.random.default_rng(self.seed)
+        count = self.samples
         load = rng.normal(self.load.mean, self.load.std, count)
         speed = self.wind.scale * rng.weibull(self.wind.shape, count)
         irradiance = rng.lognormal(self.solar.mu, self.solar.sigma, count)

@@ -59,7 +59,8 @@ def scenario_numbers(table: Table) -> list[int]:
     """The table's distinct scenario numbers, or else those of its rows."""
     if "scenario" not in table.cells:
         return list(range(1, len(table.lines) + 1))
-    numbers, seen = table.whole_numbers("scenario"), set()
+    numbers = table.whole_numbers("scenario")
+    seen = set()
     for row, number in enumerate(numbers):
         if number in seen or number < 0:
             message = f"{number} is negative or used twice. Number the scenarios 1, 2, 3 and so on."

@@ -36,7 +36,8 @@ class Fuel(Term):
 
     def pieces(self, solved: Solved) -> Pieces:
         table = solved.flows.table
-        smooth, maxima = column_sums(self.curves.polynomial_costs(table)), []
+        smooth = column_sums(self.curves.polynomial_costs(table))
+        maxima = []
         for row, segments in self.curves.segments.items():
             if segments.convex:
                 maxima.append(segments.lines(table[row]))
@@ -49,7 +50,8 @@ class Fuel(Term):
     def shortcut(self) -> Measure | None:
         if self.curves.segments or self.fuels:
             return None
-        loop, polynomials = compiled_loop(_add_polynomials), self.curves.polynomials
+        loop = compiled_loop(_add_polynomials)
+        polynomials = self.curves.polynomials
         return lambda solved, weight, totals: loop(
             solved.flows.table, solved.hours, polynomials, weight, totals
         )
@@ -66,9 +68,11 @@ def _add_polynomials(
     table: Floats, hours: int, polynomials: Floats, weight: float, totals: Floats
 ) -> None:
     count = len(totals)
-    cost, term = np.zeros(hours * count), np.empty(hours * count)
+    cost = np.zeros(hours * count)
+    term = np.empty(hours * count)
     for row in range(polynomials.shape[1]):
-        outputs, highest = table[row], polynomials[0, row]
+        outputs = table[row]
+        highest = polynomials[0, row]
         for k in range(len(cost)):
             term[k] = highest
         for power in range(1, len(polynomials)):

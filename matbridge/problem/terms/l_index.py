@@ -18,7 +18,8 @@ class LIndex(Term):
             raise SpecError(("case",), "l_index needs load buses, and there are none. Use another.")
         self.network = network = Network(context.topology, controls.slots)
         self.inputs = Inputs(context.case, controls.slots)
-        position, size = np.where(loads, np.cumsum(loads) - 1, -1), int(loads.sum())
+        position = np.where(loads, np.cumsum(loads) - 1, -1)
+        size = int(loads.sum())
         self.systems = LinearSystems(position[network.row], position[network.column], size)
         self.feeding = loads[network.row] & ~loads[network.column]
         self.add_feeds = summing(position[network.row[self.feeding]], size)

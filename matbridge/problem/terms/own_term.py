@@ -16,7 +16,8 @@ class OwnTerm(Term):
     """It has no value where own code may not run."""
 
     def __init__(self, context: Context, controls: ControlSet, name: str) -> None:
-        self.function, self.controls = context.own["terms"][name], controls
+        self.function = context.own["terms"][name]
+        self.controls = controls
         self.settings = context.runs_own_code
 
     def pieces(self, solved: Solved) -> Pieces:

@@ -26,7 +26,8 @@ class SolarPlant(UncertainPlant):
         return np.asarray(np.exp(power * self.mu + (power * self.sigma) ** 2 / 2) * tail)
 
     def surplus(self, schedule: Floats) -> Floats:
-        slope, knee = self.rated_mw / self.standard_irradiance, self.knee
+        slope = self.rated_mw / self.standard_irradiance
+        knee = self.knee
         needed = np.maximum(schedule / slope, np.sqrt(np.minimum(schedule / slope, knee) * knee))
         dim = (self._moment(2, np.minimum(needed, knee)) - self._moment(2, knee)) / knee
         bright = self._moment(1, np.maximum(needed, knee))

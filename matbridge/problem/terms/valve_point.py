@@ -16,7 +16,8 @@ from matbridge.problem.terms.fuel import Fuel
 from matbridge.problem.terms.term import Pieces, coefficients, matlab_rows
 
 # π in two parts, of which the first has so few bits that its multiples are exact.
-_PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10
+_PI_HEAD = 3.1415926534682512
+_PI_TAIL = 1.2154201013012384e-10
 # The sine's series by falling power. Up to a quarter turn, the rest is below the last bit.
 _SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
@@ -50,7 +51,8 @@ class RippledFuel(Fuel):
     def shortcut(self) -> Measure | None:
         if (fuel := super().shortcut()) is None:
             return None
-        loop, valves = compiled_loop(_add_ripple), np.column_stack([self.rows, *self.constants])
+        loop = compiled_loop(_add_ripple)
+        valves = np.column_stack([self.rows, *self.constants])
 
         def add(solved: Solved, weight: float, totals: Floats) -> None:
             fuel(solved, weight, totals)
@@ -65,7 +67,10 @@ class RippledFuel(Fuel):
 def _add_ripple(table: Floats, hours: int, valves: Floats, weight: float, totals: Floats) -> None:
     """With a sine of its own, because the library's takes one candidate at a time."""
     for v in range(len(valves)):
-        row, d, e, lowest = int(valves[v, 0]), valves[v, 1], valves[v, 2], valves[v, 3]
+        row = int(valves[v, 0])
+        d = valves[v, 1]
+        e = valves[v, 2]
+        lowest = valves[v, 3]
         for hour in range(hours):
             outputs = table[row, hour * len(totals) :]
             for k in range(len(totals)):

@@ -26,7 +26,8 @@ class WindFarm(UncertainPlant):
     def surplus(self, schedule: Floats) -> Floats:
         """The chance that W exceeds w, integrated from the schedule up to the rating."""
         schedule = np.minimum(schedule, self.rated_mw)
-        slope, order = self.rated_mw / (self.rated_speed - self.cut_in), 1 / self.shape
+        slope = self.rated_mw / (self.rated_speed - self.cut_in)
+        order = 1 / self.shape
         low, high, stop = (
             (speed / self.scale) ** self.shape
             for speed in (self.cut_in + schedule / slope, self.rated_speed, self.cut_out)

@@ -83,7 +83,8 @@ def test_it_gives_up_where_nothing_is_feasible():
 def test_every_power_flow_counts_against_the_budget(evaluations, monkeypatch):
     from matbridge.powerflow.compiled.numba_engine import _Solver
 
-    solve, counts = _Solver.__call__, []
+    solve = _Solver.__call__
+    counts = []
     monkeypatch.setattr(_Solver, "__call__", lambda s, v: counts.append(len(v)) or solve(s, v))
     row = run_small(**BUDGET | {"evaluations": evaluations, "trials": 1}).trials.iloc[0]
     # One more flow, after the search, describes the result.

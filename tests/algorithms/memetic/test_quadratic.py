@@ -16,7 +16,9 @@ def model(values, slopes, hessian):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_step_is_the_minimum_that_slsqp_finds(seed):
     rng = np.random.default_rng(seed)
-    root, slopes, values = rng.normal(size=(6, 4)), rng.normal(size=(31, 4)), rng.random(31) / 2
+    root = rng.normal(size=(6, 4))
+    slopes = rng.normal(size=(31, 4))
+    values = rng.random(31) / 2
     hessian = root.T @ root / 10
     quadratic, sample = model(values, slopes, hessian)
     step = quadratic.step(sample, BOX)

@@ -20,11 +20,14 @@ def test_a_trials_rows_are_the_ends_of_its_front():
 class WholeNumbers:
     """x against 9 - x, where x is rounded before it is solved."""
 
-    lower, upper, objectives = np.zeros(1), np.full(1, 9.0), ("up", "down")
+    lower = np.zeros(1)
+    upper = np.full(1, 9.0)
+    objectives = ("up", "down")
     flows_per_candidate = evaluations_per_candidate = 1
 
     def score(self, points):
-        solved, zeros = points.round(), np.zeros(len(points))
+        solved = points.round()
+        zeros = np.zeros(len(points))
         cost = np.vstack([solved.T, 9 - solved.T])
         return Scores(solved, cost, cost, zeros, zeros == 0)
 

@@ -24,8 +24,11 @@ TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]
 class Bowl:
     """A sphere off the centre of its box. It keeps every batch that it is given."""
 
-    lower, upper = np.array([-4.0, 0, 10, -1]), np.array([6.0, 1, 30, 1])
-    objectives, flows_per_candidate, evaluations_per_candidate = ("bowl",), 1, 1
+    lower = np.array([-4.0, 0, 10, -1])
+    upper = np.array([6.0, 1, 30, 1])
+    objectives = ("bowl",)
+    flows_per_candidate = 1
+    evaluations_per_candidate = 1
 
     def __init__(self):
         self.batches = []
@@ -35,7 +38,8 @@ class Bowl:
 
     def score(self, points):
         self.batches.append(points.copy())
-        cost, zeros = self.cost(points)[None], np.zeros(len(points))
+        cost = self.cost(points)[None]
+        zeros = np.zeros(len(points))
         return Scores(points, cost, cost, zeros, zeros == 0)
 
 
@@ -92,7 +96,9 @@ def test_compiled_steps_try_the_very_same_points(name, parameters, evaluations):
 @pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
 def test_compiled_draws_are_those_of_the_streams_and_advance_them(kind):
     search = new_search([7, 8], steps=CompiledSteps(compiled), kind=kind)
-    first, between, last = search.random(3, 5), search.streams[1].random(2), search.random(4)
+    first = search.random(3, 5)
+    between = search.streams[1].random(2)
+    last = search.random(4)
     drawn = [*first[:, 1].ravel(), *between, *last[:, 1]]
     assert drawn == np.random.Generator(kind(8)).random(21).tolist()
 
@@ -152,7 +158,8 @@ def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
         return (outside | (np.abs(child - mutant) < 1e-12)).all()
 
     bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).landscape
-    population, explained = bowl.batches[0], 0
+    population = bowl.batches[0]
+    explained = 0
     for turn, (child,) in enumerate(bowl.batches[1:]):
         target = turn % 5
         others = [k for k in range(5) if k != target]
@@ -181,7 +188,8 @@ def test_agdeas_groups_follow_every_accepted_move():
         score = rng.random(3) * fitness.max(axis=0)
         groups.accept(turn % 20, score)
         np.minimum(fitness[turn % 20], score, out=fitness[turn % 20])
-        held, ordered = np.take_along_axis(fitness.T, groups.order, 1), np.sort(fitness.T)
+        held = np.take_along_axis(fitness.T, groups.order, 1)
+        ordered = np.sort(fitness.T)
         for group in (slice(4), slice(4, 16), slice(16, 20)):
             assert np.array_equal(np.sort(held[:, group]), ordered[:, group])
 

@@ -74,7 +74,10 @@ end
 class Bowl:
     """It remembers what it was asked."""
 
-    names, objectives, lower, upper = ("a", "b", "c"), ("f",), np.ones(3), np.array([3.0, 4, 5])
+    names = ("a", "b", "c")
+    objectives = ("f",)
+    lower = np.ones(3)
+    upper = np.array([3.0, 4, 5])
     flows_per_candidate = evaluations_per_candidate = 1
 
     def __init__(self):
@@ -82,7 +85,8 @@ class Bowl:
 
     def score(self, points):
         self.asked += points.tolist()
-        cost, none = (points**2).sum(axis=1)[None], np.zeros(len(points))
+        cost = (points**2).sum(axis=1)[None]
+        none = np.zeros(len(points))
         return Scores(points, cost, cost, none, none == 0)
 
 

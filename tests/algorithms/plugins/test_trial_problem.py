@@ -65,11 +65,15 @@ def test_other_processes_are_refused(line, message):
 class Bowl:
     """A landscape on which a candidate takes three power flows."""
 
-    names, objectives, lower, upper = ("x",), ("f",), np.zeros(1), np.ones(1)
+    names = ("x",)
+    objectives = ("f",)
+    lower = np.zeros(1)
+    upper = np.ones(1)
     flows_per_candidate = evaluations_per_candidate = 3
 
     def score(self, points):
-        cost, none = points.T.copy(), np.zeros(len(points))
+        cost = points.T.copy()
+        none = np.zeros(len(points))
         return Scores(points, cost, cost, none, none == 0)
 
 

@@ -44,7 +44,8 @@ def test_scores_by_hand():
 def test_friedman_equals_scipy_with_ties_and_failures(seed):
     rng = np.random.default_rng(seed)
     costs = rng.choice([1, 2, 3, np.inf], (14, rng.integers(3, 8)))
-    ours, theirs = friedman(pd.DataFrame(costs)), friedmanchisquare(*np.minimum(costs, 9).T)
+    ours = friedman(pd.DataFrame(costs))
+    theirs = friedmanchisquare(*np.minimum(costs, 9).T)
     assert (ours.statistic, ours.p) == pytest.approx(tuple(theirs))
 
 

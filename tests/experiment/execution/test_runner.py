@@ -155,7 +155,8 @@ def test_a_killed_worker_is_replaced(gated, start):
 
 
 def test_dask_gives_the_same_file_with_a_worker_killed(gated, start, tmp_path):
-    dask, quiet = (sys.executable, "-m", "dask"), ("--host", "127.0.0.1", "--no-dashboard")
+    dask = (sys.executable, "-m", "dask")
+    quiet = ("--host", "127.0.0.1", "--no-dashboard")
     quiet += ("--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json")
     without_us = (
         "import sys; sys.modules['matbridge'] = None; from dask.__main__ import main; main()"

@@ -63,7 +63,8 @@ def test_a_file_system_without_locks_still_has_one_writer(refusal, monkeypatch):
 
 
 def test_the_store_needs_no_recent_sqlite(monkeypatch):
-    statements, connect = [], sqlite3.connect
+    statements = []
+    connect = sqlite3.connect
 
     def traced(*arguments, **keys):
         database = connect(*arguments, **keys)

@@ -21,7 +21,8 @@ def feeder(ties=True):
     """Six buses and 22 MW. Like many published ones, it breaks its slack's and voltage limits."""
     loads = [0, 4, 5, 3, 6, 4]
     bus = [[k + 1, 1, p, p / 2, 0, 0, 1, 1, 0, 11, 1, 1.05, 0.95] for k, p in enumerate(loads)]
-    bus[0][1], bus[0][11:] = c.REF, [1, 1]
+    bus[0][1] = c.REF
+    bus[0][11:] = [1, 1]
     ends = [(1, 2, 1), (2, 3, 1), (3, 4, 1), (2, 5, 1), (5, 6, 1), (4, 6, 0), (1, 6, 0)]
     branch = [[f, t, 0.03, 0.03, 0, 0, 0, 0, 0, 0, on] for f, t, on in ends if on or ties]
     branch[0][c.RATE_A] = 20

@@ -59,9 +59,11 @@ def switched():
 @settings(max_examples=30)
 @given(st.sampled_from(["case14", "case57"]), st.integers(0, 2**32))
 def test_every_vector_opens_a_radial_choice_and_that_stays(switched, name, seed):
-    problem, ends = switched[name], case(name).branch[:, :2].astype(int) - 1
+    problem = switched[name]
+    ends = case(name).branch[:, :2].astype(int) - 1
     opened = problem.repair(np.random.default_rng(seed).uniform(problem.lower, problem.upper))
-    closed, size = np.delete(ends, opened.astype(int) - 1, axis=0), ends.max() + 1
+    closed = np.delete(ends, opened.astype(int) - 1, axis=0)
+    size = ends.max() + 1
     links = coo_array((np.ones(len(closed)), tuple(closed.T)), shape=(size, size))
     assert (len(closed), connected_components(links, directed=False)[0]) == (size - 1, 1)
     assert problem.repair(opened[::-1]).tolist() == opened[::-1].tolist()

@@ -19,7 +19,8 @@ def test_recombined_hours_equal_solved_ones():
     solved = np.array([start(day), 0.98 * start(day) + 0.02 * day.upper])
     of_odd_hours = [int(name.split("_h")[1]) % 2 for name in day.names]
     mixed = np.where(of_odd_hours, *solved)[None]
-    reused, direct = day.expand(solved).hints.recombined(mixed), day.expand(mixed)
+    reused = day.expand(solved).hints.recombined(mixed)
+    direct = day.expand(mixed)
     assert np.isfinite(direct.margins).all()
     np.testing.assert_allclose(reused.smooth, direct.smooth, rtol=1e-12)
     np.testing.assert_allclose(reused.margins, direct.margins, atol=1e-12)

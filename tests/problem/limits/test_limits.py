@@ -11,20 +11,26 @@ from matbridge.problem.limits.operating import held_outside_limits
 
 POINT = [163, 85, 1.04, 1.025, 1.025]
 # How far runpf puts case9 beyond the limits of `tight`, in MW, MVAr, p.u. and MVA.
-SLACK, REACTIVE, VOLTAGE, BRANCH = 80 - 71.64102, 6.65366, 0.0126543, 76.57624 - 60
+SLACK = 80 - 71.64102
+REACTIVE = 6.65366
+VOLTAGE = 0.0126543
+BRANCH = 76.57624 - 60
 
 
 @pytest.fixture
 def tight():
     network = case("case9")
-    network.gen[0, c.PMIN], network.gen[1, c.QMAX] = 80, 0
-    network.bus[4, c.VMAX], network.branch[0, c.RATE_A] = 1, 60
+    network.gen[0, c.PMIN] = 80
+    network.gen[1, c.QMAX] = 0
+    network.bus[4, c.VMAX] = 1
+    network.branch[0, c.RATE_A] = 60
     return {"case": str(write_case("tight.m", network))}
 
 
 def test_each_factor_goes_with_its_limit(tight, python_engine):
     factors = {"slack": 2, "reactive": 3, "voltage": 5e5, "branch": 0.7}
-    powers, voltage = 2 * SLACK**2 + 3 * REACTIVE**2 + 0.7 * BRANCH**2, 5e5 * VOLTAGE**2
+    powers = 2 * SLACK**2 + 3 * REACTIVE**2 + 0.7 * BRANCH**2
+    voltage = 5e5 * VOLTAGE**2
     for keys, expected in (
         ({"penalty": factors}, powers + voltage),
         ({"penalty": factors | {"per_unit": True}}, powers / 100**2 + voltage),
@@ -86,7 +92,8 @@ def test_a_unit_leaves_a_zone_by_an_edge_within_its_bounds(zone, asked, solved, 
 
 
 def test_the_second_power_flow_of_a_shift_is_charged(monkeypatch):
-    solve, counts = Judge.solve, []
+    solve = Judge.solve
+    counts = []
     monkeypatch.setattr(Judge, "solve", lambda judge, x: counts.append(len(x)) or solve(judge, x))
     problem = {"extends": "castanon2024", "slack_zones": "shift"}
     spent = run_small(problem=problem, objectives="f2").trials["evaluations"]

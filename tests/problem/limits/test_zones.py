@@ -6,7 +6,8 @@ from helpers import NINE, loaded
 
 import matbridge
 
-SLACK, POINT = 71.64102, [163]
+SLACK = 71.64102
+POINT = [163]
 
 
 def zoned(zones, engine="scipy", rules=None, **keys):
@@ -27,7 +28,8 @@ def zoned(zones, engine="scipy", rules=None, **keys):
 def test_each_unit_that_cannot_move_is_charged(rule, per_unit, base, states, hours, python_engine):
     zones = {1: [[20, 30], [71, 75]], 3: [[80, 85.5], [90, 99]]}
     keys = {"slack_zones": rule, "penalty": {"zone": 7, "per_unit": per_unit}}
-    problem, point = zoned(zones, python_engine.name, **keys, **states), POINT * hours
+    problem = zoned(zones, python_engine.name, **keys, **states)
+    point = POINT * hours
     depth = (SLACK - 71 + 0.5) / base
     amount = {"depth": depth, "squared": depth**2, "barrier": (4**2 + 5.5**2) / base**2}[rule]
     row = problem.evaluate(point).iloc[0]

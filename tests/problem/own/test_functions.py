@@ -43,7 +43,8 @@ def test_a_term_gets_the_solved_case_and_the_export_takes_it_along(cli):
     points = uniform(plain, 6, np.random.default_rng(1))
     loss = plain.evaluate(points)["cost"]
     with matbridge.load_problem(OWN, "heat", engine="numba") as problem:
-        judged, fitness = problem.evaluate(points), problem(points)
+        judged = problem.evaluate(points)
+        fitness = problem(points)
     np.testing.assert_allclose(judged["cost"], loss + points[:, 3] + points[:, 5] + 7, rtol=1e-8)
     assert (
         judged["violations"]

@@ -59,7 +59,8 @@ def test_matpower_has_its_own_version_of_each():
     network = priced_reactive_power()
     network.branch[6, [c.ANGMIN, c.ANGMAX]] = -3, 0
     network.gen[1, 10:16] = 100, 130, -300, 300, -5, -4
-    network.gen[0, [c.PMIN, c.PMAX]], network.gen[2, c.VG] = 50, 1.2
+    network.gen[0, [c.PMIN, c.PMAX]] = 50
+    network.gen[2, c.VG] = 1.2
     controls = [{"kind": "pg"}, {"kind": "vg", "buses": [1, 2]}]
     problem = {"case": str(write_case("all.m", network)), "controls": controls}
     assert matbridge.crosscheck(problem, samples=12, engine="scipy")["agrees"].all()
@@ -75,7 +76,8 @@ def test_matpower_has_its_own_version_of_each():
     ],
 )
 def test_ignore_gives_the_problem_without_it(name, feature):
-    problem, point = {"case": str(write_case("a.m", HONOURED[name]()))}, [134, 94, 1.05, 1.05, 1.05]
+    problem = {"case": str(write_case("a.m", HONOURED[name]()))}
+    point = [134, 94, 1.05, 1.05, 1.05]
     plain = loaded({"case": "case9"}).evaluate(point).iloc[0]
     ignoring = loaded(problem | {"ignore": feature}).evaluate(point).iloc[0]
     assert ignoring["cost"] == plain["cost"]

@@ -45,7 +45,8 @@ def test_the_sample_follows_its_distributions(sampling):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_closest_pair_reduction_equals_its_plain_statement(seed, name, tie_order):
     points = np.random.default_rng(seed).normal(size=(40, 3)) * [1, 5, 30]
-    distance, counts = cdist(points, points), dict.fromkeys(range(40), 1)
+    distance = cdist(points, points)
+    counts = dict.fromkeys(range(40), 1)
     while len(counts) > 6:
         pair = min(combinations(counts, 2), key=distance.__getitem__)
         loser, heir = sorted(tie_order(pair), key=counts.get)

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555", "#000000")
 _DASHES = ("-", "--", ":", "-.")
-MAIN, LIMIT, BAND = _COLOURS[0], _COLOURS[5], "#dde5ec"
+MAIN = _COLOURS[0]
+LIMIT = _COLOURS[5]
+BAND = "#dde5ec"
 
 
 class Picture(NamedTuple):
@@ -53,7 +55,8 @@ def with_unit(label: str, unit: str) -> str:
 
 def rendered(figure: Figure) -> dict[str, bytes]:
     """By file suffix."""
-    pdf, png = io.BytesIO(), io.BytesIO()
+    pdf = io.BytesIO()
+    png = io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # glyphs the font lacks
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
         figure.savefig(png, format="png", dpi=120)

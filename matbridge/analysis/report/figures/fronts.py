@@ -12,7 +12,8 @@ from matbridge.analysis.statistics.front_standings import FrontStandings
 def front_pictures(standings: FrontStandings) -> Iterator[Picture]:
     if not standings.compromises:
         return
-    names, definition = standings.objectives, standings.study.definition
+    names = standings.objectives
+    definition = standings.study.definition
     for number, pair in enumerate(map(list, combinations(range(len(names)), 2)), 1):
         figure, (panel,) = panels(1, 4.5)
         for algorithm, (_, compromise, _) in standings.compromises.items():

@@ -48,7 +48,8 @@ def _gap_axis(panel: Any, standings: Standings) -> float:
 
 def convergence(standings: Standings) -> Picture:
     figure, (panel,) = panels(1, 4.2)
-    study, lowest = standings.study, _gap_axis(panel, standings)
+    study = standings.study
+    lowest = _gap_axis(panel, standings)
     for k, algorithm in enumerate(standings.algorithms):
         history = study.history(study.cells(algorithm, standings.objective, standings.featured))
         if len(history):
@@ -73,7 +74,9 @@ def convergence(standings: Standings) -> Picture:
 
 def distributions(standings: Standings) -> Picture:
     figure, (panel,) = panels(1)
-    trials, lowest, labels = standings.featured_trials, _gap_axis(panel, standings), []
+    trials = standings.featured_trials
+    lowest = _gap_axis(panel, standings)
+    labels = []
     for k, algorithm in enumerate(standings.algorithms):
         own = trials[trials["algorithm"] == algorithm]
         gaps = own["cost"][own["success"] & np.isfinite(own["cost"])].to_numpy() - lowest

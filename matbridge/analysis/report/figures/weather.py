@@ -13,7 +13,9 @@ def weather(definition: Definition) -> Iterator[Picture]:
     sampling = definition.spec.sampling
     if sampling is None:
         return
-    sample, wind, solar = sampling.draw(), sampling.wind, sampling.solar
+    sample = sampling.draw()
+    wind = sampling.wind
+    solar = sampling.solar
     by_day = lognorm(max(solar.sigma, 1e-9), scale=np.exp(solar.mu))
     for name, plant, column, label, distribution, remark in (
         (

@@ -38,8 +38,10 @@ def broken_limits(standings: Standings, engine: Engine) -> Table:
 
 
 def _records(standings: Standings, engine: Engine) -> Iterator[dict[str, Any]]:
-    study, objective = standings.study, standings.objective
-    failed, tolerance = standings.trials[~standings.trials["success"]], study.settings["tolerance"]
+    study = standings.study
+    objective = standings.objective
+    failed = standings.trials[~standings.trials["success"]]
+    tolerance = study.settings["tolerance"]
     otherwise = _UNSEEN if any(study.definition.own.values()) else _ON_A_LIMIT
     for scenario in failed["scenario"].unique().tolist():
         examiner = Examiner(study, engine, objective, scenario)

@@ -14,13 +14,15 @@ def places_table(showcase: Showcase, each: Mapping[str, Examined]) -> Iterator[T
     rows = []
     for solution in showcase.solutions:
         examined = each[solution.algorithm]
-        case, variables = examined.formulation.case, examined.formulation.controls.variables
+        case = examined.formulation.case
+        variables = examined.formulation.controls.variables
         kinds: dict[str, list[str]] = {}
         for place in examined.places:
             sizes = (
                 f"{examined.point[k]:z.4g} {variables[k].unit}".strip() for k in place.settings
             )
-            label, texts = case.label(place.table, place.row), kinds.setdefault(place.kind, [])
+            label = case.label(place.table, place.row)
+            texts = kinds.setdefault(place.kind, [])
             # A long list of switches needs the word only once.
             bare = texts and not place.settings
             texts.append(

@@ -17,8 +17,10 @@ _FEEDER_MW = 50
 
 def _outputs(best: Examined) -> dict[str, Floats]:
     """What meets the load and the loss, besides storage."""
-    controls, topology = best.formulation.controls, best.formulation.topology
-    labels, rows = best.formulation.context.labels, np.flatnonzero(topology.gen_on)
+    controls = best.formulation.controls
+    topology = best.formulation.topology
+    labels = best.formulation.context.labels
+    rows = np.flatnonzero(topology.gen_on)
     outputs = {f"pg_{labels[row]}": best.flows["pg"][row, : best.hours] for row in rows}
     cases = (controls.applied(best.point, hour) for hour in range(best.hours))
     devices = best.load - [case.bus[topology.bus_on, c.PD].sum() for case in cases]
@@ -42,7 +44,8 @@ def schedule_table(best: Examined, caption: str) -> Table:
 def schedule_picture(best: Examined, caption: str) -> Picture:
     count = 1 + 2 * bool(best.stores)
     figure, axes = panels(count, 3.8 + 3.4 * bool(best.stores), stacked=True, first=2)
-    hours, layers = np.arange(1, best.hours + 1), _outputs(best)
+    hours = np.arange(1, best.hours + 1)
+    layers = _outputs(best)
     if len(layers) > _MOST_LAYERS:
         names = sorted(layers, key=lambda name: -layers[name].sum())
         rest = np.sum([layers[name] for name in names[_MOST_LAYERS - 1 :]], axis=0)
@@ -51,7 +54,8 @@ def schedule_picture(best: Examined, caption: str) -> Picture:
     for k, (name, output) in enumerate(layers.items()):
         bottom = np.where(output < 0, below, above)
         axes[0].bar(hours, output, bottom=bottom, color=colour(k), alpha=0.85, label=name)
-        above, below = above + output.clip(min=0), below + output.clip(max=0)
+        above = above + output.clip(min=0)
+        below = below + output.clip(max=0)
     axes[0].plot(hours, best.load, "o-", color="black", markersize=3, label="load")
     axes[0].set_ylabel("MW")
     for k, store in enumerate(best.stores):

@@ -117,13 +117,15 @@ class Examined:
 
     @cached_property
     def places(self) -> list[Place]:
-        controls, found = self.formulation.controls, dict[int, Place]()
+        controls = self.formulation.controls
+        found = dict[int, Place]()
         for edit in controls.edits:
             if edit.place is not None:
                 slot = edit.slots[edit.choices.searchsorted(self.point[edit.place])]
                 kind = re.split("[0-9]", controls.names[edit.place])[0]
                 place = Place(kind, slot.table, slot.row, [])
-                settings, columns = found.setdefault(edit.place, place).settings, set(edit.columns)
+                settings = found.setdefault(edit.place, place).settings
+                columns = set(edit.columns)
                 settings += columns - {edit.place, *settings} if len(columns) == 1 else []
         return sorted(found.values(), key=lambda place: (place.kind, place.row))
 
@@ -145,7 +147,9 @@ class Examiner:
     """Under the limits of one objective, in one scenario."""
 
     def __init__(self, study: ResultsFolder, engine: Engine, objective: str, scenario: int) -> None:
-        self.definition, self.engine, self.scenario = study.definition, engine, scenario
+        self.definition = study.definition
+        self.engine = engine
+        self.scenario = scenario
         own = study.definition.objective(objective)[1]
         self.judge = self._judge(own if _built_in(own) else own.model_copy(update={"sum": "loss"}))
 

@@ -66,7 +66,8 @@ def _mark_places(panel: Any, best: Examined, table: str, x: Any, y: Floats) -> N
 
 def _draw_dispatch(panel: Any, best: Examined, state: int) -> None:
     formulation = best.formulation
-    case, rows = formulation.case, np.flatnonzero(formulation.topology.gen_on).tolist()
+    case = formulation.case
+    rows = np.flatnonzero(formulation.topology.gen_on).tolist()
     _band(panel, *case.gen[np.ix_(rows, [c.PMIN, c.PMAX])].T)
     by_generator = {row: gaps for limit in formulation.limits for row, gaps in limit.gaps.items()}
     zones = [(k, *zone) for k, row in enumerate(rows) for zone in by_generator.get(row, ())]
@@ -83,15 +84,14 @@ def draw_voltages(panel: Any, best: Examined, state: int, others: Mapping[str, F
     case, controls, topology = (
         getattr(best.formulation, k) for k in ("case", "controls", "topology")
     )
-    limits, on = case.bus[:, [c.VMIN, c.VMAX]].copy(), topology.bus_on
+    limits = case.bus[:, [c.VMIN, c.VMAX]].copy()
+    on = topology.bus_on
     for row, bus in enumerate(topology.gen_bus.tolist()):
         if (columns := controls.setting(Slot("vg", row))) is not None:
             limits[bus] = controls.lower[columns[0]], controls.upper[columns[0]]
     _band(panel, *limits[on].T)
-    style, voltages = (
-        {"markersize": 4 if on.sum() < 150 else 2, "linewidth": 0.8},
-        best.voltages[:, state],
-    )
+    style = {"markersize": 4 if on.sum() < 150 else 2, "linewidth": 0.8}
+    voltages = best.voltages[:, state]
     for label, profile in others.items():
         panel.plot(profile[on], "o--", color=_EARLIER, label=label, **style)
     panel.plot(voltages[on], "o-", color=MAIN, label="after" if others else "voltage", **style)

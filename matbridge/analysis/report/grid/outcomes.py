@@ -12,8 +12,11 @@ from matbridge.grid import columns as c
 
 def flow_rows(each: Sequence[Examined]) -> Iterator[Row]:
     """Of the intact network."""
-    formulation, hours = each[0].formulation, each[0].hours
-    case, topology, mean = formulation.case, formulation.topology, "mean " * (hours > 1)
+    formulation = each[0].formulation
+    hours = each[0].hours
+    case = formulation.case
+    topology = formulation.topology
+    mean = "mean " * (hours > 1)
     limits = case.gen[np.ix_(topology.slack_gens, [c.PMIN, c.PMAX])].sum(axis=0)
     yield Row(f"{mean}slack power", "MW", [one.slack[:hours].mean() for one in each], *limits)
     losses = [one.flows.loss()[:hours].mean() for one in each]

@@ -13,10 +13,12 @@ _STYLES = {"loading (%)": ".2f"}
 
 
 def outage_table(best: Examined, caption: str) -> Table:
-    case, rows = best.formulation.case, []
+    case = best.formulation.case
+    rows = []
     loads = best.formulation.topology.pq
     for state in best.outages:
-        loading, voltages = best.loading[:, state], best.voltages[loads, state]
+        loading = best.loading[:, state]
+        voltages = best.voltages[loads, state]
         row: dict[str, object] = {"state": best.formulation.states[state].label}
         if not np.isnan(loading).all():
             busiest = int(np.nanargmax(loading))
@@ -38,7 +40,8 @@ def outage_table(best: Examined, caption: str) -> Table:
 
 def outage_picture(best: Examined, caption: str) -> Picture:
     """Of the worst outage that has a power flow."""
-    states, converged = best.formulation.states, best.flows.converged
+    states = best.formulation.states
+    converged = best.flows.converged
     worst = next((k for k in best.outages if converged[k]), best.outages[0])
     figure, axes = panels(2, 5, stacked=True)
     draw_voltages(axes[0], best, worst, {"intact": best.flows["vm"][:, states[worst].hour]})

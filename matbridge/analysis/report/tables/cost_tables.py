@@ -48,7 +48,8 @@ def _by_scenario(standings: Standings, style: str) -> Iterator[Table]:
     note = "The share of trials that end within all limits."
     yield Table("success-rate", "Success rate (%)", note, rates, ".4g")
     for name in STATISTICS:
-        title, costs = f"{_STATISTIC_NAMES[name]} cost", standings.by_scenario(name).reset_index()
+        title = f"{_STATISTIC_NAMES[name]} cost"
+        costs = standings.by_scenario(name).reset_index()
         note = "Over the successful trials. A dash means that there is none."
         yield Table(name, f"{title} ({standings.unit})".removesuffix(" ()"), note, costs, style)
         if len(standings.ranked_scenarios):
@@ -79,10 +80,12 @@ def _references(standings: Standings, style: str) -> Iterator[Table]:
     columns: dict[str, pd.Series] = {}
     for name in STATISTICS:
         if f"published_{name}" in summary:
-            ours, theirs = standings.summary[name], summary[f"published_{name}"]
+            ours = standings.summary[name]
+            theirs = summary[f"published_{name}"]
             columns |= {name: ours, f"published {name}": theirs, f"{name} gap": ours - theirs}
     if "best_known" in summary:
-        ours, theirs = standings.summary["min"], summary["best_known"]
+        ours = standings.summary["min"]
+        theirs = summary["best_known"]
         columns |= {"min": ours, "best known": theirs, "min - best known": ours - theirs}
     if columns:
         frame = summary[["scenario", "algorithm", "successes"]].assign(**columns)

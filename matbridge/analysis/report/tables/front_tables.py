@@ -8,7 +8,8 @@ from matbridge.analysis.statistics.front_standings import INDICATOR_NAMES, Front
 
 
 def front_tables(standings: FrontStandings) -> Iterator[Table]:
-    frame, caveats = standings.statistics, standings.caveats
+    frame = standings.statistics
+    caveats = standings.caveats
     note = (
         "A high hypervolume is good, and a low IGD or spacing. IGD is the mean distance from the "
         f"non-dominated points of all the fronts. {standings.scale()}"

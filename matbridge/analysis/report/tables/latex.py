@@ -17,7 +17,8 @@ class _Size(NamedTuple):
 
 
 _SIZES = _Size(r"\footnotesize", 38, 42), _Size(r"\scriptsize", 42, 53)
-_HALF_PAGE, _CAPTION = 27.0, 30.0
+_HALF_PAGE = 27.0
+_CAPTION = 30.0
 _GAP = 0.8
 _WIDEST_KEYS = 21.0
 _WIDEST_TEXT = 15.0
@@ -67,7 +68,9 @@ def _parts(table: Table, subject: str, every: list[_Column], size: _Size) -> lis
 
 
 def _columns(table: Table) -> list[_Column]:
-    rows, numeric, columns = table.cells(), table.numeric(), []
+    rows = table.cells()
+    numeric = table.numeric()
+    columns = []
     for k, name in enumerate(map(str, table.frame.columns)):
         room = _WIDEST_TEXT
         if k < table.keys:  # the keys come with every part, and must leave room for the rest

@@ -31,7 +31,8 @@ def cost_row(definition: Definition, objective: str, costs: Sequence[float]) -> 
 
 
 def solution_table(study: ResultsFolder, showcase: Showcase, outcomes: Sequence[Row]) -> Table:
-    solutions, rows = showcase.solutions, []
+    solutions = showcase.solutions
+    rows = []
     for k, variable in enumerate(study.variables(showcase.scenario)):
         style = ".0f" if variable.choices else "z.4f"
         values = [solution.point[k] for solution in solutions]

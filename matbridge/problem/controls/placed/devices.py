@@ -38,9 +38,11 @@ class DeviceKeys(ControlKeys):
         if not places:
             raise SpecError(place, f"the case has no {self.element} for a {self.kind}. Remove it.")
         first = 1 + sum(k.count for k in earlier if isinstance(k, type(self)))
-        control, rows = Control(), list(places.values())
+        control = Control()
+        rows = list(places.values())
         for device in (f"{self.kind}{number}" for number in range(first, first + self.count)):
-            chooser, name = len(control.variables), f"{device}_{self.element}"
+            chooser = len(control.variables)
+            name = f"{device}_{self.element}"
             control.variables.append(choice(name, list(places)))
             for setting, inputs in self.settings():
                 check_step(setting.step, setting.lower, setting.upper, place)

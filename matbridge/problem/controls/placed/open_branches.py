@@ -118,7 +118,8 @@ class _Switches(Control):
             [choice(f"open{k + 1}", [row + 1 for row in rows]) for k in range(count)],
             [Edit("status", "set", k, rows, factor=0, place=k) for k in range(count)],
         )
-        self.graph, self.numbers = graph, np.add(rows, 1.0)
+        self.graph = graph
+        self.numbers = np.add(rows, 1.0)
         self.loops = np.array(graph.loops_through(), dtype=np.uint64)[rows]
 
     def repairer(self, columns: Ints, compiled: bool) -> Callable[[Floats], None]:
@@ -133,7 +134,8 @@ class _Switches(Control):
 
         So every vector gives a radial network, and a radial choice is left as it is.
         """
-        loops, candidates = np.tile(self.loops, (len(points), 1)), np.arange(len(points))
+        loops = np.tile(self.loops, (len(points), 1))
+        candidates = np.arange(len(points))
         for column in columns:
             distance = np.abs(self.numbers - points[:, [column]])
             nearest = np.where(loops, distance, np.inf).argmin(axis=1)
@@ -156,22 +158,29 @@ class _Switches(Control):
 def _open_nearest(numbers: Floats, own_loops: np.ndarray, columns: Ints, points: Floats) -> None:
     """With the candidates innermost, so that it takes several at once and guesses no jump."""
     count = len(points)
-    loops, opened = np.empty((len(numbers), count), np.uint64), np.zeros(count, np.uint64)
-    values, least, nearest = np.empty(count), np.empty(count), np.empty(count, np.intp)
+    loops = np.empty((len(numbers), count), np.uint64)
+    opened = np.zeros(count, np.uint64)
+    values = np.empty(count)
+    least = np.empty(count)
+    nearest = np.empty(count, np.intp)
     for row in range(len(numbers)):
         loops[row] = own_loops[row]
     for column in columns:
         for k in range(count):
-            values[k], least[k], nearest[k] = points[k, column], np.inf, 0
+            values[k] = points[k, column]
+            least[k] = np.inf
+            nearest[k] = 0
         for row, number in enumerate(numbers):
             through = loops[row]
             for k in range(count):
                 gone = opened[k]
                 through[k] ^= gone & -np.uint64(through[k] & gone & -gone != 0)
             for k in range(count):
-                distance, best = abs(number - values[k]), least[k]
+                distance = abs(number - values[k])
+                best = least[k]
                 better = (through[k] != 0) & (distance < best)
                 least[k] = distance if better else best
                 nearest[k] += (row - nearest[k]) & -np.intp(better)
         for k in range(count):
-            points[k, column], opened[k] = numbers[nearest[k]], loops[nearest[k], k]
+            points[k, column] = numbers[nearest[k]]
+            opened[k] = loops[nearest[k], k]

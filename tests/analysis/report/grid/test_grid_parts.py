@@ -28,7 +28,8 @@ def stored(problem, objective, points, **changes):
 def parts(objective):
     """The tables by name, indexed by their first column, and the pictures by name."""
     standings = Standings(study := ResultsFolder(Path("out")), objective)
-    grid, showcase = GridParts(study), best_solutions(standings)
+    grid = GridParts(study)
+    showcase = best_solutions(standings)
     outcomes, tables, pictures = grid.of_solutions(showcase)
     tables += [solution_table(study, showcase, outcomes), *grid.of_failures(standings)]
     frames = {table.name: table.frame.set_index(table.frame.columns[0]) for table in tables}
@@ -72,7 +73,8 @@ def test_before_a_reconfiguration_the_ties_are_open():
 
 def test_outages():
     vectors = pd.read_csv(DATA / "studies/security.csv")
-    secure, insecure = vectors.iloc[0], vectors.iloc[5]
+    secure = vectors.iloc[0]
+    insecure = vectors.iloc[5]
     stored("ieee30-secure", "fuel", {"cheap": insecure[:24], "secure": secure[:24]}, tolerance=1e-6)
     tables, pictures = parts("fuel")
     order = [1, 5, 2, 4, 7]
