@@ -17,7 +17,7 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.select import open_engine
 
 TOLERANCE_PU = 1e-8
@@ -42,7 +42,7 @@ class Batch:
 
     def on_numba(self, smooth: bool = False) -> Callable[[], Floats]:
         rows = range(len(self.case.gen))
-        slots = [Slot(name, row) for name in ("pg", "vg") for row in rows]
+        slots = [CaseEntry(name, row) for name in ("pg", "vg") for row in rows]
         solve = open_engine("numba", MatpowerSettings()).prepare(self.case, slots, smooth=smooth)
         values = np.hstack([self.pg, self.vg])
         return lambda: solve(values)["vm"].T

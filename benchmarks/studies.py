@@ -14,10 +14,10 @@ from matbridge.algorithms.paper.de import Deab
 from matbridge.algorithms.search import Budget, Search
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import Judge
+from matbridge.problem.judge import Evaluator
 from matbridge.problem.reading.reader import ProblemSource, problem_document, read_problem
 
 PLAIN_FEEDER = {
@@ -34,15 +34,15 @@ STUDIES: dict[str, ProblemSource] = {
 BATCH = 100
 
 
-class Watched(Judge):
+class Watched(Evaluator):
     last: Floats
 
-    def score(self, points: Floats) -> Scores:
+    def evaluate(self, points: Floats) -> Fitness:
         self.last = points.copy()
-        return super().score(points)
+        return super().evaluate(points)
 
 
-def batches(problem: ProblemSource) -> tuple[Judge, dict[str, Floats]]:
+def batches(problem: ProblemSource) -> tuple[Evaluator, dict[str, Floats]]:
     settings = MatpowerSettings()
     definition = read_problem(problem_document(problem), settings)
     formulation = definition.formulate(list(definition.spec.objectives)[:1], 1)
@@ -50,20 +50,22 @@ def batches(problem: ProblemSource) -> tuple[Judge, dict[str, Floats]]:
     watched = Watched(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
     Deab().run(Search(watched, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
-    judge = Judge(formulation, engine)
+    evaluator = Evaluator(formulation, engine)
     points = uniform_points(formulation, 3 * BATCH)
-    solvable = points[np.isfinite(judge.score(points).cost[0])]
+    solvable = points[np.isfinite(evaluator.evaluate(points).cost[0])]
     kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": watched.last}
-    return judge.quicker() or judge, kinds
+    return evaluator.fast_evaluator() or evaluator, kinds
 
 
-def calls(judge: Judge, points: Floats) -> dict[str, Callable[[], object]]:
+def calls(evaluator: Evaluator, points: Floats) -> dict[str, Callable[[], object]]:
     """Scoring, and the engine's part of it."""
-    parts = np.split(judge.repaired(points), range(judge.batch, len(points), judge.batch))
-    inputs = [judge.controls.inputs(part) for part in parts]
+    parts = np.split(
+        evaluator.repaired(points), range(evaluator.batch, len(points), evaluator.batch)
+    )
+    inputs = [evaluator.controls.inputs(part) for part in parts]
     return {
-        "whole": lambda: judge.score(points),
-        "engine": lambda: [judge.solve_inputs(part) for part in inputs],
+        "whole": lambda: evaluator.evaluate(points),
+        "engine": lambda: [evaluator.solve_inputs(part) for part in inputs],
     }
 
 
@@ -78,12 +80,12 @@ def main() -> None:
         for kind, own in sides[0][1].items():
             rivals = {
                 f"{side} {part}": call
-                for side, (judge, points) in enumerate(sides)
-                for part, call in calls(judge, points[kind]).items()
+                for side, (evaluator, points) in enumerate(sides)
+                for part, call in calls(evaluator, points[kind]).items()
             }
-            flows = np.repeat([BATCH * judge.flows_per_candidate for judge, _ in sides], 2)
+            flows = np.repeat([BATCH * evaluator.flows_per_candidate for evaluator, _ in sides], 2)
             each = np.array(list(least_seconds(rivals, 0.7).values())) / flows * 1e6
-            diverging = np.isnan(sides[0][0].score(own).cost).mean()
+            diverging = np.isnan(sides[0][0].evaluate(own).cost).mean()
             print(
                 f"{name:18} {kind:10} {each[0]:12.2f} {each[1]:14.2f} {each[2]:7.2f} "
                 f"{each[3]:14.2f} {each[0] / each[2]:6.2f} {diverging:10.0%}"

@@ -34,10 +34,12 @@ def bus_count(path: Path) -> int:
 def comparisons() -> Iterator[pd.DataFrame]:
     settings = MatpowerSettings()
     engines = [open_engine(name, settings) for name in ("scipy", "numba")]
-    with closing(open_engine("matpower", settings)) as judge:
+    with closing(open_engine("matpower", settings)) as evaluator:
         for collection, (paths, most) in COLLECTIONS.items():
             for path in (path for path in paths if bus_count(path) <= most):
-                table = tabulate(list(check_case(load_case(path, settings), None, judge, engines)))
+                table = tabulate(
+                    list(check_case(load_case(path, settings), None, evaluator, engines))
+                )
                 print(
                     path.stem, "agrees" if table["agrees"].all() else "DISAGREES", file=sys.stderr
                 )

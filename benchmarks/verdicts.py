@@ -16,8 +16,8 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.load import load_case
-from matbridge.powerflow.engine import Slot, solve_case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.engine import CaseEntry, solve_case
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
 # How wild the wildest vector is, so that many converge and many do not.
@@ -37,10 +37,12 @@ TIE_ANGLES = {"case9": 70, "case14": 75, "case_ieee30": 80, "case118": 85}
 LARGEST_GAP_PU = 1e-5
 
 
-def wild_vectors(case: Case, wildness: float, count: int) -> tuple[list[Slot], Floats]:
+def wild_vectors(case: Case, wildness: float, count: int) -> tuple[list[CaseEntry], Floats]:
     rng = np.random.default_rng(1)
     slots = [
-        Slot(name, row) for name in SPREAD for row in range(len(getattr(case, Slot(name, 0).table)))
+        CaseEntry(name, row)
+        for name in SPREAD
+        for row in range(len(getattr(case, CaseEntry(name, 0).table)))
     ]
     stored = np.array([getattr(case, slot.table)[slot.row, slot.column] for slot in slots])
     spread = rng.uniform(0, wildness, (count, 1)) * [SPREAD[slot.input] for slot in slots]
@@ -72,16 +74,16 @@ def with_remote_generator(case: Case, degrees: float) -> Case:
     return case
 
 
-def shifted_vectors(case: Case, degrees: float, count: int) -> tuple[list[Slot], Floats]:
+def shifted_vectors(case: Case, degrees: float, count: int) -> tuple[list[CaseEntry], Floats]:
     """Shift the tie's phase so that runpf starts on either side of the stability limit."""
     rng = np.random.default_rng(1)
     slots, values = wild_vectors(case, 0.05, count)
     tie = len(case.branch) - 1
     shifts = rng.uniform(-1.5, 0.5, count) * (90 - degrees)
-    return [*slots, Slot("shift", tie)], np.column_stack([values, shifts])
+    return [*slots, CaseEntry("shift", tie)], np.column_stack([values, shifts])
 
 
-def batches(count: int) -> Iterator[tuple[str, Case, list[Slot], Floats]]:
+def batches(count: int) -> Iterator[tuple[str, Case, list[CaseEntry], Floats]]:
     for name, wildness in WILDNESS.items():
         case = load_case(name, MatpowerSettings())
         yield name, case, *wild_vectors(case, wildness, count)
@@ -90,16 +92,16 @@ def batches(count: int) -> Iterator[tuple[str, Case, list[Slot], Floats]]:
         yield f"{name} with a tie at {degrees}°", case, *shifted_vectors(case, degrees, count)
 
 
-def voltages(flows: Flows) -> np.ndarray:
+def voltages(flows: PowerFlowResults) -> np.ndarray:
     return flows["v_real"] + 1j * flows["v_imag"]
 
 
 def main() -> int:
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     wrong = 0
-    with closing(open_engine("matpower", MatpowerSettings(islands=False))) as judge:
+    with closing(open_engine("matpower", MatpowerSettings(islands=False))) as evaluator:
         for name, case, slots, values in batches(count):
-            theirs = judge.prepare(case, slots)(values)
+            theirs = evaluator.prepare(case, slots)(values)
             late = (theirs.converged & (theirs.iterations >= 8)).sum()
             print(
                 f"{name}: runpf solves {theirs.converged.sum()} of {count}, {late} in 8 to 10 steps"

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed
-from matbridge.landscape import Landscape
+from matbridge.landscape import OptimizationProblem
 
 
 class BoundedFunction:
-    def __init__(self, landscape: Landscape) -> None:
+    def __init__(self, landscape: OptimizationProblem) -> None:
         self._landscape = landscape
 
     @property
@@ -55,7 +55,7 @@ class BoundedFunction:
         return float(fitness[0]) if np.ndim(x) == 1 else fitness
 
     def _fitness(self, points: Floats) -> Floats:
-        return self._landscape.score(points).fitness[0]
+        return self._landscape.evaluate(points).fitness[0]
 
     def _inside(self, x: ArrayLike) -> Floats:
         return np.clip(self._rows(x), self._landscape.lower, self._landscape.upper)

@@ -12,7 +12,7 @@ Interval = tuple[float, float]
 
 
 @dataclass(slots=True)
-class Scores:
+class Fitness:
     """A batch of n candidates, judged on one or more objectives."""
 
     points: Floats
@@ -27,7 +27,7 @@ class Scores:
     """Candidates whose repair took a second evaluation."""
 
     @classmethod
-    def join(cls, parts: list["Scores"]) -> "Scores":
+    def join(cls, parts: list["Fitness"]) -> "Fitness":
         twice = [part.solved_twice for part in parts if part.solved_twice is not None]
         return cls(
             np.concatenate([part.points for part in parts]),
@@ -48,21 +48,21 @@ class SmoothFunctions:
 
     smooth: Floats
     maxima: list[Floats]
-    margins: Floats
+    constraint_values: Floats
     """Of a similar scale, and not negative where the candidate is feasible."""
-    gapped: Floats
-    """The values of `Landscape.gapped`."""
-    hints: "Hints"
+    zoned_outputs: Floats
+    """The values of `OptimizationProblem.zoned_outputs`."""
+    structure: "ProblemStructure"
     continued: Callable[[Floats], "SmoothFunctions"] | None = None
     """Where the cost has jumps: given a lower and an upper row for the gapped quantities, the
     functions with a cost that goes straight on beyond them. It takes no power flow."""
 
 
-class Hints(Protocol):
+class ProblemStructure(Protocol):
     """What else a solved batch can tell. None of it takes a power flow."""
 
     @property
-    def groups(self) -> Ints:
+    def column_colours(self) -> Ints:
         """A number for each control. Controls with the same number share no power flow."""
         ...
 
@@ -70,11 +70,11 @@ class Hints(Protocol):
         """At points each of whose power flows some candidate of the batch has had."""
         ...
 
-    def squares(self) -> Floats:
+    def gauss_newton_residuals(self) -> Floats:
         """Rows, half the sum of whose squares curves about as the cost does."""
         ...
 
-    def starts(self) -> Floats:
+    def warm_starts(self) -> Floats:
         """Points that are likely to have a solution, where random ones may have none."""
         ...
 
@@ -82,25 +82,25 @@ class Hints(Protocol):
 class ZonedQuantity(NamedTuple):
     """A quantity that must stay out of some open intervals."""
 
-    gaps: list[Interval]
-    control: int | None
+    prohibited_zones: list[Interval]
+    variable: int | None
     """The control that it is, if it is one."""
-    unit: float
+    base: float
     """How much of it compares with a margin of 1."""
 
     @property
-    def jumps(self) -> list[Interval]:
+    def discontinuities(self) -> list[Interval]:
         """The gaps that are too narrow to be zones: the cost is discontinuous across them."""
-        return [(low, high) for low, high in self.gaps if high - low < 1e-5 * self.unit]
+        return [(low, high) for low, high in self.prohibited_zones if high - low < 1e-5 * self.base]
 
 
-class Landscape(Protocol):
+class OptimizationProblem(Protocol):
     names: tuple[str, ...]
     lower: Floats
     upper: Floats
     steps: Floats
     """The spacing of a discrete control's values, counted from `lower`; 0 if continuous."""
-    gapped: list[ZonedQuantity]
+    zoned_outputs: list[ZonedQuantity]
     objectives: tuple[str, ...]
     flows_per_candidate: int
     """The power flows that judge one candidate: one for each of its states."""
@@ -113,11 +113,11 @@ class Landscape(Protocol):
         ...
 
     def repaired(self, points: Floats) -> Floats:
-        """What `score` would solve: out of the gaps, on the steps and choices. It is free."""
+        """What `evaluate` would solve: out of the gaps, on the steps and choices. It is free."""
         ...
 
-    def score(self, points: Floats) -> Scores:
+    def evaluate(self, points: Floats) -> Fitness:
         """Candidates that lie in a gap are moved out of it, in place."""
         ...
 
-    def expand(self, points: Floats) -> SmoothFunctions: ...
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions: ...

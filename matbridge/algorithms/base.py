@@ -8,7 +8,7 @@ import numpy as np
 from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import copy_row
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.files.models import AnyCase, Model
+from matbridge.files.models import AnyCase, SpecModel
 
 if TYPE_CHECKING:
     from matbridge.bridge.settings import MatpowerSettings
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Updating = Annotated[Literal["immediate", "deferred"], AnyCase]
 
 
-class Workplace(NamedTuple):
+class PluginContext(NamedTuple):
     """What a user's own algorithm needs besides its search."""
 
     settings: "MatpowerSettings"
@@ -26,7 +26,7 @@ class Workplace(NamedTuple):
     """Under `random: matlab`, the trial starts as after MATLAB's rng(matlab_seed)."""
 
 
-class Algorithm(Model):
+class Algorithm(SpecModel):
     """Its fields are the parameters that an experiment can set."""
 
     lockstep: ClassVar[bool] = True
@@ -40,7 +40,7 @@ class Algorithm(Model):
     def run(self, search: Search) -> None:
         raise NotImplementedError
 
-    def run_in(self, search: Search, workplace: Workplace) -> None:
+    def run_in(self, search: Search, workplace: PluginContext) -> None:
         """How an experiment runs it."""
         self.run(search)
 
@@ -56,7 +56,7 @@ class Algorithm(Model):
         return self.evaluations_per_generation(population)
 
 
-class OneByOneAlgorithm(Algorithm):
+class AsynchronousAlgorithm(Algorithm):
     """An algorithm in which individuals move one after the other."""
 
     updating: Updating = "immediate"

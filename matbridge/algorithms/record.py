@@ -6,7 +6,7 @@ import numpy as np
 
 from matbridge.algorithms.steps import Steps, copy_row
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 
 
 class Record:
@@ -19,7 +19,7 @@ class Record:
         self._history: list[Floats] = []
         self._keep = partial(steps.loop(_keep_best), self.point, self._numbers, self.feasible)
 
-    def update(self, scores: Scores) -> None:
+    def update(self, scores: Fitness) -> None:
         """`scores` holds equally many candidates for each trial, the trial varying fastest."""
         fitness = scores.fitness[self.objective]
         cost = scores.cost[self.objective]

@@ -14,7 +14,7 @@ import numpy as np
 from matbridge.algorithms.record import Record
 from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.landscape import Landscape, Scores, SmoothFunctions
+from matbridge.landscape import Fitness, OptimizationProblem, SmoothFunctions
 
 
 class BudgetSpent(BaseException):
@@ -38,14 +38,14 @@ class Budget(NamedTuple):
 class Search:
     def __init__(
         self,
-        landscape: Landscape,
+        landscape: OptimizationProblem,
         budget: Budget,
         streams: Sequence[np.random.Generator],
         on_progress: Callable[[float], None] = lambda _: None,
         steps: Steps | None = None,
-        referee: Landscape | None = None,
+        exact_evaluator: OptimizationProblem | None = None,
     ) -> None:
-        """A `referee` is the same landscape of one objective, right to more digits.
+        """A `exact_evaluator` is the same landscape of one objective, right to more digits.
 
         It scores each generation's best again, and `records` hold only what it has scored. So no
         result owes its success to the last digits of the quicker landscape.
@@ -66,9 +66,11 @@ class Search:
         count = len(landscape.objectives)
         self.records = [Record(k, self.trials, self.dimension, self.steps) for k in range(count)]
         self.best = (
-            Record(0, self.trials, self.dimension, self.steps) if referee else self.records[0]
+            Record(0, self.trials, self.dimension, self.steps)
+            if exact_evaluator
+            else self.records[0]
         )
-        self._referee = referee
+        self._exact_evaluator = exact_evaluator
         self._updated = [self.best, *self.records[1:]]
         self.fronts: list[Floats] = []
         """Set by a search for trade-offs: for each trial, rows of costs and controls."""
@@ -118,8 +120,8 @@ class Search:
             yield generation
 
     def note(self) -> None:
-        if self._referee:
-            self.records[0].update(self._referee.score(self.best.point.copy()))
+        if self._exact_evaluator:
+            self.records[0].update(self._exact_evaluator.evaluate(self.best.point.copy()))
         for record in self.records:
             record.note(self.spent)
         if self.budget.evaluations:
@@ -130,14 +132,14 @@ class Search:
 
         A candidate that is not wanted, or is past its trial's budget, gets infinity for free.
         """
-        return self.score(points, wanted).fitness[0].reshape(points.shape[:-1])
+        return self.evaluate_objectives(points, wanted).fitness[0].reshape(points.shape[:-1])
 
-    def score(self, points: Floats, wanted: Bools | None = None) -> Scores:
+    def evaluate_objectives(self, points: Floats, wanted: Bools | None = None) -> Fitness:
         flat = points.reshape(-1, self.dimension, copy=False)
         flows = len(flat) // self.trials * self._flows
         limit = self.budget.evaluations
         if wanted is None and self._even and not (limit and self._spent_by_all + flows > limit):
-            scores = self.landscape.score(flat)
+            scores = self.landscape.evaluate(flat)
             self._spent_by_all += flows
         else:
             scores = self._score_some(flat, wanted)
@@ -145,7 +147,7 @@ class Search:
             record.update(scores)
         return scores
 
-    def _score_some(self, flat: Floats, wanted: Bools | None) -> Scores:
+    def _score_some(self, flat: Floats, wanted: Bools | None) -> Fitness:
         if self.budget.evaluations:
             self._even = False
         chosen = np.ones(len(flat), dtype=bool) if wanted is None else wanted
@@ -154,10 +156,10 @@ class Search:
         cost, fitness = np.full((2, len(self.records), len(flat)), np.inf)
         penalty = np.full(len(flat), np.inf)
         feasible = np.zeros(len(flat), dtype=bool)
-        scores = Scores(flat.copy(), cost, fitness, penalty, feasible)
+        scores = Fitness(flat.copy(), cost, fitness, penalty, feasible)
         if len(rows):
             points = flat[rows]
-            some = self.landscape.score(points)
+            some = self.landscape.evaluate(points)
             flat[rows] = points
             scores.points[rows] = some.points
             cost[:, rows] = some.cost
@@ -182,12 +184,12 @@ class Search:
             self.note()
 
     def charge(self, flows: int) -> None:
-        """For a search of one trial: pay ahead for power flows that `score` does not solve."""
+        """For a search of one trial: pay ahead for power flows that `evaluate` does not solve."""
         if self.spent[0] + flows > (self.budget.evaluations or 2**62):
             raise BudgetSpent
         self._spent_by_all += flows
 
-    def expand(self, points: Floats) -> SmoothFunctions:
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
         """For a search of one trial. Each row is charged as a candidate."""
         self.charge(len(points) * self._flows)
-        return self.landscape.expand(points)
+        return self.landscape.evaluate_smooth(points)

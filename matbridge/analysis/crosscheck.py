@@ -23,25 +23,29 @@ from matbridge.powerflow.compare import (
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.audit import audit
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import Judge
-from matbridge.problem.matlab_objective import MatpowersVerdict, judged_by_matpower, points_per_call
+from matbridge.problem.judge import Evaluator
+from matbridge.problem.matlab_objective import (
+    VerificationResult,
+    points_per_call,
+    verify_with_matpower,
+)
 
 Namer = Callable[[int], str]
 
 
 def check_case(
-    case: Case, reference: Case | None, judge: Engine, engines: Sequence[Engine]
+    case: Case, reference: Case | None, matpower: Engine, engines: Sequence[Engine]
 ) -> Iterator[Difference]:
-    """MATPOWER is the `judge`. It is given the `reference` case, if there is one."""
-    theirs = solve_case(judge, _same_elements(case, reference))
+    """MATPOWER is given the `reference` case, if there is one."""
+    theirs = solve_case(matpower, _same_elements(case, reference))
     for engine in engines:
         yield from compare_flows(engine.name, case, solve_case(engine, case), theirs, lambda _: "")
 
 
 def check_problem(
-    definition: Definition,
+    definition: OpfProblem,
     reference: Case | None,
     matpower: MatpowerEngine,
     engines: Sequence[Engine],
@@ -51,7 +55,7 @@ def check_problem(
     """Uniform random control vectors, dealt to the scenarios in turn."""
     for offset, scenario in enumerate(list(definition.scenarios)[:samples]):
         sides = (definition, _on_reference(definition, reference))
-        theirs = Judge(sides[1].formulate([], scenario), matpower)
+        theirs = Evaluator(sides[1].formulate([], scenario), matpower)
         numbers = range(offset + 1, samples + 1, len(definition.scenarios))
         prefix = f"scenario {scenario}, " if definition.spec.scenarios else ""
         size = min(theirs.batch, points_per_call(theirs.formulation))
@@ -64,25 +68,29 @@ def check_problem(
             )
             for objective in definition.spec.objectives:
                 ours, other = (side.formulate([objective], scenario) for side in sides)
-                verdict = judged_by_matpower(other, points, matpower)
+                verdict = verify_with_matpower(other, points, matpower)
                 for engine in engines:
-                    found = audit(Judge(ours, engine), points)
+                    found = audit(Evaluator(ours, engine), points)
                     found["penalty"] += found["zone_penalty"]
                     yield from _compared(engine.name, ours, found, verdict, names.__getitem__)
 
 
 def _check_flows(
-    ours: Formulation, theirs: Judge, engines: Sequence[Engine], points: Floats, names: list[str]
+    ours: Formulation,
+    theirs: Evaluator,
+    engines: Sequence[Engine],
+    points: Floats,
+    names: list[str],
 ) -> Iterator[Difference]:
     expected = theirs.solve(points).flows
     columns = [f"{name} {state.label}".strip() for state in ours.states for name in names]
     for engine in engines:
-        flows = Judge(ours, engine).solve(points).flows
+        flows = Evaluator(ours, engine).solve(points).flows
         yield from compare_flows(engine.name, ours.case, flows, expected, columns.__getitem__)
 
 
 def _compared(
-    engine: str, posed: Formulation, ours: pd.DataFrame, theirs: MatpowersVerdict, name: Namer
+    engine: str, posed: Formulation, ours: pd.DataFrame, theirs: VerificationResult, name: Namer
 ) -> Iterator[Difference]:
     ((label, objective),) = posed.objectives.items()
     yield _cost(engine, label, objective.unit, ours["cost"], theirs.cost, name)
@@ -100,21 +108,21 @@ def check_results(
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
     definition = _on_reference(study.definition, reference)
     engine = study.settings["engine"]
-    definition = definition.running_own_code(matpower.session.settings)
+    definition = definition.running_user_code(matpower.session.settings)
     tolerance = study.settings["tolerance"]
     for rows in study.solutions():
         algorithm, objective, scenario = cell = tuple(rows.iloc[0, :3])
         stored = study.store.trials((algorithm, objective, int(scenario))).head(len(rows))
         posed = definition.formulate([objective], scenario)
         name = _trial_names(cell, rows)
-        theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
+        theirs = verify_with_matpower(posed, rows[study.control_names].to_numpy(), matpower)
         yield from _compared(engine, posed, stored, theirs, name)
         yield _count(engine, "success", ~same_verdict(stored, theirs.worst, tolerance), name)
     for (algorithm, scenario), rows in study.front().groupby(["algorithm", "scenario"]):
         name = _trial_names((algorithm, "front", scenario), rows)
         for objective in study.description["algorithms"][algorithm]["objectives"]:
             posed = definition.formulate([objective], rows["scenario"].iloc[0])
-            theirs = judged_by_matpower(posed, rows[study.control_names].to_numpy(), matpower)
+            theirs = verify_with_matpower(posed, rows[study.control_names].to_numpy(), matpower)
             unit = posed.objectives[objective].unit
             costs = rows[study.front_column(objective)]
             yield _cost(engine, objective, unit, costs, theirs.cost, name)
@@ -156,7 +164,7 @@ def _cost(
     return _worst(engine, f"cost {objective}", unit, ours, theirs, tolerance, name)
 
 
-def _on_reference(definition: Definition, reference: Case | None) -> Definition:
+def _on_reference(definition: OpfProblem, reference: Case | None) -> OpfProblem:
     return replace(definition, original=_same_elements(definition.network, reference))
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from matbridge.arrays import Floats
-from matbridge.experiment.storage.store import KEY, Cell, Store
+from matbridge.experiment.storage.store import KEY, ResultKey, Store
 from matbridge.problem.controls.control import Variable
 
 
 class Repeat(NamedTuple):
-    cell: Cell
+    cell: ResultKey
     trials: int
     distinct: int
 
@@ -59,7 +59,7 @@ def _beyond_chance(variables: list[Variable], point: Floats) -> bool:
     )
 
 
-def _solved_at_once(cell: Cell, history: Floats, trials: pd.DataFrame) -> bool:
+def _solved_at_once(cell: ResultKey, history: Floats, trials: pd.DataFrame) -> bool:
     """A problem with few points can be so easy that every first generation holds the optimum."""
     algorithm, objective, scenario = cell
     same = trials[(trials["objective"] == objective) & (trials["scenario"] == scenario)]

@@ -18,7 +18,7 @@ from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, suggest
 from matbridge.experiment.storage.description import definition_of, stored_spelling
-from matbridge.experiment.storage.store import KEY, Cell, Store
+from matbridge.experiment.storage.store import KEY, ResultKey, Store
 from matbridge.files.csv_writer import print_csv
 from matbridge.files.text import distinct_name
 from matbridge.problem.controls.control import Variable
@@ -76,7 +76,7 @@ class ResultsFolder:
     def repeats(self) -> list[Repeat]:
         return list(repeats(self.store, self.trials, self.variables))
 
-    def repeating(self, cells: Collection[Cell]) -> set[str]:
+    def repeating(self, cells: Collection[ResultKey]) -> set[str]:
         """The algorithms with identical trials in those cells."""
         return {repeat.cell[0] for repeat in self.repeats if repeat.cell in cells}
 
@@ -144,7 +144,7 @@ class ResultsFolder:
         lines = path.read_text("utf-8", "replace").split("\n") if path.is_file() else []
         return [number for number, line in enumerate(lines, 1) if line not in expected]
 
-    def cells(self, *wanted: str | int | None) -> list[Cell]:
+    def cells(self, *wanted: str | int | None) -> list[ResultKey]:
         """Those that match an algorithm, objective and scenario, where None matches any."""
         chosen = list(wanted)
         for place, value in enumerate(wanted):
@@ -159,7 +159,7 @@ class ResultsFolder:
             c for c in self.planned if all(w in (None, v) for w, v in zip(chosen, c, strict=True))
         ]
 
-    def history(self, cells: list[Cell]) -> pd.DataFrame:
+    def history(self, cells: list[ResultKey]) -> pd.DataFrame:
         """Return a row per trial and generation, built as one table."""
         keys = []
         tables = []

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judging
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling
 from matbridge.problem.reading.problem_keys import Published
 
 CELL = ["objective", "scenario", "algorithm"]
@@ -17,7 +17,7 @@ _OF_THE_PROBLEM = ("best_known", "lower_bound")
 
 
 def summarise(
-    trials: pd.DataFrame, definition: Definition, algorithms: Mapping[str, Any]
+    trials: pd.DataFrame, definition: OpfProblem, algorithms: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Costs are over the successful trials, and NaN where there is none."""
     cells = trials.assign(cost=trials["cost"].where(trials["success"])).groupby(CELL)
@@ -50,7 +50,7 @@ def cost_format(summary: pd.DataFrame) -> str:
 
 
 def _with_references(
-    summary: pd.DataFrame, definition: Definition, names: Mapping[str, str | None]
+    summary: pd.DataFrame, definition: OpfProblem, names: Mapping[str, str | None]
 ) -> pd.DataFrame:
     """A published cost is infinite where none of the published trials succeeded."""
     known: dict[tuple[Any, ...], float] = {
@@ -70,7 +70,7 @@ def _with_references(
 
 
 def reference_caveats(
-    description: dict[str, Any], definition: Definition, summary: pd.DataFrame
+    description: dict[str, Any], definition: OpfProblem, summary: pd.DataFrame
 ) -> list[str]:
     """Why the values beside ours are not those of the same experiment."""
     published = definition.spec.published
@@ -109,7 +109,7 @@ def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) 
 
 def _changed_settings(description: dict[str, Any]) -> set[str]:
     settings = description["settings"]
-    pairs = [(settings, Judging().model_dump())] + [
+    pairs = [(settings, ConstraintHandling().model_dump())] + [
         (entry, ALGORITHMS[entry["name"]]().model_dump())
         for entry in description["algorithms"].values()
         if entry["name"] in ALGORITHMS

@@ -14,7 +14,7 @@ from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, engine_for, settings_of
 from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
 from matbridge.errors import InputError, OctaveError, notice
-from matbridge.files.models import Model, Seed, Whole, validate
+from matbridge.files.models import Seed, SpecModel, Whole, validate
 from matbridge.files.shipped import shipped_yaml
 from matbridge.files.text import find_file, resolve_path
 from matbridge.files.yaml_reader import Document
@@ -22,10 +22,10 @@ from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import has_numba
-from matbridge.problem.reading.reader import blamed_on, problem_document, read_problem
+from matbridge.problem.reading.reader import errors_located_at, problem_document, read_problem
 
 
-class _Sample(Model):
+class _Sample(SpecModel):
     samples: Annotated[Whole, Field(ge=1, le=1_000_000)]
     seed: Seed
 
@@ -72,18 +72,22 @@ def crosscheck(
         notice("--samples and --seed are not used: only a problem is checked at random points.")
     other = None if reference is None else load_case(reference, settings)
     with ExitStack() as stack:
-        judge = stack.enter_context(closing(MatpowerEngine(settings)))
+        reference_engine = stack.enter_context(closing(MatpowerEngine(settings)))
         if study:
-            return tabulate(list(check_results(study, other, judge)))
+            return tabulate(list(check_results(study, other, reference_engine)))
         names = [engine] if engine else ["scipy", *["numba"] * has_numba()]
         engines = [stack.enter_context(engine_for(name, settings)) for name in names]
         if not _is_problem(target):
-            return tabulate(list(check_case(load_case(target, settings), other, judge, engines)))
+            return tabulate(
+                list(check_case(load_case(target, settings), other, reference_engine, engines))
+            )
         document = problem_document(target)
         definition = read_problem(document, settings)
         rng = np.random.default_rng(sample.seed)
-        with blamed_on(document, (), ()):
-            found = list(check_problem(definition, other, judge, engines, sample.samples, rng))
+        with errors_located_at(document, (), ()):
+            found = list(
+                check_problem(definition, other, reference_engine, engines, sample.samples, rng)
+            )
         return tabulate(found)
 
 

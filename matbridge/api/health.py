@@ -52,10 +52,10 @@ def doctor(*, matpower: Matpower = None) -> pd.DataFrame:
 
     octave = check("Octave", lambda: _octave(settings))
     if check("MATPOWER", lambda: str(find_matpower(settings))):
-        judge = "matpower" if octave else "scipy"
-        check("scipy engine", lambda: _agreement("scipy", judge, settings))
+        reference_name = "matpower" if octave else "scipy"
+        check("scipy engine", lambda: _agreement("scipy", reference_name, settings))
         if has_numba():
-            check("numba engine", lambda: _agreement("numba", judge, settings))
+            check("numba engine", lambda: _agreement("numba", reference_name, settings))
     if not has_numba():
         rows.append(("numba engine", "absent", INSTALL_NUMBA))
     if importlib.util.find_spec("distributed"):
@@ -78,12 +78,14 @@ def _octave(settings: MatpowerSettings) -> str:
         raise OctaveError(str(error).replace(CHECK_OCTAVE, remedy)) from None
 
 
-def _agreement(name: str, judge: str, settings: MatpowerSettings) -> str:
-    with engine_for(judge, settings) as reference, engine_for(name, settings) as engine:
+def _agreement(name: str, reference_name: str, settings: MatpowerSettings) -> str:
+    with engine_for(reference_name, settings) as reference, engine_for(name, settings) as engine:
         table = tabulate(list(check_case(load_case(_CASE, settings), None, reference, [engine])))
         versions = reference.versions()
     if not table["agrees"].all() or len(table) == 1:
-        raise MatbridgeError(f"It differs from {judge}. See 'matbridge crosscheck {_CASE}'.")
-    if judge != "matpower":
+        raise MatbridgeError(
+            f"It differs from {reference_name}. See 'matbridge crosscheck {_CASE}'."
+        )
+    if reference_name != "matpower":
         return f"solves {_CASE}"
     return f"agrees on {_CASE} with MATPOWER {versions['matpower']} in Octave {versions['octave']}"

@@ -11,14 +11,14 @@ from pydantic import Field
 
 from matbridge.api.arguments import Matpower, settings_of
 from matbridge.errors import InputError, notice
-from matbridge.files.models import Model, Number, Whole, validate
+from matbridge.files.models import Number, SpecModel, Whole, validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.reading.reader import (
     ProblemSource,
-    blamed_on,
     choose,
+    errors_located_at,
     problem_document,
     read_problem,
 )
@@ -30,7 +30,7 @@ _ROUNDED_DOWN = Context(prec=7, rounding=ROUND_FLOOR)
 _SOLVER_TOLERANCE = 1e-5
 
 
-class _Arguments(Model):
+class _Arguments(SpecModel):
     claim: Number | None = None
     solves: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
 
@@ -89,7 +89,7 @@ def bound(
     definition, left_out = _under_opf_options(definition, settings.options)
     rows = []
     for number in scenarios:
-        with blamed_on(document, (), ()):
+        with errors_located_at(document, (), ()):
             formulation = definition.formulate([objective], number)
         try:
             value, remarks = lower_bound(formulation, given.solves, mismatch)
@@ -112,8 +112,8 @@ def bound(
 
 
 def _under_opf_options(
-    definition: Definition, options: Mapping[str, float | str]
-) -> tuple[Definition, list[str]]:
+    definition: OpfProblem, options: Mapping[str, float | str]
+) -> tuple[OpfProblem, list[str]]:
     """Leave out the limits that these mpoptions loosen for runopf, and return remarks on that."""
     remarks = []
     narrower = "the problem is narrower than runopf's: it does not follow"

@@ -18,14 +18,14 @@ from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judging
-from matbridge.problem.own.choice_of_judge import audited, engine_name, judge_of
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling
+from matbridge.problem.own.choice_of_judge import audited, engine_name, make_evaluator
 from matbridge.problem.reading.points import read_points
 from matbridge.problem.reading.reader import (
     ProblemSource,
-    blamed_on,
     choose,
+    errors_located_at,
     problem_document,
     read_problem,
 )
@@ -34,11 +34,11 @@ from matbridge.problem.reading.reader import (
 class _Recipe(NamedTuple):
     """All that is needed to make the same `Problem` in another process."""
 
-    definition: Definition
+    definition: OpfProblem
     objective: str
     scenario: int
     engine: str
-    rules: Judging
+    rules: ConstraintHandling
     settings: MatpowerSettings
 
 
@@ -56,12 +56,12 @@ class Problem(BoundedFunction):
 
     def __init__(self, recipe: _Recipe) -> None:
         self._engine = open_engine(recipe.engine, recipe.settings)
-        self._judge = judge_of(
+        self._evaluator = make_evaluator(
             recipe.definition, [recipe.objective], recipe.scenario, self._engine, recipe.rules
         )
         self._recipe = recipe
         self._identity = uuid.uuid4()
-        super().__init__(self._judge)
+        super().__init__(self._evaluator)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._identity, self._recipe)
@@ -82,7 +82,7 @@ class Problem(BoundedFunction):
             [0.95]
         """
         points = self._inside(x)
-        solved = self._judge.score(points).points if len(points) else points
+        solved = self._evaluator.evaluate(points).points if len(points) else points
         return solved[0] if np.ndim(x) == 1 else solved
 
     def evaluate(self, x: ArrayLike) -> pd.DataFrame:
@@ -99,7 +99,7 @@ class Problem(BoundedFunction):
             >>> problem.evaluate([134, 94, 1.11, 1.05, 1.05])["violations"][0]
             'vg_1 above 1.1 by 0.01 p.u.'
         """
-        return audited(self._judge, self._rows(x))
+        return audited(self._evaluator, self._rows(x))
 
     def close(self) -> None:
         """Stop its Octave, if it has one. A later call starts another.
@@ -160,13 +160,13 @@ def load_problem(
         ('pg_2', (20.0, 80.0))
     """
     given = {"constraints": constraints, "tolerance": tolerance}
-    rules = validate(Judging, Document.of(given, "argument"))
+    rules = validate(ConstraintHandling, Document.of(given, "argument"))
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, objective, [scenario])
     engine = engine_name(definition, engine, settings)
-    with blamed_on(document, (), ()):
+    with errors_located_at(document, (), ()):
         return Problem(_Recipe(definition, objective, scenario, engine, rules, settings))
 
 
@@ -201,7 +201,7 @@ def evaluate(
         >>> print(round(row["cost"], 2), row["success"])
         5316.09 True
     """
-    rules = validate(Judging, Document.of({"tolerance": tolerance}, "argument"))
+    rules = validate(ConstraintHandling, Document.of({"tolerance": tolerance}, "argument"))
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
@@ -212,11 +212,11 @@ def evaluate(
     objective, chosen = choose(definition, objective, asked)
     scenarios = np.resize(chosen, len(values))
     parts = []
-    with engine_for(engine, settings, definition) as opened, blamed_on(document, (), ()):
+    with engine_for(engine, settings, definition) as opened, errors_located_at(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
-            judge = judge_of(definition, [objective], number, opened, rules)
-            parts.append(audited(judge, values[rows]).set_index(rows))
+            evaluator = make_evaluator(definition, [objective], number, opened, rules)
+            parts.append(audited(evaluator, values[rows]).set_index(rows))
     judged = pd.concat(parts).sort_index().reset_index(drop=True)
     if definition.spec.scenarios:
         judged.insert(0, "scenario", scenarios)

@@ -15,7 +15,7 @@ from matbridge.experiment.execution import cluster
 from matbridge.experiment.execution.estimate import Estimate, estimate
 from matbridge.experiment.execution.idle_engines import close_idle_engines
 from matbridge.experiment.execution.process_pool import available_cores
-from matbridge.experiment.execution.runner import Failures, carry_out
+from matbridge.experiment.execution.runner import Failures, execute_plan
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.read_experiment import ExperimentSource, read_experiment
 from matbridge.experiment.planning.work_units import MissingUnits
@@ -73,7 +73,7 @@ def run(
         count = cluster.expected_threads(client, workers) if client else workers
         store = stack.enter_context(store_for(resolved, folder))
         try:
-            failures = carry_out(resolved, store, count or available_cores(), client, progress)
+            failures = execute_plan(resolved, store, count or available_cores(), client, progress)
         except (KeyboardInterrupt, MatbridgeError) as error:
             with suppress(MatbridgeError):  # on a full disk, the first error says it all
                 write_files(folder, quickly=True)

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from matbridge.errors import OctaveError
-from matbridge.files.models import Model, Positive, Text
+from matbridge.files.models import Positive, SpecModel, Text
 from matbridge.files.text import find_file, resolve_path
 
 _HOW_TO_INSTALL = {
@@ -52,7 +52,7 @@ def _flat_options(options: Any, prefix: str = "") -> dict[str, float | str]:
     return flat
 
 
-class MatpowerSettings(Model):
+class MatpowerSettings(SpecModel):
     """The `matpower` section of an experiment."""
 
     folder: Text | None = None

@@ -21,7 +21,7 @@ from pathlib import Path, PurePosixPath
 from matbridge.bridge.m_source import Signature, signature, strings, without_comments
 from matbridge.bridge.translation.translator import Translation, translate
 from matbridge.errors import InputError, notice
-from matbridge.files.models import Model
+from matbridge.files.models import SpecModel
 from matbridge.files.text import MEGABYTE, read_bytes, read_text
 
 _LIMIT = 100 * MEGABYTE
@@ -35,7 +35,7 @@ _TAKES_NAMES = re.compile(r"\b(f?eval|str2func|run|load|fopen|importdata|\w+read
 _OTHER_USES = (".yaml", ".yml", ".py", ".pdf", ".png", ".fig", ".asv", ".zip")
 
 
-class UserCode(Model):
+class UserCode(SpecModel):
     folder: str
     """Where it was read. Only for messages: it runs from a copy."""
     file: str

@@ -90,7 +90,7 @@ class TableFile:
 
 
 @dataclass
-class Table:
+class CsvTable:
     """The wanted columns that the file has, as text, and the line of each row."""
 
     file: TableFile
@@ -179,8 +179,8 @@ def announce_unused(place: str, names: list[str]) -> None:
 
 def read_table(
     source: Path | TableFile, required: Collection[str], optional: Collection[str] = ()
-) -> Table:
-    """Read the columns with these names. The caller then calls `Table.announce_unused`."""
+) -> CsvTable:
+    """Read the columns with these names. The caller then calls `CsvTable.announce_unused`."""
     file = source if isinstance(source, TableFile) else TableFile(source)
     wanted = [*required, *optional]
     delimiter, header_line, typed = file.header(wanted)
@@ -197,7 +197,7 @@ def read_table(
         width = len(header)
     columns: list[tuple[str, list[str]]] = [(name, []) for name in typed]
     cells = {name: columns[header.index(name)][1] for name in wanted if name in header}
-    table = Table(file, header_line, [], cells, columns)
+    table = CsvTable(file, header_line, [], cells, columns)
     for line, row in file.rows(delimiter):
         is_comment = row and row[0].startswith(("# ", "```")) and not _has_number(row)
         if line <= header_line or not any(row) or is_comment:
@@ -246,7 +246,7 @@ def _why_no_number(cell: str) -> str:
     return f"{found}. Write a plain number, without units or thousands separators."
 
 
-def _announce_totals(table: Table) -> None:
+def _announce_totals(table: CsvTable) -> None:
     def values(cells: list[str]) -> Floats:
         return np.array(
             [_plain(cell).rstrip("% ") if is_number(cell) else "nan" for cell in cells], float
@@ -259,7 +259,7 @@ def _announce_totals(table: Table) -> None:
         notice(f"{table.file.place(table.lines[row])}: this {ADVICE}")
 
 
-def _check_decimal_marks(table: Table, delimiter: str) -> None:
+def _check_decimal_marks(table: CsvTable, delimiter: str) -> None:
     """A comma is a decimal mark only where nothing suggests that it groups thousands."""
     commas = []
     has_points = False

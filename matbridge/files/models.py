@@ -24,7 +24,7 @@ MAX_RANGE = 100_000
 _RANGE = re.compile(r"([0-9]+)\s*(?:-|–|\.\.|:)\s*([0-9]+)")
 
 
-class Model(BaseModel):
+class SpecModel(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )

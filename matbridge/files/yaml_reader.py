@@ -18,7 +18,7 @@ MAX_BYTES = 2 * MEGABYTE
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
-Place = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}\.000")
@@ -39,9 +39,9 @@ class Document:
     data: Any
     name: str
     folder: Path
-    origins: dict[Place, str] = field(default_factory=dict)
-    prefix: Place = ()
-    inherited_folders: dict[Place, Path] = field(default_factory=dict)
+    origins: dict[KeyPath, str] = field(default_factory=dict)
+    prefix: KeyPath = ()
+    inherited_folders: dict[KeyPath, Path] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Mapping[str, Any], name: str) -> "Document":
@@ -67,7 +67,7 @@ class Document:
             for place, origin in parent.origins.items()
             if len(place) > start and place[:start] == parent.prefix
         }
-        folders: dict[Place, Path] = {}
+        folders: dict[KeyPath, Path] = {}
         for key, value in inherited.items():
             own = self.data.get(key, {})
             if key not in self.data:
@@ -77,7 +77,7 @@ class Document:
         data = _merged(inherited, self.data)
         return Document(data, self.name, self.folder, origins | self.origins, self.prefix, folders)
 
-    def error(self, place: Place, message: str) -> InputError:
+    def error(self, place: KeyPath, message: str) -> InputError:
         full = self.prefix + place
         known = (self.origins.get(full[:length]) for length in range(len(full), 0, -1))
         origin = next(filter(None, known), self.name)
@@ -142,7 +142,7 @@ class _Builder:
     def __init__(self, path: Path, events: Iterator[Any]) -> None:
         self.path = path
         self.events = events
-        self.origins: dict[Place, str] = {}
+        self.origins: dict[KeyPath, str] = {}
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
 
@@ -162,7 +162,7 @@ class _Builder:
     def _error(self, event: Any, message: str) -> InputError:
         return InputError(f"{self._origin(event)}: {message}")
 
-    def _value(self, event: Any, place: Place) -> Any:
+    def _value(self, event: Any, place: KeyPath) -> Any:
         if len(place) > MAX_DEPTH:
             raise self._error(event, f"nested deeper than {MAX_DEPTH} levels. Flatten it.")
         if isinstance(event, yaml.AliasEvent):
@@ -199,14 +199,14 @@ class _Builder:
             raise self._error(event, message)
         return event.value if event.style or event.tag else scalar(event.value)
 
-    def _sequence(self, place: Place) -> list[Any]:
+    def _sequence(self, place: KeyPath) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             self.origins[*place, len(items)] = self._origin(event)
             items.append(self._value(event, (*place, len(items))))
         return items
 
-    def _mapping(self, place: Place) -> dict[str, Any]:
+    def _mapping(self, place: KeyPath) -> dict[str, Any]:
         items: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):

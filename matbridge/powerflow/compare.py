@@ -9,7 +9,7 @@ import pandas as pd
 from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 
 PER_UNIT_TOLERANCE = 1e-6
 POWER_TOLERANCE = 1e-4
@@ -52,7 +52,11 @@ def worst(ours: Floats, theirs: Floats, tolerance: Any) -> tuple[float, float, t
 
 
 def compare_flows(
-    engine: str, case: Case, ours: Flows, theirs: Flows, candidate: Callable[[int], str]
+    engine: str,
+    case: Case,
+    ours: PowerFlowResults,
+    theirs: PowerFlowResults,
+    candidate: Callable[[int], str],
 ) -> Iterator[Difference]:
     """`candidate` names a column, or gives "" if there is only one."""
     split = np.flatnonzero(ours.converged != theirs.converged)

@@ -8,7 +8,7 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 
 # What the candidates of one batch may differ in, and its table and column in the case.
 INPUTS = {
@@ -27,7 +27,7 @@ INPUTS = {
 }
 
 
-class Given(NamedTuple):
+class InputArrays(NamedTuple):
     """INPUTS in the units of the case, with a row per element and a column per candidate."""
 
     pg: Floats
@@ -44,7 +44,7 @@ class Given(NamedTuple):
     ratio: Floats
 
 
-class Slot(NamedTuple):
+class CaseEntry(NamedTuple):
     """One cell of the case: one of INPUTS, and a row of its table."""
 
     input: str
@@ -60,10 +60,10 @@ class Slot(NamedTuple):
 
 
 # Takes a row per candidate, with a value for each slot. No two slots are the same cell.
-Solver = Callable[[Floats], Flows]
+Solver = Callable[[Floats], PowerFlowResults]
 
 
-class Leeway(TypedDict, total=False):
+class SolveHints(TypedDict, total=False):
     """What lets an engine answer sooner, to the same tolerance. It may ignore all of this."""
 
     smooth: bool
@@ -81,7 +81,9 @@ class Engine(Protocol):
     compiles: bool
     """Whether numba is at work already, so that other parts may compile too."""
 
-    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver: ...
+    def prepare(
+        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+    ) -> Solver: ...
 
     def versions(self) -> dict[str, str]: ...
 
@@ -91,18 +93,18 @@ class Engine(Protocol):
 class Inputs:
     """The INPUTS columns of a case end to end, and where the slots lie among them."""
 
-    def __init__(self, case: Case, slots: Sequence[Slot]) -> None:
+    def __init__(self, case: Case, slots: Sequence[CaseEntry]) -> None:
         parts = [getattr(case, table)[:, column] for table, column in INPUTS.values()]
         self.base = np.concatenate(parts)
         self.starts = np.cumsum([0, *map(len, parts)])
         rows = [self.starts[list(INPUTS).index(slot.input)] + slot.row for slot in slots]
         self.slot_rows = np.array(rows, dtype=np.intp)
 
-    def filled(self, values: Floats) -> Given:
+    def filled(self, values: Floats) -> InputArrays:
         table = np.repeat(self.base[:, None], len(values), axis=1)
         table[self.slot_rows] = values.T
-        return Given(**dict(zip(INPUTS, np.split(table, self.starts[1:-1]), strict=True)))
+        return InputArrays(**dict(zip(INPUTS, np.split(table, self.starts[1:-1]), strict=True)))
 
 
-def solve_case(engine: Engine, case: Case) -> Flows:
+def solve_case(engine: Engine, case: Case) -> PowerFlowResults:
     return engine.prepare(case, [])(np.empty((1, 0)))

@@ -27,7 +27,7 @@ class Layout:
 
 
 @dataclass(slots=True)
-class Flows:
+class PowerFlowResults:
     """A column per candidate, in MW, MVAr and p.u. A diverged column is all NaN."""
 
     layout: Layout
@@ -48,7 +48,7 @@ class Flows:
         converged: Bools,
         iterations: Ints,
         islanded: Bools,
-    ) -> "Flows":
+    ) -> "PowerFlowResults":
         """`sent` is the power into each branch at its from end and at its to end."""
         parts = [generation.real, generation.imag, magnitude, np.maximum(*map(np.abs, sent))]
         for quantity in (voltage, *sent):
@@ -59,7 +59,7 @@ class Flows:
         return cls(layout, table, converged, iterations, islanded)
 
     @classmethod
-    def join(cls, parts: list["Flows"]) -> "Flows":
+    def join(cls, parts: list["PowerFlowResults"]) -> "PowerFlowResults":
         return cls(
             parts[0].layout,
             np.concatenate([part.table for part in parts], axis=1),
@@ -77,7 +77,7 @@ class Flows:
     def loss(self) -> Floats:
         return column_sums(self["pf"] + self["pt"])
 
-    def replace(self, columns: Ints, others: "Flows") -> None:
+    def replace(self, columns: Ints, others: "PowerFlowResults") -> None:
         self.table[:, columns] = others.table[: self.layout.height]
         self.converged[columns] = others.converged
         self.iterations[columns] = others.iterations

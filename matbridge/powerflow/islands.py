@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 
 
-def switchable(topology: Topology, slots: Sequence[Slot]) -> Bools:
+def switchable(topology: Topology, slots: Sequence[CaseEntry]) -> Bools:
     """The branches that a slot opens and closes. One at an isolated bus stays out, as in runpf."""
     chosen = np.zeros(len(topology.branch_on), dtype=bool)
     chosen[[slot.row for slot in slots if slot.input == "status"]] = True
@@ -25,7 +25,7 @@ def _graph(ends: Ints, size: int) -> coo_array:
 class Islands:
     """The network shrunk to its switches. Buses that no slot can part are one zone."""
 
-    def __init__(self, topology: Topology, slots: Sequence[Slot]) -> None:
+    def __init__(self, topology: Topology, slots: Sequence[CaseEntry]) -> None:
         switches = switchable(topology, slots)
         size = len(topology.bus_on)
         ends = np.stack([topology.from_bus, topology.to_bus])

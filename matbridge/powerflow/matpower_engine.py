@@ -12,8 +12,8 @@ from matbridge.errors import InputError, OctaveError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Given, Inputs, Leeway, Slot, Solver
-from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.engine import CaseEntry, InputArrays, Inputs, SolveHints, Solver
+from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import summing
 from matbridge.powerflow.options import NewtonOptions
@@ -65,7 +65,9 @@ class MatpowerEngine:
         """How many candidates share a call of runpf, as its islands."""
         return max(1, _STACK_BUSES // len(case.bus)) if self.stacks else 1
 
-    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
+    def prepare(
+        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+    ) -> Solver:
         return _Solver(self, case, slots)
 
     def versions(self) -> dict[str, str]:
@@ -77,7 +79,7 @@ class MatpowerEngine:
 
 
 class _Solver:
-    def __init__(self, engine: MatpowerEngine, case: Case, slots: Sequence[Slot]) -> None:
+    def __init__(self, engine: MatpowerEngine, case: Case, slots: Sequence[CaseEntry]) -> None:
         self.engine = engine
         self.case = case
         self.layout = Layout(case)
@@ -95,12 +97,14 @@ class _Solver:
         self.add_ends = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)
         self.announced = False
 
-    def __call__(self, values: Floats) -> Flows:
+    def __call__(self, values: Floats) -> PowerFlowResults:
         starts = range(0, len(values), self.per_call)
         with np.errstate(all="ignore"):  # a diverged candidate holds anything
-            return Flows.join([self._solve(values[k : k + self.per_call]) for k in starts])
+            return PowerFlowResults.join(
+                [self._solve(values[k : k + self.per_call]) for k in starts]
+            )
 
-    def _solve(self, values: Floats) -> Flows:
+    def _solve(self, values: Floats) -> PowerFlowResults:
         case = self.case
         given = self.inputs.filled(values)
         heights = [1, 1, *[len(case.gen)] * 2, *[len(case.bus)] * 2, *[len(case.branch)] * 4]
@@ -116,7 +120,7 @@ class _Solver:
         sent = (pf + 1j * qf, pt + 1j * qt)
         self._mend_reactive(qg, vm, sent, given, converged)
         voltage = np.asarray(vm * np.exp(1j * np.radians(va)), complex)
-        return Flows.assemble(
+        return PowerFlowResults.assemble(
             self.layout, pg + 1j * qg, voltage, vm, sent, converged, steps, islanded
         )
 
@@ -136,7 +140,12 @@ class _Solver:
         return np.reshape(reply["table"], (-1, len(values)))
 
     def _mend_reactive(
-        self, qg: Floats, vm: Floats, sent: tuple[Complexes, ...], given: Given, converged: Any
+        self,
+        qg: Floats,
+        vm: Floats,
+        sent: tuple[Complexes, ...],
+        given: InputArrays,
+        converged: Any,
     ) -> None:
         """Version 6 gives NaN for infinite Q limits, and 8's new core errs where Qmin = Qmax."""
         topology = self.topology

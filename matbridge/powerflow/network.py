@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from matbridge.arrays import Complexes, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Given, Slot
+from matbridge.powerflow.engine import CaseEntry, InputArrays
 from matbridge.powerflow.islands import switchable
 
 
@@ -32,7 +32,7 @@ def summing(targets: Ints, size: int) -> csr_array:
 class Network:
     """The sparsity pattern of the bus admittance matrix, and the equations on its entries."""
 
-    def __init__(self, topology: Topology, slots: Sequence[Slot] = ()) -> None:
+    def __init__(self, topology: Topology, slots: Sequence[CaseEntry] = ()) -> None:
         self.case = topology.case
         self.branches = np.flatnonzero(topology.branch_on | switchable(topology, slots))
         self.from_bus = topology.from_bus[self.branches]
@@ -49,11 +49,11 @@ class Network:
         self._add_parts = summing(self.entry_of_part, len(keys))
         self._add_rows = summing(self.row, size)
 
-    def ybus(self, given: Given) -> Complexes:
+    def ybus(self, given: InputArrays) -> Complexes:
         """The entries of Ybus, at `row` and `column`."""
         return self.matrix(self.pi_models(given))
 
-    def pi_models(self, given: Given) -> Admittances:
+    def pi_models(self, given: InputArrays) -> Admittances:
         """As makeYbus has them: the status is a factor. An open branch may hold anything."""
         rows = self.branches
         status = given.status[rows]

@@ -5,20 +5,20 @@ import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError
-from matbridge.problem.judge import DIVERGED_PENALTY, Judge
+from matbridge.problem.judge import DIVERGED_PENALTY, Evaluator
 
 
-def audit(judge: Judge, points: Floats) -> pd.DataFrame:
+def audit(evaluator: Evaluator, points: Floats) -> pd.DataFrame:
     if not len(points):
         raise InputError("there is no point to judge. Pass at least one.")
-    starts = range(0, len(points), judge.batch)
-    parts = [_audit(judge, points[k : k + judge.batch]) for k in starts]
+    starts = range(0, len(points), evaluator.batch)
+    parts = [_audit(evaluator, points[k : k + evaluator.batch]) for k in starts]
     return pd.concat(parts, ignore_index=True)
 
 
-def _audit(judge: Judge, points: Floats) -> pd.DataFrame:
-    found = judge.examine(points)
-    slack = found.solved.intact().flows["pg"][judge.formulation.topology.slack_gens].sum(axis=0)
+def _audit(evaluator: Evaluator, points: Floats) -> pd.DataFrame:
+    found = evaluator.evaluate_detailed(points)
+    slack = found.solved.intact().flows["pg"][evaluator.formulation.topology.slack_gens].sum(axis=0)
     penalty = np.where(np.isfinite(found.worst), found.penalties["penalty"], np.nan)
     return pd.DataFrame(
         {

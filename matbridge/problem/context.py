@@ -5,20 +5,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 
 if TYPE_CHECKING:
-    from matbridge.problem.own.functions import OwnFunction
     from matbridge.problem.reading.problem_keys import GeneratorSpec, ProblemSpec
 
 
 class SpecError(Exception):
     """A key does not fit the case. The reader adds the file and line."""
 
-    def __init__(self, place: Place, message: str) -> None:
+    def __init__(self, place: KeyPath, message: str) -> None:
         super().__init__(message)
         self.place = place
 
@@ -33,11 +32,11 @@ class Context:
     """How the keys name each generator, by row."""
     reassigned: frozenset[int]
     """The buses whose role is not the case's."""
-    frozen_by_roles: frozenset[Slot]
+    frozen_by_roles: frozenset[CaseEntry]
     """The inputs that were results of the power flow under the case's own roles."""
-    own: Mapping[str, Mapping[str, "OwnFunction"]]
+    own: Mapping[str, Mapping[str, "UserFunction"]]
     """The user's functions under `terms` and `limits`, by name."""
-    runs_own_code: MatpowerSettings | None
+    user_code_settings: MatpowerSettings | None
     """Where they run. None for a problem from a results folder, whose code is only kept."""
 
     @property
@@ -53,7 +52,7 @@ class Context:
         """Return the key that a user must write to leave out these features too."""
         return f"'ignore: [{', '.join([*self.spec.ignore, *features])}]'"
 
-    def require_branches(self, numbers: Iterable[int], place: Place) -> None:
+    def require_branches(self, numbers: Iterable[int], place: KeyPath) -> None:
         count = len(self.case.branch)
         for number in numbers:
             if not 1 <= number <= count or not self.topology.branch_on[number - 1]:

@@ -19,7 +19,7 @@ from matbridge.problem.context import Context
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.objective import Objective, parse_sum
-from matbridge.problem.own.functions import OwnFunction, stored_function
+from matbridge.problem.own.functions import UserFunction, stored_function
 from matbridge.problem.reading.case_edits import edited_case, generator_labels
 from matbridge.problem.reading.fixed_units import Reassignment, reassign_roles
 from matbridge.problem.reading.problem_keys import ProblemSpec
@@ -29,15 +29,15 @@ from matbridge.problem.terms.term_kinds import TERM_KINDS
 
 
 @dataclass(frozen=True, eq=False)
-class Definition:
+class OpfProblem:
     spec: ProblemSpec
     original: Case | None
     """The case before the problem's changes. A whole objective of the user's has none."""
     scenarios: Scenarios
     references: list[Reference]
-    own: dict[str, dict[str, OwnFunction]]
+    own: dict[str, dict[str, UserFunction]]
     """The user's functions under `terms` and `limits`, by name."""
-    runs_own_code: MatpowerSettings | None
+    user_code_settings: MatpowerSettings | None
     """Where they run. None for a problem from a results folder, whose code is only kept."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,7 +88,7 @@ class Definition:
             reassigned,
             frozenset(slot for change in self.reassignments for slot in change.frozen),
             self.own,
-            self.runs_own_code,
+            self.user_code_settings,
         )
         return Formulation(context, dict(map(self.objective, objectives)))
 
@@ -96,19 +96,22 @@ class Definition:
         """Return why this objective's costs are not comparable with those of release 1.1.0."""
         if self.original is None:
             return []
-        outline = self.outline
+        base_formulation = self.base_formulation
         names = [name for name in self.objective(objective)[1].weights if name in TERM_KINDS]
-        found = [TERM_KINDS[name].correction(outline.context, outline.controls) for name in names]
+        found = [
+            TERM_KINDS[name].correction(base_formulation.context, base_formulation.controls)
+            for name in names
+        ]
         return list(filter(None, found))
 
-    def running_own_code(self, settings: MatpowerSettings) -> "Definition":
+    def running_user_code(self, settings: MatpowerSettings) -> "OpfProblem":
         """For the commands that must solve a results folder's problem again."""
         if names := [name for functions in self.own.values() for name in functions]:
             notice(f"Running the code of {listed(names)} that the results folder holds.")
-        return replace(self, runs_own_code=settings)
+        return replace(self, user_code_settings=settings)
 
     @cached_property
-    def outline(self) -> Formulation:
+    def base_formulation(self) -> Formulation:
         """Without an objective, for what all scenarios share: the variables and the states."""
         return self.formulate([], next(iter(self.scenarios)))
 
@@ -118,7 +121,7 @@ class Definition:
 
     @property
     def variables(self) -> list[Variable]:
-        return self.outline.controls.variables
+        return self.base_formulation.controls.variables
 
     @property
     def terms(self) -> list[str]:
@@ -127,9 +130,9 @@ class Definition:
     @property
     def flows(self) -> int:
         """The power flows that judge one candidate."""
-        return len(self.outline.states)
+        return len(self.base_formulation.states)
 
-    def ignoring(self, features: Sequence[str]) -> "Definition":
+    def ignoring(self, features: Sequence[str]) -> "OpfProblem":
         return replace(self, spec=self.spec.model_copy(update={"ignore": list(features)}))
 
     def objective(self, name: str) -> tuple[str, Objective]:

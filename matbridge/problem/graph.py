@@ -11,7 +11,7 @@ from matbridge.arrays import Bools, Ints
 from matbridge.grid.topology import Topology
 
 
-class Shape(NamedTuple):
+class Connectivity(NamedTuple):
     unsupplied: Ints
     """The rows of the buses that no closed path joins to a reference."""
     loops: int
@@ -40,10 +40,10 @@ class Graph:
         closed[opened] = False
         return closed
 
-    def shape(self, closed: Bools) -> Shape:
+    def shape(self, closed: Bools) -> Connectivity:
         part = connected_components(_links(self.ends[:, closed], self.size), directed=False)[1]
         loops = closed.sum() - self.live.sum() + len(set(part[self.live].tolist()))
-        return Shape(np.flatnonzero(self.live & (part != part[self.root])), int(loops))
+        return Connectivity(np.flatnonzero(self.live & (part != part[self.root])), int(loops))
 
     def fed_forwards(self, closed: Bools) -> Bools:
         """For radial networks, a column each: whether a branch's from end is nearer the root."""

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from matbridge.arrays import Bools, Floats, column_sums
-from matbridge.files.models import AnyCase, Model, NonNegative
-from matbridge.landscape import Scores, SmoothFunctions
+from matbridge.files.models import AnyCase, NonNegative, SpecModel
+from matbridge.landscape import Fitness, SmoothFunctions
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.gradients.smooth import SmoothView
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.violation import Violation
 
 # Finite, because fitness-proportional selection breaks on infinity.
@@ -24,17 +24,17 @@ DIVERGED_PENALTY = 1e15
 _ABOVE_ANY_COST = 1e12
 
 
-class Judging(Model):
+class ConstraintHandling(SpecModel):
     constraints: Annotated[Literal["penalty", "feasibility"], AnyCase] = "penalty"
     """Compare by cost plus penalty, or put every feasible candidate first."""
     tolerance: Annotated[NonNegative, Field(lt=1)] = 0
     """The largest violation, in per unit, that still counts as success."""
 
 
-class Examination(NamedTuple):
+class Evaluation(NamedTuple):
     """Vectors, judged exactly as given."""
 
-    solved: Solved
+    solved: BatchSolution
     cost: Floats
     """(objectives, candidates). It is NaN where a flow of the intact network diverged."""
     penalties: dict[str, Floats]
@@ -46,12 +46,14 @@ class Examination(NamedTuple):
     success: Bools
 
 
-class Judge:
-    """It is the `Landscape` that algorithms search."""
+class Evaluator:
+    """It is the `OptimizationProblem` that algorithms search."""
 
-    def __init__(self, formulation: Formulation, engine: Engine, rules: Judging | None = None):
+    def __init__(
+        self, formulation: Formulation, engine: Engine, rules: ConstraintHandling | None = None
+    ):
         self.formulation = formulation
-        self.rules = rules or Judging()
+        self.rules = rules or ConstraintHandling()
         self.controls, self.limits = controls, limits = formulation.controls, formulation.limits
         self.names = controls.names
         self.objectives = tuple(formulation.objectives)
@@ -70,7 +72,7 @@ class Judge:
         )
         self.solve_inputs = self._prepare()
         self._smooth = SmoothView(formulation, self.rules.tolerance)
-        self.gapped = self._smooth.gapped
+        self.zoned_outputs = self._smooth.zoned_outputs
         compiles = engine.compiles
         self._repairs = [fix for limit in limits if (fix := limit.repairer(compiles))]
         self._snapped = controls.snapper(compiles)
@@ -85,11 +87,11 @@ class Judge:
         ]
         self._settle = compiled_loop(_settle_each) if compiles else _settle
 
-    def quicker(self) -> "Judge | None":
-        """A twin that can only `score`, for searches that take no differences, if it is quicker.
+    def fast_evaluator(self) -> "Evaluator | None":
+        """A twin that can only `evaluate`, for searches that take no differences, if it is quicker.
 
         Its power flows meet the same tolerance, but are not polished beyond it. Scoring one of its
-        `Scores.points` again solves that very point, which a limit that retries would not.
+        `Fitness.points` again solves that very point, which a limit that retries would not.
         """
         if not self._engine.compiles or self._retrying:
             return None
@@ -100,11 +102,11 @@ class Judge:
         twin.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
         return twin
 
-    def solve(self, points: Floats) -> Solved:
+    def solve(self, points: Floats) -> BatchSolution:
         inputs = self._inputs(points)
-        return Solved(points, inputs, self.solve_inputs(inputs), self.controls.hours)
+        return BatchSolution(points, inputs, self.solve_inputs(inputs), self.controls.hours)
 
-    def costs(self, solved: Solved) -> Floats:
+    def costs(self, solved: BatchSolution) -> Floats:
         """A row per objective."""
         costs = np.zeros((len(self.objectives), len(solved.points)))
         for row, weight, add in self._terms:
@@ -117,7 +119,7 @@ class Judge:
             repair(points)
         return self._snapped(points)
 
-    def score(self, points: Floats) -> Scores:
+    def evaluate(self, points: Floats) -> Fitness:
         if self._repairs and not self.formulation.spec.write_back:
             points = points.copy()
         for repair in self._repairs:
@@ -125,9 +127,9 @@ class Judge:
         if len(points) <= self.batch:
             return self._score(points)
         starts = range(0, len(points), self.batch)
-        return Scores.join([self._score(points[k : k + self.batch]) for k in starts])
+        return Fitness.join([self._score(points[k : k + self.batch]) for k in starts])
 
-    def _score(self, points: Floats) -> Scores:
+    def _score(self, points: Floats) -> Fitness:
         solved = self.solve(self._snapped(points))
         twice = None
         for limit in self._retrying:
@@ -147,12 +149,12 @@ class Judge:
             feasible = (worst <= self.rules.tolerance) & judged
         if self.rules.constraints == "feasibility":
             fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
-        return Scores(solved.points, cost, fitness, penalty, feasible, twice)
+        return Fitness(solved.points, cost, fitness, penalty, feasible, twice)
 
-    def expand(self, points: Floats) -> SmoothFunctions:
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
         return self._smooth(self.solve(points))
 
-    def examine(self, points: Floats) -> Examination:
+    def evaluate_detailed(self, points: Floats) -> Evaluation:
         faults = [self.controls.faults(point) for point in points]
         unsolvable = np.array(list(map(bool, faults)))
         solved = self.solve(np.where(unsolvable[:, None], self.controls.snapped(points), points))
@@ -171,9 +173,9 @@ class Judge:
             broken += faults[k] or self._reasons_for_no_cost(solved, k, cost[:, k])
         worst = np.array([max((v.per_unit for v in broken), default=0.0) for broken in found])
         success = worst <= self.rules.tolerance
-        return Examination(solved, cost, penalties, converged, found, worst, success)
+        return Evaluation(solved, cost, penalties, converged, found, worst, success)
 
-    def _reasons_for_no_cost(self, solved: Solved, k: int, cost: Floats) -> list[Violation]:
+    def _reasons_for_no_cost(self, solved: BatchSolution, k: int, cost: Floats) -> list[Violation]:
         flows = solved.flows
         reasons = []
         for state in np.flatnonzero(~flows.converged[k :: solved.count]).tolist():
@@ -183,16 +185,16 @@ class Judge:
         return reasons or [Violation("the cost is not finite")] * (not np.isfinite(cost).all())
 
 
-def _plain_term(total: Callable[[Solved], Floats]) -> Measure:
-    def add(solved: Solved, weight: float, totals: Floats) -> None:
+def _plain_term(total: Callable[[BatchSolution], Floats]) -> Accumulator:
+    def add(solved: BatchSolution, weight: float, totals: Floats) -> None:
         cost = total(solved.intact())
         totals += weight * (cost if solved.hours == 1 else column_sums(solved.by_state(cost)))
 
     return add
 
 
-def _plain_penalty(penalty: Callable[[Solved], Floats]) -> Measure:
-    def add(solved: Solved, weight: float, totals: Floats) -> None:
+def _plain_penalty(penalty: Callable[[BatchSolution], Floats]) -> Accumulator:
+    def add(solved: BatchSolution, weight: float, totals: Floats) -> None:
         totals += weight * penalty(solved)
 
     return add

@@ -11,14 +11,14 @@ from matbridge.errors import OctaveError
 from matbridge.files.mat_writer import mat_file
 from matbridge.files.shipped import shipped_folder
 from matbridge.grid.case import TABLES
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.controls.control_set import VariableSet
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import DIVERGED_PENALTY, Judge
-from matbridge.problem.limits.own_limits import OwnLimits
+from matbridge.problem.judge import DIVERGED_PENALTY, Evaluator
+from matbridge.problem.limits.own_limits import UserConstraints
 from matbridge.problem.terms.cost_curves import with_usable_costs
-from matbridge.problem.terms.own_term import OwnTerm
+from matbridge.problem.terms.own_term import UserTerm
 
 _EDITS = ("set", "add", "scale")
 
@@ -60,11 +60,11 @@ def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> 
     }
 
 
-def _cell(slot: Slot) -> tuple[int, int, int]:
+def _cell(slot: CaseEntry) -> tuple[int, int, int]:
     return TABLES.index(slot.table) + 1, slot.row + 1, slot.column + 1
 
 
-def _edits(controls: ControlSet, hour: int) -> Floats:
+def _edits(controls: VariableSet, hour: int) -> Floats:
     """Rows of: table, row, column, how, factor, variable, and the variable of its place or 0."""
     rows = [
         (
@@ -79,16 +79,16 @@ def _edits(controls: ControlSet, hour: int) -> Floats:
     return np.array(rows, dtype=float)
 
 
-class MatpowersVerdict(NamedTuple):
+class VerificationResult(NamedTuple):
     cost: Floats
     penalty: Floats
     worst: Floats
     """The largest violation in per unit. Infinite without a cost, or if any flow diverged."""
 
 
-def judged_by_matpower(
+def verify_with_matpower(
     formulation: Formulation, points: Floats, engine: MatpowerEngine, *, as_islands: bool = False
-) -> MatpowersVerdict:
+) -> VerificationResult:
     """Each vector as given. Each state has a runpf of its own, unless they go `as_islands`."""
     group = float(engine.group_size(formulation.case) if as_islands else 1)
     problem = problem_struct(formulation, engine.options())
@@ -105,19 +105,19 @@ def judged_by_matpower(
         except OctaveRefusal as refusal:
             raise OctaveError(f"{formulation.case.name}: MATPOWER stopped: {refusal}.") from None
         tables.append(np.reshape(reply["table"], (3, -1)))
-    return _with_own_code(MatpowersVerdict(*np.hstack(tables)), formulation, points, engine)
+    return _with_own_code(VerificationResult(*np.hstack(tables)), formulation, points, engine)
 
 
 def _with_own_code(
-    verdict: MatpowersVerdict, formulation: Formulation, points: Floats, engine: MatpowerEngine
-) -> MatpowersVerdict:
+    verdict: VerificationResult, formulation: Formulation, points: Floats, engine: MatpowerEngine
+) -> VerificationResult:
     """The user's functions have no second version, so they are given MATPOWER's flows."""
-    terms = [(weight, term) for weight, term in formulation.sums[0] if isinstance(term, OwnTerm)]
-    limits = [limit for limit in formulation.limits if isinstance(limit, OwnLimits)]
+    terms = [(weight, term) for weight, term in formulation.sums[0] if isinstance(term, UserTerm)]
+    limits = [limit for limit in formulation.limits if isinstance(limit, UserConstraints)]
     if not terms and not limits:
         return verdict
     cost, penalty, worst = verdict
-    solved = Judge(formulation, engine).solve(points)
+    solved = Evaluator(formulation, engine).solve(points)
     for weight, term in terms:
         cost += weight * solved.by_state(term.total(solved.intact())).sum(axis=0)
     for limit in limits:
@@ -125,7 +125,7 @@ def _with_own_code(
         worst = np.maximum(worst, limit.worst(solved))
     failed = ~np.isfinite(cost + worst)
     penalty = np.where(failed, DIVERGED_PENALTY, np.minimum(penalty, DIVERGED_PENALTY))
-    return MatpowersVerdict(cost, penalty, np.where(failed, np.inf, worst))
+    return VerificationResult(cost, penalty, np.where(failed, np.inf, worst))
 
 
 def points_per_call(formulation: Formulation) -> int:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, model_validator
 
 from matbridge.errors import suggest
-from matbridge.files.models import Model, NonNegative
+from matbridge.files.models import NonNegative, SpecModel
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
@@ -45,7 +45,7 @@ def _tidy(text: str) -> str:
     )
 
 
-class Objective(Model):
+class Objective(SpecModel):
     sum: Annotated[str, AfterValidator(_tidy)]
     """Of terms such as fuel and loss, with positive weights."""
     zones: bool = False

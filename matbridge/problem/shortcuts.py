@@ -8,10 +8,10 @@ from functools import cache
 from typing import Any
 
 from matbridge.arrays import Floats
-from matbridge.problem.solved import Solved
+from matbridge.problem.solved import BatchSolution
 
 # Adds its number for each candidate, times a weight, to the totals that it is given.
-Measure = Callable[[Solved, float, Floats], None]
+Accumulator = Callable[[BatchSolution, float, Floats], None]
 
 
 @cache

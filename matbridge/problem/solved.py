@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 
 
 @dataclass(slots=True)
-class Solved:
+class BatchSolution:
     """Flows come state by state: first every candidate in the first state, and so on."""
 
     points: Floats
     """(candidates, variables)"""
     inputs: Floats
     """(flows, slots)"""
-    flows: Flows
+    flows: PowerFlowResults
     hours: int
     """How many of the first states are the intact network. They alone have a cost."""
 
@@ -24,7 +24,7 @@ class Solved:
     def count(self) -> int:
         return len(self.points)
 
-    def intact(self) -> "Solved":
+    def intact(self) -> "BatchSolution":
         """Without the other states."""
         kept = self.hours * self.count
         flows = self.flows
@@ -37,7 +37,7 @@ class Solved:
             iterations=flows.iterations[:kept],
             islanded=flows.islanded[:kept],
         )
-        return Solved(self.points, self.inputs[:kept], first, self.hours)
+        return BatchSolution(self.points, self.inputs[:kept], first, self.hours)
 
     def by_state(self, rows: np.ndarray) -> np.ndarray:
         """From a column per flow to a column per candidate, with a row per element and state."""
@@ -46,7 +46,7 @@ class Solved:
     def _flows_of(self, candidates: Bools) -> Ints:
         return np.flatnonzero(np.resize(candidates, len(self.inputs)))
 
-    def replace(self, candidates: Bools, others: "Solved") -> None:
+    def replace(self, candidates: Bools, others: "BatchSolution") -> None:
         flows = self._flows_of(candidates)
         self.points[candidates] = others.points
         self.inputs[flows] = others.inputs

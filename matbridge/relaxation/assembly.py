@@ -13,7 +13,7 @@ from matbridge.relaxation.affine import Affine
 from matbridge.relaxation.envelopes import Curve
 from matbridge.relaxation.program import NoRelaxationError, Program
 from matbridge.relaxation.relaxed_controls import RelaxedControls
-from matbridge.relaxation.relaxed_limits import RELAXED_LIMITS
+from matbridge.relaxation.relaxed_limits import RELAXED_CONSTRAINTS
 from matbridge.relaxation.relaxed_state import RelaxedState
 from matbridge.relaxation.relaxed_terms import NEVER_NEGATIVE, RELAXED_TERMS, StateCosts
 from matbridge.relaxation.unasked_restrictions import restriction_remarks
@@ -55,8 +55,8 @@ def relax(formulation: Formulation) -> Relaxation:
         for weight, term in terms:
             RELAXED_TERMS[type(term)](costs, term, weight)
     for limit in formulation.limits:
-        if type(limit) in RELAXED_LIMITS:
-            RELAXED_LIMITS[type(limit)](limit, states, hours)
+        if type(limit) in RELAXED_CONSTRAINTS:
+            RELAXED_CONSTRAINTS[type(limit)](limit, states, hours)
         elif type(limit) is not OperatingLimits:
             program.loosen(f"the limit {type(limit).__name__} is left out")
     for state in states:

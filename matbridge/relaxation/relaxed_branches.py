@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.relaxation.affine import Affine
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ LOOSENING_INPUTS = ("x", "shift", "status")
 
 
 def is_loose(state: "RelaxedState", row: int) -> bool:
-    return any(Slot(name, row) in state.controls.edits for name in LOOSENING_INPUTS)
+    return any(CaseEntry(name, row) in state.controls.edits for name in LOOSENING_INPUTS)
 
 
 def branch_flows(state: "RelaxedState", row: int) -> list[tuple[int, Affine]]:
@@ -72,11 +72,11 @@ def _without_ohms_law(state: "RelaxedState", row: int, squares: list[Affine]) ->
     program = state.program
     r, x, b = state.case.branch[row, [c.BR_R, c.BR_X, c.BR_B]].tolist()
     program.loosen("a branch that a control may switch, compensate or shift carries any flow")
-    reactances = [x * factor for factor in state.controls.scaling(Slot("x", row))]
+    reactances = [x * factor for factor in state.controls.scaling(CaseEntry("x", row))]
     voltages = [program.range_of(square)[1] ** 0.5 for square in squares]
     most = sum(voltages) / abs(complex(r, min(map(abs, reactances))))
     current, powers = program.implied(0, most**2), []  # squared
-    switched = Slot("status", row) in state.controls.edits
+    switched = CaseEntry("status", row) in state.controls.edits
     closed = program.variable(0, 1) if switched and b else Affine(1)
     for square, voltage in zip(squares, voltages, strict=True):
         p, q = (program.implied(-most * voltage, most * voltage) for _ in range(2))

@@ -4,8 +4,8 @@ import numpy as np
 
 from matbridge.errors import listed
 from matbridge.landscape import Interval
-from matbridge.powerflow.engine import Slot
-from matbridge.problem.controls.input_writer import PlacedEdit
+from matbridge.powerflow.engine import CaseEntry
+from matbridge.problem.controls.input_writer import ResolvedEdit
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.affine import Affine, total
 from matbridge.relaxation.program import NoRelaxationError, Program
@@ -19,7 +19,7 @@ _POWERS = ("pg", "qg", "pd", "qd", "gs", "bs")
 _EXPONENTS = {"vg": 2, "ratio": -1}
 
 
-def _is_known(edit: PlacedEdit) -> bool:
+def _is_known(edit: ResolvedEdit) -> bool:
     name = edit.slots[0].input
     sets = edit.how == "set" and edit.place is None
     if name in _POWERS:
@@ -42,7 +42,7 @@ class RelaxedControls:
         kinds = dict.fromkeys(keys.kind for keys in formulation.spec.controls)
         if unknown := [kind for kind in kinds if kind not in _KNOWN_KINDS]:
             raise NoRelaxationError(f"the kind {listed(unknown)} has no relaxation. Remove it.")
-        self.edits: dict[Slot, list[tuple[PlacedEdit, int]]] = {}
+        self.edits: dict[CaseEntry, list[tuple[ResolvedEdit, int]]] = {}
         for edit in self.controls.edits:
             if not _is_known(edit):
                 control = self.controls.names[edit.columns[0]]
@@ -63,7 +63,7 @@ class RelaxedControls:
             self._variables[column] = self.program.variable(*box)
         return self._variables[column]
 
-    def input(self, slot: Slot, hour: int, given: float) -> Affine:
+    def input(self, slot: CaseEntry, hour: int, given: float) -> Affine:
         """`given` is the cell of the case. A voltage comes squared, and a ratio inverted."""
         exponent = _EXPONENTS.get(slot.input, 1)
         value = Affine(given / self.base if exponent == 1 else given**exponent)
@@ -76,7 +76,7 @@ class RelaxedControls:
             value = written if edit.how == "set" else value + written
         return value
 
-    def scaling(self, slot: Slot) -> Interval:
+    def scaling(self, slot: CaseEntry) -> Interval:
         """The range of the factor on a cell, if any of the devices may be placed there."""
         least = most = 1.0
         for edit, _ in self.edits.get(slot, ()):

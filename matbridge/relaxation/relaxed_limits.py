@@ -10,7 +10,7 @@ from matbridge.errors import listed
 from matbridge.problem.controls.storage import StoredEnergy
 from matbridge.problem.limits.angles import AngleLimits
 from matbridge.problem.limits.capability import CapabilityCurves
-from matbridge.problem.limits.own_limits import OwnLimits
+from matbridge.problem.limits.own_limits import UserConstraints
 from matbridge.problem.limits.ramps import Ramps
 from matbridge.problem.limits.zones import Zones
 from matbridge.relaxation.affine import Affine
@@ -75,18 +75,18 @@ def _stored_energy(limit: StoredEnergy, _: States, hours: Hours) -> None:
 
 def _zones(limit: Zones, _: States, hours: Hours) -> None:
     for costs in hours:
-        for row, zones in limit.gaps.items():
+        for row, zones in limit.prohibited_zones.items():
             costs.curve("pg", row).gaps += zones
 
 
-def _own(limit: OwnLimits, states: States, _: Hours) -> None:
+def _own(limit: UserConstraints, states: States, _: Hours) -> None:
     states[0].program.loosen(f"your limit {listed(limit.functions)} is left out")
 
 
-RELAXED_LIMITS: dict[type, Callable[[Any, States, Hours], None]] = {
+RELAXED_CONSTRAINTS: dict[type, Callable[[Any, States, Hours], None]] = {
     AngleLimits: _angles,
     CapabilityCurves: _capability,
-    OwnLimits: _own,
+    UserConstraints: _own,
     Ramps: _ramps,
     StoredEnergy: _stored_energy,
     Zones: _zones,

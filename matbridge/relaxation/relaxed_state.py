@@ -5,7 +5,7 @@ import numpy as np
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.flows import Layout
 from matbridge.powerflow.islands import switchable
 from matbridge.problem.formulation import Formulation
@@ -48,7 +48,7 @@ class RelaxedState:
             self._balance(bus, total(leaving[bus]))
 
     def input(self, name: str, row: int) -> Affine:
-        slot = Slot(name, row)
+        slot = CaseEntry(name, row)
         given = float(getattr(self.case, slot.table)[row, slot.column])
         return self.controls.input(slot, self.state.hour, given or float(name in ("ratio", "vg")))
 
@@ -57,7 +57,7 @@ class RelaxedState:
         free = self.topology.pq.copy()
         for row in self.topology.voltage_gens.tolist():
             bus = int(self.topology.gen_bus[row])
-            if Slot("vg", row) in self.controls.freed:
+            if CaseEntry("vg", row) in self.controls.freed:
                 free[bus] = True
                 squared[bus] = self.case.bus[bus, [c.VMIN, c.VMAX]].clip(0) ** 2
             else:
@@ -99,7 +99,9 @@ class RelaxedState:
         program.zeros += [active, reactive]
 
     def _is_freed(self, name: str, rows: Ints) -> Bools:
-        return np.array([Slot(name, row) in self.controls.freed for row in rows.tolist()], bool)
+        return np.array(
+            [CaseEntry(name, row) in self.controls.freed for row in rows.tolist()], bool
+        )
 
     def _supply(self, demand: Affine, limits: Floats) -> Affine:
         """Where a limit is infinite or huge, what the network can carry takes its place."""

@@ -14,7 +14,7 @@ from matbridge.problem.terms.l_index import LIndex
 from matbridge.problem.terms.loss import Loss
 from matbridge.problem.terms.solar import SolarCost
 from matbridge.problem.terms.uncertain_output import UncertainOutput
-from matbridge.problem.terms.valve_point import RippledFuel
+from matbridge.problem.terms.valve_point import ValvePointCost
 from matbridge.problem.terms.voltage_deviation import VoltageDeviation
 from matbridge.problem.terms.wind import WindCost
 from matbridge.relaxation.affine import Affine
@@ -65,7 +65,7 @@ def _fuel(costs: StateCosts, term: Fuel, weight: float) -> None:
         curve(row).shapes.append((weight, Shape(fuels.cost, fuels.breaks)))
 
 
-def _valve_point(costs: StateCosts, term: RippledFuel, weight: float) -> None:
+def _valve_point(costs: StateCosts, term: ValvePointCost, weight: float) -> None:
     _fuel(costs, term, weight)
     for row, (d, e, lowest) in zip(term.rows, term.constants.T.tolist(), strict=True):
         ends = np.multiply(costs.program.range_of(costs.state.pg[row]), costs.base)
@@ -125,7 +125,7 @@ def _voltage_deviation(costs: StateCosts, _: VoltageDeviation, weight: float) ->
 # By exact class, because a subclass may compute anything.
 RELAXED_TERMS: dict[type, Callable[[StateCosts, Any, float], None]] = {
     Fuel: _fuel,
-    RippledFuel: _valve_point,
+    ValvePointCost: _valve_point,
     Loss: _loss,
     Emission: _emission,
     WindCost: _uncertain_output,

@@ -8,7 +8,7 @@ import numpy as np
 
 from matbridge.errors import listed
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.controls.qg import ReactivePower
 from matbridge.problem.controls.vg import VoltageSetpoint
 from matbridge.problem.formulation import Formulation
@@ -18,7 +18,7 @@ from matbridge.problem.terms.fuel import Fuel
 _QUANTITIES = {"qg": "the Q of the generator", "pg": "the P of the generator", "vg": "the voltage"}
 
 
-def frozen_inputs(formulation: Formulation) -> frozenset[Slot]:
+def frozen_inputs(formulation: Formulation) -> frozenset[CaseEntry]:
     """Return the inputs that keep the case's value only because of a default or a new slack.
 
     A `vg` control is meant to free the reactive dispatch, but it misses the generators on PQ
@@ -31,7 +31,7 @@ def frozen_inputs(formulation: Formulation) -> frozenset[Slot]:
     if VoltageSetpoint in kinds and ReactivePower not in kinds:
         has_range = gen[:, c.QMIN] < gen[:, c.QMAX]
         on_pq_bus = topology.gen_on & ~topology.gen_regulates
-        frozen |= {Slot("qg", row) for row in np.flatnonzero(on_pq_bus & has_range).tolist()}
+        frozen |= {CaseEntry("qg", row) for row in np.flatnonzero(on_pq_bus & has_range).tolist()}
     return frozenset(frozen - set(formulation.controls.slots))
 
 

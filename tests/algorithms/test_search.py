@@ -4,7 +4,7 @@ from helpers import SEVEN
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 
 
 class ThreeStates:
@@ -20,12 +20,12 @@ class ThreeStates:
         self.repairs = repairs
         self.flows = 0
 
-    def score(self, points):
+    def evaluate(self, points):
         twice = points[:, 0] > 0.5 if self.repairs else None
         self.flows += 3 * (len(points) + np.count_nonzero(twice))
         cost = points.sum(axis=1)[None]
         zeros = np.zeros(len(points))
-        return Scores(points, cost, cost, zeros, zeros == 0, twice)
+        return Fitness(points, cost, cost, zeros, zeros == 0, twice)
 
 
 @pytest.mark.parametrize("repairs", [False, True])

@@ -9,7 +9,7 @@ from helpers import NINE, case, formulation, run_small, write, write_case
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 pytestmark = pytest.mark.octave
 
@@ -48,7 +48,7 @@ def test_the_intact_network_has_a_cost_when_only_an_outage_has_no_flow(keys, mat
     ours = matbridge.evaluate(NINE | keys, points, "loss", engine="scipy").iloc[0]
     assert np.isfinite(ours["cost"]) and np.isinf(ours["worst_violation_pu"])
     for as_islands in (False, True):
-        theirs = judged_by_matpower(posed, points, matpower, as_islands=as_islands)
+        theirs = verify_with_matpower(posed, points, matpower, as_islands=as_islands)
         assert np.ravel(theirs) == pytest.approx([ours["cost"], 1e15, np.inf])
 
 

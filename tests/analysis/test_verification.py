@@ -7,8 +7,8 @@ from helpers import NINE, on_nine, small, write
 
 import matbridge
 from matbridge.analysis.verification import verdict, verification_table
-from matbridge.problem.judge import Judge
-from matbridge.problem.limits.ranges import Ranges
+from matbridge.problem.judge import Evaluator
+from matbridge.problem.limits.ranges import RangeConstraint
 from matbridge.problem.terms.fuel import Fuel
 
 ROW = {
@@ -79,19 +79,19 @@ def doubled_cost(monkeypatch):
 
 
 def no_limits(monkeypatch):
-    excess = Ranges._excess
-    monkeypatch.setattr(Ranges, "_excess", lambda *given: 0 * excess(*given))
+    excess = RangeConstraint._excess
+    monkeypatch.setattr(RangeConstraint, "_excess", lambda *given: 0 * excess(*given))
 
 
 def always_a_success(monkeypatch):
-    score = Judge.score
+    score = Evaluator.evaluate
 
     def lenient(*given):
         scores = score(*given)
         scores.feasible[:] = True
         return scores
 
-    monkeypatch.setattr(Judge, "score", lenient)
+    monkeypatch.setattr(Evaluator, "score", lenient)
 
 
 @pytest.mark.octave

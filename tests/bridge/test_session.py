@@ -16,14 +16,14 @@ from helpers import SETTINGS, case, gone, write
 
 import matbridge
 from matbridge.bridge.settings import find_matpower
-from matbridge.powerflow.engine import Slot, solve_case
+from matbridge.powerflow.engine import CaseEntry, solve_case
 from matbridge.powerflow.select import open_engine
 
 pytestmark = pytest.mark.octave
 
 
 def loss(engine, load=90.0):
-    solve = engine.prepare(case("case9"), [Slot("pd", 4)])
+    solve = engine.prepare(case("case9"), [CaseEntry("pd", 4)])
     return solve(np.array([[load]])).loss()[0]
 
 
@@ -113,7 +113,7 @@ def test_shapes_survive_the_trip(matpower):
     mpc |= {"bus": mpc["bus"][[0, 3]], "gen": mpc["gen"][:1], "branch": mpc["branch"][:1]}
     network = case(mpc | {"baseMVA": np.int64(100), "gencost": []})
     for loads in ([[3]], [[3], [7]]):
-        flows = matpower.prepare(network, [Slot("pd", 1)])(np.array(loads))
+        flows = matpower.prepare(network, [CaseEntry("pd", 1)])(np.array(loads))
         np.testing.assert_allclose(flows["pg"], np.transpose(loads), atol=1e-6)
     assert solve_case(matpower, network).converged.shape == (1,)
 

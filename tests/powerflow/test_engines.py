@@ -10,13 +10,13 @@ from helpers import SETTINGS, case, formulation, uniform
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Inputs, Slot
+from matbridge.powerflow.engine import CaseEntry, Inputs
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reference.newton import Newton
 from matbridge.powerflow.select import open_engine
 
-LOAD_AT_30 = [Slot("pd", 29)]
+LOAD_AT_30 = [CaseEntry("pd", 29)]
 
 
 def batch(problem, count, scenario=1):

@@ -5,8 +5,8 @@ import pytest
 from helpers import SETTINGS, case
 
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import INPUTS, Slot, solve_case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.engine import INPUTS, CaseEntry, solve_case
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
 # Rows of case14, and the range of the values.
@@ -38,11 +38,11 @@ def one_by_one(matpower, network, slots, values):
         for slot, value in zip(slots, row, strict=True):
             getattr(edited, slot.table)[slot.row, slot.column] = value
         answers.append(solve_case(matpower, edited))
-    return Flows.join(answers)
+    return PowerFlowResults.join(answers)
 
 
 def switches(network):
-    return [Slot("status", row) for row in range(len(network.branch))]
+    return [CaseEntry("status", row) for row in range(len(network.branch))]
 
 
 @pytest.mark.parametrize("names", [*([name] for name in INPUTS), list(INPUTS)], ids="+".join)
@@ -52,7 +52,7 @@ def test_an_input_acts_as_the_edited_case_does(engines, names):
     network.bus[5, c.BUS_TYPE] = c.PQ  # so that its generator's Qg counts
     network.branch[6, c.BR_STATUS] = 0
     network.branch[8, c.SHIFT] = 2
-    slots = [Slot(name, row) for name in names for row in VARIED[name][0]]
+    slots = [CaseEntry(name, row) for name in names for row in VARIED[name][0]]
     values = np.column_stack([rng.uniform(*VARIED[slot.input][1:], 3) for slot in slots])
     if "status" in names:
         values[:, [slot.input == "status" for slot in slots]] = [[0, 1, 1], [1, 0, 0], [1, 1, 1]]
@@ -69,7 +69,9 @@ def test_an_open_branch_carries_nothing_whatever_it_holds(engines):
     network.branch[4, c.BR_STATUS] = network.branch[6, [c.BR_R, c.BR_X]] = 0
     network.branch[4, [c.BR_R, c.BR_B, c.TAP, c.SHIFT]] = np.nan
     for engine in engines:
-        flows = engine.prepare(network, [Slot("status", 4), Slot("status", 6)])(np.zeros((2, 2)))
+        flows = engine.prepare(network, [CaseEntry("status", 4), CaseEntry("status", 6)])(
+            np.zeros((2, 2))
+        )
         assert flows.converged.all()
         assert not any(flows[name][[4, 6]].any() for name in ("pf", "qf", "pt", "qt", "mva"))
 
@@ -77,7 +79,9 @@ def test_an_open_branch_carries_nothing_whatever_it_holds(engines):
 def test_a_status_of_two_doubles_the_branch_as_in_runpf(engines):
     network = case("case14")
     network.branch[0, c.BR_STATUS] = 2
-    theirs, *ours = (e.prepare(network, [Slot("status", 2)])(np.array([[2.0]])) for e in engines)
+    theirs, *ours = (
+        e.prepare(network, [CaseEntry("status", 2)])(np.array([[2.0]])) for e in engines
+    )
     for flows in ours:
         np.testing.assert_allclose(flows.table, theirs.table, atol=1e-5, equal_nan=False)
 
@@ -98,7 +102,7 @@ def test_an_island_with_its_own_reference_is_solved(engines):
     network = case("case14")
     network.bus[7, c.BUS_TYPE] = c.REF
     for engine in engines:
-        flows = engine.prepare(network, [Slot("status", 13)])(np.array([[0.0], [1]]))
+        flows = engine.prepare(network, [CaseEntry("status", 13)])(np.array([[0.0], [1]]))
         assert flows.converged.all()
         assert not flows.islanded.any()
 
@@ -115,6 +119,6 @@ def test_islands_are_those_that_a_walk_from_the_reference_finds(python_engine):
         for _ in network.bus:
             reached |= set(closed[np.isin(closed, list(reached)).any(axis=1)].ravel())
         expected.append(len(reached) < len(network.bus))
-    flows = python_engine.prepare(network, [Slot("status", row) for row in rows])(values)
+    flows = python_engine.prepare(network, [CaseEntry("status", row) for row in rows])(values)
     assert 40 < sum(expected) < 160
     assert flows.islanded.tolist() == expected

@@ -21,7 +21,7 @@ from scipy.optimize import differential_evolution
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.judge import Judge
+from matbridge.problem.judge import Evaluator
 
 
 @pytest.mark.parametrize(("name", "count"), [("ieee30", 24), ("ieee57", 33), ("ieee118", 130)])
@@ -168,20 +168,22 @@ def test_a_problem_is_a_plain_function():
 
 
 def test_only_a_candidate_without_any_penalty_is_a_success(python_engine):
-    judge = Judge(formulation("castanon2024", "f1", 20), python_engine)
-    points = uniform(judge, 400, np.random.default_rng(1))
-    scores = judge.score(points)
-    found = judge.examine(points)
+    evaluator = Evaluator(formulation("castanon2024", "f1", 20), python_engine)
+    points = uniform(evaluator, 400, np.random.default_rng(1))
+    scores = evaluator.evaluate(points)
+    found = evaluator.evaluate_detailed(points)
     assert 0 < scores.feasible.sum() < 400
     assert scores.feasible.tolist() == [not broken for broken in found.violations]
 
 
 def test_a_candidate_without_a_cost_spoils_no_other(python_engine):
     controls = [{"kind": "vg", "bounds": [0.1, 1.1]}, {"kind": "dg", "p": [0, 1], "buses": [4, 6]}]
-    judge = Judge(formulation({"case": "case9", "controls": controls}, "fuel"), python_engine)
+    evaluator = Evaluator(
+        formulation({"case": "case9", "controls": controls}, "fuel"), python_engine
+    )
     points = np.array([[1, 1, 1, 4, 0], [0.1, 0.1, 0.1, 4, 0], [1.1, 1.1, 1.1, 99, 0]])
-    scores = judge.score(points[:2])
-    found = judge.examine(points)
+    scores = evaluator.evaluate(points[:2])
+    found = evaluator.evaluate_detailed(points)
     assert (scores.penalty.tolist(), scores.feasible.tolist()) == ([0, 1e15], [True, False])
     assert found.converged.tolist() == found.success.tolist() == [True, False, False]
     assert [list(map(str, broken)) for broken in found.violations] == [

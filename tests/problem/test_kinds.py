@@ -14,10 +14,10 @@ from helpers import SETTINGS, case, formulation, uniform, write_case
 from matbridge.grid import columns as c
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.controls.control_kinds import CONTROL_KINDS
-from matbridge.problem.judge import Judge
-from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
-from matbridge.problem.matlab_objective import judged_by_matpower
-from matbridge.problem.states.state_kinds import STATE_KINDS
+from matbridge.problem.judge import Evaluator
+from matbridge.problem.limits.limit_kinds import CONSTRAINT_KINDS
+from matbridge.problem.matlab_objective import verify_with_matpower
+from matbridge.problem.states.state_kinds import EXPANSION_KINDS
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 from matbridge.relaxation.assembly import relax
 from matbridge.relaxation.program import NoRelaxationError
@@ -25,12 +25,16 @@ from matbridge.relaxation.program import NoRelaxationError
 TABLES = {
     "control": CONTROL_KINDS,
     "term": TERM_KINDS,
-    "constraint": {kind.__name__: kind for kind in LIMIT_KINDS},
-    "expansion": {kind.__name__: kind for kind in STATE_KINDS},
+    "constraint": {kind.__name__: kind for kind in CONSTRAINT_KINDS},
+    "expansion": {kind.__name__: kind for kind in EXPANSION_KINDS},
 }
 KINDS = [(table, name) for table, kinds in TABLES.items() for name in kinds]
 # `matbridge bound` refuses these kinds, or says that it leaves them out.
-WITHOUT_RELAXATION = [("term", "l_index"), ("term", "inverse_vsi"), ("constraint", "OwnLimits")]
+WITHOUT_RELAXATION = [
+    ("term", "l_index"),
+    ("term", "inverse_vsi"),
+    ("constraint", "UserConstraints"),
+]
 
 
 class Example(NamedTuple):
@@ -207,7 +211,7 @@ EXAMPLES = {
     ("constraint", "Zones"): [
         Example(ZONES | {"slack_zones": rule}) for rule in ("depth", "squared", "barrier")
     ],
-    ("constraint", "OwnLimits"): [
+    ("constraint", "UserConstraints"): [
         Example({"limits": {"low": lambda results: results["gen"][1, c.PG] - 50}})
     ],
     ("expansion", "each_hour"): [
@@ -252,12 +256,12 @@ def test_each_kind_has_an_example(table, name):
 @pytest.mark.parametrize(("table", "name", "example"), examples())
 def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, example, matpower):
     problem = formulated(table, name, example)
-    plain, compiled = (Judge(problem, open_engine(e, SETTINGS)) for e in ("scipy", "numba"))
+    plain, compiled = (Evaluator(problem, open_engine(e, SETTINGS)) for e in ("scipy", "numba"))
     drawn = uniform(plain, 4, np.random.default_rng(1))
     points = plain.repaired(drawn)
     np.testing.assert_array_equal(compiled.repaired(drawn), points)
 
-    expected = plain.examine(points)
+    expected = plain.evaluate_detailed(points)
     assert np.isfinite(expected.cost).all() and expected.cost.all()
     if table == "constraint":
         (constraint,) = (each for each in problem.limits if type(each) is TABLES[table][name])
@@ -265,11 +269,11 @@ def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, exampl
     penalty = sum(expected.penalties.values())
 
     # A search uses the fast evaluator, which computes only the flows that the kinds ask for.
-    for evaluator in (plain, compiled, compiled.quicker() or compiled):
-        found = evaluator.score(points.copy())
+    for evaluator in (plain, compiled, compiled.fast_evaluator() or compiled):
+        found = evaluator.evaluate(points.copy())
         np.testing.assert_allclose(found.cost, expected.cost, rtol=1e-6)
         np.testing.assert_allclose(found.penalty, penalty, rtol=1e-5)
-    octave = judged_by_matpower(problem, points, matpower, as_islands=True)
+    octave = verify_with_matpower(problem, points, matpower, as_islands=True)
     np.testing.assert_allclose(octave.cost, expected.cost[0], rtol=1e-6)
     np.testing.assert_allclose(octave.penalty, penalty, rtol=1e-5)
     np.testing.assert_allclose(octave.worst, expected.worst, rtol=1e-5)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from helpers import formulation, uniform
 
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 OVERLOADED = {"case": "case9", "controls": [{"kind": "pg", "buses": [2], "bounds": [0, 1500]}]}
 
 
 def both_ways(posed, points, engine):
-    alone = judged_by_matpower(posed, points, engine)
-    together = judged_by_matpower(posed, points, engine, as_islands=True)
+    alone = verify_with_matpower(posed, points, engine)
+    together = verify_with_matpower(posed, points, engine, as_islands=True)
     np.testing.assert_allclose(together, alone, rtol=1e-6, atol=1e-8)
     return np.isfinite(alone.cost).tolist()
 

@@ -8,7 +8,7 @@ import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.experiment.storage.store import Store
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import DIVERGED_PENALTY, Judge, Judging
+from matbridge.problem.judge import DIVERGED_PENALTY, ConstraintHandling, Evaluator
 from matbridge.problem.reading.reader import problem_document, read_problem
 
 ZONED = {
@@ -39,14 +39,16 @@ def judges(problem, objective, **rules):
     formulation = read_problem(problem_document(problem), settings).formulate([objective], 1)
     engines = [open_engine("numba", settings) for _ in range(2)]
     engines[1].compiles = False
-    return [Judge(formulation, engine, Judging(**rules)) for engine in engines]
+    return [Evaluator(formulation, engine, ConstraintHandling(**rules)) for engine in engines]
 
 
-def points_of(judge, count):
+def points_of(evaluator, count):
     """Half are multiples of a half, as ties between two choices are. Two lie on the bounds."""
-    points = np.random.default_rng(1).uniform(judge.lower, judge.upper, (count, len(judge.lower)))
-    points[::2, list(judge.choices)] = np.round(points[::2, list(judge.choices)] * 2) / 2
-    points[:2] = judge.lower, judge.upper
+    points = np.random.default_rng(1).uniform(
+        evaluator.lower, evaluator.upper, (count, len(evaluator.lower))
+    )
+    points[::2, list(evaluator.choices)] = np.round(points[::2, list(evaluator.choices)] * 2) / 2
+    points[:2] = evaluator.lower, evaluator.upper
     return points
 
 
@@ -54,13 +56,13 @@ def points_of(judge, count):
 def test_scores_are_the_same(name):
     fast, plain = judges(*PROBLEMS[name])
     points = points_of(fast, 40)
-    ours = fast.score(points.copy())
-    theirs = plain.score(points.copy())
+    ours = fast.evaluate(points.copy())
+    theirs = plain.evaluate(points.copy())
     assert np.array_equal(fast.solve(ours.points).inputs, plain.solve(theirs.points).inputs)
     assert np.array_equal(ours.feasible, theirs.feasible)
     for part in ("cost", "penalty", "fitness"):
         np.testing.assert_allclose(getattr(ours, part), getattr(theirs, part), rtol=1e-13)
-    assert fast.score(points[[7]]).fitness[0, 0] == ours.fitness[0, 7]
+    assert fast.evaluate(points[[7]]).fitness[0, 0] == ours.fitness[0, 7]
 
 
 @pytest.mark.parametrize(
@@ -75,11 +77,11 @@ def test_scores_are_the_same(name):
     ],
 )
 def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, objective, brief):
-    judge = judges(problem, objective)[0]
-    twin = judge.quicker()
-    points = points_of(judge, 20)
-    ours = twin.score(points.copy())
-    theirs = judge.score(points.copy())
+    evaluator = judges(problem, objective)[0]
+    twin = evaluator.fast_evaluator()
+    points = points_of(evaluator, 20)
+    ours = twin.evaluate(points.copy())
+    theirs = evaluator.evaluate(points.copy())
     np.testing.assert_allclose(ours.fitness, theirs.fitness, rtol=1e-5)
     assert hasattr(twin.solve(points).flows.layout, "pf") is not brief
 
@@ -97,8 +99,8 @@ def test_repairs_are_the_same(name):
 @pytest.mark.parametrize("rules", [{}, {"tolerance": 0.5}, {"constraints": "feasibility"}])
 def test_a_flow_that_diverges_is_never_feasible(rules):
     problem = {"case": "case9", "controls": [{"kind": "pg", "buses": [2], "bounds": [0, 9000]}]}
-    for judge in judges(problem, "fuel", **rules):
-        scores = judge.score(np.array([[163.0], [9000.0]]))
+    for evaluator in judges(problem, "fuel", **rules):
+        scores = evaluator.evaluate(np.array([[163.0], [9000.0]]))
         assert scores.feasible.tolist() == [True, False]
         assert scores.penalty.tolist() == [0, DIVERGED_PENALTY]
         assert scores.fitness[0, 1] >= DIVERGED_PENALTY

@@ -11,7 +11,7 @@ from helpers import SETTINGS, case, formulation, uniform, write_case
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import Judge
+from matbridge.problem.judge import Evaluator
 from matbridge.relaxation.branching import lower_bound
 
 ENGINE = open_engine("scipy", SETTINGS)
@@ -111,24 +111,24 @@ def random_problem(seed, room):
         },
         "objectives": {"cost": {"sum": OBJECTIVES[seed % len(OBJECTIVES)], "zones": True}},
     }
-    judge = Judge(formulation(keys, "cost"), ENGINE)
-    point = np.zeros(len(judge.names))
-    for edit in judge.controls.edits:
+    evaluator = Evaluator(formulation(keys, "cost"), ENGINE)
+    point = np.zeros(len(evaluator.names))
+    for edit in evaluator.controls.edits:
         (slot,) = edit.slots
         cell = getattr(network, slot.table)[slot.row, slot.column]
         point[edit.columns] = cell if edit.how == "set" else 0
-    assert judge.examine(point[None]).success[0]
-    return judge, point
+    assert evaluator.evaluate_detailed(point[None]).success[0]
+    return evaluator, point
 
 
-def least_feasible_cost(judge, point, rounds):
+def least_feasible_cost(evaluator, point, rounds):
     """By a random walk from that point."""
     rng = np.random.default_rng(0)
     least = np.inf
     for _ in range(rounds):
         shares = 10 ** rng.uniform(-2, 0, (80, 1)) * (rng.random((80, len(point))) < 0.4)
         shares[0] = 0
-        scores = judge.score(point + shares * (uniform(judge, 80, rng) - point))
+        scores = evaluator.evaluate(point + shares * (uniform(evaluator, 80, rng) - point))
         costs = np.where(scores.feasible, scores.cost[0], np.inf)
         if costs.min() < least:
             least = costs.min()
@@ -139,18 +139,20 @@ def least_feasible_cost(judge, point, rounds):
 
 @pytest.mark.parametrize("seed", range(21))
 def test_no_feasible_point_is_below_the_bound(seed):
-    judge, point = random_problem(seed, room=1)
-    least = least_feasible_cost(judge, point, rounds=10)
-    assert lower_bound(judge.formulation, solves=10).value <= least
-    stopped = lower_bound(judge.formulation, solves=4, iterations=1 + seed % 10)
+    evaluator, point = random_problem(seed, room=1)
+    least = least_feasible_cost(evaluator, point, rounds=10)
+    assert lower_bound(evaluator.formulation, solves=10).value <= least
+    stopped = lower_bound(evaluator.formulation, solves=4, iterations=1 + seed % 10)
     assert -np.inf < stopped.value <= least
 
 
 @pytest.mark.parametrize("seed", range(100, 121))
 def test_limits_that_leave_one_point_give_its_cost(seed):
-    judge, point = random_problem(seed, room=1e-4)
-    cost = least_feasible_cost(judge, point, rounds=1)
-    assert cost - 2e-3 * abs(cost) - 0.5 < lower_bound(judge.formulation, solves=10).value <= cost
+    evaluator, point = random_problem(seed, room=1e-4)
+    cost = least_feasible_cost(evaluator, point, rounds=1)
+    assert (
+        cost - 2e-3 * abs(cost) - 0.5 < lower_bound(evaluator.formulation, solves=10).value <= cost
+    )
 
 
 @pytest.mark.parametrize("iterations", range(1, 20, 2))
@@ -176,9 +178,9 @@ def test_a_network_too_meshed_for_its_cliques_gets_a_looser_bound():
     lines[:, [c.F_BUS, c.T_BUS]] = list(combinations(range(1, 15), 2))
     lines[:, c.BR_R : c.BR_B + 1] = 0.2, 0.6, 0
     write_case("meshed.m", replace(network, branch=lines))
-    judge = Judge(formulation({"case": "meshed.m"}, "fuel"), ENGINE)
-    least = least_feasible_cost(judge, np.array([40, 30, 10, 10, *[1.03] * 5]), rounds=10)
-    found = lower_bound(judge.formulation)
+    evaluator = Evaluator(formulation({"case": "meshed.m"}, "fuel"), ENGINE)
+    least = least_feasible_cost(evaluator, np.array([40, 30, 10, 10, *[1.03] * 5]), rounds=10)
+    found = lower_bound(evaluator.formulation)
     assert 0.98 * least < found.value <= least
     assert found.remarks == ["the most meshed part of the network is relaxed pair by pair"]
 
@@ -196,10 +198,10 @@ DEVICES = {
 @pytest.mark.parametrize("kind", DEVICES)
 def test_placed_devices_get_a_loose_bound_that_says_so(kind):
     controls = [{"kind": "pg"}, {"kind": "vg"}, {"kind": kind, **DEVICES[kind]}]
-    judge = Judge(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
-    scores = judge.score(uniform(judge, 300, np.random.default_rng(0)))
+    evaluator = Evaluator(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
+    scores = evaluator.evaluate(uniform(evaluator, 300, np.random.default_rng(0)))
     start = scores.points[np.where(scores.feasible, scores.cost[0], np.inf).argmin()]
-    least = least_feasible_cost(judge, start, rounds=25)
-    found = lower_bound(judge.formulation)
+    least = least_feasible_cost(evaluator, start, rounds=25)
+    found = lower_bound(evaluator.formulation)
     assert 0.6 * least < found.value <= least
     assert found.remarks

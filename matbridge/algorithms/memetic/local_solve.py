@@ -35,7 +35,7 @@ class LocalSolve:
         self.curvature = curvature
         self.here = self.best = tangent.sample
         self._scale = tangent.scale
-        self._prices = np.zeros(len(self.here.margins))
+        self._prices = np.zeros(len(self.here.constraint_values))
         self._working: Bools | None = None
         self._damping = 0.0
         self._trail: list[Sample] = []
@@ -93,7 +93,9 @@ class LocalSolve:
         return True
 
     def _merit(self, sample: Sample, step: Step) -> float:
-        return sample.cost + float(self._prices @ np.maximum(-sample.margins - step.relaxation, 0))
+        return sample.cost + float(
+            self._prices @ np.maximum(-sample.constraint_values - step.relaxation, 0)
+        )
 
     def _line_search(self, model: QuadraticModel, step: Step, gain: float) -> float:
         """Go along the step, bent to follow curved margins. Returns the share taken."""

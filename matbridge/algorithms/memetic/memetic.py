@@ -39,9 +39,9 @@ class Memetic(Algorithm):
         search.note()
 
     def _refine(self, search: Search) -> None:
-        hints = search.expand(search.best.point).hints
-        search.evaluate(hints.starts()[:, None])
-        refinement = Refinement(search, hints.groups, self.iterations)
+        hints = search.evaluate_smooth(search.best.point).structure
+        search.evaluate(hints.warm_starts()[:, None])
+        refinement = Refinement(search, hints.column_colours, self.iterations)
         neighbours = Neighbours(refinement)
         best = Solution(search.best.point[0].copy(), np.inf, np.inf)
         start = best.point

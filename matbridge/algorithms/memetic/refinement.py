@@ -34,27 +34,31 @@ class Refinement:
     def __init__(self, search: Search, groups: Ints, iterations: int) -> None:
         self.search = search
         self.iterations = iterations
-        self.gapped = search.landscape.gapped
+        self.zoned_outputs = search.landscape.zoned_outputs
         self.everywhere = Region.everywhere(search, groups)
         self.choosing = np.array(list(search.landscape.choices), dtype=np.intp)
-        self.jumps = {row: each.jumps for row, each in enumerate(self.gapped) if each.jumps}
+        self.discontinuities = {
+            row: each.discontinuities
+            for row, each in enumerate(self.zoned_outputs)
+            if each.discontinuities
+        }
 
     def around(self, point: Floats, crossing: int | None = None) -> Region:
         """With the point's choices, and on its side of each jump but one quantity's."""
         region = self.everywhere.holding(self.choosing, point[self.choosing])
-        values = region.sample(point).gapped if self.jumps else np.empty(0)
-        for row in self.jumps.keys() - {crossing}:
-            pieces = _between(self.jumps[row])
+        values = region.sample(point).zoned_outputs if self.discontinuities else np.empty(0)
+        for row in self.discontinuities.keys() - {crossing}:
+            pieces = _between(self.discontinuities[row])
             piece = pieces[sum(high < values[row] for _, high in pieces)]
             region = region.narrowed(row, *piece) or region
         return region
 
     def other_intervals(self, point: Floats) -> Iterator[Region]:
         """Regions that each hold one gapped quantity in an interval where the point is not."""
-        values = self.everywhere.sample(point).gapped if self.gapped else np.empty(0)
-        for row, quantity in enumerate(self.gapped):
+        values = self.everywhere.sample(point).zoned_outputs if self.zoned_outputs else np.empty(0)
+        for row, quantity in enumerate(self.zoned_outputs):
             region = self.around(point, row)
-            for low, high in _between(quantity.gaps):
+            for low, high in _between(quantity.prohibited_zones):
                 if not low <= values[row] <= high and (other := region.narrowed(row, low, high)):
                     yield other
 
@@ -67,7 +71,7 @@ class Refinement:
             return self.submit(start)
         loose = region.free[self.search.landscape.steps[region.free] > 0]
         reserve = 0
-        if len(loose) or self.gapped:
+        if len(loose) or self.zoned_outputs:
             wanted = _RESERVED_TANGENTS * region.candidates_per_tangent
             reserve = min(wanted, self.search.affordable()[0] // 2)
         found = self._solve(start, region, to_beat, known, reserve)
@@ -98,7 +102,7 @@ class Refinement:
 
     def submit(self, point: Floats) -> Solution:
         self.search.require(1)
-        scores = self.search.score(point[None].copy())
+        scores = self.search.evaluate_objectives(point[None].copy())
         self.search.note()
         cost = scores.cost[0, 0] if scores.feasible[0] else np.inf
         return Solution(scores.points[0], scores.fitness[0, 0], cost)
@@ -116,8 +120,10 @@ class Refinement:
 
     def _sides(self, sample: Sample, region: Region) -> list[Region]:
         """Of the first gap that the sample lies in, the nearer one first."""
-        for row, (quantity, value) in enumerate(zip(self.gapped, sample.gapped, strict=True)):
-            for low, high in quantity.gaps:
+        for row, (quantity, value) in enumerate(
+            zip(self.zoned_outputs, sample.zoned_outputs, strict=True)
+        ):
+            for low, high in quantity.prohibited_zones:
                 if low < value < high and not sample.shortfall:
                     sides = _between([(low, high)])[:: 1 if value < (low + high) / 2 else -1]
                     return [part for side in sides if (part := region.narrowed(row, *side))]

@@ -25,7 +25,7 @@ class Region:
 
     @classmethod
     def everywhere(cls, search: Search, groups: Ints) -> "Region":
-        unbounded = np.full(len(search.landscape.gapped), np.inf)
+        unbounded = np.full(len(search.landscape.zoned_outputs), np.inf)
         lower = np.append(search.lower, -unbounded)
         upper = np.append(search.upper, unbounded)
         return cls(search, groups, np.array([lower, upper]))
@@ -59,7 +59,7 @@ class Region:
     def narrowed(self, row: int, low: float, high: float) -> "Region | None":
         """The part in which a gapped quantity is within limits, if there is one."""
         bounds = self.bounds.copy()
-        control = self.search.landscape.gapped[row].control
+        control = self.search.landscape.zoned_outputs[row].variable
         k = self.search.dimension + row if control is None else control
         bounds[:, k] = max(bounds[0, k], low), min(bounds[1, k], high)
         return replace(self, bounds=bounds) if bounds[0, k] <= bounds[1, k] else None
@@ -76,7 +76,7 @@ class Region:
     def sample(self, point: Floats, reserve: int = 0) -> Sample:
         functions = self._expand(point[None], reserve)
         values, kinks = self._values(functions)
-        return Sample(point, values[:, 0], kinks, functions.gapped[:, 0])
+        return Sample(point, values[:, 0], kinks, functions.zoned_outputs[:, 0])
 
     def tangents(self, points: Floats, reserve: int = 0, curved: bool = False) -> list[Tangent]:
         """By differences in one batch, which step away from the nearer bound."""
@@ -85,13 +85,15 @@ class Region:
         steps = np.where(points[:, self.free] > middle, -_STEP, _STEP)
         functions = self._expand(self._stars(points, steps, self._turns), reserve)
         if not np.array_equal(self._turns, alone := 1 + np.arange(size)):
-            functions = functions.hints.recombined(self._stars(points, steps, alone))
+            functions = functions.structure.recombined(self._stars(points, steps, alone))
         values, kinks = self._values(functions)
-        squares = functions.hints.squares() if curved else values[:0]
+        squares = functions.structure.gauss_newton_residuals() if curved else values[:0]
         found = []
         for k, point in enumerate(points):
             at = k * (size + 1)
-            sample = Sample(point, values[:, at].copy(), kinks, functions.gapped[:, at].copy())
+            sample = Sample(
+                point, values[:, at].copy(), kinks, functions.zoned_outputs[:, at].copy()
+            )
             changes = [f[:, at + 1 : at + 1 + size] - f[:, at, None] for f in (values, squares)]
             found.append(Tangent(sample, changes[0] / steps[k], changes[1] / steps[k]))
         return found
@@ -103,18 +105,22 @@ class Region:
 
     def _expand(self, points: Floats, reserve: int) -> SmoothFunctions:
         self.search.require(len(points) + reserve + 1)  # one more, to submit a result
-        return self.search.expand(points)
+        return self.search.evaluate_smooth(points)
 
     def _values(self, functions: SmoothFunctions) -> tuple[Floats, Ints]:
         edges = self.bounds[:, self.search.dimension :]
-        gapped = self.search.landscape.gapped
+        zoned_outputs = self.search.landscape.zoned_outputs
         if functions.continued:
             functions = functions.continued(edges)
         inside = [
-            (1 - 2 * side) * (functions.gapped[row] - edges[side, row]) / gapped[row].unit
+            (1 - 2 * side)
+            * (functions.zoned_outputs[row] - edges[side, row])
+            / zoned_outputs[row].base
             for side, row in np.argwhere(np.isfinite(edges))
         ]
-        values = np.vstack([functions.smooth, *functions.maxima, functions.margins, *inside])
+        values = np.vstack(
+            [functions.smooth, *functions.maxima, functions.constraint_values, *inside]
+        )
         counts = [len(pieces) for pieces in functions.maxima]
         values[1 + sum(counts) :] -= SPARE
         return values, np.repeat(np.arange(len(counts)), counts)

@@ -18,7 +18,7 @@ class Sample(NamedTuple):
     """The smooth cost, the pieces of its kinks, and the margins less `SPARE`."""
     kinks: Ints
     """The number of each piece's kink, rising."""
-    gapped: Floats
+    zoned_outputs: Floats
 
     @property
     def solved(self) -> bool:
@@ -37,13 +37,13 @@ class Sample(NamedTuple):
         return float(self.values[0] + self.heights.sum())
 
     @property
-    def margins(self) -> Floats:
+    def constraint_values(self) -> Floats:
         return self.values[1 + len(self.kinks) :]
 
     @property
     def shortfall(self) -> float:
         """How far the tightest margin is from safe; 0 where all are."""
-        margins = self.margins
+        margins = self.constraint_values
         # A margin of exactly 0 is a fixed quantity that sits on its limit.
         tightest = margins.min(initial=0, where=margins != -SPARE)
         return np.inf if np.isnan(tightest) else max(0.0, -SPARE / 2 - tightest)

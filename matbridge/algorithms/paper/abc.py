@@ -3,7 +3,7 @@
 import numpy as np
 
 from matbridge.algorithms.base import (
-    OneByOneAlgorithm,
+    AsynchronousAlgorithm,
     as_rows,
     draw_others,
     everyone,
@@ -16,7 +16,7 @@ from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Positive
 
 
-class Abc(OneByOneAlgorithm):
+class Abc(AsynchronousAlgorithm):
     acceleration: Positive = 1
     """The largest factor on the distance to the partner."""
     limit: Positive = 0.6

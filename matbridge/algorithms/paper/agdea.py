@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from matbridge.algorithms.base import OneByOneAlgorithm, as_rows, replace_worse
+from matbridge.algorithms.base import AsynchronousAlgorithm, as_rows, replace_worse
 from matbridge.algorithms.paper.de import ScaleFactor, breed, inherited_coordinates
 from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import Steps
@@ -14,7 +14,7 @@ from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
 
-class Agdea(OneByOneAlgorithm):
+class Agdea(AsynchronousAlgorithm):
     """The mutant is a middling member, moved along the line from a poor one to a good one."""
 
     least_population: ClassVar[int] = 4

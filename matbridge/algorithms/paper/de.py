@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from matbridge.algorithms.base import (
-    OneByOneAlgorithm,
+    AsynchronousAlgorithm,
     as_rows,
     draw_others,
     everyone,
@@ -52,7 +52,7 @@ def breed(
     child[t, k] = redrawn(crossed, draws[t, k], lower[k], upper[k])
 
 
-class _DifferentialEvolution(OneByOneAlgorithm):
+class _DifferentialEvolution(AsynchronousAlgorithm):
     least_population: ClassVar[int] = 4
     from_best: ClassVar[bool]
 

@@ -63,7 +63,7 @@ class Nsga2(Algorithm):
 
     def _merits(self, search: Search, points: Floats) -> Floats:
         """For each (individual, trial): the fitnesses, and what `_front` needs after them."""
-        scores = search.score(points)
+        scores = search.evaluate_objectives(points)
         rows = scores.fitness
         if self.pareto:
             rows = np.vstack([rows, scores.cost, scores.points.T, scores.penalty, scores.feasible])

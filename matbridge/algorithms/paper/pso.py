@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from matbridge.algorithms.base import OneByOneAlgorithm, as_rows, replace_worse
+from matbridge.algorithms.base import AsynchronousAlgorithm, as_rows, replace_worse
 from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import Index, clamped, where
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 
 
-class Pso(OneByOneAlgorithm):
+class Pso(AsynchronousAlgorithm):
     w: NonNegative = 1
     """The inertia weight at the start."""
     damping: Fraction = 0.99

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from matbridge.algorithms.base import Algorithm, Workplace
+from matbridge.algorithms.base import Algorithm, PluginContext
 from matbridge.algorithms.plugins.m_call import advice, advice_for_columns
 from matbridge.algorithms.plugins.m_objective import MObjective, orientation
 from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem
@@ -62,7 +62,7 @@ class MPlugin(Algorithm):
         keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
         return keys | ({"random": "matlab"} if self.matlab_random else {})
 
-    def run_in(self, search: Search, workplace: Workplace) -> None:
+    def run_in(self, search: Search, workplace: PluginContext) -> None:
         problem = TrialProblem(search)
         seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
         iterations = max(1, problem.budget // problem.population)
@@ -83,7 +83,7 @@ class MPlugin(Algorithm):
         search.note()
         self._remark(problem, objective)
 
-    def _search(self, start: _Start, workplace: Workplace, answer: Answer) -> None:
+    def _search(self, start: _Start, workplace: PluginContext, answer: Answer) -> None:
         call = as_bytes(translate(self.call, self.code.functions).text)
         matlab_seed = [workplace.matlab_seed] if self.matlab_random else []
         with user_session(self.code, workplace.settings, self._stand_ins()) as session:
@@ -93,7 +93,7 @@ class MPlugin(Algorithm):
             finally:
                 workplace.log.extend(_abridged(session.take_output().splitlines()))
 
-    def _check_square(self, start: _Start, workplace: Workplace) -> None:
+    def _check_square(self, start: _Start, workplace: PluginContext) -> None:
         """Find out whether the candidates of a D-by-D matrix are its rows, and raise if not.
 
         The file is started again in another Octave, with two more individuals, or else with one
@@ -120,7 +120,7 @@ class MPlugin(Algorithm):
                 "columns, the results are wrong: write fobj(X')' for fobj(X) in the call."
             )
 
-    def _probe(self, start: _Start, workplace: Workplace) -> str | None:
+    def _probe(self, start: _Start, workplace: PluginContext) -> str | None:
         search = partial(self._search, start, workplace._replace(log=[]))
         return orientation(search, start.population, len(start.lower))
 

@@ -24,7 +24,12 @@ from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import problem_struct
 from matbridge.problem.own.functions import MatlabFunction
-from matbridge.problem.reading.reader import blamed_on, choose, problem_document, read_problem
+from matbridge.problem.reading.reader import (
+    choose,
+    errors_located_at,
+    problem_document,
+    read_problem,
+)
 
 _OBJECTIVE_FILE = "matbridge_objective.m"
 
@@ -73,7 +78,7 @@ def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict
     document = problem_document(source)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, choice.objective, [choice.scenario])
-    with blamed_on(document, ()):
+    with errors_located_at(document, ()):
         formulation = definition.formulate([objective], scenario)
     return _problem_files(formulation, settings)
 
@@ -118,7 +123,7 @@ def _of_results(
         return results
     point = study.solution(row)[1]
     # Nothing runs here, but the problem must keep its own limits.
-    definition = replace(study.definition, runs_own_code=settings)
+    definition = replace(study.definition, user_code_settings=settings)
     formulation = definition.formulate([row["objective"]], int(row["scenario"]))
     cases = [formulation.controls.applied(point, k) for k in range(len(formulation.states))]
     with closing(open_engine(resolve_engine(engine, settings), settings)) as opened:

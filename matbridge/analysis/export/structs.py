@@ -9,11 +9,11 @@ import pandas as pd
 from matbridge.analysis.results_folder import TRIAL_COLUMNS, ResultsFolder
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.problem.terms.cost_curves import with_usable_costs
 
 
-def solved_case(case: Case, flows: Flows) -> Case:
+def solved_case(case: Case, flows: PowerFlowResults) -> Case:
     """As runpf would return it, with the flows in the branch table."""
     solved = with_usable_costs(case.copy())
     solved.bus[:, [c.VM, c.VA]] = np.hstack([flows["vm"], flows["va"]])

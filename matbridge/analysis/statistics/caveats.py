@@ -8,13 +8,13 @@ import pandas as pd
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.significance import LEVEL, least_blocks
 from matbridge.errors import listed
-from matbridge.experiment.storage.store import KEY, Cell
+from matbridge.experiment.storage.store import KEY, ResultKey
 
 # Budgets that differ by less than this factor count as equal.
 _EQUAL_BUDGETS = 1.05
 
 
-def caveats(study: ResultsFolder, cells: Collection[Cell], blocks: int) -> list[str]:
+def caveats(study: ResultsFolder, cells: Collection[ResultKey], blocks: int) -> list[str]:
     """For a comparison of the planned `cells`, which have that many blocks in common."""
     trials = _of_cells(study.trials, cells)
     algorithms = [name for name in study.algorithms if name in set(trials["algorithm"])]
@@ -27,12 +27,12 @@ def caveats(study: ResultsFolder, cells: Collection[Cell], blocks: int) -> list[
     return found
 
 
-def _of_cells(trials: pd.DataFrame, cells: Collection[Cell]) -> pd.DataFrame:
+def _of_cells(trials: pd.DataFrame, cells: Collection[ResultKey]) -> pd.DataFrame:
     return trials[pd.MultiIndex.from_frame(trials[KEY[:3]]).isin(list(cells))]
 
 
 def _about_the_results(
-    study: ResultsFolder, cells: Collection[Cell], trials: pd.DataFrame
+    study: ResultsFolder, cells: Collection[ResultKey], trials: pd.DataFrame
 ) -> Iterator[str]:
     if len(disputed := _of_cells(study.verdict.disagreeing, cells)):
         yield (

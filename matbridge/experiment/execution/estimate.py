@@ -11,7 +11,7 @@ from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.work_units import MissingUnits
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
-from matbridge.problem.own.choice_of_judge import AnyJudge, judge_of
+from matbridge.problem.own.choice_of_judge import AnyEvaluator, make_evaluator
 
 _LONG_SECONDS = 3600
 # No engine takes an hour over fewer candidates times buses than this.
@@ -42,15 +42,17 @@ def estimate(plan: Plan, units: MissingUnits, workers: int) -> Estimate:
         step(f"timing the {plan.engine} engine"),
         borrowed_engine(plan.engine, plan.settings) as engine,
     ):
-        judge = judge_of(plan.definition, plan.objectives[:1], plan.scenarios[0], engine)
-        per_call, per_candidate = _time_engine(judge)
+        evaluator = make_evaluator(plan.definition, plan.objectives[:1], plan.scenarios[0], engine)
+        per_call, per_candidate = _time_engine(evaluator)
     population = plan.budget.population
-    controls = len(judge.names)
+    controls = len(evaluator.names)
     seconds = {}
     for shape in units.shapes:
         batch = plan.algorithms[shape.algorithm].batch_per_trial(population) * shape.trials
-        each = per_call / min(batch, judge.batch) + per_candidate + controls * _SECONDS_PER_CONTROL
-        seconds[shape] = shape.flows(plan) / judge.flows_per_candidate * each
+        each = (
+            per_call / min(batch, evaluator.batch) + per_candidate + controls * _SECONDS_PER_CONTROL
+        )
+        seconds[shape] = shape.flows(plan) / evaluator.flows_per_candidate * each
     shared = sum(count * seconds[shape] for shape, count in units.shapes.items()) / workers
     trials = sum(count * shape.trials * shape.objectives for shape, count in units.shapes.items())
     lines = plan.budget.total // population
@@ -58,15 +60,15 @@ def estimate(plan: Plan, units: MissingUnits, workers: int) -> Estimate:
     return Estimate(trials, units.flows(), max([shared, *seconds.values()]), trials * size)
 
 
-def _time_engine(judge: AnyJudge) -> tuple[float, float]:
+def _time_engine(evaluator: AnyEvaluator) -> tuple[float, float]:
     """Seconds per call and per candidate."""
-    many = max(2, min(judge.batch, 100))
-    shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(judge.names)))
-    points = judge.lower + shares * (judge.upper - judge.lower)
+    many = max(2, min(evaluator.batch, 100))
+    shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(evaluator.names)))
+    points = evaluator.lower + shares * (evaluator.upper - evaluator.lower)
     best = {1: np.inf, many: np.inf}
     for count in (1, many, 1, many):
         start = time.perf_counter()
-        judge.score(points[:count])
+        evaluator.evaluate(points[:count])
         best[count] = min(best[count], time.perf_counter() - start)
     per_candidate = max(best[many] - best[1], 0) / (many - 1)
     return max(best[1] - per_candidate, 0), per_candidate

@@ -31,7 +31,7 @@ class Failures(NamedTuple):
     verification: str | None
 
 
-def carry_out(plan: Plan, store: Store, workers: int, client: Any, visible: bool) -> Failures:
+def execute_plan(plan: Plan, store: Store, workers: int, client: Any, visible: bool) -> Failures:
     """Split the work for that many workers. `client` is a Dask client, or None for this machine."""
     units = MissingUnits(plan, store.finished, workers)
     if not units:
@@ -102,7 +102,7 @@ class _Run:
         return None
 
     def _verifications(self, keys: list[TrialKey]) -> Iterator[Verification]:
-        size = points_per_call(self.plan.definition.outline)
+        size = points_per_call(self.plan.definition.base_formulation)
         for _, alike in itertools.groupby(keys, lambda key: key[1:3]):
             while some := list(itertools.islice(alike, size)):
                 stored = {cell: self.store.controls(cell) for cell in {key[:3] for key in some}}

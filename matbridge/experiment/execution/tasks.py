@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from matbridge import __version__
-from matbridge.algorithms.base import Workplace
+from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.python_plugin import PluginError
 from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import Steps
@@ -21,14 +21,14 @@ from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
 from matbridge.experiment.execution.idle_engines import borrowed_engine
-from matbridge.experiment.planning.plan import Plan, trades_off
+from matbridge.experiment.planning.plan import Plan, is_multi_objective
 from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.judge import Judge
-from matbridge.problem.matlab_objective import judged_by_matpower
-from matbridge.problem.own.choice_of_judge import audited, judge_of
+from matbridge.problem.judge import Evaluator
+from matbridge.problem.matlab_objective import verify_with_matpower
+from matbridge.problem.own.choice_of_judge import audited, make_evaluator
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +78,22 @@ def _search(
     if algorithm.feasibility_first:
         rules = rules.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
-        judge = judge_of(plan.definition, unit.objectives, unit.scenario, engine, rules)
+        evaluator = make_evaluator(plan.definition, unit.objectives, unit.scenario, engine, rules)
         streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
-        compares_only = algorithm.lockstep and not trades_off(algorithm)
-        quicker = judge.quicker() if compares_only and isinstance(judge, Judge) else None
+        compares_only = algorithm.lockstep and not is_multi_objective(algorithm)
+        fast_evaluator = (
+            evaluator.fast_evaluator()
+            if compares_only and isinstance(evaluator, Evaluator)
+            else None
+        )
         steps = _steps_beside(engine)
-        referee = judge if quicker else None
-        search = Search(quicker or judge, budget, streams, on_progress, steps, referee)
+        exact_evaluator = evaluator if fast_evaluator else None
+        search = Search(
+            fast_evaluator or evaluator, budget, streams, on_progress, steps, exact_evaluator
+        )
         outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
         outcome.versions |= {"numpy": np.__version__, **engine.versions()}
-        workplace = Workplace(plan.settings, outcome.log, plan.seed + unit.trials[0] - 1)
+        workplace = PluginContext(plan.settings, outcome.log, plan.seed + unit.trials[0] - 1)
         try:
             algorithm.run_in(search, workplace)
         except PluginError as error:
@@ -121,8 +127,8 @@ def _keep_freed_memory() -> None:
 
 def _results(plan: Plan, unit: WorkUnit, search: Search, engine: Engine) -> Iterator[Trial]:
     for objective, record in zip(unit.objectives, search.records, strict=True):
-        judge = judge_of(plan.definition, [objective], unit.scenario, engine)
-        judged = audited(judge, record.point)
+        evaluator = make_evaluator(plan.definition, [objective], unit.scenario, engine)
+        judged = audited(evaluator, record.point)
         for k, history in enumerate(record.histories()):
             yield Trial(
                 *(unit.algorithm, objective, unit.scenario, unit.trials[k]),
@@ -149,7 +155,7 @@ def _verify(plan: Plan, task: Verification, outcome: Outcome) -> None:
             formulation = plan.definition.formulate([objective], scenario)
             # A search on MATPOWER's islands is checked without them.
             islands = plan.engine != "matpower"
-            cost, _, worst = judged_by_matpower(
+            cost, _, worst = verify_with_matpower(
                 formulation, task.points, engine, as_islands=islands
             )
             outcome.versions = engine.versions()

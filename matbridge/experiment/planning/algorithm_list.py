@@ -19,7 +19,7 @@ from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import validate
 from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.files.yaml_reader import Document
-from matbridge.problem.reading.reader import blamed_on
+from matbridge.problem.reading.reader import errors_located_at
 
 _PLUGIN = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
 _M_FILE = re.compile(r".+\.m", re.IGNORECASE)
@@ -110,7 +110,7 @@ def _m_file(part: Document, name: Any, spec: ExperimentSpec) -> tuple[str, Algor
     if not isinstance(call, str | None):
         raise part.error(("call",), 'expected text. Write it in quotes, as "PSO(N, T, ...)".')
     path = _own_file(part, file)
-    with blamed_on(part, ()):
+    with errors_located_at(part, ()):
         code = UserCode.read(path, call or "")
     if complaint := misfit(code, call):
         raise part.error(("call",) if call else (), complaint)
@@ -136,6 +136,6 @@ def _plugin(part: Document, name: Any) -> tuple[str, Algorithm]:
         if str(value).lower() in ("yes", "no", "on", "off"):
             raise part.error((key,), f"'{value}' would arrive as text. Write true or false.")
     source = read_text(path, 10 * MEGABYTE)
-    with blamed_on(part, ()):
+    with errors_located_at(part, ()):
         plugin = Plugin.read(path.resolve(), source, function, parameters)
     return str(name or (path.stem if function == _DEFAULT_FUNCTION else function)), plugin

@@ -19,12 +19,12 @@ from matbridge.files.models import (
 )
 from matbridge.matlab_random import MAX_SEED
 from matbridge.powerflow.select import EngineName
-from matbridge.problem.judge import Judging
+from matbridge.problem.judge import ConstraintHandling
 
 _DEFAULT_GENERATIONS = 500
 
 
-class ExperimentSpec(Judging):
+class ExperimentSpec(ConstraintHandling):
     """Which algorithms to run on a problem, how often and for how long."""
 
     version: Whole = FORMAT_VERSION

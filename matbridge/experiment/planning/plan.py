@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judging
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling
 from matbridge.problem.scenarios.scenario_file import Scenarios
 
 # moocore computes no hypervolume with more.
@@ -16,8 +16,8 @@ MAX_TRADED_OBJECTIVES = 31
 @dataclass(frozen=True)
 class Plan:
     name: str
-    definition: Definition
-    former: Definition | None
+    definition: OpfProblem
+    former: OpfProblem | None
     """What the problem was when a results folder may have been begun."""
     former_scenarios: Scenarios | None
     """What the problem's scenarios were then."""
@@ -28,7 +28,7 @@ class Plan:
     budget: Budget
     trials: int
     seed: int
-    rules: Judging
+    rules: ConstraintHandling
     engine: str
     engine_was_auto: bool
     verify: bool
@@ -51,6 +51,6 @@ class Plan:
         return flows or (population + (generations or 0) * each) * self.definition.flows
 
 
-def trades_off(algorithm: Algorithm) -> bool:
+def is_multi_objective(algorithm: Algorithm) -> bool:
     """Whether it searches all the objectives at once."""
     return bool(getattr(algorithm, "pareto", False))

@@ -8,18 +8,18 @@ from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octa
 from matbridge.errors import notice
 from matbridge.experiment.planning.algorithm_list import read_algorithms
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
-from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES, Plan, trades_off
+from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES, Plan, is_multi_objective
 from matbridge.experiment.planning.unused_keys import announce_unused_keys
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judging
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling
 from matbridge.problem.own.choice_of_judge import engine_name
 from matbridge.problem.reading.checks import check_objectives
 from matbridge.problem.reading.reader import (
-    blamed_on,
     embedded_problem,
+    errors_located_at,
     named_problem,
     read_problem,
     read_scenario_key,
@@ -40,10 +40,10 @@ def read_experiment(
     problem = embedded_problem(document)
     definition = read_problem(problem, settings)
     objectives = _objectives(document, spec, definition)
-    with blamed_on(document, ("scenarios",)):
+    with errors_located_at(document, ("scenarios",)):
         scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
-    if any(map(trades_off, algorithms.values())):
-        with blamed_on(document, ("objectives",)):
+    if any(map(is_multi_objective, algorithms.values())):
+        with errors_located_at(document, ("objectives",)):
             _check_tradable(definition, objectives)
     if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > MAX_TRIALS_IN_ALL:
         message = f"the study has more than {MAX_TRIALS_IN_ALL:,} trials in all. Split it."
@@ -54,7 +54,7 @@ def read_experiment(
             f"takes {first:,}. Give more."
         )
         raise document.error(("evaluations",), message)
-    with blamed_on(problem, ()):
+    with errors_located_at(problem, ()):
         for scenario in scenarios if definition.original else ():
             for objective in objectives:
                 definition.formulate([objective], scenario)
@@ -77,7 +77,7 @@ def read_experiment(
         budget=spec.budget,
         trials=spec.trials,
         seed=spec.seed,
-        rules=Judging(constraints=spec.constraints, tolerance=spec.tolerance),
+        rules=ConstraintHandling(constraints=spec.constraints, tolerance=spec.tolerance),
         engine=_engine(definition, engine or spec.engine, verify, settings),
         engine_was_auto=spec.engine == "auto",
         verify=verify,
@@ -101,15 +101,15 @@ def _document(source: ExperimentSource) -> tuple[Document, str]:
     return document, name
 
 
-def _objectives(document: Document, spec: ExperimentSpec, definition: Definition) -> list[str]:
+def _objectives(document: Document, spec: ExperimentSpec, definition: OpfProblem) -> list[str]:
     names = []
     for index, asked in enumerate(spec.objectives or list(definition.spec.objectives)[:1]):
-        with blamed_on(document, ("objectives", index)):
+        with errors_located_at(document, ("objectives", index)):
             names.append(definition.objective(asked)[0])
     return list(dict.fromkeys(names))
 
 
-def _check_tradable(definition: Definition, names: list[str]) -> None:
+def _check_tradable(definition: OpfProblem, names: list[str]) -> None:
     if len(names) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
     if len(names) > MAX_TRADED_OBJECTIVES:
@@ -125,7 +125,7 @@ def _check_tradable(definition: Definition, names: list[str]) -> None:
         raise ValueError(f"{shared} Give all the same overload.")
 
 
-def _engine(definition: Definition, asked: str, verify: bool, settings: MatpowerSettings) -> str:
+def _engine(definition: OpfProblem, asked: str, verify: bool, settings: MatpowerSettings) -> str:
     engine = engine_name(definition, asked, settings)
     if find_octave(settings):
         find_matpower(settings)

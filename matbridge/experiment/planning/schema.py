@@ -6,9 +6,9 @@ from pydantic.json_schema import models_json_schema
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
-from matbridge.files.models import FORMAT_VERSION, Model
+from matbridge.files.models import FORMAT_VERSION, SpecModel
 from matbridge.problem.controls.control_kinds import control_schemas
-from matbridge.problem.own.whole_objective import FunctionSpec
+from matbridge.problem.own.whole_objective import BlackBoxSpec
 from matbridge.problem.reading.problem_keys import ProblemSpec
 
 SCHEMA_FILE = "matbridge.schema.json"
@@ -25,9 +25,13 @@ def _one_or_many(item: dict[str, Any]) -> list[dict[str, Any]]:
 
 def json_schema() -> dict[str, Any]:
     """The models' own schemas, with the forms that the readers add to them."""
-    models: list[type[Model]] = [ExperimentSpec, ProblemSpec, FunctionSpec, *ALGORITHMS.values()]
+    models: list[type[SpecModel]] = [
+        ExperimentSpec,
+        ProblemSpec,
+        BlackBoxSpec,
+        *ALGORITHMS.values(),
+    ]
     parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
-    del parts["ControlKeys"]
     parts |= control_schemas()
     for name, kind in ALGORITHMS.items():
         parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
@@ -45,7 +49,7 @@ def json_schema() -> dict[str, Any]:
     }
     experiment, problem = (parts[name]["properties"] for name in ("ExperimentSpec", "ProblemSpec"))
     for keys, key, forms in (
-        (experiment, "problem", [_TEXT, _named("ProblemSpec"), _named("FunctionSpec")]),
+        (experiment, "problem", [_TEXT, _named("ProblemSpec"), _named("BlackBoxSpec")]),
         (experiment, "algorithms", _one_or_many(_named("Algorithm"))),
         (experiment, "objectives", _one_or_many(_TEXT)),
         (problem, "controls", _one_or_many(_named("ControlSpec"))),
@@ -56,7 +60,7 @@ def json_schema() -> dict[str, Any]:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"A matbridge experiment or problem, format versions 1 to {FORMAT_VERSION}",
-        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec"), _named("FunctionSpec")],
+        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec"), _named("BlackBoxSpec")],
         "$defs": _without_titles(parts),
     }
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from matbridge.experiment.planning.plan import Plan, trades_off
+from matbridge.experiment.planning.plan import Plan, is_multi_objective
 
 # Gives the stored trials of an algorithm, objective and scenario.
 Finished = Callable[[str, str, int], Collection[int]]
@@ -115,7 +115,9 @@ def _all_series(plan: Plan, finished: Finished) -> Iterator[_Series]:
     for scenario in plan.scenarios:
         for label, algorithm in plan.algorithms.items():
             size = _lockstep_size(plan) if algorithm.lockstep else 1
-            for objectives in [tuple(plan.objectives)] if trades_off(algorithm) else separately:
+            for objectives in (
+                [tuple(plan.objectives)] if is_multi_objective(algorithm) else separately
+            ):
                 done = finished(label, objectives[0], scenario)
                 yield _Series(label, objectives, scenario, plan.trials, size, done)
 

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
-from matbridge.experiment.planning.plan import Plan, trades_off
-from matbridge.problem.definition import Definition
-from matbridge.problem.own.whole_objective import WholeObjective
+from matbridge.experiment.planning.plan import Plan, is_multi_objective
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.own.whole_objective import BlackBoxProblem
 
 # Keys of a problem that name files or comparisons. They do not change a result.
 _INCIDENTAL = {
@@ -41,7 +41,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         },
         "algorithms": {
             label: algorithm.description()
-            | ({"objectives": plan.objectives} if trades_off(algorithm) else {})
+            | ({"objectives": plan.objectives} if is_multi_objective(algorithm) else {})
             for label, algorithm in plan.algorithms.items()
         },
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
@@ -60,14 +60,14 @@ def stored_spelling(name: str, stored: Iterable[str]) -> str:
     return alike[0] if alike and name not in alike else name
 
 
-def definition_of(description: dict[str, Any]) -> Definition:
+def definition_of(description: dict[str, Any]) -> OpfProblem:
     """The stored problem, with every objective that has been run on it."""
     problem = description["problem"]
     objectives = problem["spec"]["objectives"] | description["objectives"]
     problem = problem | {"spec": problem["spec"] | {"objectives": objectives}}
     if "bounds" in problem:
-        return WholeObjective.from_data(problem, problem["bounds"])
-    return Definition.from_data(problem)
+        return BlackBoxProblem.from_data(problem, problem["bounds"])
+    return OpfProblem.from_data(problem)
 
 
 def merged(

@@ -4,7 +4,7 @@ import unicodedata
 from typing import Any
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.objective import Objective
 from matbridge.problem.reading.checks import features_in_use
 
@@ -17,7 +17,7 @@ def upgraded(description: dict[str, Any], version: int) -> dict[str, Any]:
 
 def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
     """Its problems left out, unasked, all that `ignore` can now name."""
-    definition = Definition.from_data(description["problem"])
+    definition = OpfProblem.from_data(description["problem"])
     objectives = description["objectives"].items()
     return description | {
         "problem": definition.ignoring(features_in_use(definition)).as_data(),

@@ -51,7 +51,7 @@ _BUSY_SECONDS = 0.25
 _NOTICE_SECONDS = 2
 _PATIENCE_SECONDS = 120
 
-Cell = tuple[str, str, int]
+ResultKey = tuple[str, str, int]
 
 
 def _packed(table: Floats) -> bytes:
@@ -168,7 +168,7 @@ class Store:
         rows = self._rows("SELECT DISTINCT algorithm, objective FROM trials")
         return {"algorithms": {row[0] for row in rows}, "objectives": {row[1] for row in rows}}
 
-    def plan(self, description: dict[str, Any], cells: list[Cell], trials: int) -> None:
+    def plan(self, description: dict[str, Any], cells: list[ResultKey], trials: int) -> None:
         """Cells that earlier runs planned stay, as far as they got."""
         with self._transaction(writes=True) as database:
             database.execute("REPLACE INTO experiment VALUES (1, ?)", [json.dumps(description)])
@@ -183,7 +183,7 @@ class Store:
             rows = [(*cell, count) for cell, count in planned.items()]
             database.executemany("INSERT INTO planned VALUES (?, ?, ?, ?)", rows)
 
-    def planned(self) -> dict[Cell, int]:
+    def planned(self) -> dict[ResultKey, int]:
         return {row[:3]: row[3] for row in self._rows("SELECT * FROM planned ORDER BY 1, 2, 3")}
 
     def finished(self, *cell: Any) -> set[int]:
@@ -221,7 +221,7 @@ class Store:
             path = self.folder / "logs" / f"{file_stem(label, labels)}.log"
             append_whole(path, "".join(f"{line}\n" for line in lines))
 
-    def trials(self, cell: Cell | None = None) -> pd.DataFrame:
+    def trials(self, cell: ResultKey | None = None) -> pd.DataFrame:
         """Without the controls, in the order of KEY."""
         where = f"WHERE {_CELL}" if cell else ""
         query = f"SELECT {', '.join(_SCALARS)} FROM trials {where} ORDER BY 1, 2, 3, 4"
@@ -230,11 +230,11 @@ class Store:
         whole = dict.fromkeys(["scenario", "trial", "evaluations"], int)
         return frame.astype(dict.fromkeys(floats, float) | whole | {"success": bool})
 
-    def controls(self, cell: Cell) -> dict[int, Floats]:
+    def controls(self, cell: ResultKey) -> dict[int, Floats]:
         rows = self._rows(f"SELECT trial, controls FROM trials WHERE {_CELL}", cell)
         return {trial: np.frombuffer(blob, dtype="<f8") for trial, blob in rows}
 
-    def tables(self, kind: str, cell: Cell, width: int) -> dict[int, Floats]:
+    def tables(self, kind: str, cell: ResultKey, width: int) -> dict[int, Floats]:
         """The `histories` or `fronts` of a cell, by trial."""
         query = f"SELECT trial, numbers FROM {kind} WHERE {_CELL} ORDER BY trial"
         with self._transaction() as database:

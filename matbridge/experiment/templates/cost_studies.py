@@ -80,7 +80,7 @@ def multi_fuel(draft: Draft) -> None:
 
 def _cost_curves(draft: Draft, study: str) -> tuple[Context, dict[int, tuple[Floats, Floats]]]:
     """By row, for each generator that can move: outputs across its range, and a, b and c."""
-    context = Draft(draft.case).definition().outline.context
+    context = Draft(draft.case).definition().base_formulation.context
     case = context.case
     on = context.topology.gen_on
     assert case.gencost is not None

@@ -13,7 +13,7 @@ from matbridge.files.yaml_reader import Document
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.reading.case_edits import generator_labels
 from matbridge.problem.reading.problem_keys import ProblemSpec
 
@@ -86,7 +86,7 @@ class Draft:
     def unsuitable(self, reason: str) -> InputError:
         return InputError(f"{self.case.name}: {reason}")
 
-    def definition(self) -> Definition:
+    def definition(self) -> OpfProblem:
         """As `run` will read it, at the case's own load and with all wind and sun available."""
         problem = {
             "case": self.case.name,
@@ -97,7 +97,7 @@ class Draft:
         }
         weather = {"load_percent": 100.0, "probability": 1.0, "wind_mw": 1e9, "solar_mw": 1e9}
         spec = validate(ProblemSpec, Document.of(problem, self.case.name))
-        return Definition(spec, self.case, {1: weather}, [], {"terms": {}, "limits": {}}, None)
+        return OpfProblem(spec, self.case, {1: weather}, [], {"terms": {}, "limits": {}}, None)
 
 
 def _values(notes: dict[str, Noted]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from matbridge.experiment.templates.network_studies import has_loops
 from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
 from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot, solve_case
+from matbridge.powerflow.engine import CaseEntry, solve_case
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.states.outages import RATING_COLUMNS, emergency_ratings
 
@@ -39,7 +39,9 @@ def secure(draft: Draft) -> None:
         _set_outages(draft, chosen, "A short search found a point that survives these. ")
         if not (left := violations_left(draft)):
             return
-        states = [state.label for state in draft.definition().outline.states if not state.intact]
+        states = [
+            state.label for state in draft.definition().base_formulation.states if not state.intact
+        ]
         worst = max(violation.per_unit for violation in left)
         blamed = {violation.state for violation in left if violation.per_unit >= worst / 3}
         kept = [row for row, state in zip(chosen, states, strict=True) if state not in blamed]
@@ -66,7 +68,7 @@ def _set_outages(draft: Draft, rows: list[int], finding: str) -> None:
 
 def _complete_emergency_rating(draft: Draft) -> str | None:
     """Return the first of rateB and rateC that the case has, if it is nowhere below rateA."""
-    context = draft.definition().outline.context
+    context = draft.definition().base_formulation.context
     branch = context.case.branch[context.topology.branch_on]
     for name in emergency_ratings(context):
         if (branch[:, RATING_COLUMNS[name]] >= branch[:, c.RATE_A]).all():
@@ -82,7 +84,7 @@ def _ranked_outages(draft: Draft) -> list[int]:
     loading = np.where(draft.topology.branch_on, np.nan_to_num(intact["mva"][:, 0]), -1)
     by_loading = np.argsort(-loading, kind="stable")[: draft.topology.branch_on.sum()]
     rows = by_loading[:_CANDIDATES].tolist()
-    flows = engine.prepare(case, [Slot("status", row) for row in rows])(1 - np.eye(len(rows)))
+    flows = engine.prepare(case, [CaseEntry("status", row) for row in rows])(1 - np.eye(len(rows)))
     if not flows.converged.any():
         raise draft.unsuitable(
             "its power flow diverges after every outage. Check it with 'matbridge pf'."

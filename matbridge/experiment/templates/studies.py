@@ -40,7 +40,7 @@ def study_name(given: str) -> str:
 def plain(draft: Draft) -> None:
     add_dispatch(draft)
     add_objectives(draft)
-    controls = draft.definition().outline.controls
+    controls = draft.definition().base_formulation.controls
     if not (controls.upper > controls.lower).any():
         add_compensators(draft)
     widen_limits(draft)

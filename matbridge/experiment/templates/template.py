@@ -58,7 +58,7 @@ def write_experiment(
 
 
 def _ignore_unusable_features(draft: Draft) -> None:
-    if features := unusable_features(draft.definition().outline):
+    if features := unusable_features(draft.definition().base_formulation):
         what = "; and ".join(features.values())
         comment = f"The case has {what}. The problem leaves that out, so it differs from runopf's."
         draft.keys["ignore"] = Noted(list(features), comment)

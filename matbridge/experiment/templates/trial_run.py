@@ -7,8 +7,8 @@ from matbridge.algorithms.search import Budget, Search
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.experiment.templates.draft import Draft
 from matbridge.powerflow.select import has_numba, open_engine
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judge, Judging
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling, Evaluator
 from matbridge.problem.violation import Violation
 
 _CANDIDATES_PER_CONTROL = 400
@@ -22,7 +22,7 @@ def fastest_engine() -> str:
     return "numba" if has_numba() else "scipy"
 
 
-def budget(definition: Definition) -> int:
+def budget(definition: OpfProblem) -> int:
     """In power flows."""
     candidates = np.clip(_CANDIDATES_PER_CONTROL * len(definition.names), *_CANDIDATES)
     return int(min(candidates, _MOST_FLOWS // definition.flows)) * definition.flows
@@ -33,7 +33,9 @@ def violations_left(draft: Draft) -> list[Violation]:
     definition = draft.definition()
     formulation = definition.formulate([next(iter(definition.spec.objectives))], 1)
     engine = open_engine(fastest_engine(), MatpowerSettings())
-    judge = Judge(formulation, engine, Judging(constraints="feasibility"))
-    search = Search(judge, Budget(50, None, budget(definition) // 4), [np.random.default_rng(1)])
+    evaluator = Evaluator(formulation, engine, ConstraintHandling(constraints="feasibility"))
+    search = Search(
+        evaluator, Budget(50, None, budget(definition) // 4), [np.random.default_rng(1)]
+    )
     Memetic(patience=0).run(search)
-    return judge.examine(search.best.point).violations[0]
+    return evaluator.evaluate_detailed(search.best.point).violations[0]

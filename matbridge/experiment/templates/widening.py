@@ -11,11 +11,11 @@ from matbridge.experiment.templates.draft import Draft, Noted, rounded
 from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import solve_case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
 
-def own_flow(draft: Draft) -> Flows:
+def own_flow(draft: Draft) -> PowerFlowResults:
     """Of the case as it stands, with each setpoint within its bus's limits."""
     case = draft.case.copy()
     limits = case.bus[draft.topology.gen_bus][:, [c.VMIN, c.VMAX]]
@@ -49,7 +49,7 @@ def widen_limits(draft: Draft, search_first: bool = True) -> None:
         )
 
 
-def _widen_slack(draft: Draft, flows: Flows) -> list[str]:
+def _widen_slack(draft: Draft, flows: PowerFlowResults) -> list[str]:
     changes = []
     most = ample_output(draft)
     for key, columns, unit in (("p", [c.PMIN, c.PMAX], "MW"), ("q", [c.QMIN, c.QMAX], "MVAr")):
@@ -69,7 +69,7 @@ def _widen_slack(draft: Draft, flows: Flows) -> list[str]:
     return changes
 
 
-def _widen_voltages(draft: Draft, flows: Flows) -> list[str]:
+def _widen_voltages(draft: Draft, flows: PowerFlowResults) -> list[str]:
     voltages = flows["vm"][draft.topology.pq, 0]
     lowest, highest = draft.case.bus[draft.topology.pq][:, [c.VMIN, c.VMAX]].T
     if ((lowest <= voltages) & (voltages <= highest)).all():
@@ -89,7 +89,7 @@ def _widen_voltages(draft: Draft, flows: Flows) -> list[str]:
     return ["the load voltages"]
 
 
-def _widen_ratings(draft: Draft, flows: Flows) -> list[str]:
+def _widen_ratings(draft: Draft, flows: PowerFlowResults) -> list[str]:
     ratings = draft.case.branch[:, c.RATE_A]
     loading = flows["mva"][:, 0]
     overloaded = np.flatnonzero((ratings > 0) & (loading > ratings)).tolist()

@@ -11,7 +11,7 @@ from matbridge.powerflow.compiled.elimination import Records, plan_elimination
 from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Grid, Work, records
 from matbridge.powerflow.compiled.lanes import Table, lane_table
 from matbridge.powerflow.compiled.places import Places
-from matbridge.powerflow.engine import INPUTS, Inputs, Slot
+from matbridge.powerflow.engine import INPUTS, CaseEntry, Inputs
 from matbridge.powerflow.flows import Layout
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network
@@ -21,8 +21,10 @@ _BRANCH_RESULTS = "mva pf qf pt qt"
 _CORNERS = ("ff", "ft", "tf", "tt")
 
 
-class Model:
-    def __init__(self, topology: Topology, slots: Sequence[Slot], monitored_only: bool) -> None:
+class KernelModel:
+    def __init__(
+        self, topology: Topology, slots: Sequence[CaseEntry], monitored_only: bool
+    ) -> None:
         self.case = topology.case
         self.topology = topology
         self.slots = slots

@@ -18,9 +18,9 @@ from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED,
 from matbridge.powerflow.compiled.kernel import solve_batch
 from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Typical
 from matbridge.powerflow.compiled.lanes import WIDTH, Table
-from matbridge.powerflow.compiled.model import Model
-from matbridge.powerflow.engine import Leeway, Slot, Solver
-from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.compiled.model import KernelModel
+from matbridge.powerflow.engine import CaseEntry, SolveHints, Solver
+from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.reference.q_limits import violates_q_limits
@@ -36,7 +36,9 @@ class NumbaEngine(ScipyEngine):
     batch_buses = 7680
     compiles = True
 
-    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
+    def prepare(
+        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+    ) -> Solver:
         return _Solver(case, slots, self.options, leeway)
 
     def versions(self) -> dict[str, str]:
@@ -45,14 +47,14 @@ class NumbaEngine(ScipyEngine):
 
 class _Solver:
     def __init__(
-        self, case: Case, slots: Sequence[Slot], options: NewtonOptions, leeway: Leeway
+        self, case: Case, slots: Sequence[CaseEntry], options: NewtonOptions, leeway: SolveHints
     ) -> None:
         self.case = case
         self.slots = slots
         self.options = options
         self.topology = Topology(case)
         monitored_only = leeway.get("monitored_only", False)
-        self.model = model = Model(self.topology, slots, monitored_only)
+        self.model = model = KernelModel(self.topology, slots, monitored_only)
         self.sharing = ReactiveSharing(self.topology)
         self.layout = Layout(case, monitored_only)
         # A single power flow reports runpf's own number of iterations.
@@ -104,7 +106,7 @@ class _Solver:
     def fallback(self) -> Solver:
         return ScipyEngine(self.options).prepare(self.case, self.slots)
 
-    def __call__(self, values: Floats) -> Flows:
+    def __call__(self, values: Floats) -> PowerFlowResults:
         table, outcomes, lowest = self._run(values, self.quickly)
         if lowest == UNCONFIRMED:
             self._confirm(values, table, outcomes)
@@ -116,9 +118,9 @@ class _Solver:
             converged = np.empty(len(outcomes), bool)
             islanded = np.zeros(len(outcomes), bool)
             converged.fill(True)
-            return Flows(self.layout, table, converged, outcomes, islanded)
+            return PowerFlowResults(self.layout, table, converged, outcomes, islanded)
         steps = np.where(outcomes == DIVERGED, self.options.max_iterations, np.maximum(outcomes, 0))
-        flows = Flows(self.layout, table, outcomes >= 0, steps, outcomes == ISLANDED)
+        flows = PowerFlowResults(self.layout, table, outcomes >= 0, steps, outcomes == ISLANDED)
         doubtful = outcomes == DOUBTFUL
         if self.options.q_limits:
             doubtful |= violates_q_limits(self.topology, flows)

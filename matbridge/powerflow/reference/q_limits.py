@@ -8,11 +8,11 @@ from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot, Solver
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.engine import CaseEntry, Solver
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.powerflow.options import Q_LIMIT_SLACK
 
-Prepare = Callable[[Case, Sequence[Slot]], Solver]
+Prepare = Callable[[Case, Sequence[CaseEntry]], Solver]
 
 
 def q_excess(topology: Topology, qg: Floats) -> tuple[Floats, Floats]:
@@ -27,15 +27,17 @@ def q_excess(topology: Topology, qg: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def violates_q_limits(topology: Topology, flows: Flows) -> Bools:
+def violates_q_limits(topology: Topology, flows: PowerFlowResults) -> Bools:
     return np.add(*q_excess(topology, flows["qg"])).sum(axis=0) > 0
 
 
-def with_q_limits(prepare: Prepare, case: Case, slots: Sequence[Slot], worst_first: bool) -> Solver:
+def with_q_limits(
+    prepare: Prepare, case: Case, slots: Sequence[CaseEntry], worst_first: bool
+) -> Solver:
     unlimited = prepare(case, slots)
     topology = Topology(case)
 
-    def solve(values: Floats) -> Flows:
+    def solve(values: Floats) -> PowerFlowResults:
         flows = unlimited(values)
         for k in np.flatnonzero(violates_q_limits(topology, flows)):
             variant = case.copy()
@@ -47,7 +49,7 @@ def with_q_limits(prepare: Prepare, case: Case, slots: Sequence[Slot], worst_fir
     return solve
 
 
-def _enforce(prepare: Prepare, case: Case, worst_first: bool) -> Flows:
+def _enforce(prepare: Prepare, case: Case, worst_first: bool) -> PowerFlowResults:
     topology = Topology(case)
     first_reference = np.argmax(topology.ref)
     reference_angle = case.bus[first_reference, c.VA]
@@ -72,7 +74,9 @@ def _enforce(prepare: Prepare, case: Case, worst_first: bool) -> Flows:
     return flows
 
 
-def _convert_violators(topology: Topology, flows: Flows, worst_first: bool) -> Topology | None:
+def _convert_violators(
+    topology: Topology, flows: PowerFlowResults, worst_first: bool
+) -> Topology | None:
     """Edit the case for the next round. None where the limits cannot be met."""
     case = topology.case
     above, below = (excess[:, 0] for excess in q_excess(topology, flows["qg"]))

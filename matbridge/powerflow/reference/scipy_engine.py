@@ -10,8 +10,8 @@ from matbridge.arrays import Complexes, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Inputs, Leeway, Slot, Solver
-from matbridge.powerflow.flows import Flows, Layout
+from matbridge.powerflow.engine import CaseEntry, Inputs, SolveHints, Solver
+from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network, summing
 from matbridge.powerflow.options import NewtonOptions
@@ -31,7 +31,9 @@ class ScipyEngine:
     def __init__(self, options: NewtonOptions) -> None:
         self.options = options
 
-    def prepare(self, case: Case, slots: Sequence[Slot], **leeway: Unpack[Leeway]) -> Solver:
+    def prepare(
+        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+    ) -> Solver:
         if self.options.q_limits:
             plain = lambda variant, cells: _Solver(variant, cells, self.options)  # noqa: E731
             return with_q_limits(plain, case, slots, worst_first=self.options.q_limits == 2)
@@ -45,7 +47,7 @@ class ScipyEngine:
 
 
 class _Solver:
-    def __init__(self, case: Case, slots: Sequence[Slot], options: NewtonOptions) -> None:
+    def __init__(self, case: Case, slots: Sequence[CaseEntry], options: NewtonOptions) -> None:
         self.case = case
         self.layout = Layout(case)
         self.inputs = Inputs(case, slots)
@@ -56,13 +58,13 @@ class _Solver:
         self.sharing = ReactiveSharing(self.topology)
         self.add_generators = summing(self.topology.gen_bus, len(case.bus))
 
-    def __call__(self, values: Floats) -> Flows:
+    def __call__(self, values: Floats) -> PowerFlowResults:
         size = max(1, _PASS_BUSES // len(self.case.bus))
         with np.errstate(all="ignore"):  # a diverging candidate overflows
             passes = [self._solve(values[k : k + size]) for k in range(0, len(values), size)]
-        return Flows.join(passes)
+        return PowerFlowResults.join(passes)
 
-    def _solve(self, values: Floats) -> Flows:
+    def _solve(self, values: Floats) -> PowerFlowResults:
         topology = self.topology
         base = self.case.base_mva
         given = self.inputs.filled(values)
@@ -83,7 +85,7 @@ class _Solver:
         self._balance(generation, injection.real - scheduled.real, injection.imag + given.qd)
         from_end, to_end = self.network.branch_flows(admittances, voltage)
         sent = (from_end * base, to_end * base)
-        return Flows.assemble(
+        return PowerFlowResults.assemble(
             self.layout,
             generation,
             voltage,

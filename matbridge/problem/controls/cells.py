@@ -8,14 +8,14 @@ from pydantic import model_validator
 
 from matbridge.errors import listed
 from matbridge.files.models import AnyCase, Bounds, Positive, Selection, key_error
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control import Control, ControlKeys, Edit, Variable, check_step
+from matbridge.problem.controls.control import Control, ControlSpec, Edit, Variable, check_step
 
 ReactiveModel = Annotated[Literal["injection", "shunt"], AnyCase]
 
 
-class Cell(NamedTuple):
+class ControlledElement(NamedTuple):
     number: int
     """Of its bus or branch."""
     label: str
@@ -24,7 +24,7 @@ class Cell(NamedTuple):
     """The case's own."""
 
 
-class CellKeys(ControlKeys):
+class SetpointSpec(ControlSpec):
     unit: ClassVar[str]
     needs: ClassVar[str]
     """What a bus must have."""
@@ -60,18 +60,18 @@ class CellKeys(ControlKeys):
         if self.model != "injection":
             raise key_error("model", "only compensators (kind qc) have a model. Remove it.")
 
-    def possible(self, context: Context) -> Iterator[Cell]:
+    def possible(self, context: Context) -> Iterator[ControlledElement]:
         """Every cell of the kind that the case allows."""
         raise NotImplementedError
 
     def edit(self, variable: int, row: int) -> Edit:
         return Edit(self.kind, "set", variable, [row])
 
-    def range_of(self, cell: Cell) -> Sequence[float]:
+    def range_of(self, cell: ControlledElement) -> Sequence[float]:
         return self.bounds or cell.limits
 
-    def chosen(self, context: Context, place: Place) -> list[Cell]:
-        by_bus: dict[int, list[Cell]] = {}
+    def chosen(self, context: Context, place: KeyPath) -> list[ControlledElement]:
+        by_bus: dict[int, list[ControlledElement]] = {}
         for cell in self.possible(context):
             by_bus.setdefault(cell.number, []).append(cell)
         existing = set(context.case.bus_numbers.tolist())
@@ -84,7 +84,7 @@ class CellKeys(ControlKeys):
                 raise SpecError((*place, "buses"), f"bus {bus} {fault}. {remedy}")
         return [cell for bus in self.buses or by_bus for cell in by_bus.get(bus, ())]
 
-    def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
+    def build(self, context: Context, place: KeyPath, earlier: Sequence[ControlSpec]) -> Control:
         control = Control()
         for cell in self.chosen(context, place):
             name = f"{self.kind}_{cell.label}"
@@ -104,7 +104,11 @@ class CellKeys(ControlKeys):
         return control
 
 
-def generator_cells(context: Context, rows: Sequence[int], limits: list[int]) -> Iterator[Cell]:
+def generator_cells(
+    context: Context, rows: Sequence[int], limits: list[int]
+) -> Iterator[ControlledElement]:
     for row in rows:
         bus = context.case.bus_numbers[context.topology.gen_bus[row]]
-        yield Cell(int(bus), context.labels[row], row, context.case.gen[row, limits].tolist())
+        yield ControlledElement(
+            int(bus), context.labels[row], row, context.case.gen[row, limits].tolist()
+        )

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from matbridge.arrays import Floats, Ints
-from matbridge.files.models import Model
-from matbridge.files.yaml_reader import Place
+from matbridge.files.models import SpecModel
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid.case import Case
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 from matbridge.problem.violation import Violation
 
 if TYPE_CHECKING:
-    from matbridge.problem.limits.limit import Limit
+    from matbridge.problem.limits.limit import Constraint
 
 # Typed decimals miss a step's exact binary value by about this share.
 ON_STEP = 1e-9
@@ -61,7 +61,7 @@ class Control:
         """Why one candidate's choices, each valid alone, cannot be solved together."""
         return []
 
-    def limits(self, context: Context, columns: Ints) -> list["Limit"]:
+    def limits(self, context: Context, columns: Ints) -> list["Constraint"]:
         return []
 
     def as_matlab(self, columns: Ints) -> list[dict[str, Any]]:
@@ -69,25 +69,25 @@ class Control:
         return []
 
 
-class ControlKeys(Model):
+class ControlSpec(SpecModel):
     """The YAML entry of a kind. `place` is where the entry stands, for errors."""
 
     kind: str
 
-    def prepare(self, case: Case, place: Place) -> None:
+    def prepare(self, case: Case, place: KeyPath) -> None:
         """Edit the case, before anything is built on it."""
 
-    def build(self, context: Context, place: Place, earlier: Sequence["ControlKeys"]) -> Control:
+    def build(self, context: Context, place: KeyPath, earlier: Sequence["ControlSpec"]) -> Control:
         raise NotImplementedError
 
-    def refuse_impossible(self, context: Context, states: Sequence[State]) -> None:
+    def refuse_impossible(self, context: Context, states: Sequence[OperatingPoint]) -> None:
         """Raise a SpecError if no setting can be feasible. A stored problem is not asked."""
 
-    def announce(self, context: Context, states: Sequence[State], original: Case) -> None:
+    def announce(self, context: Context, states: Sequence[OperatingPoint], original: Case) -> None:
         """Give a notice for what the user may not expect. `original` is the unedited case."""
 
 
-def check_step(step: float | None, lower: float, upper: float, place: Place) -> float:
+def check_step(step: float | None, lower: float, upper: float, place: KeyPath) -> float:
     if step and step * (1 - ON_STEP) > upper - lower > 0:
         raise SpecError((*place, "step"), "it is larger than the range. Make it smaller.")
     return step or 0

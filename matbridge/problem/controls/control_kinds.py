@@ -8,10 +8,10 @@ from pydantic.json_schema import models_json_schema
 from matbridge.errors import suggest
 from matbridge.files.models import key_error
 from matbridge.problem.controls import pg, qc, qg, storage, tap, vg
-from matbridge.problem.controls.control import ControlKeys
+from matbridge.problem.controls.control import ControlSpec
 from matbridge.problem.controls.placed import cap, dg, open_branches, svc, tcps, tcsc
 
-CONTROL_KINDS: dict[str, type[ControlKeys]] = {
+CONTROL_KINDS: dict[str, type[ControlSpec]] = {
     "pg": pg.ActivePower,
     "qg": qg.ReactivePower,
     "vg": vg.VoltageSetpoint,
@@ -41,7 +41,7 @@ def keys_of_kind(entry: Any) -> Any:
     return CONTROL_KINDS[kind].model_validate(entry | {"kind": kind})
 
 
-ControlEntry = Annotated[SerializeAsAny[ControlKeys], BeforeValidator(keys_of_kind)]
+ControlEntry = Annotated[SerializeAsAny[ControlSpec], BeforeValidator(keys_of_kind)]
 
 
 def control_schemas() -> dict[str, Any]:

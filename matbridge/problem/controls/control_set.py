@@ -9,22 +9,22 @@ import numpy as np
 from matbridge.arrays import Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import ON_STEP, Control, Variable
-from matbridge.problem.controls.input_writer import InputWriter, PlacedEdit
+from matbridge.problem.controls.input_writer import InputWriter, ResolvedEdit
 from matbridge.problem.controls.snapping import SteppedVariables, choice_repairers, in_a_copy
 from matbridge.problem.limits.rounding import ROUNDING
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 from matbridge.problem.violation import Violation
 
 _TYPICAL_PAIRS = 8
 
 
-class ControlSet:
+class VariableSet:
     """With several hours, the variables that all share come first, then each hour's own."""
 
-    def __init__(self, context: Context, states: Sequence[State]) -> None:
+    def __init__(self, context: Context, states: Sequence[OperatingPoint]) -> None:
         self.case = context.case
         self.states = states
         self.hours = sum(state.intact for state in states)
@@ -51,7 +51,7 @@ class ControlSet:
         self.parts = list(zip(controls, np.split(self.columns, ends[:-1], axis=1), strict=True))
         """Each control, with its share of `columns`."""
         self.edits = [
-            PlacedEdit.of(edit, control, columns)
+            ResolvedEdit.of(edit, control, columns)
             for control, columns in self.parts
             for edit in control.edits
         ]
@@ -67,7 +67,7 @@ class ControlSet:
             return variable
         return variable._replace(name=f"{variable.name}_h{hour + 1}")
 
-    def setting(self, slot: Slot) -> Ints | None:
+    def setting(self, slot: CaseEntry) -> Ints | None:
         """The variable that is this cell in each hour, if it is a control."""
         for edit in self.edits:
             if (edit.how, edit.place, edit.slots) == ("set", None, [slot]):

@@ -7,31 +7,31 @@ import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats, Ints
 from matbridge.grid.case import Case
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.controls.control import Control, Edit
 from matbridge.problem.shortcuts import compiled_loop
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 
 _HOW = ("set", "add", "scale")
 _LONGEST_TABLE = 20_000
 
 
-class PlacedEdit(NamedTuple):
+class ResolvedEdit(NamedTuple):
     """An `Edit` whose variables are columns of the whole vector."""
 
     how: str
     factor: float
     columns: Ints
     """Of its variable, by hour."""
-    slots: list[Slot]
+    slots: list[CaseEntry]
     place: int | None
     choices: Floats
 
     @classmethod
-    def of(cls, edit: Edit, control: Control, columns: Ints) -> "PlacedEdit":
+    def of(cls, edit: Edit, control: Control, columns: Ints) -> "ResolvedEdit":
         place = None if edit.place is None else int(columns[0, edit.place])
         choices = () if edit.place is None else control.variables[edit.place].choices
-        slots = [Slot(edit.input, int(row)) for row in edit.rows]
+        slots = [CaseEntry(edit.input, int(row)) for row in edit.rows]
         own = columns[:, edit.variable]
         return cls(edit.how, edit.factor, own, slots, place, np.array(choices, dtype=float))
 
@@ -39,10 +39,12 @@ class PlacedEdit(NamedTuple):
 class InputWriter:
     """Applies the edits in their order. Those that begin a fixed cell are done in one step."""
 
-    def __init__(self, case: Case, states: Sequence[State], edits: Sequence[PlacedEdit]) -> None:
-        first: dict[Slot, PlacedEdit] = {}
+    def __init__(
+        self, case: Case, states: Sequence[OperatingPoint], edits: Sequence[ResolvedEdit]
+    ) -> None:
+        first: dict[CaseEntry, ResolvedEdit] = {}
         later = []
-        touched = dict[Slot, None]()
+        touched = dict[CaseEntry, None]()
         for edit in edits:
             if edit.place is None and edit.how != "scale" and edit.slots[0] not in touched:
                 first[edit.slots[0]] = edit

@@ -9,10 +9,10 @@ from pydantic import model_validator
 from matbridge.files.models import key_error
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context
-from matbridge.problem.controls.cells import Cell, CellKeys, generator_cells
+from matbridge.problem.controls.cells import ControlledElement, SetpointSpec, generator_cells
 
 
-class ActivePower(CellKeys):
+class ActivePower(SetpointSpec):
     """Active power in MW, of generators other than the slack."""
 
     unit: ClassVar[str] = "MW"
@@ -24,10 +24,10 @@ class ActivePower(CellKeys):
             raise key_error("step", "active power is continuous. Remove the step.")
         return self
 
-    def possible(self, context: Context) -> Iterator[Cell]:
+    def possible(self, context: Context) -> Iterator[ControlledElement]:
         rows = np.setdiff1d(np.flatnonzero(context.topology.gen_on), context.topology.slack_gens)
         return generator_cells(context, rows.tolist(), [c.PMIN, c.PMAX])
 
-    def range_of(self, cell: Cell) -> Sequence[float]:
+    def range_of(self, cell: ControlledElement) -> Sequence[float]:
         # A generator's own limits hold too: they carry a scenario's available power.
         return np.clip(super().range_of(cell), cell.limits[0], cell.limits[1]).tolist()

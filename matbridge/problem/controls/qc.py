@@ -7,11 +7,11 @@ import numpy as np
 
 from matbridge.files.models import key_error
 from matbridge.problem.context import Context
-from matbridge.problem.controls.cells import Cell, CellKeys
+from matbridge.problem.controls.cells import ControlledElement, SetpointSpec
 from matbridge.problem.controls.control import Edit
 
 
-class Compensator(CellKeys):
+class Compensator(SetpointSpec):
     """A compensator in MVAr at each of `buses`."""
 
     unit: ClassVar[str] = "MVAr"
@@ -26,10 +26,10 @@ class Compensator(CellKeys):
     def check_model(self) -> None:
         """It takes either."""
 
-    def possible(self, context: Context) -> Iterator[Cell]:
+    def possible(self, context: Context) -> Iterator[ControlledElement]:
         numbers = context.case.bus_numbers.tolist()
         for row in np.flatnonzero(context.topology.bus_on).tolist():
-            yield Cell(numbers[row], str(numbers[row]), row)
+            yield ControlledElement(numbers[row], str(numbers[row]), row)
 
     def edit(self, variable: int, row: int) -> Edit:
         if self.model == "shunt":

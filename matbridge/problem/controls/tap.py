@@ -5,15 +5,15 @@ from typing import ClassVar
 import numpy as np
 
 from matbridge.files.models import key_error
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.problem.context import Context
-from matbridge.problem.controls.cells import Cell, CellKeys
+from matbridge.problem.controls.cells import ControlledElement, SetpointSpec
 from matbridge.problem.controls.control import Edit
 
 
-class Tap(CellKeys):
+class Tap(SetpointSpec):
     """The ratio of each of `branches`."""
 
     unit: ClassVar[str] = "p.u."
@@ -24,9 +24,12 @@ class Tap(CellKeys):
         if self.buses is not None:
             raise key_error("buses", "a tap belongs to a branch. Write 'branches'.")
 
-    def chosen(self, context: Context, place: Place) -> list[Cell]:
+    def chosen(self, context: Context, place: KeyPath) -> list[ControlledElement]:
         context.require_branches(self.branches or (), (*place, "branches"))
-        return [Cell(n, str(n), n - 1) for n in self.branches or transformers(context.topology)]
+        return [
+            ControlledElement(n, str(n), n - 1)
+            for n in self.branches or transformers(context.topology)
+        ]
 
     def edit(self, variable: int, row: int) -> Edit:
         return Edit("ratio", "set", variable, [row])

@@ -5,19 +5,19 @@ from typing import ClassVar
 
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context
-from matbridge.problem.controls.cells import Cell, CellKeys
+from matbridge.problem.controls.cells import ControlledElement, SetpointSpec
 
 
-class VoltageSetpoint(CellKeys):
+class VoltageSetpoint(SetpointSpec):
     """The voltage in p.u. of PV and reference buses."""
 
     unit: ClassVar[str] = "p.u."
     needs: ClassVar[str] = "generator that holds its voltage"
     positive: ClassVar[bool] = True
 
-    def possible(self, context: Context) -> Iterator[Cell]:
+    def possible(self, context: Context) -> Iterator[ControlledElement]:
         for row in sorted(context.topology.voltage_gens.tolist()):
             bus = context.case.bus[context.topology.gen_bus[row]]
-            yield Cell(
+            yield ControlledElement(
                 int(bus[c.BUS_I]), f"{bus[c.BUS_I]:.0f}", row, bus[[c.VMIN, c.VMAX]].tolist()
             )

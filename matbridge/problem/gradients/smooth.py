@@ -8,12 +8,12 @@ import numpy as np
 
 from matbridge.arrays import Floats, Ints, column_sums
 from matbridge.landscape import Interval, SmoothFunctions, ZonedQuantity
-from matbridge.powerflow.engine import Slot
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.engine import CaseEntry
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.gradients.squares import probes, squares
 from matbridge.problem.gradients.starts import starts
-from matbridge.problem.solved import Solved
+from matbridge.problem.solved import BatchSolution
 
 # A cost's slope at an edge is measured this share of the way back that the output is beyond it.
 _BACK = 1e-3
@@ -28,33 +28,39 @@ class SmoothView:
         self.limits = formulation.limits
         self.tolerance = tolerance
         gaps: dict[int, list[Interval]] = {}
-        zones = [_tolerated(limit.gaps, formulation, tolerance) for limit in self.limits]
-        for part in [*zones, *(term.jumps for _, term in self.terms)]:
+        zones = [
+            _tolerated(limit.prohibited_zones, formulation, tolerance) for limit in self.limits
+        ]
+        for part in [*zones, *(term.discontinuities for _, term in self.terms)]:
             for row, intervals in part.items():
                 gaps[row] = _merged([*gaps.get(row, ()), *intervals])
         self._gapped_rows = list(gaps)
         controls = formulation.controls
-        self.gapped = []
+        self.zoned_outputs = []
         for row, intervals in gaps.items():
-            columns = controls.setting(Slot("pg", row))
+            columns = controls.setting(CaseEntry("pg", row))
             for column in [None] * controls.hours if columns is None else columns.tolist():
-                self.gapped.append(ZonedQuantity(intervals, column, formulation.case.base_mva))
+                self.zoned_outputs.append(
+                    ZonedQuantity(intervals, column, formulation.case.base_mva)
+                )
 
-    def __call__(self, solved: Solved) -> SmoothFunctions:
+    def __call__(self, solved: BatchSolution) -> SmoothFunctions:
         intact = solved.intact()
         functions = SmoothFunctions(
             *self._costs(intact),
-            np.vstack([limit.margins(solved) for limit in self.limits]) + self.tolerance,
+            np.vstack([limit.constraint_values(solved) for limit in self.limits]) + self.tolerance,
             solved.by_state(intact.flows["pg"][self._gapped_rows]),
             BatchHints(self, solved),
         )
-        if not any(term.jumps for _, term in self.terms):
+        if not any(term.discontinuities for _, term in self.terms):
             return functions
         return replace(functions, continued=partial(self._continued, functions, intact))
 
-    def _continued(self, given: SmoothFunctions, intact: Solved, ranges: Floats) -> SmoothFunctions:
-        edge = given.gapped.clip(*ranges[..., None])
-        if not (beyond := given.gapped - edge).any():
+    def _continued(
+        self, given: SmoothFunctions, intact: BatchSolution, ranges: Floats
+    ) -> SmoothFunctions:
+        edge = given.zoned_outputs.clip(*ranges[..., None])
+        if not (beyond := given.zoned_outputs - edge).any():
             return given
         altered = replace(intact.flows, table=intact.flows.table.copy())
         costs = []
@@ -65,7 +71,7 @@ class SmoothView:
         smooth, *maxima = (at + (at - back) / _BACK for at, back in zip(*costs, strict=True))
         return replace(given, smooth=smooth, maxima=maxima)
 
-    def _costs(self, intact: Solved) -> tuple[Floats, list[Floats]]:
+    def _costs(self, intact: BatchSolution) -> tuple[Floats, list[Floats]]:
         """The smooth part, and the pieces of each kink."""
         smooth = np.zeros(len(intact.inputs))
         maxima = []
@@ -85,13 +91,13 @@ class SmoothView:
 
 @dataclass
 class BatchHints:
-    """The landscape's `Hints`."""
+    """The landscape's `ProblemStructure`."""
 
     view: SmoothView
-    solved: Solved
+    solved: BatchSolution
 
     @property
-    def groups(self) -> Ints:
+    def column_colours(self) -> Ints:
         """A variable has one number in all hours."""
         columns = self.view.formulation.controls.columns
         groups = np.empty(self.solved.points.shape[1], dtype=np.intp)
@@ -107,14 +113,14 @@ class BatchHints:
         by_state = np.array(sources)[[state.hour for state in formulation.states]]
         return self.view(_taken(self.solved, points, by_state))
 
-    def squares(self) -> Floats:
+    def gauss_newton_residuals(self) -> Floats:
         case = self.view.formulation.case
         intact = self.solved.intact()
         first = np.full(probes(case), intact.by_state(intact.flows.converged).all(axis=0).argmax())
         repeated = _taken(intact, intact.points[first], np.tile(first, (intact.hours, 1)))
         return squares(case, self.view.terms, intact, repeated)
 
-    def starts(self) -> Floats:
+    def warm_starts(self) -> Floats:
         return self.view.starts.copy()
 
 
@@ -122,13 +128,13 @@ def _as_bytes(points: Floats, columns: Ints) -> list[bytes]:
     return points.take(columns, axis=1).view(f"V{8 * len(columns)}").ravel().tolist()
 
 
-def _taken(solved: Solved, points: Floats, sources: Ints) -> Solved:
+def _taken(solved: BatchSolution, points: Floats, sources: Ints) -> BatchSolution:
     """`sources` says for each (state, point) whose flow it gets."""
     flows = solved.flows
     chosen = np.ravel(sources.T + solved.count * np.arange(len(sources)), "F")
     outcomes = (flows.converged[chosen], flows.iterations[chosen], flows.islanded[chosen])
-    taken = Flows(flows.layout, flows.table.take(chosen, axis=1), *outcomes)
-    return Solved(points, solved.inputs[chosen], taken, solved.hours)
+    taken = PowerFlowResults(flows.layout, flows.table.take(chosen, axis=1), *outcomes)
+    return BatchSolution(points, solved.inputs[chosen], taken, solved.hours)
 
 
 def _tolerated(
@@ -137,7 +143,7 @@ def _tolerated(
     """Less the tolerance, except for a controlled unit, which is always moved out of its gaps."""
     narrower = {}
     for row, intervals in gaps.items():
-        controlled = formulation.controls.setting(Slot("pg", row)) is not None
+        controlled = formulation.controls.setting(CaseEntry("pg", row)) is not None
         depth = 0 if controlled else tolerance * formulation.case.base_mva
         narrower[row] = [(a + depth, b - depth) for a, b in intervals if b - a > 2 * depth]
     return narrower

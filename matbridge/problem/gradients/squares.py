@@ -7,7 +7,7 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.problem.solved import Solved
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.term import Term
 
 # Reactive losses cost nothing, but bend the limits. Reactance counts this much beside resistance.
@@ -16,7 +16,7 @@ _PROBE_PU = 1e-4
 
 
 def squares(
-    case: Case, terms: Sequence[tuple[float, Term]], intact: Solved, first: Solved
+    case: Case, terms: Sequence[tuple[float, Term]], intact: BatchSolution, first: BatchSolution
 ) -> Floats:
     """Rows with a column per candidate. `first` is one of them, repeated `probes(case)` times."""
     bends, prices = _bends_and_prices(case, terms, first)
@@ -38,7 +38,7 @@ def probes(case: Case) -> int:
 
 
 def _bends_and_prices(
-    case: Case, terms: Sequence[tuple[float, Term]], first: Solved
+    case: Case, terms: Sequence[tuple[float, Term]], first: BatchSolution
 ) -> tuple[Floats, Floats]:
     """By hour: each generator's second derivative, and what one more MW of loss costs.
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Inputs, Slot
+from matbridge.powerflow.engine import CaseEntry, Inputs
 from matbridge.problem.formulation import Formulation
 
 _DEMAND_WITH_LOSSES = 1.02
@@ -25,7 +25,7 @@ def starts(formulation: Formulation) -> Floats:
             own[edit.columns] = getattr(case, slot.table)[slot.row, slot.column] / edit.factor
     own = controls.snapped(np.nan_to_num(own).clip(controls.lower, controls.upper)[None])
     calm = own.copy()
-    columns = [controls.setting(Slot("pg", k)) for k in range(len(case.gen))]
+    columns = [controls.setting(CaseEntry("pg", k)) for k in range(len(case.gen))]
     dispatched = {row: column for row, column in enumerate(columns) if column is not None}
     given = Inputs(case, controls.slots).filled(controls.inputs(own))
     topology = formulation.topology

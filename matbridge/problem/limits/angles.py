@@ -9,9 +9,9 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Inputs
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.limits.ranges import Quantity, Ranges
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.limits.ranges import Quantity, RangeConstraint
+from matbridge.problem.solved import BatchSolution
 
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
@@ -31,8 +31,8 @@ def has_tap_limits_for_angles(case: Case) -> Bools:
     return np.asarray(((_RATIOS[0] <= limits) & (limits <= _RATIOS[1])).all(axis=1))
 
 
-class AngleLimits(Ranges):
-    def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
+class AngleLimits(RangeConstraint):
+    def __init__(self, context: Context, controls: VariableSet, limited: Bools) -> None:
         case = context.case
         penalty = context.spec.penalty
         self.rows = np.flatnonzero(limited)
@@ -49,12 +49,12 @@ class AngleLimits(Ranges):
         self.middle = case.branch[limited][:, [c.ANGMIN, c.ANGMAX]].clip(-360, 360).mean(axis=1)
 
     @classmethod
-    def of(cls, context: Context, controls: ControlSet, _: "Objective") -> "AngleLimits | None":
+    def of(cls, context: Context, controls: VariableSet, _: "Objective") -> "AngleLimits | None":
         limited = has_angle_limit(context.case) & context.topology.branch_on
         wanted = limited.any() and "angle_limits" not in context.spec.ignore
         return cls(context, controls, limited) if wanted else None
 
-    def values(self, solved: Solved) -> Floats:
+    def values(self, solved: BatchSolution) -> Floats:
         angles = solved.flows["va"]
         across = (angles[self.ends[0]] - angles[self.ends[1]] + 180) % 360 - 180
         if self.inputs:  # an open branch has no limit

@@ -8,10 +8,10 @@ from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.limits.ranges import Quantity, RangeConstraint
 from matbridge.problem.limits.rounding import rounded_onto_limits
-from matbridge.problem.solved import Solved
+from matbridge.problem.solved import BatchSolution
 
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
@@ -23,12 +23,12 @@ def has_capability_curve(case: Case) -> Bools:
     return case.gen[:, _PC1] < case.gen[:, _PC2]
 
 
-class CapabilityCurves(Ranges):
+class CapabilityCurves(RangeConstraint):
     """Its quantities are Q less the lower line, and Q less the upper one."""
 
     reads_only_monitored: ClassVar[bool] = True
 
-    def __init__(self, context: Context, controls: ControlSet, limited: Bools) -> None:
+    def __init__(self, context: Context, controls: VariableSet, limited: Bools) -> None:
         case = context.case
         penalty = context.spec.penalty
         self.rows = np.flatnonzero(limited).repeat(2)
@@ -53,13 +53,13 @@ class CapabilityCurves(Ranges):
 
     @classmethod
     def of(
-        cls, context: Context, controls: ControlSet, _: "Objective"
+        cls, context: Context, controls: VariableSet, _: "Objective"
     ) -> "CapabilityCurves | None":
         limited = has_capability_curve(context.case) & context.topology.gen_on
         wanted = limited.any() and "capability_curves" not in context.spec.ignore
         return cls(context, controls, limited) if wanted else None
 
-    def values(self, solved: Solved) -> Floats:
+    def values(self, solved: BatchSolution) -> Floats:
         pg = solved.flows["pg"][self.rows]
         above = solved.flows["qg"][self.rows] - (self.intercepts + self.slopes * pg)
         # The rounding of a line's two points grows with the distance from them.

@@ -7,24 +7,24 @@ import numpy as np
 
 from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.limits.ranges import Quantity, Ranges
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.limits.ranges import Quantity, RangeConstraint
+from matbridge.problem.solved import BatchSolution
 
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
 
 
-class OperatingLimits(Ranges):
-    """It has a quantity for each monitored row of `Flows`, so that it reads them in place."""
+class OperatingLimits(RangeConstraint):
+    """It has a quantity for each monitored row of `PowerFlowResults`, so that it reads them in place."""
 
     reads_only_monitored: ClassVar[bool] = True
     matlab: dict[str, Any]
 
     @classmethod
-    def of(cls, context: Context, controls: ControlSet, objective: "Objective") -> Self:
+    def of(cls, context: Context, controls: VariableSet, objective: "Objective") -> Self:
         quantities = list(_quantities(context, controls, objective.overload))
         states = [state.label for state in controls.states]
         limit = cls(quantities, states, context.spec.penalty.per_unit)
@@ -34,14 +34,14 @@ class OperatingLimits(Ranges):
         }
         return limit
 
-    def values(self, solved: Solved) -> Floats:
+    def values(self, solved: BatchSolution) -> Floats:
         return solved.by_state(solved.flows.table[solved.flows.layout.monitored])
 
     def as_matlab(self) -> dict[str, Any]:
         return {"kind": "operating", **self.matlab}
 
 
-def held_outside_limits(context: Context, controls: ControlSet) -> Bools:
+def held_outside_limits(context: Context, controls: VariableSet) -> Bools:
     """The buses whose voltage is no control, and is held where their limits do not allow it."""
     case = context.case
     topology = context.topology
@@ -49,11 +49,11 @@ def held_outside_limits(context: Context, controls: ControlSet) -> Bools:
     for row in topology.voltage_gens.tolist():
         lowest, highest = case.bus[topology.gen_bus[row], [c.VMIN, c.VMAX]]
         if not lowest <= case.gen[row, c.VG] <= highest:
-            outside[topology.gen_bus[row]] = controls.setting(Slot("vg", row)) is None
+            outside[topology.gen_bus[row]] = controls.setting(CaseEntry("vg", row)) is None
     return outside
 
 
-def _quantities(context: Context, controls: ControlSet, overload: float) -> Iterator[Quantity]:
+def _quantities(context: Context, controls: VariableSet, overload: float) -> Iterator[Quantity]:
     case = context.case
     topology = context.topology
     weights = context.spec.penalty

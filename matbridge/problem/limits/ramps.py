@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, Positive
+from matbridge.files.models import Positive, SpecModel
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.limits.ranges import Quantity, Ranges
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.limits.ranges import Quantity, RangeConstraint
 from matbridge.problem.limits.rounding import rounded_onto_limits
-from matbridge.problem.solved import Solved
+from matbridge.problem.solved import BatchSolution
 
 if TYPE_CHECKING:
     from matbridge.problem.objective import Objective
@@ -19,16 +19,16 @@ if TYPE_CHECKING:
 _BEYOND_ROUNDING = 1e-8
 
 
-class RampKeys(Model):
+class RampKeys(SpecModel):
     ramp: Positive | None = None
     """MW per hour, up and down. The first hour is free."""
 
 
-class Ramps(Ranges):
+class Ramps(RangeConstraint):
     reads_only_monitored: ClassVar[bool] = True
-    generator_keys: ClassVar[type[Model] | None] = RampKeys
+    generator_keys: ClassVar[type[SpecModel] | None] = RampKeys
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         case = context.case
         penalty = context.spec.penalty
         self.ramps: dict[int, float] = context.generators_with("ramp")
@@ -44,14 +44,14 @@ class Ramps(Ranges):
         super().__init__(quantities, hours, penalty.per_unit)
 
     @classmethod
-    def of(cls, context: Context, controls: ControlSet, _: "Objective") -> "Ramps | None":
+    def of(cls, context: Context, controls: VariableSet, _: "Objective") -> "Ramps | None":
         rows = list(context.generators_with("ramp"))
         if rows and controls.hours == 1:
             message = "a ramp lies between two hours. Add a 'profile', or remove it."
             raise SpecError(("generators", context.labels[rows[0]], "ramp"), message)
         return cls(context, controls) if rows else None
 
-    def values(self, solved: Solved) -> Floats:
+    def values(self, solved: BatchSolution) -> Floats:
         outputs = solved.flows["pg"].take(self._rows, axis=0)
         count = solved.count
         end = solved.hours * count

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats, Ints, column_sums
-from matbridge.problem.limits.limit import Limit
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
+from matbridge.problem.limits.limit import Constraint
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.violation import Violation
 
 
@@ -29,7 +29,7 @@ class Quantity(NamedTuple):
     """Added whenever it is too high."""
 
 
-class Ranges(Limit):
+class RangeConstraint(Constraint):
     def __init__(self, quantities: Sequence[Quantity], states: Sequence[str], per_unit: bool):
         self.quantities = quantities
         self.states = states
@@ -43,22 +43,22 @@ class Ranges(Limit):
         self.lower, self.upper, _, _, self.bases = self._table[..., None]
         self._repeated = BatchConstants(self._table[:3])
 
-    def values(self, solved: Solved) -> Floats:
+    def values(self, solved: BatchSolution) -> Floats:
         """A row for each quantity and state, the state varying fastest."""
         raise NotImplementedError
 
-    def values_shortcut(self) -> Callable[[Solved], Floats]:
+    def values_shortcut(self) -> Callable[[BatchSolution], Floats]:
         """Return `values`, or a compiled loop that gives the same."""
         return self.values
 
-    def _excess(self, solved: Solved) -> Floats:
+    def _excess(self, solved: BatchSolution) -> Floats:
         values = self.values(solved)
         lower, upper, _ = self._repeated(solved.count)
         allowed = np.maximum(values, lower)
         np.minimum(allowed, upper, out=allowed)
         return np.subtract(values, allowed, out=allowed)
 
-    def penalty(self, solved: Solved) -> Floats:
+    def penalty(self, solved: BatchSolution) -> Floats:
         excess = self._excess(solved)
         charges = excess * excess
         charges *= self._repeated(solved.count)[2]
@@ -66,7 +66,7 @@ class Ranges(Limit):
             charges += (excess > 0) * self._table[3, :, None]
         return column_sums(charges)
 
-    def shortcut(self) -> Measure:
+    def shortcut(self) -> Accumulator:
         table = self._table[:4].reshape(4, len(self.quantities), -1)
         alike = (table == table[..., :1]).all(axis=(0, 2))
         limited = np.array(np.isfinite(table[:2]).any(axis=(0, 2)))
@@ -79,17 +79,17 @@ class Ranges(Limit):
             np.ascontiguousarray(values(solved)), rows, runs, weight, totals
         )
 
-    def worst(self, solved: Solved) -> Floats:
+    def worst(self, solved: BatchSolution) -> Floats:
         return (np.abs(self._excess(solved)) / self.bases).max(axis=0, initial=0)
 
-    def margins(self, solved: Solved) -> Floats:
+    def constraint_values(self, solved: BatchSolution) -> Floats:
         values = self.values(solved)
         has_lower, has_upper = np.isfinite(self._table[:2])
         below = (self.upper - values) / self.bases
         above = (values - self.lower) / self.bases
         return np.concatenate([below[has_upper], above[has_lower]])
 
-    def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
+    def violations(self, solved: BatchSolution) -> Iterator[tuple[int, Violation]]:
         excess = self._excess(solved)
         for row, k in np.argwhere(np.abs(excess) > 0).tolist():
             size = float(excess[row, k])

@@ -9,14 +9,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from matbridge.arrays import Bools, Floats, column_sums
-from matbridge.files.models import Bounds, Model, key_error
+from matbridge.files.models import Bounds, SpecModel, key_error
 from matbridge.landscape import Interval
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.limits.limit import Limit
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.limits.limit import Constraint
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.violation import Violation
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def as_intervals(value: Any) -> Any:
     return [value] if bare else value
 
 
-class ZoneKeys(Model):
+class ZoneKeys(SpecModel):
     zones: Annotated[list[Bounds], BeforeValidator(as_intervals)] = Field(default_factory=list)
     """Prohibited zones in MW, as open intervals."""
 
@@ -43,25 +43,27 @@ class ZoneKeys(Model):
         return self
 
 
-class Zones(Limit):
+class Zones(Constraint):
     """A controlled unit is moved out of its zones. Any other, such as the slack, is penalised."""
 
     reads_only_monitored: ClassVar[bool] = True
-    generator_keys: ClassVar[type[Model] | None] = ZoneKeys
+    generator_keys: ClassVar[type[SpecModel] | None] = ZoneKeys
     reported_as: ClassVar[str] = "zone_penalty"
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         self.context = context
         self.controls = controls
         self.rule = context.spec.slack_zones
-        self.gaps = {row: sorted(z) for row, z in context.generators_with("zones").items()}
+        self.prohibited_zones = {
+            row: sorted(z) for row, z in context.generators_with("zones").items()
+        }
         self.may_retry = self.rule == "shift"
         if self.may_retry and controls.hours > 1:
             raise SpecError(("slack_zones",), "shift is for a single hour. Choose another.")
         moved = []
         penalised = []
-        for row, zones in self.gaps.items():
-            columns = controls.setting(Slot("pg", row))
+        for row, zones in self.prohibited_zones.items():
+            columns = controls.setting(CaseEntry("pg", row))
             if columns is None:
                 penalised += [(row, *zone) for zone in zones]
             else:
@@ -76,7 +78,7 @@ class Zones(Limit):
         )
 
     @classmethod
-    def of(cls, context: Context, controls: ControlSet, objective: "Objective") -> "Zones | None":
+    def of(cls, context: Context, controls: VariableSet, objective: "Objective") -> "Zones | None":
         return cls(context, controls) if objective.zones else None
 
     def _exits(self, row: int, column: int, zone: Interval) -> Interval:
@@ -99,22 +101,22 @@ class Zones(Limit):
         zones, rows = (np.minimum(down, up) > 0).nonzero()
         points[rows, columns[zones]] = self.moved[zones, 3 + (down > up)[zones, rows]]
 
-    def _to_edges(self, solved: Solved) -> tuple[Floats, Floats]:
+    def _to_edges(self, solved: BatchSolution) -> tuple[Floats, Floats]:
         """For each penalised zone and intact flow, the way down to one edge and up to the other."""
         outputs = solved.intact().flows["pg"][self.penalised[:, 0].astype(int)]
         return outputs - self.penalised[:, [1]], self.penalised[:, [2]] - outputs
 
-    def _depths(self, solved: Solved) -> Floats:
+    def _depths(self, solved: BatchSolution) -> Floats:
         return np.maximum(np.minimum(*self._to_edges(solved)), 0.0)
 
-    def penalty(self, solved: Solved) -> Floats:
+    def penalty(self, solved: BatchSolution) -> Floats:
         depths = self._depths(solved)
         if self.rule == "barrier":
             depths = np.sign(depths) * np.diff(self.penalised[:, 1:]) ** 2
         depth = column_sums(depths)
         return column_sums(solved.by_state(self.weight * depth ** (1 + (self.rule == "squared"))))
 
-    def shortcut(self) -> Measure | None:
+    def shortcut(self) -> Accumulator | None:
         if self.rule == "squared":
             return None
         loop = compiled_loop(_add_penalties)
@@ -123,15 +125,15 @@ class Zones(Limit):
             solved.flows.table, solved.hours, self.penalised, barrier, weight * self.weight, totals
         )
 
-    def worst(self, solved: Solved) -> Floats:
+    def worst(self, solved: BatchSolution) -> Floats:
         depths = solved.by_state(self._depths(solved))
         return depths.max(axis=0, initial=0) / self.context.case.base_mva
 
-    def margins(self, solved: Solved) -> Floats:
-        """None, because a zone has two sides. Methods that use margins read `gaps`."""
+    def constraint_values(self, solved: BatchSolution) -> Floats:
+        """None, because a zone has two sides. Methods that use margins read `prohibited_zones`."""
         return np.empty((0, solved.count))
 
-    def retry(self, points: Floats, solved: Solved) -> Bools:
+    def retry(self, points: Floats, solved: BatchSolution) -> Bools:
         """Redispatch so that the slack reaches its zone's nearer edge, shared by headroom."""
         down, up = self._to_edges(solved)
         within = (down > 0) & (up > 0)
@@ -150,11 +152,11 @@ class Zones(Limit):
         points[inside] = shifted
         return inside
 
-    def violations(self, solved: Solved) -> Iterator[tuple[int, Violation]]:
+    def violations(self, solved: BatchSolution) -> Iterator[tuple[int, Violation]]:
         """Whichever unit it is."""
         case = self.context.case
         pg = solved.intact().flows["pg"]
-        for row, zones in self.gaps.items():
+        for row, zones in self.prohibited_zones.items():
             for low, high in zones:
                 depths = solved.by_state(np.minimum(pg[row] - low, high - pg[row]))
                 where = ("Pg", case.label("gen", row), f"inside the zone {low:g}-{high:g}")
@@ -163,7 +165,7 @@ class Zones(Limit):
                     yield k, Violation(*where, state, depths[hour, k], "MW", case.base_mva)
 
     def as_matlab(self) -> dict[str, Any]:
-        zones = [(row + 1, *zone) for row, zones in self.gaps.items() for zone in zones]
+        zones = [(row + 1, *zone) for row, zones in self.prohibited_zones.items() for zone in zones]
         return {"kind": "zones", "zones": np.reshape(zones, (-1, 3)) + 0.0, "rule": self.rule}
 
 

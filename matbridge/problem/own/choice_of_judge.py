@@ -9,29 +9,29 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import resolve_engine
 from matbridge.problem.audit import audit
-from matbridge.problem.definition import Definition
-from matbridge.problem.judge import Judge, Judging
-from matbridge.problem.own.whole_objective import FunctionJudge, WholeObjective
+from matbridge.problem.definition import OpfProblem
+from matbridge.problem.judge import ConstraintHandling, Evaluator
+from matbridge.problem.own.whole_objective import BlackBoxEvaluator, BlackBoxProblem
 
-AnyJudge = Judge | FunctionJudge
+AnyEvaluator = Evaluator | BlackBoxEvaluator
 
 
-def engine_name(definition: Definition, asked: str, settings: MatpowerSettings) -> str:
+def engine_name(definition: OpfProblem, asked: str, settings: MatpowerSettings) -> str:
     """A whole objective uses none, so it gets the one that starts nothing."""
     return resolve_engine("scipy" if definition.original is None else asked, settings)
 
 
-def judge_of(
-    definition: Definition,
+def make_evaluator(
+    definition: OpfProblem,
     objectives: Sequence[str],
     scenario: int,
     engine: Engine,
-    rules: Judging | None = None,
-) -> AnyJudge:
-    if isinstance(definition, WholeObjective):
-        return FunctionJudge(definition)
-    return Judge(definition.formulate(objectives, scenario), engine, rules)
+    rules: ConstraintHandling | None = None,
+) -> AnyEvaluator:
+    if isinstance(definition, BlackBoxProblem):
+        return BlackBoxEvaluator(definition)
+    return Evaluator(definition.formulate(objectives, scenario), engine, rules)
 
 
-def audited(judge: AnyJudge, points: Floats) -> pd.DataFrame:
-    return audit(judge, points) if isinstance(judge, Judge) else judge.audit(points)
+def audited(evaluator: AnyEvaluator, points: Floats) -> pd.DataFrame:
+    return audit(evaluator, points) if isinstance(evaluator, Evaluator) else evaluator.audit(points)

@@ -30,7 +30,7 @@ _loaded: WeakKeyDictionary[PythonFile, Callable[..., Any]] = WeakKeyDictionary()
 Cases = dict[str, Any]
 
 
-class OwnFunction:
+class UserFunction:
     name: str
     """How messages call it."""
 
@@ -56,7 +56,7 @@ class OwnFunction:
 
 
 @dataclass(frozen=True)
-class MatlabFunction(OwnFunction):
+class MatlabFunction(UserFunction):
     code: UserCode
 
     @property
@@ -81,7 +81,7 @@ class MatlabFunction(OwnFunction):
         return {"matlab": self.code.model_dump() | {"folder": ""}, "digests": self.code.digests()}
 
 
-class _Python(OwnFunction):
+class _Python(UserFunction):
     def _each(self, arguments: Sequence[Any]) -> list[Any]:
         raise NotImplementedError
 
@@ -152,7 +152,7 @@ def _unpickled(function: bytes) -> PythonObject:
 
 
 @dataclass(frozen=True)
-class Absent(OwnFunction):
+class UnavailableFunction(UserFunction):
     """A `PythonObject`, as a results folder has it."""
 
     data: dict[str, Any]
@@ -178,7 +178,7 @@ def name_of(given: Any) -> str:
     return (python and python[2]) or Path(str(given).replace("\\", "/")).stem
 
 
-def read_function(given: Any, folder: Path) -> OwnFunction:
+def read_function(given: Any, folder: Path) -> UserFunction:
     """`file.m`, `file.py` with a function of the file's name, `file.py:function`, or a callable."""
     if callable(given):
         return PythonObject(given)
@@ -212,12 +212,12 @@ def read_function(given: Any, folder: Path) -> OwnFunction:
     return MatlabFunction(code)
 
 
-def stored_function(data: dict[str, Any]) -> OwnFunction:
+def stored_function(data: dict[str, Any]) -> UserFunction:
     """Nothing is run."""
     if "matlab" in data:
         return MatlabFunction(UserCode(**data["matlab"]))
     return (
         PythonFunction(PythonFile.from_data(data["python"]), data["digests"])
         if "python" in data
-        else Absent(data)
+        else UnavailableFunction(data)
     )

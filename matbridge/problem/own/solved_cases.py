@@ -6,16 +6,16 @@ from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.own.functions import Cases, OwnFunction
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.own.functions import Cases, UserFunction
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.cost_curves import with_usable_costs
 
 _PF = 13
 
 
 def values_of(
-    function: OwnFunction, controls: ControlSet, solved: Solved, settings: MatpowerSettings
+    function: UserFunction, controls: VariableSet, solved: BatchSolution, settings: MatpowerSettings
 ) -> Floats:
     """A column for each flow, in one call. It is not asked about one that diverged."""
     columns = np.flatnonzero(solved.flows.converged)
@@ -27,7 +27,7 @@ def values_of(
     return values
 
 
-def _cases(controls: ControlSet, solved: Solved, columns: list[int]) -> Cases:
+def _cases(controls: VariableSet, solved: BatchSolution, columns: list[int]) -> Cases:
     mpc = with_usable_costs(controls.case).as_mpc()
     flows = solved.flows
     mpc["branch"] = np.pad(mpc["branch"], [(0, 0), (0, 4)])

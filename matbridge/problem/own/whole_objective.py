@@ -15,16 +15,16 @@ from matbridge.files.csv_reader import column_key
 from matbridge.files.models import (
     FORMAT_VERSION,
     Bounds,
-    Model,
     Number,
+    SpecModel,
     Text,
     Whole,
     as_list,
     key_error,
 )
-from matbridge.landscape import Scores, SmoothFunctions, ZonedQuantity
+from matbridge.landscape import Fitness, SmoothFunctions, ZonedQuantity
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.judge import DIVERGED_PENALTY
 from matbridge.problem.limits.zones import as_intervals
 
@@ -32,7 +32,7 @@ MAX_VARIABLES = 1000
 _RESULT_COLUMNS = "algorithm objective scenario trial cost penalty success evaluations"
 
 
-class FunctionSpec(Model):
+class BlackBoxSpec(SpecModel):
     """A problem that is your own function f = cost(x), with its own penalty."""
 
     version: Whole = FORMAT_VERSION
@@ -63,7 +63,7 @@ class FunctionSpec(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class WholeObjective(Definition):
+class BlackBoxProblem(OpfProblem):
     """Its one term is the function, which is given the vector in place of a solved case."""
 
     bounds: dict[str, tuple[float, float]]
@@ -84,22 +84,22 @@ class WholeObjective(Definition):
         return super().as_data() | {"bounds": self.bounds}
 
 
-class FunctionJudge:
-    """The `Landscape` of a whole objective. Any finite value counts as a success."""
+class BlackBoxEvaluator:
+    """The `OptimizationProblem` of a whole objective. Any finite value counts as a success."""
 
     flows_per_candidate = evaluations_per_candidate = 1
     batch = 100
 
-    def __init__(self, definition: WholeObjective) -> None:
-        assert definition.runs_own_code is not None
+    def __init__(self, definition: BlackBoxProblem) -> None:
+        assert definition.user_code_settings is not None
         ((name, self.function),) = definition.own["terms"].items()
-        self.settings = definition.runs_own_code
+        self.settings = definition.user_code_settings
         self.names = definition.names
         self.objectives: tuple[str, ...] = (name,)
         self.lower, self.upper = np.array(list(definition.bounds.values()), dtype=float).T.copy()
         self.steps = np.zeros(len(self.names))
         self.choices: Mapping[int, Floats] = {}
-        self.gapped: list[ZonedQuantity] = []
+        self.zoned_outputs: list[ZonedQuantity] = []
 
     def costs(self, points: Floats) -> Floats:
         parts = np.split(points, range(self.batch, len(points), self.batch))
@@ -112,13 +112,13 @@ class FunctionJudge:
     def repaired(self, points: Floats) -> Floats:
         return points.copy()
 
-    def score(self, points: Floats) -> Scores:
+    def evaluate(self, points: Floats) -> Fitness:
         cost = self.costs(points)
         finite = np.isfinite(cost[0])
         fitness = np.where(finite, cost, np.finfo(float).max ** 0.5)
-        return Scores(points, cost, fitness, np.where(finite, 0, DIVERGED_PENALTY), finite)
+        return Fitness(points, cost, fitness, np.where(finite, 0, DIVERGED_PENALTY), finite)
 
-    def expand(self, points: Floats) -> SmoothFunctions:
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
         return _Values(points, self.costs(points)[0]).recombined(points)
 
     def audit(self, points: Floats) -> pd.DataFrame:
@@ -144,13 +144,13 @@ class FunctionJudge:
 
 @dataclass
 class _Values:
-    """The `Hints` of a function that shows nothing but its values."""
+    """The `ProblemStructure` of a function that shows nothing but its values."""
 
     points: Floats
     costs: Floats
 
     @property
-    def groups(self) -> Ints:
+    def column_colours(self) -> Ints:
         return np.arange(self.points.shape[1])
 
     def recombined(self, points: Floats) -> SmoothFunctions:
@@ -159,8 +159,8 @@ class _Values:
         nothing = np.empty((0, len(points)))
         return SmoothFunctions(costs, [], nothing, nothing, _Values(points, costs))
 
-    def squares(self) -> Floats:
+    def gauss_newton_residuals(self) -> Floats:
         return np.empty((0, len(self.points)))
 
-    def starts(self) -> Floats:
+    def warm_starts(self) -> Floats:
         return self.points[:1].copy()

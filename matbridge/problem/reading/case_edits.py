@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from matbridge.errors import suggest
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
@@ -113,7 +113,7 @@ def _edit_buses(case: Case, spec: ProblemSpec) -> None:
                 case.bus[row, column] = value
 
 
-def _bus_row(case: Case, bus: str, place: Place) -> int:
+def _bus_row(case: Case, bus: str, place: KeyPath) -> int:
     if not bus.isdecimal() or int(bus) not in case.bus_numbers.tolist():
         raise SpecError(place, f"the case has no bus {bus}. {suggest(bus, case.bus_numbers)}")
     return int(case.bus_rows(int(bus)))

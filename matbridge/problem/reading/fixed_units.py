@@ -12,13 +12,13 @@ from matbridge.arrays import Bools
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 
 
 class Reassignment(NamedTuple):
     buses: tuple[int, ...]
     reason: str
-    frozen: tuple[Slot, ...] = ()
+    frozen: tuple[CaseEntry, ...] = ()
     """What the power flow used to choose, and is now an input of it."""
 
 
@@ -76,7 +76,7 @@ def _replace_slack(case: Case, labels: list[str], slack: int) -> Reassignment | 
             table[[first, heir]] = table[[heir, first]]
         labels[first], labels[heir] = labels[heir], labels[first]
         reason += f", in row {first + 1} of the generator table"
-    frozen = [Slot("pg", slack)] if has_p_range[slack] else []
+    frozen = [CaseEntry("pg", slack)] if has_p_range[slack] else []
     if topology.pq[buses[heir]]:
-        frozen.append(Slot("vg", int(beside[-1])))
+        frozen.append(CaseEntry("vg", int(beside[-1])))
     return Reassignment(numbers, reason, tuple(frozen))

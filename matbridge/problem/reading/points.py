@@ -21,8 +21,8 @@ from matbridge.files.csv_reader import (
 from matbridge.files.text import resolve_path
 from matbridge.files.totals import ADVICE, computed_total, labelled_total
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.definition import Definition
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.definition import OpfProblem
 
 # These columns stand beside the controls in trials.csv and front.csv, and in an audit.
 _TRIAL_KEY = {"algorithm", "scenario", "trial"}
@@ -37,7 +37,7 @@ class _Rows(NamedTuple):
     error: Callable[[int, str, str], InputError]
 
 
-def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | None]:
+def read_points(source: Any, definition: OpfProblem) -> tuple[Floats, Ints | None]:
     """A row per point, and each one's scenario if the problem and the source have them.
 
     With a profile, the source may instead have a row per hour, and a column `hour`.
@@ -47,8 +47,12 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
         source = pd.DataFrame([dict(source)])
     if isinstance(source, str | Path):
         source = TableFile(resolve_path(source, Path()))
-    by_hour = bool(definition.spec.profile) and _has_hours(source, definition.outline.controls)
-    variables = definition.outline.controls.in_one_hour if by_hour else definition.variables
+    by_hour = bool(definition.spec.profile) and _has_hours(
+        source, definition.base_formulation.controls
+    )
+    variables = (
+        definition.base_formulation.controls.in_one_hour if by_hour else definition.variables
+    )
     names = [variable.name for variable in variables]
     rows = _rows(source, names, optional + ["hour"] * by_hour, definition)
     for row, scenario in enumerate(rows.labels.get("scenario", ())):
@@ -57,20 +61,20 @@ def read_points(source: Any, definition: Definition) -> tuple[Floats, Ints | Non
         except ValueError as reason:
             raise rows.error(row, "scenario", str(reason)) from None
     _check_values(rows, variables)
-    points = _days(rows, definition.outline.controls) if by_hour else rows.values
+    points = _days(rows, definition.base_formulation.controls) if by_hour else rows.values
     if "scenario" not in rows.labels:
         return points, None
     return points, np.array(rows.labels["scenario"][:: len(rows.values) // len(points)], np.intp)
 
 
-def _has_hours(source: Any, controls: ControlSet) -> bool:
+def _has_hours(source: Any, controls: VariableSet) -> bool:
     if isinstance(source, TableFile):
         names = ["hour", *controls.names, *(variable.name for variable in controls.in_one_hour)]
         return "hour" in map(column_key, source.header(names)[2])
     return isinstance(source, pd.DataFrame) and "hour" in map(column_key, map(str, source))
 
 
-def _own_columns(header: Collection[str], definition: Definition) -> set[str]:
+def _own_columns(header: Collection[str], definition: OpfProblem) -> set[str]:
     """Return the columns that matbridge itself has written, if the table is one of its outputs."""
     keys = set(map(column_key, header))
     known = {*_AUDIT_COLUMNS, "scenario"} if keys >= _AUDIT_COLUMNS else set()
@@ -80,7 +84,7 @@ def _own_columns(header: Collection[str], definition: Definition) -> set[str]:
     return known
 
 
-def _is_objective(column: str, definition: Definition) -> bool:
+def _is_objective(column: str, definition: OpfProblem) -> bool:
     """A column of front.csv has the ending _cost where its objective's name is taken."""
     for name in (column, column.rstrip("_").removesuffix("_cost")):
         with suppress(ValueError):
@@ -88,7 +92,7 @@ def _is_objective(column: str, definition: Definition) -> bool:
     return False
 
 
-def _announce_extras(frame: pd.DataFrame, used: list[str], definition: Definition) -> None:
+def _announce_extras(frame: pd.DataFrame, used: list[str], definition: OpfProblem) -> None:
     """Give the notices that a file with this table would get."""
     columns = [(str(name), column) for name, column in frame.items()]
     quiet = {*used, *_own_columns([name for name, _ in columns], definition)}
@@ -112,7 +116,7 @@ def _announce_extras(frame: pd.DataFrame, used: list[str], definition: Definitio
         notice(f"points, row {row + 1}: this {ADVICE}")
 
 
-def _rows(source: Any, names: list[str], optional: list[str], definition: Definition) -> _Rows:
+def _rows(source: Any, names: list[str], optional: list[str], definition: OpfProblem) -> _Rows:
     if isinstance(source, TableFile):
         table = read_table(source, names, optional)
         table.announce_unused(_own_columns([name for name, _ in table.columns], definition))
@@ -149,7 +153,7 @@ def _check_values(rows: _Rows, variables: Sequence[Variable]) -> None:
             raise rows.error(row, variables[column].name, message)
 
 
-def _days(rows: _Rows, controls: ControlSet) -> Floats:
+def _days(rows: _Rows, controls: VariableSet) -> Floats:
     """A point from each run of rows that holds every hour."""
     hours = rows.labels["hour"]
     count = controls.hours

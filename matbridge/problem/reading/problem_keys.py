@@ -10,10 +10,10 @@ from matbridge.files.models import (
     FORMAT_VERSION,
     AnyCase,
     Bounds,
-    Model,
     NonNegative,
     Number,
     Positive,
+    SpecModel,
     Text,
     TextKeys,
     Whole,
@@ -21,7 +21,7 @@ from matbridge.files.models import (
     key_error,
 )
 from matbridge.problem.controls.control_kinds import ControlEntry, keys_of_kind
-from matbridge.problem.limits.limit_kinds import LIMIT_KINDS
+from matbridge.problem.limits.limit_kinds import CONSTRAINT_KINDS
 from matbridge.problem.objective import Objective
 from matbridge.problem.own.functions import name_of
 from matbridge.problem.scenarios.sampling import Sampling
@@ -59,7 +59,7 @@ def _named_functions(given: Any) -> Any:
 OwnFunctions = Annotated[dict[str, Text], BeforeValidator(_named_functions)]
 
 
-class GeneratorChanges(Model):
+class GeneratorChanges(SpecModel):
     new: bool = False
     """Adds the generator to the case, and makes its bus a PV bus."""
     p: Bounds | None = None
@@ -87,7 +87,7 @@ class GeneratorChanges(Model):
         return self
 
 
-_KINDS: list[Any] = [*TERM_KINDS.values(), *LIMIT_KINDS]
+_KINDS: list[Any] = [*TERM_KINDS.values(), *CONSTRAINT_KINDS]
 _KEYS_OF_KINDS = dict.fromkeys(kind.generator_keys for kind in _KINDS if kind.generator_keys)
 
 
@@ -95,7 +95,7 @@ class GeneratorSpec(*_KEYS_OF_KINDS, GeneratorChanges):  # type: ignore[misc]
     """Changes to a generator, and the numbers that terms and limits need of it."""
 
 
-class BranchSpec(Model):
+class BranchSpec(SpecModel):
     r: Number | None = None
     x: Number | None = None
     b: Number | None = None
@@ -107,7 +107,7 @@ class BranchSpec(Model):
     """Degrees."""
 
 
-class BusSpec(Model):
+class BusSpec(SpecModel):
     """Shunts in MW and MVAr at 1 p.u., and loads in MW and MVAr."""
 
     gs: Number | None = None
@@ -116,7 +116,7 @@ class BusSpec(Model):
     qd: Number | None = None
 
 
-class PenaltyWeights(Model):
+class PenaltyWeights(SpecModel):
     """Factors on the squared violations, in MW, p.u., MVAr and MVA."""
 
     slack: Positive = 100
@@ -131,7 +131,7 @@ class PenaltyWeights(Model):
     """Divide MW, MVAr and MVA by the case's base before the factors apply."""
 
 
-class Published(Model):
+class Published(SpecModel):
     """Results to compare with, and the budget behind them."""
 
     costs: Text
@@ -143,7 +143,7 @@ class Published(Model):
     """Shown wherever the costs are."""
 
 
-class ProblemSpec(Model):
+class ProblemSpec(SpecModel):
     """An optimal power flow problem: a case, its controls, limits and objectives."""
 
     version: Whole = FORMAT_VERSION

@@ -15,13 +15,13 @@ from matbridge.files.csv_reader import column_key
 from matbridge.files.models import as_list, validate
 from matbridge.files.shipped import find_yaml, shipped_folder
 from matbridge.files.text import find_file
-from matbridge.files.yaml_reader import Document, Place, read_yaml
+from matbridge.files.yaml_reader import Document, KeyPath, read_yaml
 from matbridge.grid.load import find_case, load_case
 from matbridge.problem.context import SpecError
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 from matbridge.problem.objective import Objective
-from matbridge.problem.own.functions import MatlabFunction, OwnFunction, name_of, read_function
-from matbridge.problem.own.whole_objective import FunctionSpec, WholeObjective
+from matbridge.problem.own.functions import MatlabFunction, UserFunction, name_of, read_function
+from matbridge.problem.own.whole_objective import BlackBoxProblem, BlackBoxSpec
 from matbridge.problem.reading.checks import (
     check_objectives,
     check_problem,
@@ -79,14 +79,16 @@ def named_problem(document: Document, key: str, depth: int = 0) -> Document:
     if depth > _MAX_ANCESTORS:
         raise document.error((key,), "these files refer to each other in a circle. Break it.")
     name = str(document.data[key])
-    with blamed_on(document, (key,)):
+    with errors_located_at(document, (key,)):
         find_yaml(name, "cases", document.folder, "problem")
     return problem_document(name, document.folder, depth)
 
 
 @contextmanager
-def blamed_on(
-    document: Document, place: Place, kinds: tuple[type[Exception], ...] = (InputError, ValueError)
+def errors_located_at(
+    document: Document,
+    place: KeyPath,
+    kinds: tuple[type[Exception], ...] = (InputError, ValueError),
 ) -> Iterator[None]:
     """Give an error from inside the file and line of the key that caused it."""
     try:
@@ -97,42 +99,42 @@ def blamed_on(
         raise document.error(place, str(error)) from None
 
 
-def read_problem(document: Document, settings: MatpowerSettings) -> Definition:
+def read_problem(document: Document, settings: MatpowerSettings) -> OpfProblem:
     if "function" in document.data:
         return _read_whole_objective(document, settings)
     refuse_enforced_q_limits(settings.options)
     spec = validate(ProblemSpec, _with_profile_read(document))
     folder = document.folder_of("case")
-    with blamed_on(document, ("case",)):
+    with errors_located_at(document, ("case",)):
         find_case(spec.case, settings, folder)
     case = load_case(spec.case, settings, folder)
     scenarios = read_scenario_key(document, spec, "scenarios")
     own = {key: _own_functions(document, key) for key in ("terms", "limits")}
-    definition = Definition(spec, case, scenarios, [], own, settings)
+    definition = OpfProblem(spec, case, scenarios, [], own, settings)
     for name, objective in spec.objectives.items():
-        with blamed_on(document, ("objectives", name, "sum")):
+        with errors_located_at(document, ("objectives", name, "sum")):
             objective.require_terms(definition.terms)
     if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
         raise document.error(("objectives",), "two names differ only in case. Rename one.")
-    with blamed_on(document, ()):
+    with errors_located_at(document, ()):
         check_problem(definition)
     return replace(definition, references=_references(document, definition))
 
 
-def _own_functions(document: Document, key: str) -> dict[str, OwnFunction]:
+def _own_functions(document: Document, key: str) -> dict[str, UserFunction]:
     functions = {}
     for name, given in document.data.get(key, {}).items():
-        with blamed_on(document, (key, str(name))):
+        with errors_located_at(document, (key, str(name))):
             functions[column_key(str(name))] = read_function(
                 given, document.folder_of(key, str(name))
             )
     return functions
 
 
-def _read_whole_objective(document: Document, settings: MatpowerSettings) -> WholeObjective:
-    keys = validate(FunctionSpec, document)
+def _read_whole_objective(document: Document, settings: MatpowerSettings) -> BlackBoxProblem:
+    keys = validate(BlackBoxSpec, document)
     name = re.sub(r"\W", "_", name_of(keys.function).lower()).lstrip("_0123456789") or "function"
-    with blamed_on(document, ("function",)):
+    with errors_located_at(document, ("function",)):
         function = read_function(keys.function, document.folder_of("function"))
         if isinstance(function, MatlabFunction):  # a mistake in it should show before the run
             function.on_vectors(np.mean(keys.bounds, axis=1)[None], settings)
@@ -142,11 +144,11 @@ def _read_whole_objective(document: Document, settings: MatpowerSettings) -> Who
     )
     own = {"terms": {name: function}, "limits": {}}
     bounds = dict(zip(keys.columns, keys.bounds, strict=True))
-    return WholeObjective(spec, None, BASE_CASE, known, own, settings, bounds)
+    return BlackBoxProblem(spec, None, BASE_CASE, known, own, settings, bounds)
 
 
 def choose(
-    definition: Definition, objective: str | None, scenarios: list[int | None]
+    definition: OpfProblem, objective: str | None, scenarios: list[int | None]
 ) -> tuple[str, list[int]]:
     """From a command's arguments, where None asks for the default."""
     try:
@@ -206,7 +208,7 @@ def read_scenario_key(document: Document, spec: ProblemSpec, key: str) -> Scenar
     return BASE_CASE
 
 
-def _references(document: Document, definition: Definition) -> list[Reference]:
+def _references(document: Document, definition: OpfProblem) -> list[Reference]:
     spec = definition.spec
     references = []
     if spec.published:
@@ -221,7 +223,7 @@ def _references(document: Document, definition: Definition) -> list[Reference]:
                 )
                 raise document.error((key,), message)
             for name, cost in given.items():
-                with blamed_on(document, (key, name)):
+                with errors_located_at(document, (key, name)):
                     cell = definition.objective(name)[0].lower(), min(definition.scenarios)
                 references.append(Reference(*cell, key, "", cost))
     return references

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from matbridge.errors import notice
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.problem.context import SpecError
@@ -34,7 +34,7 @@ def refuse_unit_slips(spec: ProblemSpec, case: Case) -> None:
     if spec.load_voltage:
         _check_range(spec.load_voltage, ("load_voltage",))
     for index, keys in enumerate(spec.controls):
-        place: Place = ("controls", index, "bounds")
+        place: KeyPath = ("controls", index, "bounds")
         if isinstance(keys, VoltageSetpoint | Tap) and keys.bounds:
             _check_range(keys.bounds, place, ratios.max() if isinstance(keys, Tap) else 1)
         if isinstance(keys, SeriesCompensators) and keys.bounds[0] <= _LEAST_COMPENSATION:
@@ -80,7 +80,7 @@ def announce_doubtful_units(spec: ProblemSpec, case: Case) -> None:
                 )
 
 
-def _check_range(bounds: Sequence[float], place: Place, nominal: float = 1) -> None:
+def _check_range(bounds: Sequence[float], place: KeyPath, nominal: float = 1) -> None:
     lower, upper = bounds
     if 0 < upper == -lower <= _WIDEST_DEVIATION:
         share = upper / 100 if upper >= 1 else upper
@@ -96,5 +96,5 @@ def _check_range(bounds: Sequence[float], place: Place, nominal: float = 1) -> N
         raise _in_per_cent(place, upper, "in per unit", f"[{lower:g}, {upper / 100:g}]")
 
 
-def _in_per_cent(place: Place, value: float, unit: str, meant: str) -> SpecError:
+def _in_per_cent(place: KeyPath, value: float, unit: str, meant: str) -> SpecError:
     return SpecError(place, f"{value:g} looks like per cent, but this is {unit}. Write {meant}.")

@@ -10,7 +10,7 @@ from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.csv_reader import (
     ROW_NUMBERS,
-    Table,
+    CsvTable,
     TableFile,
     column_key,
     is_amount,
@@ -64,7 +64,7 @@ def read_samples(path: Path) -> tuple[pd.DataFrame, Floats]:
     return samples[weights > 0], weights[weights > 0]
 
 
-def _refuse_totals(table: Table, points: Floats) -> None:
+def _refuse_totals(table: CsvTable, points: Floats) -> None:
     if len(points) > 4 and points[-1].all() and np.allclose(points[:-1].sum(axis=0), points[-1]):
         raise InputError(
             f"{table.file.place(table.lines[-1])}: this row is the total of the others. Remove it."
@@ -130,7 +130,7 @@ def _is_name(cell: str) -> bool:
     return any(map(str.isalpha, cell))
 
 
-def _values(table: Table, name: str) -> Floats:
+def _values(table: CsvTable, name: str) -> Floats:
     values = table.numbers(name, percent=1.0 if name.endswith("percent") else None)
     for row in np.flatnonzero(np.abs(values) > _LARGEST):
         raise table.error(int(row), name, f"{values[row]:g} is too large. Correct it.")
@@ -145,7 +145,7 @@ def _values(table: Table, name: str) -> Floats:
     return values
 
 
-def _weights(table: Table, name: str) -> Floats:
+def _weights(table: CsvTable, name: str) -> Floats:
     weights = table.numbers(name, percent=0.01)
     for row in np.flatnonzero((weights < 0) | (weights > _LARGEST)):
         raise table.error(int(row), name, f"{weights[row]:g} is negative or too large. Correct it.")

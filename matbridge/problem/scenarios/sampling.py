@@ -10,11 +10,11 @@ from matbridge.arrays import Floats
 from matbridge.files.models import (
     AnyCase,
     Fraction,
-    Model,
     NonNegative,
     Number,
     Positive,
     Seed,
+    SpecModel,
     Whole,
     key_error,
 )
@@ -24,7 +24,7 @@ MAX_SAMPLES = 20_000
 DRAWN = ["load_percent", "wind_speed", "irradiance"]
 
 
-class Load(Model):
+class Load(SpecModel):
     """Normal, in per cent of the case's load."""
 
     mean: Annotated[Number, Field(gt=2)]
@@ -37,7 +37,7 @@ def with_ordered_speeds(turbine: Any) -> Any:
     return turbine
 
 
-class Wind(Model):
+class Wind(SpecModel):
     """Weibull speeds in m/s, and a turbine whose power rises linearly to its rating."""
 
     scale: Positive
@@ -54,7 +54,7 @@ class Wind(Model):
         return np.where(speed > self.cut_out, 0, rising)
 
 
-class Solar(Model):
+class Solar(SpecModel):
     """Lognormal irradiance by day in W/m², and a plant that is quadratic below `knee`."""
 
     night_share: Fraction
@@ -69,7 +69,7 @@ class Solar(Model):
         return self.rated_mw * np.minimum(share, 1)
 
 
-class Sampling(Model):
+class Sampling(SpecModel):
     generator: Annotated[Literal["numpy", "matlab"], AnyCase] = "numpy"
     """Whose random numbers are drawn. With matlab, they are MATLAB's after rng(seed)."""
     seed: Seed = 1

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from matbridge.errors import InputError
-from matbridge.files.csv_reader import Table, column_key, read_table
+from matbridge.files.csv_reader import CsvTable, column_key, read_table
 
 # By number, each with load_percent, probability and the columns that generators name.
 Scenarios = dict[int, dict[str, float]]
@@ -45,7 +45,7 @@ def read_scenarios(path: Path, available: Collection[str]) -> Scenarios:
     return {number: {name: float(columns[name][row]) for name in names} for row, number in rows}
 
 
-def _announce_unused(table: Table, available: Collection[str]) -> None:
+def _announce_unused(table: CsvTable, available: Collection[str]) -> None:
     """A file that `matbridge scenarios` has drawn has wind and sun, whichever a problem uses."""
     drawn = {*_WEATHER, *_WEATHER.values()}
     if drawn <= {column_key(name) for name, _ in table.columns}:
@@ -55,7 +55,7 @@ def _announce_unused(table: Table, available: Collection[str]) -> None:
     table.announce_unused(idle=idle)
 
 
-def scenario_numbers(table: Table) -> list[int]:
+def scenario_numbers(table: CsvTable) -> list[int]:
     """The table's distinct scenario numbers, or else those of its rows."""
     if "scenario" not in table.cells:
         return list(range(1, len(table.lines) + 1))

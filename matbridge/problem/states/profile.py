@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from matbridge.files.csv_reader import read_table
-from matbridge.files.models import Model, Number, Whole, key_error
+from matbridge.files.models import Number, SpecModel, Whole, key_error
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.context import Context
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 
 MAX_HOURS = 168
 
@@ -20,7 +20,7 @@ def _without_signs(value: Any) -> Any:
     return value.removesuffix("%").strip() if isinstance(value, str) else value
 
 
-class Profile(Model):
+class Profile(SpecModel):
     """Hours of one hour each. The objective is their sum."""
 
     load_percent: list[Annotated[Number, BeforeValidator(_without_signs)]]
@@ -62,17 +62,17 @@ def read_profile(path: Path) -> list[float]:
     return list(loads[order].tolist())
 
 
-def each_hour(context: Context, states: list[State]) -> list[State]:
+def each_hour(context: Context, states: list[OperatingPoint]) -> list[OperatingPoint]:
     if context.spec.profile is None:
         return states
     demand = {
-        Slot(name, row): load
+        CaseEntry(name, row): load
         for name, column in (("pd", c.PD), ("qd", c.QD))
         for row, load in enumerate(context.case.bus[:, column].tolist())
         if load
     }
     return [
-        State(f"in hour {hour + 1}", f"h{hour + 1}", hour)._replace(
+        OperatingPoint(f"in hour {hour + 1}", f"h{hour + 1}", hour)._replace(
             changes={slot: load * percent / 100 for slot, load in demand.items()}
         )
         for hour, percent in enumerate(context.spec.profile.load_percent)

@@ -8,10 +8,10 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 
 
-class State(NamedTuple):
+class OperatingPoint(NamedTuple):
     label: str = ""
     """How messages name it, such as: in hour 3."""
     tag: str = ""
@@ -20,7 +20,7 @@ class State(NamedTuple):
     """Whose set of controls it is run with, from 0."""
     intact: bool = True
     """Only these have a cost. They come first, one for each hour."""
-    changes: Mapping[Slot, float] = {}
+    changes: Mapping[CaseEntry, float] = {}
     """Written into the case before the controls are."""
     rating_factor: float = 1
     rating_column: int = c.RATE_A

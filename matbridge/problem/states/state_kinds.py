@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 from matbridge.problem.context import Context
 from matbridge.problem.states import outages, profile
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 
-STATE_KINDS: tuple[Callable[[Context, list[State]], list[State]], ...] = (
+EXPANSION_KINDS: tuple[Callable[[Context, list[OperatingPoint]], list[OperatingPoint]], ...] = (
     profile.each_hour,
     outages.after_each_outage,
 )
 
 
-def build_states(context: Context) -> list[State]:
-    states = [State()]
-    for kind in STATE_KINDS:
+def build_states(context: Context) -> list[OperatingPoint]:
+    states = [OperatingPoint()]
+    for kind in EXPANSION_KINDS:
         states = kind(context, states)
     return states

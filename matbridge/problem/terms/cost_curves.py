@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats
-from matbridge.files.models import Model, Number
+from matbridge.files.models import Number, SpecModel
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.landscape import Interval
@@ -15,7 +15,7 @@ from matbridge.problem.context import Context, SpecError
 JUMP_WIDTH = 1e-6
 
 
-class QuadraticCost(Model):
+class QuadraticCost(SpecModel):
     """a + bP + cP² in $/h, with P in MW."""
 
     a: Number = 0
@@ -37,8 +37,10 @@ class Segments:
         jumps = np.diff(starts) > 1
         self.breaks = np.where(jumps, np.nextafter(breaks, -np.inf), breaks)
         """Each belongs to the segment below it."""
-        self.jumps: list[Interval] = [(at - JUMP_WIDTH, at) for at in breaks[jumps].tolist()]
-        self.convex = bool((np.diff(self.slopes) >= 0).all()) and not self.jumps
+        self.discontinuities: list[Interval] = [
+            (at - JUMP_WIDTH, at) for at in breaks[jumps].tolist()
+        ]
+        self.convex = bool((np.diff(self.slopes) >= 0).all()) and not self.discontinuities
 
     def lines(self, output: Floats) -> Floats:
         """A convex curve is the largest of these."""

@@ -5,36 +5,38 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matbridge.arrays import Floats, column_sums
-from matbridge.files.models import Model
+from matbridge.files.models import SpecModel
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.cost_curves import CostCurves
 from matbridge.problem.terms.multi_fuel import FuelKeys, FuelRanges
-from matbridge.problem.terms.term import Pieces, Term
+from matbridge.problem.terms.term import PiecewiseSmoothCost, Term
 
 
 class Fuel(Term):
     reads_only_monitored: ClassVar[bool] = True
     unit: ClassVar[str] = "$/h"
-    generator_keys: ClassVar[type[Model] | None] = FuelKeys
+    generator_keys: ClassVar[type[SpecModel] | None] = FuelKeys
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         super().__init__(context, controls)
         assert context.case.gencost is not None
         self.fuels = {row: FuelRanges(f) for row, f in context.generators_with("fuels").items()}
         gencost = context.case.gencost.copy()
         gencost[list(self.fuels), : c.COST + 1] = c.POLYNOMIAL, 0, 0, 1, 0
         self.curves = CostCurves(context, gencost)
-        self.jumps = {row: ranges.jumps for row, ranges in self.fuels.items()} | {
-            row: segments.jumps
+        self.discontinuities = {
+            row: ranges.discontinuities for row, ranges in self.fuels.items()
+        } | {
+            row: segments.discontinuities
             for row, segments in self.curves.segments.items()
-            if segments.jumps and row < len(context.case.gen)
+            if segments.discontinuities and row < len(context.case.gen)
         }
 
-    def pieces(self, solved: Solved) -> Pieces:
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
         table = solved.flows.table
         smooth = column_sums(self.curves.polynomial_costs(table))
         maxima = []
@@ -45,9 +47,9 @@ class Fuel(Term):
                 smooth += segments.cost(table[row])
         for row, ranges in self.fuels.items():
             smooth += ranges.cost(table[row])
-        return Pieces(smooth, None, maxima)
+        return PiecewiseSmoothCost(smooth, None, maxima)
 
-    def shortcut(self) -> Measure | None:
+    def shortcut(self) -> Accumulator | None:
         if self.curves.segments or self.fuels:
             return None
         loop = compiled_loop(_add_polynomials)

@@ -4,12 +4,12 @@ import numpy as np
 
 from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Given, Inputs
+from matbridge.powerflow.engine import InputArrays, Inputs
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.controls.control_set import VariableSet
 from matbridge.problem.graph import Graph, parallel_branches
-from matbridge.problem.solved import Solved
-from matbridge.problem.terms.term import Pieces, Term
+from matbridge.problem.solved import BatchSolution
+from matbridge.problem.terms.term import PiecewiseSmoothCost, Term
 
 
 class InverseVsi(Term):
@@ -19,7 +19,7 @@ class InverseVsi(Term):
     the from end, so there V is the bus's voltage divided by the ratio.
     """
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         super().__init__(context, controls)
         self.inputs = Inputs(context.case, controls.slots)
         slots = [slot for edit in controls.edits for slot in edit.slots]
@@ -35,11 +35,11 @@ class InverseVsi(Term):
         self.forwards = None if switches else self.graph.fed_forwards(self.graph.closed[:, None])
 
     @classmethod
-    def correction(cls, context: Context, controls: ControlSet) -> str:
+    def correction(cls, context: Context, controls: VariableSet) -> str:
         affected = _has_off_nominal_ratios(context, controls)
         return "inverse_vsi ignored the transformers' ratios" if affected else ""
 
-    def pieces(self, solved: Solved) -> Pieces:
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
         flows = solved.flows
         given = self.inputs.filled(solved.inputs)
         topology = self.context.topology
@@ -56,10 +56,10 @@ class InverseVsi(Term):
             index[rows[0]] = self._index_of_parallels(solved, given, rows, forwards[rows[0]])
         with np.errstate(divide="ignore"):  # past the point of collapse there is no cost
             inverses = 1 / np.maximum(index, 0)
-        return Pieces(0.0 * flows["vm"][0], None, [np.where(closed, inverses, 0)])
+        return PiecewiseSmoothCost(0.0 * flows["vm"][0], None, [np.where(closed, inverses, 0)])
 
     def _index_of_parallels(
-        self, solved: Solved, given: Given, rows: list[int], first_forwards: Bools
+        self, solved: BatchSolution, given: InputArrays, rows: list[int], first_forwards: Bools
     ) -> Floats:
         """Return the index of their Thévenin equivalent, as the receiving bus sees it.
 
@@ -83,7 +83,7 @@ class InverseVsi(Term):
         return _index(source / np.sqrt(squared_ratio), p, q, impedance.real, impedance.imag)
 
 
-def _has_off_nominal_ratios(context: Context, controls: ControlSet) -> bool:
+def _has_off_nominal_ratios(context: Context, controls: VariableSet) -> bool:
     """Return whether a branch in service has, or can be given, a ratio other than 1."""
     ratios = context.case.branch[context.topology.branch_on, c.TAP]
     controlled = any(slot.input == "ratio" for slot in controls.slots)

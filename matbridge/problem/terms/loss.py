@@ -5,18 +5,18 @@ from typing import ClassVar
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
-from matbridge.problem.terms.term import Pieces, Term
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
+from matbridge.problem.terms.term import PiecewiseSmoothCost, Term
 
 
 class Loss(Term):
     unit: ClassVar[str] = "MW"
 
-    def pieces(self, solved: Solved) -> Pieces:
-        return Pieces(solved.flows.loss())
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
+        return PiecewiseSmoothCost(solved.flows.loss())
 
-    def shortcut(self) -> Measure:
+    def shortcut(self) -> Accumulator:
         loop = compiled_loop(_add_losses)
         return lambda solved, weight, totals: loop(
             solved.flows["pf"], solved.flows["pt"], solved.hours, weight, totals

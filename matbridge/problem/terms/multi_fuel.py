@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, Number, key_error
+from matbridge.files.models import Number, SpecModel, key_error
 from matbridge.landscape import Interval
 from matbridge.problem.terms.cost_curves import JUMP_WIDTH, QuadraticCost
 
@@ -19,7 +19,7 @@ class FuelRange(QuadraticCost):
     """MW, included. The last range has none."""
 
 
-class FuelKeys(Model):
+class FuelKeys(SpecModel):
     fuels: Annotated[list[FuelRange], Field(min_length=2, max_length=20)] | None = None
     """A cost for each range of output, in place of the case's."""
 
@@ -42,7 +42,9 @@ class FuelRanges:
     def __init__(self, ranges: list[FuelRange]) -> None:
         self.breaks = np.array([fuel.up_to for fuel in ranges[:-1]], dtype=float)
         self.curves = np.array([(fuel.a, fuel.b, fuel.c) for fuel in ranges], dtype=float)
-        self.jumps: list[Interval] = [(at, at + JUMP_WIDTH) for at in self.breaks.tolist()]
+        self.discontinuities: list[Interval] = [
+            (at, at + JUMP_WIDTH) for at in self.breaks.tolist()
+        ]
 
     def cost(self, output: Floats) -> Floats:
         a, b, c = self.curves[self.breaks.searchsorted(output)].T

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, Number, Positive
+from matbridge.files.models import Number, Positive, SpecModel
 from matbridge.problem.terms.uncertain_output import UncertainOutput, UncertainPlant
 
 
@@ -34,10 +34,10 @@ class SolarPlant(UncertainPlant):
         return slope * (dim + bright) - schedule * self._moment(0, needed)
 
 
-class SolarKeys(Model):
+class SolarKeys(SpecModel):
     solar: SolarPlant | None = None
 
 
 class SolarCost(UncertainOutput):
-    generator_keys: ClassVar[type[Model] | None] = SolarKeys
+    generator_keys: ClassVar[type[SpecModel] | None] = SolarKeys
     key: ClassVar[str] = "solar"

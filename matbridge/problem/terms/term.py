@@ -6,15 +6,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from matbridge.arrays import Floats, column_sums
-from matbridge.files.models import Model
+from matbridge.files.models import SpecModel
 from matbridge.landscape import Interval
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.shortcuts import Measure
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.shortcuts import Accumulator
+from matbridge.problem.solved import BatchSolution
 
 
-class Pieces(NamedTuple):
+class PiecewiseSmoothCost(NamedTuple):
     """A term with its kinks laid open. Arrays have a column per flow."""
 
     smooth: Floats | float
@@ -34,30 +34,30 @@ class Pieces(NamedTuple):
 
 class Term:
     unit: ClassVar[str] = ""
-    generator_keys: ClassVar[type[Model] | None] = None
+    generator_keys: ClassVar[type[SpecModel] | None] = None
     """The keys that it adds to the entries of `generators`."""
     includes: ClassVar[tuple[str, ...]] = ()
     """The terms that are part of it."""
     reads_only_monitored: ClassVar[bool] = False
     """True if it needs no flows beyond `Layout.monitored`, which makes a search quicker."""
-    jumps: Mapping[int, list[Interval]] = {}
+    discontinuities: Mapping[int, list[Interval]] = {}
     """By generator: narrow ranges of output, across which it is discontinuous."""
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         self.context = context
 
     @classmethod
-    def correction(cls, context: Context, controls: ControlSet) -> str:
+    def correction(cls, context: Context, controls: VariableSet) -> str:
         """Return what release 1.1.0 got wrong about this term in this problem, if anything."""
         return ""
 
-    def pieces(self, solved: Solved) -> Pieces:
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
         raise NotImplementedError
 
-    def total(self, solved: Solved) -> Floats:
+    def total(self, solved: BatchSolution) -> Floats:
         return self.pieces(solved).total()
 
-    def shortcut(self) -> Measure | None:
+    def shortcut(self) -> Accumulator | None:
         """A compiled `total`, if it has one."""
         return None
 

@@ -1,7 +1,7 @@
 """The kinds of term, by their names in an objective."""
 
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
+from matbridge.problem.controls.control_set import VariableSet
 from matbridge.problem.terms import (
     emission,
     fuel,
@@ -13,12 +13,12 @@ from matbridge.problem.terms import (
     voltage_deviation,
     wind,
 )
-from matbridge.problem.terms.own_term import OwnTerm
+from matbridge.problem.terms.own_term import UserTerm
 from matbridge.problem.terms.term import Term
 
 TERM_KINDS: dict[str, type[Term]] = {
     "fuel": fuel.Fuel,
-    "valve_point": valve_point.RippledFuel,
+    "valve_point": valve_point.ValvePointCost,
     "loss": loss.Loss,
     "emission": emission.Emission,
     "l_index": l_index.LIndex,
@@ -29,7 +29,7 @@ TERM_KINDS: dict[str, type[Term]] = {
 }
 
 
-def build_term(name: str, context: Context, controls: ControlSet) -> Term:
+def build_term(name: str, context: Context, controls: VariableSet) -> Term:
     if name in context.own["terms"]:
-        return OwnTerm(context, controls, name)
+        return UserTerm(context, controls, name)
     return TERM_KINDS[name](context, controls)

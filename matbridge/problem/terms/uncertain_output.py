@@ -8,14 +8,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, NonNegative, Number, Positive
+from matbridge.files.models import NonNegative, Number, Positive, SpecModel
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.solved import Solved
-from matbridge.problem.terms.term import Pieces, Term, coefficients
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.solved import BatchSolution
+from matbridge.problem.terms.term import PiecewiseSmoothCost, Term, coefficients
 
 
-class UncertainPlant(Model):
+class UncertainPlant(SpecModel):
     rated_mw: Positive
     direct: Number = 0
     """$/MWh scheduled."""
@@ -34,19 +34,19 @@ class UncertainOutput(Term):
     unit: ClassVar[str] = "$/h"
     key: ClassVar[str]
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         coefficients(context, self.key)
         self.plants: dict[int, UncertainPlant] = context.generators_with(self.key)
         self.means = {row: plant.surplus(np.zeros(1))[0] for row, plant in self.plants.items()}
 
-    def pieces(self, solved: Solved) -> Pieces:
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
         cost = np.zeros(len(solved.inputs))
         for row, plant in self.plants.items():
             schedule = solved.flows["pg"][row]
             surplus = plant.surplus(np.maximum(schedule, 0)) - np.minimum(schedule, 0)
             shortfall = surplus + schedule - self.means[row]
             cost += plant.direct * schedule + plant.reserve * shortfall + plant.penalty * surplus
-        return Pieces(cost)
+        return PiecewiseSmoothCost(cost)
 
     def as_matlab(self) -> dict[str, Any]:
         return {"plants": [dict(plant, row=row + 1) for row, plant in self.plants.items()]}

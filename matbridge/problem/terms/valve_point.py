@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from matbridge.arrays import BatchConstants, Floats
-from matbridge.files.models import Model, Number
+from matbridge.files.models import Number, SpecModel
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context
-from matbridge.problem.controls.control_set import ControlSet
-from matbridge.problem.shortcuts import Measure, compiled_loop
-from matbridge.problem.solved import Solved
+from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.shortcuts import Accumulator, compiled_loop
+from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.fuel import Fuel
-from matbridge.problem.terms.term import Pieces, coefficients, matlab_rows
+from matbridge.problem.terms.term import PiecewiseSmoothCost, coefficients, matlab_rows
 
 # π in two parts, of which the first has so few bits that its multiples are exact.
 _PI_HEAD = 3.1415926534682512
@@ -22,39 +22,41 @@ _PI_TAIL = 1.2154201013012384e-10
 _SERIES = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
-class ValvePoint(Model):
+class ValvePoint(SpecModel):
     """Adds |d sin(e (Pmin − P))| in $/h."""
 
     d: Number
     e: Number
 
 
-class ValvePointKeys(Model):
+class ValvePointKeys(SpecModel):
     valve_point: ValvePoint | None = None
 
 
-class RippledFuel(Fuel):
-    generator_keys: ClassVar[type[Model] | None] = ValvePointKeys
+class ValvePointCost(Fuel):
+    generator_keys: ClassVar[type[SpecModel] | None] = ValvePointKeys
     includes: ClassVar[tuple[str, ...]] = ("fuel",)
 
-    def __init__(self, context: Context, controls: ControlSet) -> None:
+    def __init__(self, context: Context, controls: VariableSet) -> None:
         super().__init__(context, controls)
         self.rows, self.numbers = coefficients(context, "valve_point")
         self.constants = np.vstack([self.numbers, context.case.gen[self.rows, c.PMIN]])
         self._repeated = BatchConstants(self.constants)
 
-    def pieces(self, solved: Solved) -> Pieces:
+    def pieces(self, solved: BatchSolution) -> PiecewiseSmoothCost:
         smooth, _, maxima = super().pieces(solved)
         d, e, lowest = self._repeated(len(solved.inputs))
-        return Pieces(smooth, d * np.sin(e * (lowest - solved.flows["pg"][self.rows])), maxima)
+        return PiecewiseSmoothCost(
+            smooth, d * np.sin(e * (lowest - solved.flows["pg"][self.rows])), maxima
+        )
 
-    def shortcut(self) -> Measure | None:
+    def shortcut(self) -> Accumulator | None:
         if (fuel := super().shortcut()) is None:
             return None
         loop = compiled_loop(_add_ripple)
         valves = np.column_stack([self.rows, *self.constants])
 
-        def add(solved: Solved, weight: float, totals: Floats) -> None:
+        def add(solved: BatchSolution, weight: float, totals: Floats) -> None:
             fuel(solved, weight, totals)
             loop(solved.flows.table, solved.hours, valves, weight, totals)
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from scipy.special import gamma, gammainc
 
 from matbridge.arrays import Floats
-from matbridge.files.models import Model, NonNegative, Number, Positive
+from matbridge.files.models import NonNegative, Number, Positive, SpecModel
 from matbridge.problem.scenarios.sampling import with_ordered_speeds
 from matbridge.problem.terms.uncertain_output import UncertainOutput, UncertainPlant
 
@@ -36,10 +36,10 @@ class WindFarm(UncertainPlant):
         return np.asarray(slope * windy - (self.rated_mw - schedule) * np.exp(-stop))
 
 
-class WindKeys(Model):
+class WindKeys(SpecModel):
     wind: WindFarm | None = None
 
 
 class WindCost(UncertainOutput):
-    generator_keys: ClassVar[type[Model] | None] = WindKeys
+    generator_keys: ClassVar[type[SpecModel] | None] = WindKeys
     key: ClassVar[str] = "wind"

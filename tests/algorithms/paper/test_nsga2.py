@@ -4,7 +4,7 @@ from helpers import run_small
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 
 
 def test_a_trials_rows_are_the_ends_of_its_front():
@@ -25,11 +25,11 @@ class WholeNumbers:
     objectives = ("up", "down")
     flows_per_candidate = evaluations_per_candidate = 1
 
-    def score(self, points):
+    def evaluate(self, points):
         solved = points.round()
         zeros = np.zeros(len(points))
         cost = np.vstack([solved.T, 9 - solved.T])
-        return Scores(solved, cost, cost, zeros, zeros == 0)
+        return Fitness(solved, cost, cost, zeros, zeros == 0)
 
 
 def test_a_front_holds_the_points_that_were_solved():

@@ -15,7 +15,7 @@ from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
 from matbridge.algorithms.steps import Steps, redrawn
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 
 TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]
@@ -36,11 +36,11 @@ class Bowl:
     def cost(self, points):
         return (((points - self.lower) / (self.upper - self.lower) - 0.3) ** 2).sum(axis=-1)
 
-    def score(self, points):
+    def evaluate(self, points):
         self.batches.append(points.copy())
         cost = self.cost(points)[None]
         zeros = np.zeros(len(points))
-        return Scores(points, cost, cost, zeros, zeros == 0)
+        return Fitness(points, cost, cost, zeros, zeros == 0)
 
 
 def new_search(seeds, size=10, generations=8, evaluations=None, steps=None, kind=np.random.SFC64):
@@ -112,7 +112,7 @@ def test_a_referee_has_the_last_word_and_changes_no_move(name):
 
     alone = searched(name, [1, 2], size=20, generations=60)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in (1, 2)]
-    refereed = Search(Bowl(), alone.budget, streams, referee=Stricter())
+    refereed = Search(Bowl(), alone.budget, streams, exact_evaluator=Stricter())
     ALGORITHMS[name]().run(refereed)
     assert np.array_equal(refereed.best.point, alone.best.point)
     assert refereed.spent.tolist() == alone.spent.tolist()

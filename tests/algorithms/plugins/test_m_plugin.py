@@ -14,14 +14,14 @@ import yaml
 from helpers import MATBRIDGE, ROOT, gone, run_small, small, wait_for, write
 
 import matbridge
-from matbridge.algorithms.base import Workplace
+from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.algorithms.search import Budget, Search
 from matbridge.bridge import pool
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.bridge.user_code import UserCode
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 
 pytestmark = pytest.mark.octave
 EXAMPLES = ROOT / "examples" / "matlab"
@@ -83,11 +83,11 @@ class Bowl:
     def __init__(self):
         self.asked = []
 
-    def score(self, points):
+    def evaluate(self, points):
         self.asked += points.tolist()
         cost = (points**2).sum(axis=1)[None]
         none = np.zeros(len(points))
-        return Scores(points, cost, cost, none, none == 0)
+        return Fitness(points, cost, cost, none, none == 0)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +99,7 @@ def trial(tmp_path_factory):
         bowl.flows_per_candidate = bowl.evaluations_per_candidate = flows
         search = Search(bowl, Budget(population, None, 40), [np.random.default_rng(seed)])
         plugin = MPlugin(code=code, call=f"habits('{habit}', N, T, lb, ub, D, fobj)")
-        workplace = Workplace(MatpowerSettings(timeout=timeout), [] if log is None else log)
+        workplace = PluginContext(MatpowerSettings(timeout=timeout), [] if log is None else log)
         plugin.run_in(search, workplace)
         assert search.best.cost[0] == min(np.square(bowl.asked).sum(axis=1))
         return bowl.asked

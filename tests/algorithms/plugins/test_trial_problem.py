@@ -11,7 +11,7 @@ import matbridge
 from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.algorithms.plugins.trial_problem import TrialProblem
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Scores
+from matbridge.landscape import Fitness
 
 BODY = """
 import concurrent.futures, copy, multiprocessing, multiprocessing.pool, pickle, threading
@@ -71,10 +71,10 @@ class Bowl:
     upper = np.ones(1)
     flows_per_candidate = evaluations_per_candidate = 3
 
-    def score(self, points):
+    def evaluate(self, points):
         cost = points.T.copy()
         none = np.zeros(len(points))
-        return Scores(points, cost, cost, none, none == 0)
+        return Fitness(points, cost, cost, none, none == 0)
 
 
 def search(seed=1):

@@ -9,7 +9,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.basin import branch_stiffness, unloaded_pivots
-from matbridge.powerflow.engine import Inputs, Slot
+from matbridge.powerflow.engine import CaseEntry, Inputs
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.select import open_engine
 
@@ -52,7 +52,9 @@ def stressed(seed, count=300):
         voltages[bus] /= abs(voltages[bus]) if kinds[bus] == c.PV else 1
     impedances = reactances * (1j + rng.choice([0, 0.3]))
     network = network_of(kinds, voltages, [*ends, (size - 1, 0)], [*impedances, 20j])
-    slots = [Slot(name, row) for name in ("shift", "ratio", "x", "status") for row in range(size)]
+    slots = [
+        CaseEntry(name, row) for name in ("shift", "ratio", "x", "status") for row in range(size)
+    ]
     spread = rng.normal(size=(3, count, size)) * (rng.random((3, count, size)) < 0.3)
     spread[:, 0] = 0  # The first candidate is the stored state.
     status = np.ones((count, size))
@@ -67,7 +69,7 @@ def stressed(seed, count=300):
         states[:, bus] /= np.abs(states[:, bus]) if kinds[bus] == c.PV else 1
     loads = loads_of(network, slots, values, states.T)
     network.bus[:, [c.PD, c.QD]] = loads[0].reshape(2, size).T
-    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(size)]
+    slots += [CaseEntry(name, row) for name in ("pd", "qd") for row in range(size)]
     return network, slots, np.hstack([values, loads])
 
 
@@ -117,7 +119,7 @@ def test_a_calm_network_with_a_start_near_the_limit(degrees, matpower):
     rng = np.random.default_rng(degrees)
     start, solution = rng.uniform([60, 0], [100, 60], (3000, 2)).T
     reactance = rng.choice([1, 0.5], 3000)
-    slots = [Slot("shift", 0), Slot("x", 0), Slot("pd", 1)]
+    slots = [CaseEntry("shift", 0), CaseEntry("x", 0), CaseEntry("pd", 1)]
     load = -100 * np.sin(np.radians(solution)) / reactance
     values = np.column_stack([degrees - start, reactance, load])
     solve = open_engine("numba", SETTINGS).prepare(network, slots)
@@ -136,15 +138,15 @@ def test_a_phase_shifter_on_a_stiff_branch():
     rng = np.random.default_rng(1)
     shifts = rng.uniform(-8, 8, (5000, 1))
     states = np.exp(1j * rng.uniform(-0.1, 0.1, (3, 5000)) * [[0], [1], [1]])
-    slots = [Slot("shift", 1)]
+    slots = [CaseEntry("shift", 1)]
     values = np.hstack([shifts, loads_of(network, slots, shifts, states)])
-    slots += [Slot(name, row) for name in ("pd", "qd") for row in range(3)]
+    slots += [CaseEntry(name, row) for name in ("pd", "qd") for row in range(3)]
     theirs = open_engine("scipy", SETTINGS).prepare(network, slots)(values)
     assert_same_solutions(open_engine("numba", SETTINGS).prepare(network, slots)(values), theirs)
 
 
 def test_stiffness_uses_the_thevenin_impedances_of_a_meshed_network():
-    grid = open_engine("numba", SETTINGS).prepare(case("case57"), [Slot("pd", 2)]).model.grid
+    grid = open_engine("numba", SETTINGS).prepare(case("case57"), [CaseEntry("pd", 2)]).model.grid
     sizes = np.random.default_rng(1).uniform(1, 100, len(grid.branches))
     ends = [grid.branches["start"], grid.branches["end"]]
     incidence = (np.eye(57)[ends[0]] - np.eye(57)[ends[1]])[:, grid.buses["holds_q"]]
@@ -157,15 +159,15 @@ def test_a_huge_step_costs_the_angles_no_digits(python_engine, matpower):
     network = network_of([c.REF, c.PV], np.ones(2), [(1, 0)], [1j])
     network.bus[1, c.PD] = -50
     shifts = -90 + 1e-8 * np.arange(1.0, 21)[:, None]
-    ours = python_engine.prepare(network, [Slot("shift", 0)])(shifts)
-    theirs = matpower.prepare(network, [Slot("shift", 0)])(shifts)
+    ours = python_engine.prepare(network, [CaseEntry("shift", 0)])(shifts)
+    theirs = matpower.prepare(network, [CaseEntry("shift", 0)])(shifts)
     # The first step is some 1e9 radians, so rounding decides which solution each one reaches.
     assert min(ours.converged.sum(), theirs.converged.sum()) >= 18
 
 
 def test_ordinary_candidates_need_no_second_solve():
     network = case("case_ieee30")
-    slots = [Slot(name, row) for name in ("pg", "vg") for row in range(1, 6)]
+    slots = [CaseEntry(name, row) for name in ("pg", "vg") for row in range(1, 6)]
     values = np.random.default_rng(1).uniform([0] * 5 + [0.95] * 5, [50] * 5 + [1.1] * 5, (500, 10))
     solve = open_engine("numba", SETTINGS).prepare(network, slots)
     assert len(solve.typical.factors.inverses)
@@ -174,7 +176,7 @@ def test_ordinary_candidates_need_no_second_solve():
 
 def test_the_unloaded_pivots_of_a_chain():
     network = network_of([c.REF, c.PV, c.PQ], np.ones(3), [(0, 1), (1, 2)], [0.5j, 0.2j])
-    model = open_engine("numba", SETTINGS).prepare(network, [Slot("pd", 2)]).model
+    model = open_engine("numba", SETTINGS).prepare(network, [CaseEntry("pd", 2)]).model
     angles, magnitudes = unloaded_pivots(model.grid, np.array([2.0, 5]))[model.position].T
     assert magnitudes.tolist() == [0, 0, 5]
     assert angles[0] == 0
@@ -185,5 +187,5 @@ def test_a_network_near_resonance_gets_no_head_start():
     for capacitor, is_calm in ((-2j, True), (-0.7j, False)):
         network = network_of([c.REF, c.PV], np.ones(2), [(0, 1), (0, 1)], [0.5j, capacitor])
         network.bus[1, c.PD] = 5
-        solve = open_engine("numba", SETTINGS).prepare(network, [Slot("pd", 1)])
+        solve = open_engine("numba", SETTINGS).prepare(network, [CaseEntry("pd", 1)])
         assert bool(len(solve.typical.factors.inverses)) == is_calm

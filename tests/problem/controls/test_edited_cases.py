@@ -12,7 +12,7 @@ from matbridge.grid import columns as c
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control import Edit, Variable
 from matbridge.problem.controls.control_kinds import CONTROL_KINDS
-from matbridge.problem.controls.placed.devices import BusDeviceKeys
+from matbridge.problem.controls.placed.devices import BusDeviceSpec
 
 TWO_HOURS = {"profile": {"hours": 2, "load_percent": [50, 100]}}
 STORE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
@@ -106,7 +106,7 @@ def test_a_store_that_cannot_reach_its_end_gets_a_notice(caplog):
 def test_the_manuals_example_sheds_only_load_that_is_there(monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     code = textwrap.dedent(re.search(r"```python\n( *class LoadShedding.*?)```", page, re.S)[1])
-    names = {"BusDeviceKeys": BusDeviceKeys, "Variable": Variable, "Edit": Edit}
+    names = {"BusDeviceKeys": BusDeviceSpec, "Variable": Variable, "Edit": Edit}
     names |= {"Bounds": Bounds, "Context": Context, "c": c}
     exec(code, names)
     monkeypatch.setitem(CONTROL_KINDS, "shed", names["LoadShedding"])

@@ -6,7 +6,7 @@ from helpers import NINE, case, formulation, loaded, middle, run_small, uniform,
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.judge import Judge
+from matbridge.problem.judge import Evaluator
 from matbridge.problem.limits.operating import held_outside_limits
 
 POINT = [163, 85, 1.04, 1.025, 1.025]
@@ -76,10 +76,10 @@ def test_the_slacks_zone_is_a_flat_barrier_as_run(python_engine):
 @pytest.mark.parametrize(("write_back", "moved"), [(True, True), (False, False)])
 def test_whether_an_individual_takes_over_its_move(write_back, moved, python_engine):
     posed = formulation({"extends": "castanon2024", "write_back": write_back}, "f2", 20)
-    judge = Judge(posed, python_engine)
-    points = np.array([(judge.lower + judge.upper) / 2])
+    evaluator = Evaluator(posed, python_engine)
+    points = np.array([(evaluator.lower + evaluator.upper) / 2])
     points[0, 0] = 47
-    assert judge.score(points).points[0, 0] == 45
+    assert evaluator.evaluate(points).points[0, 0] == 45
     assert points[0, 0] == (45 if moved else 47)
 
 
@@ -92,9 +92,11 @@ def test_a_unit_leaves_a_zone_by_an_edge_within_its_bounds(zone, asked, solved, 
 
 
 def test_the_second_power_flow_of_a_shift_is_charged(monkeypatch):
-    solve = Judge.solve
+    solve = Evaluator.solve
     counts = []
-    monkeypatch.setattr(Judge, "solve", lambda judge, x: counts.append(len(x)) or solve(judge, x))
+    monkeypatch.setattr(
+        Evaluator, "solve", lambda evaluator, x: counts.append(len(x)) or solve(evaluator, x)
+    )
     problem = {"extends": "castanon2024", "slack_zones": "shift"}
     spent = run_small(problem=problem, objectives="f2").trials["evaluations"]
     # One more flow for each trial, after the search, describes its result.

@@ -6,7 +6,7 @@ from helpers import NINE, case, formulation, write, write_case
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 HOURS = {"profile": {"hours": 3, "load_percent": [100, 100, 100]}}
 STORE = {"kind": "storage", "bus": 5, "p": [-1, 1], "energy": [0, 0.6], "start": 0.3}
@@ -49,5 +49,5 @@ def test_a_point_on_a_limit_succeeds_everywhere(make, matpower):
         table = matbridge.evaluate(problem, points, engine=engine)
         assert table["success"].tolist() == [True, False], table["violations"]
         assert table["penalty"][0] == 0
-    worst = judged_by_matpower(formulation(problem, "fuel"), points, matpower).worst
+    worst = verify_with_matpower(formulation(problem, "fuel"), points, matpower).worst
     assert (worst > 0).tolist() == [False, True]

@@ -5,7 +5,7 @@ from helpers import NINE, case, definition, loaded, write_case
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ def test_it_is_refused_but_a_stored_problem_opens(keys, message):
         loaded(NINE | keys)
     stored = definition(NINE).as_data()
     stored["spec"] |= keys
-    assert Definition.from_data(stored).names
+    assert OpfProblem.from_data(stored).names
 
 
 def test_the_cases_own_voltage_limits_are_checked_too():

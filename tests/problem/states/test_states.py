@@ -6,7 +6,7 @@ from helpers import NINE, case, formulation, loaded, middle, write, write_case
 
 import matbridge
 from matbridge.grid import columns as c
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 
 def test_all_outages_skip_those_that_island_a_bus(caplog):
@@ -40,7 +40,7 @@ def test_the_ratings_after_an_outage_come_from_the_chosen_column(keys, limit, ma
     assert [text.split(" without")[0] for text in after] == (
         [f"flow on branch 7 (8-2) above {limit}"] if limit else []
     )
-    theirs = judged_by_matpower(formulation(problem, "fuel"), point, matpower)
+    theirs = verify_with_matpower(formulation(problem, "fuel"), point, matpower)
     assert theirs.penalty == pytest.approx(row["penalty"])
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import case, formulation, loaded, plain_octave, write_case
 
 import matbridge
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 CURVES = {
     "padded": [1, 0, 0, 4, 0, 0, 60, 600, 120, 1900, 120, 1900],
@@ -40,7 +40,7 @@ def test_repeated_outputs_cost_what_totcost_says():
 @pytest.mark.parametrize(("name", "output", "cost"), [("padded", 120, 1900), ("jump", 60, 900)])
 def test_the_matlab_objective_has_a_cost_at_the_repeated_output(name, output, cost, matpower):
     posed = formulation(priced(CURVES[name]), "fuel")
-    assert judged_by_matpower(posed, np.array([[output]], float), matpower).cost == cost
+    assert verify_with_matpower(posed, np.array([[output]], float), matpower).cost == cost
 
 
 def test_a_search_and_a_bound_meet_just_below_a_jump():

@@ -7,7 +7,7 @@ from helpers import definition, formulation, loaded, write_case
 import matbridge
 from matbridge.grid import columns as c
 from matbridge.grid.validate import build_case
-from matbridge.problem.matlab_objective import judged_by_matpower
+from matbridge.problem.matlab_objective import verify_with_matpower
 
 LOADS = [(0, 0), (0.5, 0.2), (1, 0.4), (0.8, 0.3), (1.2, 0.5), (0.6, 0.3)]
 LINES = [(2, 3, 0.03, 0.02), (3, 4, 0.04, 0.03), (2, 5, 0.02, 0.02), (5, 6, 0.05, 0.03)]
@@ -29,7 +29,7 @@ def feeder(*transformers, **keys):
 def cost_on_both_sides(problem, points, matpower, objective="vsi"):
     points = np.array(points, dtype=float)
     ours = matbridge.evaluate(problem, points, objective, engine="scipy")["cost"].to_numpy()
-    theirs = judged_by_matpower(formulation(problem, objective), points, matpower).cost
+    theirs = verify_with_matpower(formulation(problem, objective), points, matpower).cost
     assert theirs == pytest.approx(ours, rel=1e-6)
     return ours
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.stats import lognorm, weibull_min
 
 from matbridge.analysis.report.figures.canvas import BAND, LIMIT, MAIN, Picture, panels
-from matbridge.problem.definition import Definition
+from matbridge.problem.definition import OpfProblem
 
 
-def weather(definition: Definition) -> Iterator[Picture]:
+def weather(definition: OpfProblem) -> Iterator[Picture]:
     sampling = definition.spec.sampling
     if sampling is None:
         return

@@ -14,11 +14,11 @@ from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Engine, solve_case
-from matbridge.powerflow.flows import Flows
+from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.problem.context import SpecError
 from matbridge.problem.controls.storage import StoredEnergy
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import Examination, Judge
+from matbridge.problem.judge import Evaluation, Evaluator
 from matbridge.problem.objective import Objective
 from matbridge.problem.terms.term_kinds import TERM_KINDS
 from matbridge.problem.violation import Violation
@@ -49,13 +49,13 @@ class Examined:
 
     formulation: Formulation
     point: Floats
-    examination: Examination
+    examination: Evaluation
     engine: Engine
     given_statuses: Floats
     """Of the branches, before switches are closed for a search among them."""
 
     @property
-    def flows(self) -> Flows:
+    def flows(self) -> PowerFlowResults:
         return self.examination.solved.flows
 
     @property
@@ -96,7 +96,7 @@ class Examined:
             getattr(case, slot.table)[slot.row, slot.column] = value
         return case
 
-    def before(self, state: int) -> Flows:
+    def before(self, state: int) -> PowerFlowResults:
         """With the case's own setpoints and switches, and no device."""
         return solve_case(self.engine, self._uncontrolled(state))
 
@@ -151,29 +151,35 @@ class Examiner:
         self.engine = engine
         self.scenario = scenario
         own = study.definition.objective(objective)[1]
-        self.judge = self._judge(own if _built_in(own) else own.model_copy(update={"sum": "loss"}))
+        self.evaluator = self._evaluator(
+            own if _built_in(own) else own.model_copy(update={"sum": "loss"})
+        )
 
-    def _judge(self, objective: Objective) -> Judge:
+    def _evaluator(self, objective: Objective) -> Evaluator:
         spec = self.definition.spec.model_copy(update={"objectives": {"only": objective}})
         formulation = replace(self.definition, spec=spec).formulate(["only"], self.scenario)
-        return Judge(formulation, self.engine)
+        return Evaluator(formulation, self.engine)
 
     def examined(self, point: Floats) -> Examined:
         statuses = self.definition.network.branch[:, c.BR_STATUS]
-        examination = self.judge.examine(point[None])
-        return Examined(self.judge.formulation, point, examination, self.engine, statuses)
+        examination = self.evaluator.evaluate_detailed(point[None])
+        return Examined(self.evaluator.formulation, point, examination, self.engine, statuses)
 
     def violations(self, points: Floats) -> list[list[Violation]]:
-        batches = np.split(points, range(self.judge.batch, len(points), self.judge.batch))
-        return [found for batch in batches for found in self.judge.examine(batch).violations]
+        batches = np.split(points, range(self.evaluator.batch, len(points), self.evaluator.batch))
+        return [
+            found
+            for batch in batches
+            for found in self.evaluator.evaluate_detailed(batch).violations
+        ]
 
     def costs(self, objective: Objective, points: Floats) -> Floats | None:
         """None where that takes a user's function, or numbers that the problem lacks."""
         try:
-            judge = self._judge(objective) if _built_in(objective) else None
+            evaluator = self._evaluator(objective) if _built_in(objective) else None
         except SpecError:
             return None
-        return judge.examine(points).cost[0] if judge else None
+        return evaluator.evaluate_detailed(points).cost[0] if evaluator else None
 
 
 def unchecked_limits(own: Collection[str]) -> str:

@@ -9,7 +9,7 @@ from matbridge.analysis.report.figures.canvas import BAND, LIMIT, MAIN, Picture,
 from matbridge.analysis.report.grid.examiner import Examined
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Slot
+from matbridge.powerflow.engine import CaseEntry
 
 _MOST_TICKS = 42
 _MARKERS = "^sDvP*"
@@ -69,7 +69,9 @@ def _draw_dispatch(panel: Any, best: Examined, state: int) -> None:
     case = formulation.case
     rows = np.flatnonzero(formulation.topology.gen_on).tolist()
     _band(panel, *case.gen[np.ix_(rows, [c.PMIN, c.PMAX])].T)
-    by_generator = {row: gaps for limit in formulation.limits for row, gaps in limit.gaps.items()}
+    by_generator = {
+        row: gaps for limit in formulation.limits for row, gaps in limit.prohibited_zones.items()
+    }
     zones = [(k, *zone) for k, row in enumerate(rows) for zone in by_generator.get(row, ())]
     if zones:
         places, low, high = np.array(zones).T
@@ -87,7 +89,7 @@ def draw_voltages(panel: Any, best: Examined, state: int, others: Mapping[str, F
     limits = case.bus[:, [c.VMIN, c.VMAX]].copy()
     on = topology.bus_on
     for row, bus in enumerate(topology.gen_bus.tolist()):
-        if (columns := controls.setting(Slot("vg", row))) is not None:
+        if (columns := controls.setting(CaseEntry("vg", row))) is not None:
             limits[bus] = controls.lower[columns[0]], controls.upper[columns[0]]
     _band(panel, *limits[on].T)
     style = {"markersize": 4 if on.sum() < 150 else 2, "linewidth": 0.8}

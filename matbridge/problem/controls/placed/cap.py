@@ -5,10 +5,10 @@ from typing import ClassVar
 from matbridge.files.models import Bounds, Positive
 from matbridge.problem.controls.cells import ReactiveModel
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.placed.devices import BusDeviceKeys
+from matbridge.problem.controls.placed.devices import BusDeviceSpec
 
 
-class ReactiveDeviceKeys(BusDeviceKeys):
+class ReactiveDeviceSpec(BusDeviceSpec):
     hourly: ClassVar[bool]
 
     bounds: Bounds
@@ -23,7 +23,7 @@ class ReactiveDeviceKeys(BusDeviceKeys):
         return [(size, [("bs", 1.0) if self.model == "shunt" else ("qd", -1.0)])]
 
 
-class Capacitors(ReactiveDeviceKeys):
+class Capacitors(ReactiveDeviceSpec):
     """Capacitors, each with a bus and a size."""
 
     hourly: ClassVar[bool] = False

@@ -8,21 +8,21 @@ from pydantic import Field
 
 from matbridge.errors import suggest
 from matbridge.files.models import Selection, Whole
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control import Control, ControlKeys, Edit, Variable, check_step
+from matbridge.problem.controls.control import Control, ControlSpec, Edit, Variable, check_step
 
 MAX_DEVICES = 100
 
 
-class DeviceKeys(ControlKeys):
+class DeviceSpec(ControlSpec):
     element: ClassVar[str]
 
     count: Annotated[Whole, Field(ge=1, le=MAX_DEVICES)] = 1
     """How many there are. Several may share a place."""
 
-    def places(self, context: Context, place: Place) -> dict[int, int]:
+    def places(self, context: Context, place: KeyPath) -> dict[int, int]:
         """The row of each candidate, by its number."""
         raise NotImplementedError
 
@@ -33,7 +33,7 @@ class DeviceKeys(ControlKeys):
     def edit(self, name: str, variable: int, rows: list[int], factor: float, place: int) -> Edit:
         return Edit(name, "add", variable, rows, factor, place)
 
-    def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
+    def build(self, context: Context, place: KeyPath, earlier: Sequence[ControlSpec]) -> Control:
         places = dict(sorted(self.places(context, place).items()))
         if not places:
             raise SpecError(place, f"the case has no {self.element} for a {self.kind}. Remove it.")
@@ -57,7 +57,7 @@ def choice(name: str, numbers: Sequence[int]) -> Variable:
     return Variable(name, numbers[0], numbers[-1], choices=tuple(numbers), hourly=False)
 
 
-def live_buses(context: Context, numbers: Sequence[int], place: Place) -> dict[int, int]:
+def live_buses(context: Context, numbers: Sequence[int], place: KeyPath) -> dict[int, int]:
     """Their rows."""
     live = context.case.bus_numbers[context.topology.bus_on].tolist()
     for number in sorted(set(numbers) - set(live)):
@@ -65,7 +65,7 @@ def live_buses(context: Context, numbers: Sequence[int], place: Place) -> dict[i
     return dict(zip(numbers, context.case.bus_rows(numbers).tolist(), strict=True))
 
 
-class BusDeviceKeys(DeviceKeys):
+class BusDeviceSpec(DeviceSpec):
     element: ClassVar[str] = "bus"
 
     buses: Selection = None
@@ -75,17 +75,17 @@ class BusDeviceKeys(DeviceKeys):
         topology = context.topology
         return list(context.case.bus_numbers[topology.bus_on & ~topology.ref].tolist())
 
-    def places(self, context: Context, place: Place) -> dict[int, int]:
+    def places(self, context: Context, place: KeyPath) -> dict[int, int]:
         return live_buses(context, self.buses or self.candidates(context), (*place, "buses"))
 
 
-class BranchDeviceKeys(DeviceKeys):
+class BranchDeviceSpec(DeviceSpec):
     element: ClassVar[str] = "branch"
 
     branches: Selection = None
     """The candidates, as rows from 1. Default: all in service whose ratio is 0 or 1."""
 
-    def places(self, context: Context, place: Place) -> dict[int, int]:
+    def places(self, context: Context, place: KeyPath) -> dict[int, int]:
         context.require_branches(self.branches or (), (*place, "branches"))
         lines = context.topology.branch_on & np.isin(context.case.branch[:, c.TAP], (0, 1))
         return {n: n - 1 for n in self.branches or (np.flatnonzero(lines) + 1).tolist()}

@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from matbridge.files.models import Bounds, Number, Positive, key_error
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.placed.devices import BusDeviceKeys
+from matbridge.problem.controls.placed.devices import BusDeviceSpec
 
 
-class DistributedGenerators(BusDeviceKeys):
+class DistributedGenerators(BusDeviceSpec):
     """Generators, each with a bus and a size."""
 
     p: Bounds

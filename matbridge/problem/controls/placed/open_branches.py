@@ -10,23 +10,23 @@ from pydantic import Field
 from matbridge.arrays import Floats, Ints
 from matbridge.errors import listed, notice
 from matbridge.files.models import Selection, Whole
-from matbridge.files.yaml_reader import Place
+from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.problem.context import Context, SpecError
-from matbridge.problem.controls.control import Control, ControlKeys, Edit
+from matbridge.problem.controls.control import Control, ControlSpec, Edit
 from matbridge.problem.controls.placed.devices import choice
 from matbridge.problem.graph import Graph, parallel_branches
 from matbridge.problem.shortcuts import compiled_loop
-from matbridge.problem.states.state import State
+from matbridge.problem.states.state import OperatingPoint
 from matbridge.problem.violation import Violation
 
 # A loop is a bit of a 64-bit number.
 MAX_LOOPS = 64
 
 
-class OpenBranches(ControlKeys):
+class OpenBranches(ControlSpec):
     """The open branches of a radial network. All candidates are closed first."""
 
     count: Annotated[Whole, Field(ge=1)] | None = None
@@ -34,7 +34,7 @@ class OpenBranches(ControlKeys):
     branches: Selection = None
     """Those that have a switch, as rows from 1. Default: all."""
 
-    def prepare(self, case: Case, place: Place) -> None:
+    def prepare(self, case: Case, place: KeyPath) -> None:
         for number in self.branches or ():
             if not 1 <= number <= len(case.branch):
                 message = f"there is no branch {number}. Use rows from 1 to {len(case.branch)}."
@@ -49,7 +49,7 @@ class OpenBranches(ControlKeys):
             )
         case.branch[rows, c.BR_STATUS] = 1
 
-    def build(self, context: Context, place: Place, earlier: Sequence[ControlKeys]) -> Control:
+    def build(self, context: Context, place: KeyPath, earlier: Sequence[ControlSpec]) -> Control:
         if any(isinstance(keys, OpenBranches) for keys in earlier):
             raise SpecError(place, "open is listed twice. Give all switches in one entry.")
         rows = self._switches(context.case)
@@ -75,13 +75,13 @@ class OpenBranches(ControlKeys):
     def _switches(self, case: Case) -> list[int]:
         return sorted(n - 1 for n in self.branches or range(1, len(case.branch) + 1))
 
-    def _fatal_outages(self, context: Context, states: Sequence[State]) -> list[int]:
+    def _fatal_outages(self, context: Context, states: Sequence[OperatingPoint]) -> list[int]:
         """Return the rows of the lost branches that no parallel branch stands in for."""
         lost = {slot.row for state in states for slot in state.changes if slot.input == "status"}
         groups = parallel_branches(context.topology, self._switches(context.case))
         return sorted(lost.difference(*groups))
 
-    def refuse_impossible(self, context: Context, states: Sequence[State]) -> None:
+    def refuse_impossible(self, context: Context, states: Sequence[OperatingPoint]) -> None:
         """A radial network survives an outage only if that branch is open or has a parallel one."""
         lost = self._fatal_outages(context, states)
         graph = Graph(context.topology)
@@ -96,7 +96,7 @@ class OpenBranches(ControlKeys):
                 f"{named}. Remove 'outages' or the control 'open'.",
             )
 
-    def announce(self, context: Context, states: Sequence[State], original: Case) -> None:
+    def announce(self, context: Context, states: Sequence[OperatingPoint], original: Case) -> None:
         if lost := self._fatal_outages(context, states):
             notice(
                 "The outage of a closed branch cuts off a bus of a radial network, so every "

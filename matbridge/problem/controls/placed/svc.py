@@ -6,10 +6,10 @@ import numpy as np
 
 from matbridge.problem.context import Context
 from matbridge.problem.controls.cells import ReactiveModel
-from matbridge.problem.controls.placed.cap import ReactiveDeviceKeys
+from matbridge.problem.controls.placed.cap import ReactiveDeviceSpec
 
 
-class StaticVarCompensators(ReactiveDeviceKeys):
+class StaticVarCompensators(ReactiveDeviceSpec):
     """SVCs, each with a bus and a setting. They hold no voltage."""
 
     hourly: ClassVar[bool] = True

@@ -2,10 +2,10 @@
 
 from matbridge.files.models import Bounds
 from matbridge.problem.controls.control import Variable
-from matbridge.problem.controls.placed.devices import BranchDeviceKeys
+from matbridge.problem.controls.placed.devices import BranchDeviceSpec
 
 
-class PhaseShifters(BranchDeviceKeys):
+class PhaseShifters(BranchDeviceSpec):
     """TCPSs, each with a branch and an angle."""
 
     bounds: Bounds

@@ -6,10 +6,10 @@ from pydantic import model_validator
 
 from matbridge.files.models import Bounds, key_error
 from matbridge.problem.controls.control import Edit, Variable
-from matbridge.problem.controls.placed.devices import BranchDeviceKeys
+from matbridge.problem.controls.placed.devices import BranchDeviceSpec
 
 
-class SeriesCompensators(BranchDeviceKeys):
+class SeriesCompensators(BranchDeviceSpec):
     """TCSCs, each with a branch and a degree of compensation."""
 
     bounds: Bounds
