@@ -14,8 +14,8 @@ import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.yaml_reader import read_yaml
 from matbridge.grid.load import load_case
-from matbridge.problem.scenarios.reduction import reduce_file
-from matbridge.problem.scenarios.scenario_file import read_scenarios
+from matbridge.scenarios.reduction import reduce_file
+from matbridge.scenarios.scenario_file import read_scenarios
 
 Job = Callable[[], object]
 RUN = {"problem": "ieee30", "algorithms": "pso", "engine": "numba", "verify": False}

@@ -14,7 +14,7 @@ from matbridge.algorithms.paper.de import Deab
 from matbridge.algorithms.search import Budget, Search
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.judge import Evaluator

@@ -17,7 +17,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.load import load_case
 from matbridge.powerflow.engine import CaseEntry, solve_case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
 # How wild the wildest vector is, so that many converge and many do not.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed
-from matbridge.landscape import OptimizationProblem
+from matbridge.optimization import OptimizationProblem
 
 
 class BoundedFunction:

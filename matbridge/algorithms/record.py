@@ -6,7 +6,7 @@ import numpy as np
 
 from matbridge.algorithms.steps import Steps, copy_row
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 
 
 class Record:

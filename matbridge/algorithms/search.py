@@ -14,7 +14,7 @@ import numpy as np
 from matbridge.algorithms.record import Record
 from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Bools, Floats, Ints
-from matbridge.landscape import Fitness, OptimizationProblem, SmoothFunctions
+from matbridge.optimization import Fitness, OptimizationProblem, SmoothFunctions
 
 
 class BudgetSpent(BaseException):

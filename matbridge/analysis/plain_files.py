@@ -10,8 +10,8 @@ from matbridge.activity import step
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import verification_table
 from matbridge.errors import notice
-from matbridge.experiment.storage.store import FORMAT_VERSION
 from matbridge.files.csv_writer import write_csv
+from matbridge.files.models import FORMAT_VERSION
 from matbridge.files.text import replacing, unless_in_use
 
 _REMEDY = "the same command, which repeats no trial"

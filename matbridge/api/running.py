@@ -8,12 +8,12 @@ from matbridge.analysis.plain_files import write_files
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, settings_of, with_home
 from matbridge.api.results import Results
+from matbridge.bridge.pool import close_idle
 from matbridge.bridge.settings import INSTALL_OCTAVE, find_octave
 from matbridge.bridge.user_session import UserCodeLost
 from matbridge.errors import InputError, MatbridgeError, OctaveError, notice
 from matbridge.experiment.execution import cluster
 from matbridge.experiment.execution.estimate import Estimate, estimate
-from matbridge.experiment.execution.idle_engines import close_idle_engines
 from matbridge.experiment.execution.process_pool import available_cores
 from matbridge.experiment.execution.runner import Failures, execute_plan
 from matbridge.experiment.planning.plan import Plan
@@ -68,7 +68,7 @@ def run(
         if algorithm.needs_octave and not scheduler and not find_octave(resolved.settings):
             raise OctaveError(f"'{label}' needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     with ExitStack() as stack:
-        stack.callback(close_idle_engines)
+        stack.callback(close_idle)
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         count = cluster.expected_threads(client, workers) if client else workers
         store = stack.enter_context(store_for(resolved, folder))
@@ -131,7 +131,7 @@ def plan(
     try:
         return resolved.engine, workers, estimate(resolved, units, workers)
     finally:
-        close_idle_engines()
+        close_idle()
 
 
 def _prepare(

@@ -1,28 +1,34 @@
-"""Sessions that outlive a unit of work, because Octave takes seconds to start."""
+"""A pool of idle Octave sessions and engines, kept because Octave takes seconds to start."""
 
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from typing import Any, Protocol, TypeVar
 
-from matbridge.bridge.session import Session
 
-# Each holds an Octave, and a study may compare dozens of .m files.
-_MOST_KEYS = 6
-_idle: dict[Hashable, list[Session]] = {}
+class Closable(Protocol):
+    def close(self) -> None: ...
+
+
+Resource = TypeVar("Resource", bound=Closable)
+
+# Each key may hold an Octave, and a study may compare dozens of .m files. Two keys are for engines.
+_MOST_KEYS = 8
+_idle: dict[Hashable, list[Any]] = {}
 _lock = threading.Lock()
 
 
 @contextmanager
-def borrowed(key: Hashable, create: Callable[[], Session]) -> Iterator[Session]:
-    """An idle session that was created under this key, or a new one. No two threads share one."""
+def borrowed(key: Hashable, create: Callable[[], Resource]) -> Iterator[Resource]:
+    """Lend an idle resource that has this key, or else a new one. No two threads share one."""
     with _lock:
-        session = _idle[key].pop() if _idle.get(key) else None
-    session = session or create()
+        resource = _idle[key].pop() if _idle.get(key) else None
+    resource = resource or create()
     try:
-        yield session
+        yield resource
     finally:
         with _lock:
-            _idle[key] = [*_idle.pop(key, []), session]  # the latest key comes last
+            _idle[key] = [*_idle.pop(key, []), resource]  # the latest key comes last
             _close_all_but(_MOST_KEYS)
 
 
@@ -33,5 +39,5 @@ def close_idle() -> None:
 
 def _close_all_but(kept: int) -> None:
     while len(_idle) > kept:
-        for session in _idle.pop(next(iter(_idle))):
-            session.close()
+        for resource in _idle.pop(next(iter(_idle))):
+            resource.close()

@@ -33,7 +33,7 @@ def init(
 ) -> None:
     """Write a commented experiment for any case."""
     from matbridge.api.arguments import settings_of, with_home
-    from matbridge.experiment.templates.template import write_experiment
+    from matbridge.templates.template import write_experiment
 
     settings = settings_of(flags.matpower_section(matpower, octave, None))
     plants = {"wind": wind or [], "solar": solar or []}
@@ -68,7 +68,7 @@ def scenarios(
     from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.files.workbook import WORKBOOK_SUFFIXES
     from matbridge.problem.reading.reader import read_sampling
-    from matbridge.problem.scenarios.reduction import make_scenarios, reduce_file
+    from matbridge.scenarios.reduction import make_scenarios, reduce_file
 
     if out:
         out = with_home(out)

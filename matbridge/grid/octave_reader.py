@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from matbridge.bridge.process import OctaveLost
-from matbridge.bridge.session import OctaveRefusal, Session, as_bytes
+from matbridge.bridge.session import OctaveRefusal, Session
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserSession
+from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, notice
 from matbridge.grid.mat_reader import RESAVE, parse_mat
 

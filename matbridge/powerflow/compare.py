@@ -9,7 +9,7 @@ import pandas as pd
 from matbridge.arrays import Floats
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 
 PER_UNIT_TOLERANCE = 1e-6
 POWER_TOLERANCE = 1e-4

@@ -8,7 +8,7 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 
 # What the candidates of one batch may differ in, and its table and column in the case.
 INPUTS = {

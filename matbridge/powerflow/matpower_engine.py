@@ -13,11 +13,11 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, InputArrays, Inputs, SolveHints, Solver
-from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import summing
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
+from matbridge.powerflow.results import Layout, PowerFlowResults
 
 _STACK_BUSES = 6000
 _CALL_BUSES = 60_000

@@ -1,8 +1,10 @@
 """Choosing an engine. One that is asked for by name is never swapped."""
 
 import importlib.util
+from contextlib import AbstractContextManager
 from typing import Literal, get_args
 
+from matbridge.bridge import pool
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
 from matbridge.errors import InputError, OctaveError, notice, suggest
 from matbridge.powerflow.engine import Engine
@@ -52,3 +54,8 @@ def open_engine(name: str, settings: MatpowerSettings) -> Engine:
     from matbridge.powerflow.compiled.numba_engine import NumbaEngine
 
     return NumbaEngine(NewtonOptions.of(settings.options))
+
+
+def borrowed_engine(name: str, settings: MatpowerSettings) -> AbstractContextManager[Engine]:
+    """Lend an engine from the pool. It stays open until `pool.close_idle` is called."""
+    return pool.borrowed((name, settings.model_dump_json()), lambda: open_engine(name, settings))

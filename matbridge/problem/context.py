@@ -9,6 +9,7 @@ from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry
+from matbridge.usercode.functions import UserFunction
 
 if TYPE_CHECKING:
     from matbridge.problem.reading.problem_keys import GeneratorSpec, ProblemSpec

@@ -19,13 +19,13 @@ from matbridge.problem.context import Context
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.objective import Objective, parse_sum
-from matbridge.problem.own.functions import UserFunction, stored_function
 from matbridge.problem.reading.case_edits import edited_case, generator_labels
 from matbridge.problem.reading.fixed_units import Reassignment, reassign_roles
 from matbridge.problem.reading.problem_keys import ProblemSpec
 from matbridge.problem.reading.references import Reference
-from matbridge.problem.scenarios.scenario_file import Scenarios
 from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.scenarios.scenario_file import Scenarios
+from matbridge.usercode.functions import UserFunction, stored_function
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from matbridge.arrays import Bools, Floats, column_sums
 from matbridge.files.models import AnyCase, NonNegative, SpecModel
-from matbridge.landscape import Fitness, SmoothFunctions
+from matbridge.optimization import Fitness, SmoothFunctions
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.gradients.smooth import SmoothView

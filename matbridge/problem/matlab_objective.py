@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.bridge.session import OctaveRefusal, as_bytes
+from matbridge.bridge.session import OctaveRefusal
+from matbridge.bridge.values import as_bytes
 from matbridge.errors import OctaveError
 from matbridge.files.mat_writer import mat_file
 from matbridge.files.shipped import shipped_folder

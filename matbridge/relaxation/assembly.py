@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matbridge.errors import listed
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.limits.operating import OperatingLimits
 from matbridge.problem.terms.term_kinds import TERM_KINDS

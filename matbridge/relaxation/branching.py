@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.assembly import Relaxation, relax

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from matbridge.arrays import Floats
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 
 _CELLS = 1024
 # Where lines touch, as shares of the range: all over it, and closely around a given point.

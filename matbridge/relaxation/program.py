@@ -4,7 +4,7 @@ Whatever is added must hold at every feasible point of the problem. That include
 finite box, on which the certificate relies.
 """
 
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.relaxation.affine import Affine
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from matbridge.errors import listed
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.controls.input_writer import ResolvedEdit
 from matbridge.problem.formulation import Formulation

@@ -6,8 +6,8 @@ from matbridge.arrays import Bools, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry
-from matbridge.powerflow.flows import Layout
 from matbridge.powerflow.islands import switchable
+from matbridge.powerflow.results import Layout
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.limits.operating import OperatingLimits
 from matbridge.relaxation.affine import Affine, total

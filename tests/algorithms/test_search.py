@@ -4,7 +4,7 @@ from helpers import SEVEN
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 
 
 class ThreeStates:

@@ -10,7 +10,7 @@ import matbridge
 from matbridge import InputError
 from matbridge.files.csv_reader import read_table
 from matbridge.files.csv_writer import write_csv
-from matbridge.problem.scenarios.scenario_file import read_scenarios
+from matbridge.scenarios.scenario_file import read_scenarios
 
 CLEAN = "scenario,load_percent,wind_mw,probability\n1,70,12.5,0.25\n2,55.5,0,0.75\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -12,9 +12,9 @@ import matbridge
 from matbridge.files.totals import computed_total
 from matbridge.problem.reading.points import read_points
 from matbridge.problem.reading.references import read_known_costs, read_published
-from matbridge.problem.scenarios.sample_file import read_samples
-from matbridge.problem.scenarios.scenario_file import read_scenarios
 from matbridge.problem.states.profile import read_profile
+from matbridge.scenarios.sample_file import read_samples
+from matbridge.scenarios.scenario_file import read_scenarios
 
 DISPATCH = NINE | {"controls": [{"kind": "pg"}]}
 TABLES = {

@@ -6,7 +6,7 @@ from helpers import SETTINGS, case
 
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import INPUTS, CaseEntry, solve_case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
 # Rows of case14, and the range of the values.

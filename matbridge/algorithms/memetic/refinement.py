@@ -12,7 +12,7 @@ from matbridge.algorithms.memetic.rounding import rounded
 from matbridge.algorithms.memetic.sample import Sample
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 
 # Kept from a solve whose result may need rounding, for the solve that follows.
 _RESERVED_TANGENTS = 8

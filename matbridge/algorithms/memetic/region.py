@@ -8,7 +8,7 @@ import numpy as np
 from matbridge.algorithms.memetic.sample import SPARE, Sample, Tangent
 from matbridge.algorithms.search import Search
 from matbridge.arrays import Floats, Ints
-from matbridge.landscape import SmoothFunctions
+from matbridge.optimization import SmoothFunctions
 
 # Of a difference, as a share of the control's range.
 _STEP = 1e-6

@@ -16,8 +16,8 @@ from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, end_trial
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.bridge.user_session import UserCodeLost
-from matbridge.python_code.local_imports import Modules, digests
-from matbridge.python_code.python_file import PythonFile
+from matbridge.usercode.local_imports import Modules, digests
+from matbridge.usercode.python_file import PythonFile
 
 # Global seeds, imports and standard output belong to the whole process, and a Dask worker has
 # several threads. So plug-ins take turns.

@@ -23,13 +23,13 @@ from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine, resolve_engine
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import problem_struct
-from matbridge.problem.own.functions import MatlabFunction
 from matbridge.problem.reading.reader import (
     choose,
     errors_located_at,
     problem_document,
     read_problem,
 )
+from matbridge.usercode.functions import MatlabFunction
 
 _OBJECTIVE_FILE = "matbridge_objective.m"
 

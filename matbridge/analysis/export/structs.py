@@ -9,7 +9,7 @@ import pandas as pd
 from matbridge.analysis.results_folder import TRIAL_COLUMNS, ResultsFolder
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.problem.terms.cost_curves import with_usable_costs
 
 

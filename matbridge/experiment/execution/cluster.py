@@ -13,9 +13,9 @@ from concurrent.futures import CancelledError
 from typing import Any, cast
 
 from matbridge.activity import step
+from matbridge.bridge.pool import close_idle
 from matbridge.errors import InputError, MatbridgeError, notice
 from matbridge.experiment.execution.executor import OnProgress, Outcomes
-from matbridge.experiment.execution.idle_engines import close_idle_engines
 from matbridge.experiment.execution.tasks import Task, perform
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.storage.outcome import Outcome
@@ -190,7 +190,7 @@ class _Stopped(BaseException):
 def _stop_run(run_id: str) -> None:
     """Tell this worker's tasks of that run to stop, and close the engines that none uses."""
     _stopped_runs.add(run_id)
-    close_idle_engines()
+    close_idle()
 
 
 def _perform_until_stopped(run_id: str, plan: Plan, task: Task) -> Outcome:
@@ -208,7 +208,7 @@ def _perform_until_stopped(run_id: str, plan: Plan, task: Task) -> Outcome:
         return Outcome()
     finally:
         if run_id in _stopped_runs:
-            close_idle_engines()
+            close_idle()
 
 
 class _PerformedOnLoading:

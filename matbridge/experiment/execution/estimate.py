@@ -7,10 +7,9 @@ import numpy as np
 
 from matbridge.activity import step
 from matbridge.errors import notice
-from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.work_units import MissingUnits
-from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
+from matbridge.powerflow.select import INSTALL_NUMBA, borrowed_engine, has_numba
 from matbridge.problem.own.choice_of_judge import AnyEvaluator, make_evaluator
 
 _LONG_SECONDS = 3600

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matbridge.bridge.pool import close_idle
 from matbridge.errors import notice
 from matbridge.experiment.execution.cluster import DaskCluster, cluster_threads
 from matbridge.experiment.execution.estimate import warn_if_slow
 from matbridge.experiment.execution.executor import Executor, ThisProcess
-from matbridge.experiment.execution.idle_engines import close_idle_engines
 from matbridge.experiment.execution.process_pool import ProcessPool
 from matbridge.experiment.execution.progress import RunProgress
 from matbridge.experiment.execution.tasks import Verification
@@ -46,7 +46,7 @@ def execute_plan(plan: Plan, store: Store, workers: int, client: Any, visible: b
 def _executor(plan: Plan, workers: int, client: Any) -> Executor:
     if workers == 1 and not client:
         return ThisProcess(plan)
-    close_idle_engines()
+    close_idle()
     return DaskCluster(plan, client) if client else ProcessPool(plan, workers)
 
 

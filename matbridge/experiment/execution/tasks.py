@@ -14,18 +14,18 @@ from threadpoolctl import threadpool_limits
 
 from matbridge import __version__
 from matbridge.algorithms.base import PluginContext
-from matbridge.algorithms.plugins.python_plugin import PluginError
+from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.algorithms.search import Search
 from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
-from matbridge.experiment.execution.idle_engines import borrowed_engine
 from matbridge.experiment.planning.plan import Plan, is_multi_objective
 from matbridge.experiment.planning.work_units import WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
+from matbridge.powerflow.select import borrowed_engine
 from matbridge.problem.judge import Evaluator
 from matbridge.problem.matlab_objective import verify_with_matpower
 from matbridge.problem.own.choice_of_judge import audited, make_evaluator

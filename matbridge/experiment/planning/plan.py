@@ -7,7 +7,7 @@ from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.problem.definition import OpfProblem
 from matbridge.problem.judge import ConstraintHandling
-from matbridge.problem.scenarios.scenario_file import Scenarios
+from matbridge.scenarios.scenario_file import Scenarios
 
 # moocore computes no hypervolume with more.
 MAX_TRADED_OBJECTIVES = 31

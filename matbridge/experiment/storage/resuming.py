@@ -20,7 +20,7 @@ from matbridge.experiment.storage.description import (
 )
 from matbridge.experiment.storage.folder_lock import sole_writer
 from matbridge.experiment.storage.store import FILE_NAME, Store
-from matbridge.problem.own.functions import MatlabFunction
+from matbridge.usercode.functions import MatlabFunction
 
 OUTPUT_FILES = (
     "trials.csv",

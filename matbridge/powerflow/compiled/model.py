@@ -12,9 +12,9 @@ from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Grid, Work,
 from matbridge.powerflow.compiled.lanes import Table, lane_table
 from matbridge.powerflow.compiled.places import Places
 from matbridge.powerflow.engine import INPUTS, CaseEntry, Inputs
-from matbridge.powerflow.flows import Layout
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network
+from matbridge.powerflow.results import Layout
 
 _BRANCH_INPUTS = "r x ratio shift status"
 _BRANCH_RESULTS = "mva pf qf pt qt"

@@ -20,11 +20,11 @@ from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Typical
 from matbridge.powerflow.compiled.lanes import WIDTH, Table
 from matbridge.powerflow.compiled.model import KernelModel
 from matbridge.powerflow.engine import CaseEntry, SolveHints, Solver
-from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.reference.q_limits import violates_q_limits
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
+from matbridge.powerflow.results import Layout, PowerFlowResults
 
 _FEW_STEPS = 6
 # Results that differ by less, in MW, MVAr and p.u., are the same solution within the tolerance.

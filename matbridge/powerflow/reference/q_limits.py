@@ -9,8 +9,8 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, Solver
-from matbridge.powerflow.flows import PowerFlowResults
 from matbridge.powerflow.options import Q_LIMIT_SLACK
+from matbridge.powerflow.results import PowerFlowResults
 
 Prepare = Callable[[Case, Sequence[CaseEntry]], Solver]
 

@@ -11,13 +11,13 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, Inputs, SolveHints, Solver
-from matbridge.powerflow.flows import Layout, PowerFlowResults
 from matbridge.powerflow.islands import Islands
 from matbridge.powerflow.network import Network, summing
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.reference.newton import Newton
 from matbridge.powerflow.reference.q_limits import with_q_limits
+from matbridge.powerflow.results import Layout, PowerFlowResults
 
 # Candidates times buses in one pass; larger passes fall out of the processor's cache.
 _PASS_BUSES = 1500

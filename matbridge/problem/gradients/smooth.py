@@ -7,9 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from matbridge.arrays import Floats, Ints, column_sums
-from matbridge.landscape import Interval, SmoothFunctions, ZonedQuantity
+from matbridge.optimization import Interval, SmoothFunctions, ZonedQuantity
 from matbridge.powerflow.engine import CaseEntry
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.gradients.squares import probes, squares
 from matbridge.problem.gradients.starts import starts

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from matbridge.arrays import Bools, Floats
 from matbridge.files.models import SpecModel
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.problem.context import Context
 from matbridge.problem.controls.control_set import VariableSet
 from matbridge.problem.shortcuts import Accumulator

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from matbridge.arrays import Bools, Floats, column_sums
 from matbridge.files.models import Bounds, SpecModel, key_error
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control_set import VariableSet

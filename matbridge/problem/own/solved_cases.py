@@ -7,9 +7,9 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES
 from matbridge.problem.controls.control_set import VariableSet
-from matbridge.problem.own.functions import Cases, UserFunction
 from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.cost_curves import with_usable_costs
+from matbridge.usercode.functions import Cases, UserFunction
 
 _PF = 13
 

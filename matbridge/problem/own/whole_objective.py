@@ -22,7 +22,7 @@ from matbridge.files.models import (
     as_list,
     key_error,
 )
-from matbridge.landscape import Fitness, SmoothFunctions, ZonedQuantity
+from matbridge.optimization import Fitness, SmoothFunctions, ZonedQuantity
 from matbridge.problem.controls.control import Variable
 from matbridge.problem.definition import OpfProblem
 from matbridge.problem.judge import DIVERGED_PENALTY

@@ -23,12 +23,12 @@ from matbridge.files.models import (
 from matbridge.problem.controls.control_kinds import ControlEntry, keys_of_kind
 from matbridge.problem.limits.limit_kinds import CONSTRAINT_KINDS
 from matbridge.problem.objective import Objective
-from matbridge.problem.own.functions import name_of
-from matbridge.problem.scenarios.sampling import Sampling
 from matbridge.problem.states.outages import Outages
 from matbridge.problem.states.profile import Profile
 from matbridge.problem.terms.cost_curves import QuadraticCost
 from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.scenarios.sampling import Sampling
+from matbridge.usercode.functions import name_of
 
 # What a case may hold beyond a plain optimal power flow.
 CaseFeature = Literal[

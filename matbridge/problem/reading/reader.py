@@ -20,7 +20,6 @@ from matbridge.grid.load import find_case, load_case
 from matbridge.problem.context import SpecError
 from matbridge.problem.definition import OpfProblem
 from matbridge.problem.objective import Objective
-from matbridge.problem.own.functions import MatlabFunction, UserFunction, name_of, read_function
 from matbridge.problem.own.whole_objective import BlackBoxProblem, BlackBoxSpec
 from matbridge.problem.reading.checks import (
     check_objectives,
@@ -29,9 +28,10 @@ from matbridge.problem.reading.checks import (
 )
 from matbridge.problem.reading.problem_keys import ProblemSpec
 from matbridge.problem.reading.references import Reference, read_known_costs, read_published
-from matbridge.problem.scenarios.sampling import Sampling
-from matbridge.problem.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
 from matbridge.problem.states.profile import read_profile
+from matbridge.scenarios.sampling import Sampling
+from matbridge.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
+from matbridge.usercode.functions import MatlabFunction, UserFunction, name_of, read_function
 
 ProblemSource = str | Path | Mapping[str, Any]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from matbridge.files.csv_reader import column_key, read_table
-from matbridge.problem.scenarios.scenario_file import scenario_numbers
+from matbridge.scenarios.scenario_file import scenario_numbers
 
 STATISTICS = ("mean", "min", "max")
 

@@ -8,7 +8,7 @@ from matbridge.arrays import BatchConstants, Floats
 from matbridge.files.models import Number, SpecModel
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.problem.context import Context, SpecError
 
 # A method that uses gradients takes the two sides of a jump in a cost to be this many MW apart.

@@ -4,10 +4,10 @@ import numpy as np
 
 from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
+from matbridge.grid.graph import Graph, parallel_branches
 from matbridge.powerflow.engine import InputArrays, Inputs
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control_set import VariableSet
-from matbridge.problem.graph import Graph, parallel_branches
 from matbridge.problem.solved import BatchSolution
 from matbridge.problem.terms.term import PiecewiseSmoothCost, Term
 

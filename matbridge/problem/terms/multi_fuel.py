@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from matbridge.arrays import Floats
 from matbridge.files.models import Number, SpecModel, key_error
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.problem.terms.cost_curves import JUMP_WIDTH, QuadraticCost
 
 

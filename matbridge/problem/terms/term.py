@@ -7,7 +7,7 @@ import numpy as np
 
 from matbridge.arrays import Floats, column_sums
 from matbridge.files.models import SpecModel
-from matbridge.landscape import Interval
+from matbridge.optimization import Interval
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control_set import VariableSet
 from matbridge.problem.shortcuts import Accumulator

@@ -8,8 +8,8 @@ from scipy.special import gamma, gammainc
 
 from matbridge.arrays import Floats
 from matbridge.files.models import NonNegative, Number, Positive, SpecModel
-from matbridge.problem.scenarios.sampling import with_ordered_speeds
 from matbridge.problem.terms.uncertain_output import UncertainOutput, UncertainPlant
+from matbridge.scenarios.sampling import with_ordered_speeds
 
 
 class WindFarm(UncertainPlant):

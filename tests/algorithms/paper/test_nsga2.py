@@ -4,7 +4,7 @@ from helpers import run_small
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 
 
 def test_a_trials_rows_are_the_ends_of_its_front():

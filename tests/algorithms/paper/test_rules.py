@@ -15,7 +15,7 @@ from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
 from matbridge.algorithms.steps import Steps, redrawn
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 
 TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]

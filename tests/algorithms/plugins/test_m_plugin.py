@@ -21,7 +21,7 @@ from matbridge.algorithms.search import Budget, Search
 from matbridge.bridge import pool
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.bridge.user_code import UserCode
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 
 pytestmark = pytest.mark.octave
 EXAMPLES = ROOT / "examples" / "matlab"

@@ -11,7 +11,7 @@ import matbridge
 from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.algorithms.plugins.trial_problem import TrialProblem
 from matbridge.algorithms.search import Budget, Search
-from matbridge.landscape import Fitness
+from matbridge.optimization import Fitness
 
 BODY = """
 import concurrent.futures, copy, multiprocessing, multiprocessing.pool, pickle, threading

@@ -14,7 +14,7 @@ from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Engine, solve_case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.problem.context import SpecError
 from matbridge.problem.controls.storage import StoredEnergy
 from matbridge.problem.formulation import Formulation

@@ -13,11 +13,11 @@ from matbridge.files.models import Selection, Whole
 from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
+from matbridge.grid.graph import Graph, parallel_branches
 from matbridge.grid.topology import Topology
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.controls.control import Control, ControlSpec, Edit
 from matbridge.problem.controls.placed.devices import choice
-from matbridge.problem.graph import Graph, parallel_branches
 from matbridge.problem.shortcuts import compiled_loop
 from matbridge.problem.states.state import OperatingPoint
 from matbridge.problem.violation import Violation

@@ -3,13 +3,13 @@
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.experiment.templates.dispatch import add_dispatch, add_objectives, ample_output
-from matbridge.experiment.templates.draft import Draft, Plant, rounded
-from matbridge.experiment.templates.plants import add_plant
-from matbridge.experiment.templates.widening import own_flow, widen_limits
 from matbridge.grid import columns as c
 from matbridge.problem.context import Context, SpecError
 from matbridge.problem.terms.cost_curves import CostCurves
+from matbridge.templates.dispatch import add_dispatch, add_objectives, ample_output
+from matbridge.templates.draft import Draft, Plant, rounded
+from matbridge.templates.plants import add_plant
+from matbridge.templates.widening import own_flow, widen_limits
 
 _PLANT_SHARE = 0.15
 _RESOURCES: dict[str, dict[str, float]] = {

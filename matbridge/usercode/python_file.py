@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from matbridge.errors import InputError, OctaveError, listed, notice, suggest
-from matbridge.python_code.import_scope import folder_with, own_imports
-from matbridge.python_code.local_imports import Modules, digests, local_modules
+from matbridge.usercode.import_scope import folder_with, own_imports
+from matbridge.usercode.local_imports import Modules, digests, local_modules
 
 
 @dataclass(frozen=True, eq=False)

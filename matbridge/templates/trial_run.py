@@ -5,11 +5,11 @@ import numpy as np
 from matbridge.algorithms.memetic.memetic import Memetic
 from matbridge.algorithms.search import Budget, Search
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.experiment.templates.draft import Draft
 from matbridge.powerflow.select import has_numba, open_engine
 from matbridge.problem.definition import OpfProblem
 from matbridge.problem.judge import ConstraintHandling, Evaluator
 from matbridge.problem.violation import Violation
+from matbridge.templates.draft import Draft
 
 _CANDIDATES_PER_CONTROL = 400
 # With more controls than this, a search takes too long for a command that writes a file.

@@ -15,10 +15,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import notice
 from matbridge.experiment.planning.schema import SCHEMA_FILE
-from matbridge.experiment.templates.draft import Draft, Noted
-from matbridge.experiment.templates.plants import WEATHER_FROM, read_plants
-from matbridge.experiment.templates.studies import STUDIES, plain, study_name
-from matbridge.experiment.templates.trial_run import budget, fastest_engine
 from matbridge.files.models import FORMAT_VERSION
 from matbridge.files.shipped import shipped_folder
 from matbridge.files.text import refuse_overwrite, replacing
@@ -26,6 +22,10 @@ from matbridge.grid import columns as c
 from matbridge.grid.load import find_case, load_case, named_cases
 from matbridge.problem.context import SpecError
 from matbridge.problem.reading.checks import check_problem, unusable_features
+from matbridge.templates.draft import Draft, Noted
+from matbridge.templates.plants import WEATHER_FROM, read_plants
+from matbridge.templates.studies import STUDIES, plain, study_name
+from matbridge.templates.trial_run import budget, fastest_engine
 
 
 def write_experiment(
@@ -67,7 +67,7 @@ def _ignore_unusable_features(draft: Draft) -> None:
 
 def _rendered(draft: Draft, case: str) -> str:
     environment = Environment(
-        loader=PackageLoader("matbridge.experiment.templates", "."),
+        loader=PackageLoader("matbridge.templates", "."),
         undefined=StrictUndefined,
         trim_blocks=True,
         keep_trailing_newline=True,

@@ -15,8 +15,8 @@ from scipy.spatial.distance import cdist
 from matbridge.arrays import Floats, Ints
 from matbridge.errors import InputError, notice, suggest
 from matbridge.powerflow.network import summing
-from matbridge.problem.scenarios.sample_file import read_samples
-from matbridge.problem.scenarios.sampling import DRAWN, Sampling
+from matbridge.scenarios.sample_file import read_samples
+from matbridge.scenarios.sampling import DRAWN, Sampling
 
 DEFAULT_KEPT = 25
 MAX_KEPT = 1000

@@ -6,13 +6,13 @@ import numpy as np
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import listed, notice
-from matbridge.experiment.templates.dispatch import PLAUSIBLE_VOLTAGES, add_voltages, ample_output
-from matbridge.experiment.templates.draft import Draft, Noted, rounded
-from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import solve_case
-from matbridge.powerflow.flows import PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults
 from matbridge.powerflow.select import open_engine
+from matbridge.templates.dispatch import PLAUSIBLE_VOLTAGES, add_voltages, ample_output
+from matbridge.templates.draft import Draft, Noted, rounded
+from matbridge.templates.trial_run import MOST_CONTROLS, violations_left
 
 
 def own_flow(draft: Draft) -> PowerFlowResults:

@@ -10,7 +10,7 @@ from helpers import run_small, write
 
 import matbridge
 from matbridge.experiment.planning.read_experiment import read_experiment
-from matbridge.python_code import import_scope
+from matbridge.usercode import import_scope
 
 BODY = """
 import importlib, importlib.util, runpy, sys

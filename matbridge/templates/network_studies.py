@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from matbridge.experiment.templates.dispatch import add_dispatch, add_objectives, add_voltages
-from matbridge.experiment.templates.draft import Draft, rounded
-from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
+from matbridge.grid.graph import parallel_branches
 from matbridge.grid.topology import Topology
-from matbridge.problem.graph import parallel_branches
+from matbridge.templates.dispatch import add_dispatch, add_objectives, add_voltages
+from matbridge.templates.draft import Draft, rounded
+from matbridge.templates.widening import widen_limits
 
 _UNITS = 3
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 
 from matbridge.errors import InputError, suggest
-from matbridge.experiment.templates import cost_studies, day_study, network_studies, outage_study
-from matbridge.experiment.templates.dispatch import add_compensators, add_dispatch, add_objectives
-from matbridge.experiment.templates.draft import Draft
-from matbridge.experiment.templates.widening import widen_limits
+from matbridge.templates import cost_studies, day_study, network_studies, outage_study
+from matbridge.templates.dispatch import add_compensators, add_dispatch, add_objectives
+from matbridge.templates.draft import Draft
+from matbridge.templates.widening import widen_limits
 
 STUDIES: dict[str, Callable[[Draft], None]] = {
     "siting": network_studies.siting,

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from matbridge.problem.reading.reader import read_sampling
-from matbridge.problem.scenarios.reduction import (
+from matbridge.scenarios.reduction import (
     REDUCTIONS,
     backward,
     closest_pair,

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from matbridge.errors import notice
-from matbridge.experiment.templates.dispatch import add_dispatch, add_objectives, ample_output
-from matbridge.experiment.templates.draft import Draft, Noted, rounded
-from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
-from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
+from matbridge.templates.dispatch import add_dispatch, add_objectives, ample_output
+from matbridge.templates.draft import Draft, Noted, rounded
+from matbridge.templates.trial_run import MOST_CONTROLS, violations_left
+from matbridge.templates.widening import widen_limits
 
 # From the night's low at 0 to the evening's peak at 1.
 _SHAPE = (

@@ -3,7 +3,7 @@
 import pytest
 from helpers import write
 
-from matbridge.python_code.fingerprints import data_digests, digest_of
+from matbridge.usercode.fingerprints import data_digests, digest_of
 
 FORMS = [
     "def f(r, *, w={}): return w",

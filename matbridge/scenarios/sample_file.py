@@ -20,7 +20,7 @@ from matbridge.files.csv_reader import (
 )
 from matbridge.files.text import MEGABYTE
 from matbridge.files.workbook import Formula
-from matbridge.problem.scenarios.sampling import MAX_SAMPLES
+from matbridge.scenarios.sampling import MAX_SAMPLES
 
 MAX_BYTES = 50 * MEGABYTE
 MAX_COLUMNS = 200

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 
 from matbridge.errors import InputError, suggest
-from matbridge.experiment.templates.draft import Draft, Noted, Plant, rounded
 from matbridge.grid import columns as c
 from matbridge.problem.reading.reader import read_sampling
+from matbridge.templates.draft import Draft, Noted, Plant, rounded
 
 # The problem whose scenarios a new study borrows.
 WEATHER_FROM = "castanon2024"

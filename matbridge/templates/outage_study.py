@@ -4,15 +4,15 @@ import numpy as np
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import notice
-from matbridge.experiment.templates.dispatch import add_dispatch, add_objectives
-from matbridge.experiment.templates.draft import Draft, Noted
-from matbridge.experiment.templates.network_studies import has_loops
-from matbridge.experiment.templates.trial_run import MOST_CONTROLS, violations_left
-from matbridge.experiment.templates.widening import widen_limits
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import CaseEntry, solve_case
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.states.outages import RATING_COLUMNS, emergency_ratings
+from matbridge.templates.dispatch import add_dispatch, add_objectives
+from matbridge.templates.draft import Draft, Noted
+from matbridge.templates.network_studies import has_loops
+from matbridge.templates.trial_run import MOST_CONTROLS, violations_left
+from matbridge.templates.widening import widen_limits
 
 _OUTAGES = 5
 _CANDIDATES = 240

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from matbridge.python_code.import_scope import is_installed, is_library
+from matbridge.usercode.import_scope import is_installed, is_library
 
 _NEVER_LOCAL = {"__main__", "matbridge", "numpy", "scipy", *sys.stdlib_module_names}
 _BY_NAME = {"import_module", "__import__", "run_module", "find_spec"}

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from matbridge.errors import notice
-from matbridge.experiment.templates.draft import Draft, rounded
-from matbridge.experiment.templates.plants import add_plant_with_scenarios
 from matbridge.grid import columns as c
 from matbridge.problem.context import SpecError
 from matbridge.problem.controls.tap import transformers
+from matbridge.templates.draft import Draft, rounded
+from matbridge.templates.plants import add_plant_with_scenarios
 
 # Beyond these, in p.u., a voltage limit stands for none.
 PLAUSIBLE_VOLTAGES = (0.5, 1.5)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.files.text import find_file
-from matbridge.python_code.import_scope import is_library
+from matbridge.usercode.import_scope import is_library
 
 
 def data_digests(source: str, folder: Path) -> dict[str, str]:

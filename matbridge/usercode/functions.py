@@ -20,8 +20,8 @@ from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, user_session
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.text import MEGABYTE, find_file, read_text
-from matbridge.python_code.fingerprints import data_digests, digest_of
-from matbridge.python_code.python_file import PythonFile
+from matbridge.usercode.fingerprints import data_digests, digest_of
+from matbridge.usercode.python_file import PythonFile
 
 _PYTHON_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
 _ONE_AT_A_TIME = threading.RLock()
