@@ -35,7 +35,7 @@ def main() -> None:
     engine = open_engine("numba", MatpowerSettings())
     values = paper.controls.inputs(uniform_points(paper, BATCH))
     solvers = {
-        name: partial(engine.prepare(paper.case, paper.controls.slots, smooth=smooth), values)
+        name: partial(engine.prepare(paper.case, paper.controls.entries, smooth=smooth), values)
         for name, smooth in (("numba", False), ("smooth", True))
     }
     plain, smooth = (best * microseconds for best in least_seconds(solvers, 2).values())

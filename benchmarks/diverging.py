@@ -14,7 +14,7 @@ BATCH = 400
 def main() -> None:
     problem = formulation_of({"case": "case300"})
     case = problem.case
-    slots = problem.controls.slots
+    slots = problem.controls.entries
     solve = open_engine("numba", MatpowerSettings()).prepare(case, slots, smooth=False)
     uniform = problem.controls.inputs(uniform_points(problem, BATCH))
     stored = np.array([getattr(case, slot.table)[slot.row, slot.column] for slot in slots])

@@ -26,7 +26,7 @@ def cpu_seconds() -> float:
 def main() -> None:
     formulation = formulation_of("ieee30")
     points = uniform_points(formulation, STREAK)
-    cases = tuple(formulation.controls.applied(point).as_mpc() for point in points)
+    cases = tuple(formulation.controls.edited_case(point).as_mpc() for point in points)
     with (
         matbridge.load_problem("ieee30", "fuel", engine="matpower") as problem,
         contextlib.closing(Session(MatpowerSettings())) as octave,

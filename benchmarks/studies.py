@@ -17,8 +17,8 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.optimization import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import Evaluator
-from matbridge.problem.reading.reader import ProblemSource, problem_document, read_problem
+from matbridge.problem.evaluator import OpfEvaluator
+from matbridge.problem.reader import ProblemSource, problem_document, read_problem
 
 PLAIN_FEEDER = {
     "case": "case33bw",
@@ -34,7 +34,7 @@ STUDIES: dict[str, ProblemSource] = {
 BATCH = 100
 
 
-class Watched(Evaluator):
+class Watched(OpfEvaluator):
     last: Floats
 
     def evaluate(self, points: Floats) -> Fitness:
@@ -42,22 +42,22 @@ class Watched(Evaluator):
         return super().evaluate(points)
 
 
-def batches(problem: ProblemSource) -> tuple[Evaluator, dict[str, Floats]]:
+def batches(problem: ProblemSource) -> tuple[OpfEvaluator, dict[str, Floats]]:
     settings = MatpowerSettings()
     definition = read_problem(problem_document(problem), settings)
-    formulation = definition.formulate(list(definition.spec.objectives)[:1], 1)
+    formulation = definition.formulate(list(definition.objectives)[:1], 1)
     engine = open_engine("numba", settings)
     watched = Watched(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
     Deab().run(Search(watched, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
-    evaluator = Evaluator(formulation, engine)
+    evaluator = OpfEvaluator(formulation, engine)
     points = uniform_points(formulation, 3 * BATCH)
     solvable = points[np.isfinite(evaluator.evaluate(points).cost[0])]
     kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": watched.last}
     return evaluator.fast_evaluator() or evaluator, kinds
 
 
-def calls(evaluator: Evaluator, points: Floats) -> dict[str, Callable[[], object]]:
+def calls(evaluator: OpfEvaluator, points: Floats) -> dict[str, Callable[[], object]]:
     """Scoring, and the engine's part of it."""
     parts = np.split(
         evaluator.repaired(points), range(evaluator.batch, len(points), evaluator.batch)

@@ -20,7 +20,7 @@ def main() -> None:
     meshed = plain.formulation.case.copy()
     meshed.branch[:, c.BR_STATUS] = 1
     with_loops = open_engine("numba", MatpowerSettings()).prepare(
-        meshed, plain.controls.slots, smooth=False, typical=loads.mean(axis=0)
+        meshed, plain.controls.entries, smooth=False, typical=loads.mean(axis=0)
     )
     calls = {"the plain feeder": partial(plain.solve_inputs, loads)}
     calls["with its five loops"] = partial(with_loops, loads)

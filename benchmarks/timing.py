@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.reading.reader import ProblemSource, problem_document, read_problem
+from matbridge.problem.reader import ProblemSource, problem_document, read_problem
 
 
 def best_times(

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from matbridge.errors import InputError, MatbridgeError, OctaveError
+from matbridge.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from matbridge.api.crosschecking import crosscheck
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from matbridge.api.running import run
     from matbridge.api.single_flow import PowerFlow, power_flow
 
-__version__ = "1.1.0"
 __all__ = [
     "InputError",
     "MatbridgeError",

@@ -1,4 +1,8 @@
-"""What an algorithm may know of a problem. `problem` provides it and `algorithms` uses it."""
+"""What an algorithm may know of a problem. `problem` provides it, and `algorithms` uses it.
+
+The problem is to minimise cost(x) for lower ≤ x ≤ upper, subject to constraints. A candidate is
+one vector x, and `points` is always an array of shape (candidates, variables).
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,18 +17,18 @@ Interval = tuple[float, float]
 
 @dataclass(slots=True)
 class Fitness:
-    """A batch of n candidates, judged on one or more objectives."""
+    """The values of a batch of candidates, for one or more objectives."""
 
     points: Floats
-    """(n, controls): the candidates as they were solved, after repair."""
+    """The candidates as they were solved, after any repair."""
     cost: Floats
-    """(objectives, n), NaN where there is no solution."""
+    """The costs, with shape (objectives, candidates), and NaN where there is no solution."""
     fitness: Floats
-    """(objectives, n): what to minimise. Always finite."""
+    """The values to minimise, with the same shape. They are always finite."""
     penalty: Floats
     feasible: Bools
     solved_twice: Bools | None = None
-    """Candidates whose repair took a second evaluation."""
+    """This marks the candidates whose repair took a second evaluation."""
 
     @classmethod
     def join(cls, parts: list["Fitness"]) -> "Fitness":
@@ -41,57 +45,65 @@ class Fitness:
 
 @dataclass(slots=True)
 class SmoothFunctions:
-    """A batch as smooth functions, with a column per candidate, for methods that use gradients.
+    """The values of a batch as smooth functions of x, for gradient methods.
 
-    The cost is `smooth`, plus the largest row of each of `maxima`.
+    cost = smooth + Σ_j max_i maxima[j][i]. Each array has a column for each candidate.
     """
 
     smooth: Floats
     maxima: list[Floats]
     constraint_values: Floats
-    """Of a similar scale, and not negative where the candidate is feasible."""
+    """A row g for each constraint, in per unit. A feasible candidate has g ≥ 0."""
     zoned_outputs: Floats
-    """The values of `OptimizationProblem.zoned_outputs`."""
+    """A row for each of `OptimizationProblem.zoned_outputs`."""
     structure: "ProblemStructure"
-    continued: Callable[[Floats], "SmoothFunctions"] | None = None
-    """Where the cost has jumps: given a lower and an upper row for the gapped quantities, the
-    functions with a cost that goes straight on beyond them. It takes no power flow."""
+    extrapolated: Callable[[Floats], "SmoothFunctions"] | None = None
+    """If the cost has jumps, this returns the same functions without them, and solves nothing.
+
+    It takes a lower and an upper row for the zoned outputs, beyond which the cost is linear.
+    """
 
 
 class ProblemStructure(Protocol):
-    """What else a solved batch can tell. None of it takes a power flow."""
+    """What a solved batch can tell about the problem without any further power flow."""
 
     @property
     def column_colours(self) -> Ints:
-        """A number for each control. Controls with the same number share no power flow."""
+        """Return a colour for each variable. Variables of one colour share no power flow.
+
+        So one evaluation gives all their finite differences (Curtis, Powell and Reid, 1974).
+        """
         ...
 
     def recombined(self, points: Floats) -> SmoothFunctions:
-        """At points each of whose power flows some candidate of the batch has had."""
+        """Evaluate new points from this batch's power flows, without solving any.
+
+        In each period, a new point must have the same values as some candidate of the batch.
+        """
         ...
 
     def gauss_newton_residuals(self) -> Floats:
-        """Rows, half the sum of whose squares curves about as the cost does."""
+        """Return residuals whose Jacobian J makes JᵀJ an approximation of the cost's Hessian."""
         ...
 
     def warm_starts(self) -> Floats:
-        """Points that are likely to have a solution, where random ones may have none."""
+        """Return points whose power flow is more likely to converge than a random point's."""
         ...
 
 
-class ZonedQuantity(NamedTuple):
-    """A quantity that must stay out of some open intervals."""
+class ZonedOutput(NamedTuple):
+    """An output that must stay out of some open intervals, such as a generator's MW."""
 
     prohibited_zones: list[Interval]
     variable: int | None
-    """The control that it is, if it is one."""
+    """Its index in x if it is a variable, or None if it is a result, as the slack's output is."""
     base: float
-    """How much of it compares with a margin of 1."""
+    """The size of 1 p.u. in its unit."""
 
     @property
     def discontinuities(self) -> list[Interval]:
-        """The gaps that are too narrow to be zones: the cost is discontinuous across them."""
-        return [(low, high) for low, high in self.prohibited_zones if high - low < 1e-5 * self.base]
+        """Return the intervals that are too narrow to be zones. They mark jumps of the cost."""
+        return [(a, b) for a, b in self.prohibited_zones if b - a < 1e-5 * self.base]
 
 
 class OptimizationProblem(Protocol):
@@ -99,25 +111,27 @@ class OptimizationProblem(Protocol):
     lower: Floats
     upper: Floats
     steps: Floats
-    """The spacing of a discrete control's values, counted from `lower`; 0 if continuous."""
-    zoned_outputs: list[ZonedQuantity]
+    """The distance between a discrete variable's values, which count from `lower`, or else 0."""
+    choices: Mapping[int, Floats]
+    """The allowed values of each categorical variable, such as bus numbers, by index and rising."""
+    zoned_outputs: list[ZonedOutput]
     objectives: tuple[str, ...]
     flows_per_candidate: int
-    """The power flows that judge one candidate: one for each of its states."""
+    """The power flows of one candidate, which is one for each operating point."""
     evaluations_per_candidate: int
-    """The most power flows that one candidate can take, its repair included."""
-
-    @property
-    def choices(self) -> Mapping[int, Floats]:
-        """By control: the values, rising, of one that picks from a list, such as a bus."""
-        ...
+    """The most power flows that one candidate can take, with those of its repair."""
 
     def repaired(self, points: Floats) -> Floats:
-        """What `evaluate` would solve: out of the gaps, on the steps and choices. It is free."""
+        """Return the points that `evaluate` would solve. This takes no power flow.
+
+        They are out of the prohibited zones, and rounded to their steps and choices.
+        """
         ...
 
     def evaluate(self, points: Floats) -> Fitness:
-        """Candidates that lie in a gap are moved out of it, in place."""
+        """Repair and solve the candidates. Those in a prohibited zone may be moved in place."""
         ...
 
-    def evaluate_smooth(self, points: Floats) -> SmoothFunctions: ...
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
+        """Solve the candidates as they are, and return the first objective and the constraints."""
+        ...

@@ -15,7 +15,7 @@ import pandas as pd
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.shipped import shipped_yaml
-from matbridge.problem.reading.reader import problem_document, read_problem
+from matbridge.problem.reader import problem_document, read_problem
 
 RELATIVE_MISS = 1e-6
 

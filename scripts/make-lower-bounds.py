@@ -13,7 +13,7 @@ import matbridge
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.files.csv_writer import write_csv
 from matbridge.files.shipped import shipped_yaml
-from matbridge.problem.reading.reader import problem_document, read_problem
+from matbridge.problem.reader import problem_document, read_problem
 
 KEY = re.compile(r"^lower_bound:.*\n(?: .*\n)*", re.MULTILINE)
 
@@ -22,7 +22,7 @@ def bounds_of(path: Path) -> pd.DataFrame:
     """A column for each objective that has a relaxation, and a row for each scenario."""
     columns = {}
     definition = read_problem(problem_document(path), MatpowerSettings())
-    for objective, keys in definition.spec.objectives.items():
+    for objective, keys in definition.objectives.items():
         if len(definition.scenarios) > 1 and "voltage_deviation" in keys.weights:
             continue  # it branches at every load bus, which takes minutes over many scenarios
         try:

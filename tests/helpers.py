@@ -22,7 +22,7 @@ from matbridge.bridge.settings import (
 from matbridge.files.shipped import shipped_folder
 from matbridge.grid.load import load_case
 from matbridge.grid.m_writer import format_case
-from matbridge.problem.reading.reader import problem_document, read_problem
+from matbridge.problem.reader import problem_document, read_problem
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"

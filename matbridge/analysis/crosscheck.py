@@ -22,15 +22,14 @@ from matbridge.powerflow.compare import (
 )
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.audit import audit
-from matbridge.problem.definition import OpfProblem
+from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import Evaluator
 from matbridge.problem.matlab_objective import (
     VerificationResult,
     points_per_call,
     verify_with_matpower,
 )
+from matbridge.problem.opf import OpfProblem, require_network
 
 Namer = Callable[[int], str]
 
@@ -55,7 +54,7 @@ def check_problem(
     """Uniform random control vectors, dealt to the scenarios in turn."""
     for offset, scenario in enumerate(list(definition.scenarios)[:samples]):
         sides = (definition, _on_reference(definition, reference))
-        theirs = Evaluator(sides[1].formulate([], scenario), matpower)
+        theirs = OpfEvaluator(sides[1].formulate([], scenario), matpower)
         numbers = range(offset + 1, samples + 1, len(definition.scenarios))
         prefix = f"scenario {scenario}, " if definition.spec.scenarios else ""
         size = min(theirs.batch, points_per_call(theirs.formulation))
@@ -66,26 +65,26 @@ def check_problem(
             yield from _check_flows(
                 definition.formulate([], scenario), theirs, engines, points, names
             )
-            for objective in definition.spec.objectives:
+            for objective in definition.objectives:
                 ours, other = (side.formulate([objective], scenario) for side in sides)
                 verdict = verify_with_matpower(other, points, matpower)
                 for engine in engines:
-                    found = audit(Evaluator(ours, engine), points)
+                    found = OpfEvaluator(ours, engine).evaluation_table(points)
                     found["penalty"] += found["zone_penalty"]
                     yield from _compared(engine.name, ours, found, verdict, names.__getitem__)
 
 
 def _check_flows(
     ours: Formulation,
-    theirs: Evaluator,
+    theirs: OpfEvaluator,
     engines: Sequence[Engine],
     points: Floats,
     names: list[str],
 ) -> Iterator[Difference]:
     expected = theirs.solve(points).flows
-    columns = [f"{name} {state.label}".strip() for state in ours.states for name in names]
+    columns = [f"{name} {state.label}".strip() for state in ours.operating_points for name in names]
     for engine in engines:
-        flows = Evaluator(ours, engine).solve(points).flows
+        flows = OpfEvaluator(ours, engine).solve(points).flows
         yield from compare_flows(engine.name, ours.case, flows, expected, columns.__getitem__)
 
 
@@ -96,7 +95,7 @@ def _compared(
     yield _cost(engine, label, objective.unit, ours["cost"], theirs.cost, name)
     allowed = 1e-3 + 1e-5 * theirs.penalty
     yield _worst(engine, "penalty", "", ours["penalty"], theirs.penalty, allowed, name)
-    violations = ours["worst_violation_pu"], theirs.worst
+    violations = ours["worst_violation_pu"], theirs.max_violation
     yield _worst(engine, "worst violation", "p.u.", *violations, PER_UNIT_TOLERANCE, name)
 
 
@@ -106,7 +105,7 @@ def check_results(
     """What the store holds against MATPOWER's own judgement of the same vectors."""
     if not len(study.trials):
         raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
-    definition = _on_reference(study.definition, reference)
+    definition = _on_reference(require_network(study.definition), reference)
     engine = study.settings["engine"]
     definition = definition.running_user_code(matpower.session.settings)
     tolerance = study.settings["tolerance"]
@@ -117,7 +116,9 @@ def check_results(
         name = _trial_names(cell, rows)
         theirs = verify_with_matpower(posed, rows[study.control_names].to_numpy(), matpower)
         yield from _compared(engine, posed, stored, theirs, name)
-        yield _count(engine, "success", ~same_verdict(stored, theirs.worst, tolerance), name)
+        yield _count(
+            engine, "success", ~same_verdict(stored, theirs.max_violation, tolerance), name
+        )
     for (algorithm, scenario), rows in study.front().groupby(["algorithm", "scenario"]):
         name = _trial_names((algorithm, "front", scenario), rows)
         for objective in study.description["algorithms"][algorithm]["objectives"]:
@@ -126,7 +127,9 @@ def check_results(
             unit = posed.objectives[objective].unit
             costs = rows[study.front_column(objective)]
             yield _cost(engine, objective, unit, costs, theirs.cost, name)
-            yield _count(engine, "success", theirs.worst > tolerance + PER_UNIT_TOLERANCE, name)
+            yield _count(
+                engine, "success", theirs.max_violation > tolerance + PER_UNIT_TOLERANCE, name
+            )
     altered = study.altered_lines()
     where = f"line {altered[0]} is not as stored; the run's command rewrites it" if altered else ""
     yield Difference(engine, "trials.csv", len(altered), 0, "rows", where)
@@ -165,7 +168,7 @@ def _cost(
 
 
 def _on_reference(definition: OpfProblem, reference: Case | None) -> OpfProblem:
-    return replace(definition, original=_same_elements(definition.network, reference))
+    return replace(definition, original=_same_elements(definition.original, reference))
 
 
 def _same_elements(case: Case, reference: Case | None) -> Case:

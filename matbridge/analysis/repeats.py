@@ -11,7 +11,7 @@ import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.experiment.storage.store import KEY, ResultKey, Store
-from matbridge.problem.controls.control import Variable
+from matbridge.problem.base.variables import Variable
 
 
 class Repeat(NamedTuple):

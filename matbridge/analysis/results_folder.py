@@ -21,8 +21,8 @@ from matbridge.experiment.storage.description import definition_of, stored_spell
 from matbridge.experiment.storage.store import KEY, ResultKey, Store
 from matbridge.files.csv_writer import print_csv
 from matbridge.files.text import distinct_name
-from matbridge.problem.controls.control import Variable
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.opf import OpfProblem, require_network
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
@@ -51,13 +51,7 @@ class ResultsFolder:
     @property
     def has_grid(self) -> bool:
         """A bare function has no case, so no flows, and nothing for MATPOWER to verify."""
-        return self.definition.original is not None
-
-    def variables(self, scenario: int) -> list[Variable]:
-        """With their bounds in that scenario."""
-        if not self.has_grid:
-            return self.definition.variables
-        return self.definition.formulate([], scenario).controls.variables
+        return isinstance(self.definition, OpfProblem)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -74,7 +68,7 @@ class ResultsFolder:
 
     @cached_property
     def repeats(self) -> list[Repeat]:
-        return list(repeats(self.store, self.trials, self.variables))
+        return list(repeats(self.store, self.trials, self.definition.variables))
 
     def repeating(self, cells: Collection[ResultKey]) -> set[str]:
         """The algorithms with identical trials in those cells."""
@@ -127,7 +121,7 @@ class ResultsFolder:
     def solution(self, row: pd.Series) -> tuple[Formulation, Floats]:
         """The problem that a row of `trials` belongs to, and its control vector."""
         cell = (row["algorithm"], row["objective"], int(row["scenario"]))
-        formulation = self.definition.formulate([cell[1]], cell[2])
+        formulation = require_network(self.definition).formulate([cell[1]], cell[2])
         return formulation, self.store.controls(cell)[row["trial"]]
 
     def print_trials(self, file: TextIO) -> None:

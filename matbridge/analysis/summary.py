@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.judge import ConstraintHandling
-from matbridge.problem.reading.problem_keys import Published
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import PublishedSpec
 
 CELL = ["objective", "scenario", "algorithm"]
 # References that hold for any algorithm.
@@ -17,7 +18,7 @@ _OF_THE_PROBLEM = ("best_known", "lower_bound")
 
 
 def summarise(
-    trials: pd.DataFrame, definition: OpfProblem, algorithms: Mapping[str, Any]
+    trials: pd.DataFrame, definition: ProblemDefinition, algorithms: Mapping[str, Any]
 ) -> pd.DataFrame:
     """Costs are over the successful trials, and NaN where there is none."""
     cells = trials.assign(cost=trials["cost"].where(trials["success"])).groupby(CELL)
@@ -50,7 +51,7 @@ def cost_format(summary: pd.DataFrame) -> str:
 
 
 def _with_references(
-    summary: pd.DataFrame, definition: OpfProblem, names: Mapping[str, str | None]
+    summary: pd.DataFrame, definition: ProblemDefinition, names: Mapping[str, str | None]
 ) -> pd.DataFrame:
     """A published cost is infinite where none of the published trials succeeded."""
     known: dict[tuple[Any, ...], float] = {
@@ -70,10 +71,10 @@ def _with_references(
 
 
 def reference_caveats(
-    description: dict[str, Any], definition: OpfProblem, summary: pd.DataFrame
+    description: dict[str, Any], definition: ProblemDefinition, summary: pd.DataFrame
 ) -> list[str]:
     """Why the values beside ours are not those of the same experiment."""
-    published = definition.spec.published
+    published = definition.spec.published if isinstance(definition, OpfProblem) else None
     settings = description["settings"]
     caveats = []
     if settings["tolerance"] and summary.columns.isin(_OF_THE_PROBLEM).any():
@@ -89,7 +90,7 @@ def reference_caveats(
     return caveats
 
 
-def _budget_caveat(settings: dict[str, Any], published: Published, trials: int) -> list[str]:
+def _budget_caveat(settings: dict[str, Any], published: PublishedSpec, trials: int) -> list[str]:
     population = settings["population"]
     generations = settings["generations"]
     spent = settings["evaluations"] or population * (generations + 1)

@@ -12,8 +12,7 @@ from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import open_engine, resolve_engine
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.own.choice_of_judge import engine_name
+from matbridge.problem.definition import ProblemDefinition
 
 # The keys of an experiment's `matpower` section.
 Matpower = Mapping[str, Any] | None
@@ -30,10 +29,10 @@ def settings_of(matpower: Matpower) -> MatpowerSettings:
 
 @contextmanager
 def engine_for(
-    name: str, settings: MatpowerSettings, definition: OpfProblem | None = None
+    name: str, settings: MatpowerSettings, definition: ProblemDefinition | None = None
 ) -> Iterator[Engine]:
     """Afterwards no Octave is left, neither the engine's nor that of a problem's own code."""
-    name = engine_name(definition, name, settings) if definition else resolve_engine(name, settings)
+    name = definition.engine_name(name, settings) if definition else resolve_engine(name, settings)
     try:
         with closing(open_engine(name, settings)) as engine:
             yield engine

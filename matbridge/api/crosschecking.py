@@ -22,7 +22,9 @@ from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import has_numba
-from matbridge.problem.reading.reader import errors_located_at, problem_document, read_problem
+from matbridge.problem.base.keys import errors_located_at
+from matbridge.problem.opf import require_network
+from matbridge.problem.reader import problem_document, read_problem
 
 
 class _Sample(SpecModel):
@@ -82,7 +84,7 @@ def crosscheck(
                 list(check_case(load_case(target, settings), other, reference_engine, engines))
             )
         document = problem_document(target)
-        definition = read_problem(document, settings)
+        definition = require_network(read_problem(document, settings))
         rng = np.random.default_rng(sample.seed)
         with errors_located_at(document, (), ()):
             found = list(

@@ -8,7 +8,6 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from matbridge import __version__
 from matbridge.analysis.crosscheck import check_case
 from matbridge.api.arguments import Matpower, engine_for, settings_of
 from matbridge.bridge.session import CHECK_OCTAVE, Session
@@ -23,6 +22,7 @@ from matbridge.errors import MatbridgeError, OctaveError
 from matbridge.grid.load import load_case
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
+from matbridge.version import __version__
 
 _CASE = "case_ieee30"
 

@@ -14,14 +14,10 @@ from matbridge.errors import InputError, notice
 from matbridge.files.models import Number, SpecModel, Whole, validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.reading.reader import (
-    ProblemSource,
-    choose,
-    errors_located_at,
-    problem_document,
-    read_problem,
-)
+from matbridge.problem.base.keys import errors_located_at
+from matbridge.problem.expansions.outages import Outages
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.reader import ProblemSource, choose, problem_document, read_problem
 from matbridge.relaxation.branching import lower_bound
 from matbridge.relaxation.program import NoRelaxationError
 
@@ -70,9 +66,9 @@ def bound(
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
-    name = definition.spec.name
+    name = definition.name
     mismatch = NewtonOptions.of(settings.options).tolerance
-    if definition.original is None:
+    if not isinstance(definition, OpfProblem):
         raise InputError(
             f"{name} is a function of yours, which has no relaxation. A lower bound needs a "
             "problem with a 'case'."
@@ -123,13 +119,13 @@ def _under_opf_options(
     if str(options.get("opf.flow_lim", "S")).upper()[:1] != "S":
         spec = definition.spec
         unrated: dict[str, object] = {
-            "ratings": [0.0] * len(definition.network.branch),
+            "ratings": [0.0] * len(definition.original.branch),
             "branches": {
                 row: keys.model_copy(update={"rating": None}) for row, keys in spec.branches.items()
             },
         }
-        if spec.outages:
-            unrated["outages"] = spec.outages.model_copy(update={"rating": "rateA"})
+        for outages in (each for each in spec.expansions if isinstance(each, Outages)):
+            unrated["outages"] = outages.model_copy(update={"rating": "rateA"})
         definition = replace(definition, spec=spec.model_copy(update=unrated))
         remarks.append(f"{narrower} opf.flow_lim, so the bound leaves out the ratings")
     return definition, remarks

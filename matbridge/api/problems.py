@@ -18,23 +18,17 @@ from matbridge.errors import InputError
 from matbridge.files.models import validate
 from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.judge import ConstraintHandling
-from matbridge.problem.own.choice_of_judge import audited, engine_name, make_evaluator
-from matbridge.problem.reading.points import read_points
-from matbridge.problem.reading.reader import (
-    ProblemSource,
-    choose,
-    errors_located_at,
-    problem_document,
-    read_problem,
-)
+from matbridge.problem.base.keys import errors_located_at
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.points import read_points
+from matbridge.problem.reader import ProblemSource, choose, problem_document, read_problem
 
 
 class _Recipe(NamedTuple):
     """All that is needed to make the same `Problem` in another process."""
 
-    definition: OpfProblem
+    definition: ProblemDefinition
     objective: str
     scenario: int
     engine: str
@@ -56,8 +50,8 @@ class Problem(BoundedFunction):
 
     def __init__(self, recipe: _Recipe) -> None:
         self._engine = open_engine(recipe.engine, recipe.settings)
-        self._evaluator = make_evaluator(
-            recipe.definition, [recipe.objective], recipe.scenario, self._engine, recipe.rules
+        self._evaluator = recipe.definition.make_evaluator(
+            [recipe.objective], recipe.scenario, self._engine, recipe.rules
         )
         self._recipe = recipe
         self._identity = uuid.uuid4()
@@ -99,7 +93,7 @@ class Problem(BoundedFunction):
             >>> problem.evaluate([134, 94, 1.11, 1.05, 1.05])["violations"][0]
             'vg_1 above 1.1 by 0.01 p.u.'
         """
-        return audited(self._evaluator, self._rows(x))
+        return self._evaluator.evaluation_table(self._rows(x))
 
     def close(self) -> None:
         """Stop its Octave, if it has one. A later call starts another.
@@ -165,7 +159,7 @@ def load_problem(
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, objective, [scenario])
-    engine = engine_name(definition, engine, settings)
+    engine = definition.engine_name(engine, settings)
     with errors_located_at(document, (), ()):
         return Problem(_Recipe(definition, objective, scenario, engine, rules, settings))
 
@@ -215,9 +209,9 @@ def evaluate(
     with engine_for(engine, settings, definition) as opened, errors_located_at(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
-            evaluator = make_evaluator(definition, [objective], number, opened, rules)
-            parts.append(audited(evaluator, values[rows]).set_index(rows))
+            evaluator = definition.make_evaluator([objective], number, opened, rules)
+            parts.append(evaluator.evaluation_table(values[rows]).set_index(rows))
     judged = pd.concat(parts).sort_index().reset_index(drop=True)
-    if definition.spec.scenarios:
+    if definition.has_scenario_file:
         judged.insert(0, "scenario", scenarios)
     return judged

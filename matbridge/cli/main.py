@@ -13,11 +13,11 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from matbridge import __version__
 from matbridge.activity import step
 from matbridge.cli import bound_command, check_commands, run_commands, write_commands
 from matbridge.cli.heartbeat import heartbeat
 from matbridge.errors import NO_SPACE, MatbridgeError, log, notice
+from matbridge.version import __version__
 
 # Each command, with the name of its work wherever no lower layer names a step.
 _COMMANDS: dict[Any, str] = {

@@ -77,7 +77,7 @@ def _print_summary(folder: Path) -> None:
         successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str)
     )
     table = table.drop(columns=["trials", "success_rate", "std"])
-    if study.definition.spec.scenarios is None:
+    if not study.definition.has_scenario_file:
         table = table.drop(columns="scenario")
     print_table(table.head(_MOST_ROWS), {"evaluations": ".0f"}, cost_format(summary))
     if len(table) > _MOST_ROWS:

@@ -67,7 +67,7 @@ def scenarios(
     from matbridge.files.csv_writer import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.files.workbook import WORKBOOK_SUFFIXES
-    from matbridge.problem.reading.reader import read_sampling
+    from matbridge.problem.reader import read_sampling
     from matbridge.scenarios.reduction import make_scenarios, reduce_file
 
     if out:

@@ -90,6 +90,12 @@ def as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
+def as_intervals(value: Any) -> Any:
+    """Accept one interval without the outer brackets, where a list of intervals is expected."""
+    bare = isinstance(value, list | tuple) and value and not isinstance(value[0], list | tuple)
+    return [value] if bare else value
+
+
 def _expand_ranges(value: Any) -> list[int] | None:
     if value is None or str(value).strip().lower() in ("all", "['all']"):
         return None

@@ -40,7 +40,7 @@ class Graph:
         closed[opened] = False
         return closed
 
-    def shape(self, closed: Bools) -> Connectivity:
+    def connectivity(self, closed: Bools) -> Connectivity:
         part = connected_components(_links(self.ends[:, closed], self.size), directed=False)[1]
         loops = closed.sum() - self.live.sum() + len(set(part[self.live].tolist()))
         return Connectivity(np.flatnonzero(self.live & (part != part[self.root])), int(loops))

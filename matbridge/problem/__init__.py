@@ -1,1 +1,1 @@
-"""An optimisation problem as controls, states, terms and limits, and the judge of candidates."""
+"""The optimisation problem, which docs/model.md states in symbols, and its evaluation."""

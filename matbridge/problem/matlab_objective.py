@@ -1,6 +1,11 @@
-"""The problem for octave/matbridge_objective.m, which judges a vector without any Python."""
+"""Verification: MATPOWER evaluates vectors with octave/matbridge_objective.m, without any Python.
 
+The same struct and the same file are what `matbridge export` gives to a MATLAB user.
+"""
+
+import re
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,26 +13,27 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.bridge.session import OctaveRefusal
 from matbridge.bridge.values import as_bytes
-from matbridge.errors import OctaveError
+from matbridge.errors import MatbridgeError, OctaveError, listed
 from matbridge.files.mat_writer import mat_file
 from matbridge.files.shipped import shipped_folder
 from matbridge.grid.case import TABLES
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.controls.control_set import VariableSet
+from matbridge.problem.base.gencost import with_usable_costs
+from matbridge.problem.base.input_writer import OPERATIONS
+from matbridge.problem.base.variables import VariableSet
+from matbridge.problem.evaluator import DIVERGED_PENALTY, OpfEvaluator
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import DIVERGED_PENALTY, Evaluator
-from matbridge.problem.limits.own_limits import UserConstraints
-from matbridge.problem.terms.cost_curves import with_usable_costs
-from matbridge.problem.terms.own_term import UserTerm
 
-_EDITS = ("set", "add", "scale")
+OBJECTIVE_FILE = "matbridge_objective.m"
 
 
 def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> dict[str, Any]:
-    """`options` are mpoption's names and values in turn. Rows and columns count from 1."""
+    """Return the argument `problem` of matbridge_objective.m. Its rows and columns count from 1.
+
+    `options` holds the names and values for mpoption in turn.
+    """
     controls = formulation.controls
-    terms = formulation.sums[0]
     ((name, objective),) = formulation.objectives.items()
     return {
         "objective": name,
@@ -39,21 +45,21 @@ def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> 
         "base": controls.bases,
         "choices": [controls.choices.get(k, np.empty(0)) for k in range(len(controls.names))],
         "repairs": [r for control, columns in controls.parts for r in control.as_matlab(columns)],
-        "edits": [_edits(controls, hour) for hour in range(controls.hours)],
+        "edits": [_edits(controls, decision) for decision in range(len(controls.columns))],
         "states": [
             {
-                "hour": state.hour + 1,
-                "rating_factor": state.rating_factor,
-                "rating_column": state.rating_column + 1,
-                "changes": np.reshape([(*_cell(s), v) for s, v in state.changes.items()], (-1, 4)),
+                "hour": point.decision + 1,
+                "rating_factor": point.rating_factor,
+                "rating_column": point.rating_column + 1,
+                "changes": np.reshape([(*_index(e), v) for e, v in point.changes.items()], (-1, 4)),
             }
-            for state in formulation.states
+            for point in formulation.operating_points
         ],
         "terms": [
             {"kind": kind, "weight": weight, **term.as_matlab()}
-            for kind, (weight, term) in zip(objective.weights, terms, strict=True)
+            for kind, (weight, term) in zip(objective.weights, formulation.terms[0], strict=True)
         ],
-        "limits": [limit.as_matlab() for limit in formulation.limits],
+        "limits": [constraint.as_matlab() for constraint in formulation.constraints],
         "penalty": dict(formulation.spec.penalty),
         "diverged": DIVERGED_PENALTY,
         "options": list(options),
@@ -61,41 +67,76 @@ def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> 
     }
 
 
-def _cell(slot: CaseEntry) -> tuple[int, int, int]:
-    return TABLES.index(slot.table) + 1, slot.row + 1, slot.column + 1
+def _index(entry: CaseEntry) -> tuple[int, int, int]:
+    return TABLES.index(entry.table) + 1, entry.row + 1, entry.column + 1
 
 
-def _edits(controls: VariableSet, hour: int) -> Floats:
-    """Rows of: table, row, column, how, factor, variable, and the variable of its place or 0."""
+def _edits(controls: VariableSet, decision: int) -> Floats:
+    """Return a row for each edit: table, row, column, operation, factor, variable and location.
+
+    The location is the variable that chooses the row, or 0.
+    """
     rows = [
         (
-            *_cell(edit.slots[0]),
-            _EDITS.index(edit.how) + 1,
+            *_index(edit.entries[0]),
+            OPERATIONS.index(edit.operation) + 1,
             edit.factor,
-            edit.columns[hour] + 1,
-            0 if edit.place is None else edit.place + 1,
+            edit.columns[decision] + 1,
+            0 if edit.location is None else edit.location + 1,
         )
         for edit in controls.edits
     ]
     return np.array(rows, dtype=float)
 
 
+@cache
+def _octave_kinds(function: str) -> list[str]:
+    """Return the names in the `case` lines of one function of matbridge_objective.m."""
+    source = (shipped_folder("octave") / OBJECTIVE_FILE).read_text("utf-8")
+    body = re.findall(rf"^function [^\n]*= {function}\(.*?^end", source, re.DOTALL | re.MULTILINE)
+    return re.findall(r"'(\w+)'", "".join(re.findall(r"^ *case .*", body[0], re.MULTILINE)))
+
+
+def require_octave_version(formulation: Formulation) -> None:
+    """Raise an error before a search, if its results could not be verified after it."""
+    problem = problem_struct(formulation, [])
+    missing = [
+        f"the {function} {part['kind']}"
+        for function in ("term", "limit")
+        for part in problem[f"{function}s"]
+        if part["kind"] not in _octave_kinds(function)
+    ]
+    if any((p.decision, p.weight) != (k, 1) for k, p in enumerate(formulation.context.base_cases)):
+        missing.append("base cases that have a weight or share a decision")
+    if missing:
+        raise MatbridgeError(
+            f"octave/{OBJECTIVE_FILE} cannot verify {listed(missing)}. Add that to the file, as "
+            "docs/architecture.md says, or write 'verify: false'."
+        )
+
+
 class VerificationResult(NamedTuple):
+    """MATPOWER's values, each with shape (candidates,)."""
+
     cost: Floats
     penalty: Floats
-    worst: Floats
-    """The largest violation in per unit. Infinite without a cost, or if any flow diverged."""
+    max_violation: Floats
+    """It is in per unit, and infinite without a cost or if any power flow diverged."""
 
 
 def verify_with_matpower(
     formulation: Formulation, points: Floats, engine: MatpowerEngine, *, as_islands: bool = False
 ) -> VerificationResult:
-    """Each vector as given. Each state has a runpf of its own, unless they go `as_islands`."""
+    """Evaluate each vector exactly as given.
+
+    Each power flow is one call of runpf. With `as_islands`, several are joined into one case as
+    separate islands, which is faster.
+    """
     group = float(engine.group_size(formulation.case) if as_islands else 1)
     problem = problem_struct(formulation, engine.options())
     size = points_per_call(formulation)
     for key in ("terms", "limits"):
-        problem[key] = [part for part in problem[key] if part["kind"] != "own"]
+        problem[key] = [part for part in problem[key] if "functions" not in part]
     folder = as_bytes(shipped_folder("octave"))
     tables = []
     for start in range(0, len(points), size):
@@ -106,29 +147,30 @@ def verify_with_matpower(
         except OctaveRefusal as refusal:
             raise OctaveError(f"{formulation.case.name}: MATPOWER stopped: {refusal}.") from None
         tables.append(np.reshape(reply["table"], (3, -1)))
-    return _with_own_code(VerificationResult(*np.hstack(tables)), formulation, points, engine)
+    return _with_user_code(VerificationResult(*np.hstack(tables)), formulation, points, engine)
 
 
-def _with_own_code(
-    verdict: VerificationResult, formulation: Formulation, points: Floats, engine: MatpowerEngine
+def _with_user_code(
+    result: VerificationResult, formulation: Formulation, points: Floats, engine: MatpowerEngine
 ) -> VerificationResult:
-    """The user's functions have no second version, so they are given MATPOWER's flows."""
-    terms = [(weight, term) for weight, term in formulation.sums[0] if isinstance(term, UserTerm)]
-    limits = [limit for limit in formulation.limits if isinstance(limit, UserConstraints)]
-    if not terms and not limits:
-        return verdict
-    cost, penalty, worst = verdict
-    solved = Evaluator(formulation, engine).solve(points)
+    """Add the user's functions. They have no second version, so they run on MATPOWER's results."""
+    terms = [(weight, term) for weight, term in formulation.terms[0] if term.user_functions]
+    constraints = [each for each in formulation.constraints if each.user_functions]
+    if not terms and not constraints:
+        return result
+    cost, penalty, worst = result
+    solution = OpfEvaluator(formulation, engine).solve(points)
     for weight, term in terms:
-        cost += weight * solved.by_state(term.total(solved.intact())).sum(axis=0)
-    for limit in limits:
-        penalty = penalty + limit.penalty(solved)
-        worst = np.maximum(worst, limit.worst(solved))
+        cost += weight * solution.weighted_sum(term.cost(solution.base_cases()).total())
+    for constraint in constraints:
+        penalty = penalty + constraint.penalty(solution)
+        worst = np.maximum(worst, constraint.max_violation(solution))
     failed = ~np.isfinite(cost + worst)
     penalty = np.where(failed, DIVERGED_PENALTY, np.minimum(penalty, DIVERGED_PENALTY))
     return VerificationResult(cost, penalty, np.where(failed, np.inf, worst))
 
 
 def points_per_call(formulation: Formulation) -> int:
-    """A few seconds' worth."""
-    return max(1, min(200, 20_000 // len(formulation.case.bus)) // len(formulation.states))
+    """Return how many vectors Octave verifies in a few seconds."""
+    flows = min(200, 20_000 // len(formulation.case.bus))
+    return max(1, flows // len(formulation.operating_points))

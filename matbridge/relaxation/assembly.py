@@ -6,9 +6,9 @@ import numpy as np
 
 from matbridge.errors import listed
 from matbridge.optimization import Interval
+from matbridge.problem.constraints.operating import OperatingLimits
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.limits.operating import OperatingLimits
-from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.problem.registry import TERM_KINDS
 from matbridge.relaxation.affine import Affine
 from matbridge.relaxation.envelopes import Curve
 from matbridge.relaxation.program import NoRelaxationError, Program
@@ -50,11 +50,11 @@ def relax(formulation: Formulation) -> Relaxation:
     terms = _relaxed_terms(program, formulation)
     count, buses = _affordable_states(program, formulation)
     states = [RelaxedState(formulation, controls, index) for index in range(count)]
-    hours = [StateCosts(state) for state in states if state.state.intact]
+    hours = [StateCosts(state) for state in states if state.state.is_base_case]
     for costs in hours:
         for weight, term in terms:
-            RELAXED_TERMS[type(term)](costs, term, weight)
-    for limit in formulation.limits:
+            RELAXED_TERMS[type(term)](costs, term, weight * costs.state.state.weight)
+    for limit in formulation.constraints:
         if type(limit) in RELAXED_CONSTRAINTS:
             RELAXED_CONSTRAINTS[type(limit)](limit, states, hours)
         elif type(limit) is not OperatingLimits:
@@ -67,7 +67,7 @@ def relax(formulation: Formulation) -> Relaxation:
 
 def _relaxed_terms(program: Program, formulation: Formulation) -> list[tuple[float, object]]:
     (objective,) = formulation.objectives.values()
-    (terms,) = formulation.sums
+    (terms,) = formulation.terms
     kinds = {name: type(term) for name, (_, term) in zip(objective.weights, terms, strict=True)}
     others = [name for name, kind in kinds.items() if kind not in RELAXED_TERMS]
     unknown = [name for name in others if kinds[name] not in NEVER_NEGATIVE]
@@ -84,12 +84,12 @@ def _relaxed_terms(program: Program, formulation: Formulation) -> list[tuple[flo
 def _affordable_states(program: Program, formulation: Formulation) -> tuple[int, int]:
     """How many of the first states are kept, and the buses of each."""
     buses = int(formulation.topology.bus_on.sum())
-    hours = formulation.controls.hours
+    hours = len(formulation.context.base_cases)
     if buses * hours > MAX_BUSES:
         size = f"{buses:,} buses" + f" in each of {hours} hours" * (hours > 1)
         raise NoRelaxationError(f"it has {size}, and the limit is {MAX_BUSES:,} in all.")
-    count = min(len(formulation.states), MAX_BUSES // buses)
-    if left := len(formulation.states) - count:
+    count = min(len(formulation.operating_points), MAX_BUSES // buses)
+    if left := len(formulation.operating_points) - count:
         program.loosen(f"the last {left} states after an outage are left out")
     return count, buses
 

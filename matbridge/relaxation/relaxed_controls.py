@@ -5,7 +5,7 @@ import numpy as np
 from matbridge.errors import listed
 from matbridge.optimization import Interval
 from matbridge.powerflow.engine import CaseEntry
-from matbridge.problem.controls.input_writer import ResolvedEdit
+from matbridge.problem.base.input_writer import ResolvedEdit
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.affine import Affine, total
 from matbridge.relaxation.program import NoRelaxationError, Program
@@ -20,14 +20,14 @@ _EXPONENTS = {"vg": 2, "ratio": -1}
 
 
 def _is_known(edit: ResolvedEdit) -> bool:
-    name = edit.slots[0].input
-    sets = edit.how == "set" and edit.place is None
+    name = edit.entries[0].input
+    sets = edit.operation == "set" and edit.location is None
     if name in _POWERS:
-        return sets or edit.how == "add"
+        return sets or edit.operation == "add"
     if name in _EXPONENTS:
         return sets and edit.factor == 1
-    switches = (name, edit.how, edit.factor) == ("status", "set", 0)
-    return switches or name == "shift" or (name, edit.how) == ("x", "scale")
+    switches = (name, edit.operation, edit.factor) == ("status", "set", 0)
+    return switches or name == "shift" or (name, edit.operation) == ("x", "scale")
 
 
 class RelaxedControls:
@@ -47,7 +47,7 @@ class RelaxedControls:
             if not _is_known(edit):
                 control = self.controls.names[edit.columns[0]]
                 raise NoRelaxationError(f"the control {control} has no relaxation. Remove it.")
-            for choice, slot in enumerate(edit.slots):
+            for choice, slot in enumerate(edit.entries):
                 self.edits.setdefault(slot, []).append((edit, choice))
         if self.controls.steps.any():
             program.loosen("stepped controls count as continuous")
@@ -69,11 +69,13 @@ class RelaxedControls:
         value = Affine(given / self.base if exponent == 1 else given**exponent)
         for edit, choice in self.edits.get(slot, ()):
             column = int(edit.columns[hour])
-            if edit.place is None:
+            if edit.location is None:
                 written = self.variable(column, exponent) * edit.factor
             else:
-                written = self._spread(column, edit.place, len(edit.slots))[choice] * edit.factor
-            value = written if edit.how == "set" else value + written
+                written = (
+                    self._spread(column, edit.location, len(edit.entries))[choice] * edit.factor
+                )
+            value = written if edit.operation == "set" else value + written
         return value
 
     def scaling(self, slot: CaseEntry) -> Interval:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from matbridge.errors import listed
+from matbridge.problem.constraints.case_limits import AngleLimits, CapabilityCurves
+from matbridge.problem.constraints.ramps import Ramps
+from matbridge.problem.constraints.zones import Zones
 from matbridge.problem.controls.storage import StoredEnergy
-from matbridge.problem.limits.angles import AngleLimits
-from matbridge.problem.limits.capability import CapabilityCurves
-from matbridge.problem.limits.own_limits import UserConstraints
-from matbridge.problem.limits.ramps import Ramps
-from matbridge.problem.limits.zones import Zones
+from matbridge.problem.user_kinds import UserConstraints
 from matbridge.relaxation.affine import Affine
 from matbridge.relaxation.relaxed_branches import is_loose
 from matbridge.relaxation.relaxed_state import RelaxedState
@@ -55,7 +54,7 @@ def _ramps(limit: Ramps, _: States, hours: Hours) -> None:
 
 def _stored_energy(limit: StoredEnergy, _: States, hours: Hours) -> None:
     """What is drawn is convex in the power, so it lies between that function and its chord."""
-    keys = limit.keys
+    keys = limit.spec
     program = hours[0].program
     base = hours[0].base
     rates = (keys.efficiency, 1 / keys.efficiency)

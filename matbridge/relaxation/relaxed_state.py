@@ -8,8 +8,8 @@ from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.islands import switchable
 from matbridge.powerflow.results import Layout
+from matbridge.problem.constraints.operating import OperatingLimits
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.limits.operating import OperatingLimits
 from matbridge.relaxation.affine import Affine, total
 from matbridge.relaxation.program import NoRelaxationError, Program
 from matbridge.relaxation.relaxed_branches import branch_flows
@@ -22,7 +22,7 @@ class RelaxedState:
 
     def __init__(self, formulation: Formulation, controls: RelaxedControls, index: int) -> None:
         self.index = index
-        self.state = formulation.states[index]
+        self.state = formulation.operating_points[index]
         self.program: Program = controls.program
         self.controls = controls
         self.case = formulation.case.copy()
@@ -30,7 +30,9 @@ class RelaxedState:
             getattr(self.case, slot.table)[slot.row, slot.column] = value
         self.topology = Topology(self.case)
         self.products = VoltageProducts(self.program)
-        self.shares_controls = sum(s.hour == self.state.hour for s in formulation.states) > 1
+        self.shares_controls = (
+            sum(s.decision == self.state.decision for s in formulation.operating_points) > 1
+        )
         self.limits = _operating_limits(formulation, index)
         self.pg: dict[int, Affine] = {}
         self.qg: dict[int, Affine] = {}
@@ -50,7 +52,9 @@ class RelaxedState:
     def input(self, name: str, row: int) -> Affine:
         slot = CaseEntry(name, row)
         given = float(getattr(self.case, slot.table)[row, slot.column])
-        return self.controls.input(slot, self.state.hour, given or float(name in ("ratio", "vg")))
+        return self.controls.input(
+            slot, self.state.decision, given or float(name in ("ratio", "vg"))
+        )
 
     def _add_voltages(self) -> None:
         squared = self.limits["vm"].clip(0) ** 2
@@ -128,8 +132,8 @@ class RelaxedState:
 
 def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]:
     """The judge's own, as rows of lower and upper in per unit."""
-    (limit,) = (limit for limit in formulation.limits if type(limit) is OperatingLimits)
+    (limit,) = (limit for limit in formulation.constraints if type(limit) is OperatingLimits)
     table = np.hstack([limit.lower, limit.upper]) / limit.bases
-    table = table[index :: len(formulation.states)]
+    table = table[index :: len(formulation.operating_points)]
     layout = Layout(formulation.case)
     return {name: table[getattr(layout, name)] for name in ("qg", "vm", "mva")}

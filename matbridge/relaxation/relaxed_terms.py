@@ -7,16 +7,9 @@ from typing import Any
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.problem.terms.emission import Emission
-from matbridge.problem.terms.fuel import Fuel
-from matbridge.problem.terms.inverse_vsi import InverseVsi
-from matbridge.problem.terms.l_index import LIndex
-from matbridge.problem.terms.loss import Loss
-from matbridge.problem.terms.solar import SolarCost
-from matbridge.problem.terms.uncertain_output import UncertainOutput
-from matbridge.problem.terms.valve_point import ValvePointCost
-from matbridge.problem.terms.voltage_deviation import VoltageDeviation
-from matbridge.problem.terms.wind import WindCost
+from matbridge.problem.terms.network import InverseVsi, LIndex, Loss, VoltageDeviation
+from matbridge.problem.terms.renewables import RenewableCost, SolarCost, WindCost
+from matbridge.problem.terms.thermal import Emission, FuelCost, ValvePointCost
 from matbridge.relaxation.affine import Affine
 from matbridge.relaxation.envelopes import Curve, Shape
 from matbridge.relaxation.program import NoRelaxationError
@@ -51,7 +44,7 @@ class StateCosts:
         return self.curves[name, row][0]
 
 
-def _fuel(costs: StateCosts, term: Fuel, weight: float) -> None:
+def _fuel(costs: StateCosts, term: FuelCost, weight: float) -> None:
     count = len(costs.state.case.gen)
 
     def curve(row: int) -> Curve:
@@ -91,7 +84,7 @@ def _loss(costs: StateCosts, _: Loss, weight: float) -> None:
 
 
 def _emission(costs: StateCosts, term: Emission, weight: float) -> None:
-    for row, (*quadratic, omega, mu) in zip(term.rows, term.numbers.T.tolist(), strict=True):
+    for row, (*quadratic, omega, mu) in zip(term.rows, term.coefficients.T.tolist(), strict=True):
         curve = costs.curve("pg", row)
         curve.add_polynomial(0.01 * weight * np.array(quadratic) / costs.base ** np.arange(3))
         if omega:
@@ -102,7 +95,7 @@ def _growth(rate: float, output: Floats) -> Floats:
     return np.exp(rate * output)
 
 
-def _uncertain_output(costs: StateCosts, term: UncertainOutput, weight: float) -> None:
+def _uncertain_output(costs: StateCosts, term: RenewableCost, weight: float) -> None:
     """The expected surplus is convex in the schedule, and the shortfall follows from it."""
     for row, plant in term.plants.items():
         curve = costs.curve("pg", row)
@@ -124,7 +117,7 @@ def _voltage_deviation(costs: StateCosts, _: VoltageDeviation, weight: float) ->
 
 # By exact class, because a subclass may compute anything.
 RELAXED_TERMS: dict[type, Callable[[StateCosts, Any, float], None]] = {
-    Fuel: _fuel,
+    FuelCost: _fuel,
     ValvePointCost: _valve_point,
     Loss: _loss,
     Emission: _emission,

@@ -9,11 +9,10 @@ import numpy as np
 from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import CaseEntry
-from matbridge.problem.controls.qg import ReactivePower
-from matbridge.problem.controls.vg import VoltageSetpoint
+from matbridge.problem.constraints.case_limits import CapabilityCurves
+from matbridge.problem.controls.setpoints import ReactivePower, VoltageSetpoint
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.limits.capability import CapabilityCurves
-from matbridge.problem.terms.fuel import Fuel
+from matbridge.problem.terms.thermal import FuelCost
 
 _QUANTITIES = {"qg": "the Q of the generator", "pg": "the P of the generator", "vg": "the voltage"}
 
@@ -32,7 +31,7 @@ def frozen_inputs(formulation: Formulation) -> frozenset[CaseEntry]:
         has_range = gen[:, c.QMIN] < gen[:, c.QMAX]
         on_pq_bus = topology.gen_on & ~topology.gen_regulates
         frozen |= {CaseEntry("qg", row) for row in np.flatnonzero(on_pq_bus & has_range).tolist()}
-    return frozenset(frozen - set(formulation.controls.slots))
+    return frozenset(frozen - set(formulation.controls.entries))
 
 
 def restriction_remarks(formulation: Formulation) -> list[str]:
@@ -63,11 +62,11 @@ def _restricted_by_sharing(formulation: Formulation) -> list[int]:
     topology = formulation.topology
     gen = formulation.case.gen
     matters = np.zeros(len(gen), dtype=bool)
-    for limit in formulation.limits:
+    for limit in formulation.constraints:
         if isinstance(limit, CapabilityCurves):
             matters[limit.rows] = True
-    for _, term in formulation.sums[0]:
-        if isinstance(term, Fuel):
+    for _, term in formulation.terms[0]:
+        if isinstance(term, FuelCost):
             curves = term.curves
             priced = [*np.flatnonzero(curves.polynomials[:-1].any(axis=0)), *curves.segments]
             matters[[row - len(gen) for row in priced if row >= len(gen)]] = True

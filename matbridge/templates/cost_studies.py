@@ -4,8 +4,9 @@ import numpy as np
 
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
-from matbridge.problem.context import Context, SpecError
-from matbridge.problem.terms.cost_curves import CostCurves
+from matbridge.problem.base.context import Context
+from matbridge.problem.base.gencost import CostCurves
+from matbridge.problem.base.keys import SpecError
 from matbridge.templates.dispatch import add_dispatch, add_objectives, ample_output
 from matbridge.templates.draft import Draft, Plant, rounded
 from matbridge.templates.plants import add_plant

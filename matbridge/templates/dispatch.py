@@ -6,8 +6,8 @@ import numpy as np
 
 from matbridge.errors import notice
 from matbridge.grid import columns as c
-from matbridge.problem.context import SpecError
-from matbridge.problem.controls.tap import transformers
+from matbridge.problem.base.keys import SpecError
+from matbridge.problem.controls.setpoints import transformers
 from matbridge.templates.draft import Draft, rounded
 from matbridge.templates.plants import add_plant_with_scenarios
 

@@ -13,9 +13,9 @@ from matbridge.files.yaml_reader import Document
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.reading.case_edits import generator_labels
-from matbridge.problem.reading.problem_keys import ProblemSpec
+from matbridge.problem.case_edits import generator_labels
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import ProblemSpec
 
 # Every case has this one, so a draft is a problem before it has controls of its own.
 _ANY_CONTROL = {"kind": "vg", "bounds": [0.9, 1.1]}
@@ -97,7 +97,7 @@ class Draft:
         }
         weather = {"load_percent": 100.0, "probability": 1.0, "wind_mw": 1e9, "solar_mw": 1e9}
         spec = validate(ProblemSpec, Document.of(problem, self.case.name))
-        return OpfProblem(spec, self.case, {1: weather}, [], {"terms": {}, "limits": {}}, None)
+        return OpfProblem({1: weather}, [], {"terms": {}, "limits": {}}, None, spec, self.case)
 
 
 def _values(notes: dict[str, Noted]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from matbridge.errors import notice
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import CaseEntry, solve_case
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.states.outages import RATING_COLUMNS, emergency_ratings
+from matbridge.problem.expansions.outages import RATING_COLUMNS, emergency_ratings
 from matbridge.templates.dispatch import add_dispatch, add_objectives
 from matbridge.templates.draft import Draft, Noted
 from matbridge.templates.network_studies import has_loops
@@ -40,10 +40,12 @@ def secure(draft: Draft) -> None:
         if not (left := violations_left(draft)):
             return
         states = [
-            state.label for state in draft.definition().base_formulation.states if not state.intact
+            state.label
+            for state in draft.definition().base_formulation.operating_points
+            if not state.is_base_case
         ]
         worst = max(violation.per_unit for violation in left)
-        blamed = {violation.state for violation in left if violation.per_unit >= worst / 3}
+        blamed = {violation.when for violation in left if violation.per_unit >= worst / 3}
         kept = [row for row, state in zip(chosen, states, strict=True) if state not in blamed]
         ranked = [row for row in ranked if row not in chosen]
         chosen = (kept if kept != chosen else kept[1:]) or sorted(ranked[:_OUTAGES]) or chosen[:1]

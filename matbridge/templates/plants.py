@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from matbridge.errors import InputError, suggest
 from matbridge.grid import columns as c
-from matbridge.problem.reading.reader import read_sampling
+from matbridge.problem.reader import read_sampling
 from matbridge.templates.draft import Draft, Noted, Plant, rounded
 
 # The problem whose scenarios a new study borrows.

@@ -20,8 +20,8 @@ from matbridge.files.shipped import shipped_folder
 from matbridge.files.text import refuse_overwrite, replacing
 from matbridge.grid import columns as c
 from matbridge.grid.load import find_case, load_case, named_cases
-from matbridge.problem.context import SpecError
-from matbridge.problem.reading.checks import check_problem, unusable_features
+from matbridge.problem.base.keys import SpecError
+from matbridge.problem.checks import check_problem, unusable_features
 from matbridge.templates.draft import Draft, Noted
 from matbridge.templates.plants import WEATHER_FROM, read_plants
 from matbridge.templates.studies import STUDIES, plain, study_name
@@ -87,7 +87,7 @@ def _rendered(draft: Draft, case: str) -> str:
         example=draft.labels[topology.slack_gens[0]],
         weather=WEATHER_FROM,
         evaluations=budget(definition),
-        flows=definition.flows,
+        flows=definition.flows_per_candidate,
         engine=fastest_engine(),
     )
 

@@ -6,9 +6,9 @@ from matbridge.algorithms.memetic.memetic import Memetic
 from matbridge.algorithms.search import Budget, Search
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.select import has_numba, open_engine
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.judge import ConstraintHandling, Evaluator
-from matbridge.problem.violation import Violation
+from matbridge.problem.base.violations import Violation
+from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator
+from matbridge.problem.opf import OpfProblem
 from matbridge.templates.draft import Draft
 
 _CANDIDATES_PER_CONTROL = 400
@@ -25,15 +25,18 @@ def fastest_engine() -> str:
 def budget(definition: OpfProblem) -> int:
     """In power flows."""
     candidates = np.clip(_CANDIDATES_PER_CONTROL * len(definition.names), *_CANDIDATES)
-    return int(min(candidates, _MOST_FLOWS // definition.flows)) * definition.flows
+    return (
+        int(min(candidates, _MOST_FLOWS // definition.flows_per_candidate))
+        * definition.flows_per_candidate
+    )
 
 
 def violations_left(draft: Draft) -> list[Violation]:
     """By a short search. None are left if it finds a feasible point."""
     definition = draft.definition()
-    formulation = definition.formulate([next(iter(definition.spec.objectives))], 1)
+    formulation = definition.formulate([next(iter(definition.objectives))], 1)
     engine = open_engine(fastest_engine(), MatpowerSettings())
-    evaluator = Evaluator(formulation, engine, ConstraintHandling(constraints="feasibility"))
+    evaluator = OpfEvaluator(formulation, engine, ConstraintHandling(constraints="feasibility"))
     search = Search(
         evaluator, Budget(50, None, budget(definition) // 4), [np.random.default_rng(1)]
     )

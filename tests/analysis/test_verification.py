@@ -7,9 +7,10 @@ from helpers import NINE, on_nine, small, write
 
 import matbridge
 from matbridge.analysis.verification import verdict, verification_table
-from matbridge.problem.judge import Evaluator
-from matbridge.problem.limits.ranges import RangeConstraint
-from matbridge.problem.terms.fuel import Fuel
+from matbridge.problem.base.kinds import PiecewiseSmoothCost
+from matbridge.problem.base.ranges import RangeConstraint
+from matbridge.problem.evaluator import OpfEvaluator
+from matbridge.problem.terms.thermal import FuelCost
 
 ROW = {
     **{"algorithm": "a", "objective": "f", "scenario": 1, "trial": 1, "success": True},
@@ -74,8 +75,10 @@ def test_the_sentence_counts_what_was_checked_and_what_lies_on_a_limit():
 
 
 def doubled_cost(monkeypatch):
-    total = Fuel.total
-    monkeypatch.setattr(Fuel, "total", lambda *given: 2 * total(*given))
+    cost = FuelCost.cost
+    monkeypatch.setattr(
+        FuelCost, "cost", lambda *given: PiecewiseSmoothCost(2 * cost(*given).total())
+    )
 
 
 def no_limits(monkeypatch):
@@ -84,14 +87,14 @@ def no_limits(monkeypatch):
 
 
 def always_a_success(monkeypatch):
-    score = Evaluator.evaluate
+    score = OpfEvaluator.evaluate
 
     def lenient(*given):
         scores = score(*given)
         scores.feasible[:] = True
         return scores
 
-    monkeypatch.setattr(Evaluator, "score", lenient)
+    monkeypatch.setattr(OpfEvaluator, "evaluate", lenient)
 
 
 @pytest.mark.octave

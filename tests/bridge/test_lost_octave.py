@@ -46,7 +46,7 @@ def scratch(tmp_path, monkeypatch):
 def checked_call(engine, rng):
     """Each call has new values, so a stale answer cannot pass."""
     posed = formulation("ieee30")
-    solvers = [e.prepare(posed.case, posed.controls.slots) for e in (engine, SCIPY)]
+    solvers = [e.prepare(posed.case, posed.controls.entries) for e in (engine, SCIPY)]
 
     def call():
         values = posed.controls.inputs(uniform(posed.controls, 30, rng))

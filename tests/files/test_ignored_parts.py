@@ -10,9 +10,9 @@ from helpers import DATA, NINE, ROOT, definition, on_nine, write
 
 import matbridge
 from matbridge.files.totals import computed_total
-from matbridge.problem.reading.points import read_points
-from matbridge.problem.reading.references import read_known_costs, read_published
-from matbridge.problem.states.profile import read_profile
+from matbridge.problem.expansions.profile import read_profile
+from matbridge.problem.points import read_points
+from matbridge.problem.references import read_known_costs, read_published
 from matbridge.scenarios.sample_file import read_samples
 from matbridge.scenarios.scenario_file import read_scenarios
 

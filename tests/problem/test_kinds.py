@@ -13,27 +13,24 @@ from helpers import SETTINGS, case, formulation, uniform, write_case
 
 from matbridge.grid import columns as c
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.controls.control_kinds import CONTROL_KINDS
-from matbridge.problem.judge import Evaluator
-from matbridge.problem.limits.limit_kinds import CONSTRAINT_KINDS
+from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.matlab_objective import verify_with_matpower
-from matbridge.problem.states.state_kinds import EXPANSION_KINDS
-from matbridge.problem.terms.term_kinds import TERM_KINDS
+from matbridge.problem.registry import CONSTRAINT_KINDS, CONTROL_KINDS, EXPANSION_KINDS, TERM_KINDS
 from matbridge.relaxation.assembly import relax
 from matbridge.relaxation.program import NoRelaxationError
 
 TABLES = {
     "control": CONTROL_KINDS,
     "term": TERM_KINDS,
-    "constraint": {kind.__name__: kind for kind in CONSTRAINT_KINDS},
-    "expansion": {kind.__name__: kind for kind in EXPANSION_KINDS},
+    "constraint": CONSTRAINT_KINDS,
+    "expansion": EXPANSION_KINDS,
 }
 KINDS = [(table, name) for table, kinds in TABLES.items() for name in kinds]
 # `matbridge bound` refuses these kinds, or says that it leaves them out.
 WITHOUT_RELAXATION = [
     ("term", "l_index"),
     ("term", "inverse_vsi"),
-    ("constraint", "UserConstraints"),
+    ("constraint", "own"),
 ]
 
 
@@ -197,31 +194,31 @@ EXAMPLES = {
     ("term", "inverse_vsi"): [Example(cells=BRANCH_3_OUT)],
     ("term", "wind"): [generators({2: {"wind": PLANT | {"scale": 9}}})],
     ("term", "solar"): [generators({2: {"solar": PLANT | {"mu": 6, "sigma": 0.6}}})],
-    ("constraint", "OperatingLimits"): [
+    ("constraint", "operating"): [
         Example(
             {"objectives": {"flat": {"sum": "loss", "overload": 7}}},
             {("gen", 1, c.PMAX): 40, ("gen", 2, c.QMAX): 0, ("branch", 7, c.RATE_A): 90},
         )
     ],
-    ("constraint", "AngleLimits"): [
+    ("constraint", "angles"): [
         Example(cells={("branch", 7, c.ANGMIN): -2, ("branch", 7, c.ANGMAX): 2})
     ],
-    ("constraint", "CapabilityCurves"): [Example(cells=CURVE)],
-    ("constraint", "Ramps"): [Example(TWO_HOURS | {"generators": {1: {"ramp": 5}}})],
-    ("constraint", "Zones"): [
+    ("constraint", "capability"): [Example(cells=CURVE)],
+    ("constraint", "ramps"): [Example(TWO_HOURS | {"generators": {1: {"ramp": 5}}})],
+    ("constraint", "zones"): [
         Example(ZONES | {"slack_zones": rule}) for rule in ("depth", "squared", "barrier")
     ],
-    ("constraint", "UserConstraints"): [
+    ("constraint", "own"): [
         Example({"limits": {"low": lambda results: results["gen"][1, c.PG] - 50}})
     ],
-    ("expansion", "each_hour"): [
+    ("expansion", "profile"): [
         Example(
             TWO_HOURS | DISPATCH,
             point={"pg_2_h1": 11, "pg_2_h2": 12},
             edited=(HALF_LOAD | {("gen", 2, c.PG): 11}, {("gen", 2, c.PG): 12}),
         )
     ],
-    ("expansion", "after_each_outage"): [
+    ("expansion", "outages"): [
         Example(
             DISPATCH | {"outages": {"branches": [3], "rating_factor": 0.5}},
             point={"pg_2": 11},
@@ -256,7 +253,7 @@ def test_each_kind_has_an_example(table, name):
 @pytest.mark.parametrize(("table", "name", "example"), examples())
 def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, example, matpower):
     problem = formulated(table, name, example)
-    plain, compiled = (Evaluator(problem, open_engine(e, SETTINGS)) for e in ("scipy", "numba"))
+    plain, compiled = (OpfEvaluator(problem, open_engine(e, SETTINGS)) for e in ("scipy", "numba"))
     drawn = uniform(plain, 4, np.random.default_rng(1))
     points = plain.repaired(drawn)
     np.testing.assert_array_equal(compiled.repaired(drawn), points)
@@ -264,8 +261,8 @@ def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, exampl
     expected = plain.evaluate_detailed(points)
     assert np.isfinite(expected.cost).all() and expected.cost.all()
     if table == "constraint":
-        (constraint,) = (each for each in problem.limits if type(each) is TABLES[table][name])
-        assert constraint.penalty(expected.solved).any(), "The example must break its constraint."
+        (constraint,) = (each for each in problem.constraints if type(each) is TABLES[table][name])
+        assert constraint.penalty(expected.solution).any(), "The example must break its constraint."
     penalty = sum(expected.penalties.values())
 
     # A search uses the fast evaluator, which computes only the flows that the kinds ask for.
@@ -276,21 +273,26 @@ def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, exampl
     octave = verify_with_matpower(problem, points, matpower, as_islands=True)
     np.testing.assert_allclose(octave.cost, expected.cost[0], rtol=1e-6)
     np.testing.assert_allclose(octave.penalty, penalty, rtol=1e-5)
-    np.testing.assert_allclose(octave.worst, expected.worst, rtol=1e-5)
+    np.testing.assert_allclose(octave.max_violation, expected.max_violation, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("table", "name", "example"), examples("control", "expansion"))
 def test_the_edited_case_is_the_one_written_by_hand(table, name, example):
     problem = formulated(table, name, example)
     assert problem.controls.names == tuple(example.point)
-    assert len(problem.states) == len(example.edited)
+    for variable in problem.controls.variables if table == "control" else ():
+        assert variable.kind == name and variable.quantity and variable.device in variable.name
+        assert variable.base == {"MW": 100, "MVAr": 100, "degrees": 180 / np.pi}.get(
+            variable.unit, 1
+        )
+    assert len(problem.operating_points) == len(example.edited)
     point = np.array(list(example.point.values()), dtype=float)
     for index, cells in enumerate(example.edited):
-        found = problem.controls.applied(point, index)
+        found = problem.controls.edited_case(point, index)
         expected = network(example.cells | cells)
         for matrix in ("bus", "gen", "branch"):
             np.testing.assert_allclose(getattr(found, matrix), getattr(expected, matrix))
-    compiled = problem.controls.inputs.shortcut()(point[None])
+    compiled = problem.controls.inputs.compiled_kernel()(point[None])
     np.testing.assert_array_equal(compiled, problem.controls.inputs(point[None]))
 
 

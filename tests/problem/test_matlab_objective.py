@@ -28,7 +28,7 @@ def both_ways(posed, points, engine):
 )
 def test_each_kind_of_state_and_control(matpower, problem, objective, count):
     posed = formulation(problem, objective)
-    points = posed.controls.snapped(uniform(posed.controls, count, np.random.default_rng(1)))
+    points = posed.controls.rounded(uniform(posed.controls, count, np.random.default_rng(1)))
     assert all(both_ways(posed, points, matpower))
 
 

@@ -11,7 +11,7 @@ from helpers import SETTINGS, case, formulation, uniform, write_case
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine
-from matbridge.problem.judge import Evaluator
+from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.relaxation.branching import lower_bound
 
 ENGINE = open_engine("scipy", SETTINGS)
@@ -111,13 +111,13 @@ def random_problem(seed, room):
         },
         "objectives": {"cost": {"sum": OBJECTIVES[seed % len(OBJECTIVES)], "zones": True}},
     }
-    evaluator = Evaluator(formulation(keys, "cost"), ENGINE)
+    evaluator = OpfEvaluator(formulation(keys, "cost"), ENGINE)
     point = np.zeros(len(evaluator.names))
     for edit in evaluator.controls.edits:
-        (slot,) = edit.slots
+        (slot,) = edit.entries
         cell = getattr(network, slot.table)[slot.row, slot.column]
-        point[edit.columns] = cell if edit.how == "set" else 0
-    assert evaluator.evaluate_detailed(point[None]).success[0]
+        point[edit.columns] = cell if edit.operation == "set" else 0
+    assert evaluator.evaluate_detailed(point[None]).max_violation[0] == 0
     return evaluator, point
 
 
@@ -178,7 +178,7 @@ def test_a_network_too_meshed_for_its_cliques_gets_a_looser_bound():
     lines[:, [c.F_BUS, c.T_BUS]] = list(combinations(range(1, 15), 2))
     lines[:, c.BR_R : c.BR_B + 1] = 0.2, 0.6, 0
     write_case("meshed.m", replace(network, branch=lines))
-    evaluator = Evaluator(formulation({"case": "meshed.m"}, "fuel"), ENGINE)
+    evaluator = OpfEvaluator(formulation({"case": "meshed.m"}, "fuel"), ENGINE)
     least = least_feasible_cost(evaluator, np.array([40, 30, 10, 10, *[1.03] * 5]), rounds=10)
     found = lower_bound(evaluator.formulation)
     assert 0.98 * least < found.value <= least
@@ -198,7 +198,7 @@ DEVICES = {
 @pytest.mark.parametrize("kind", DEVICES)
 def test_placed_devices_get_a_loose_bound_that_says_so(kind):
     controls = [{"kind": "pg"}, {"kind": "vg"}, {"kind": kind, **DEVICES[kind]}]
-    evaluator = Evaluator(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
+    evaluator = OpfEvaluator(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
     scores = evaluator.evaluate(uniform(evaluator, 300, np.random.default_rng(0)))
     start = scores.points[np.where(scores.feasible, scores.cost[0], np.inf).argmin()]
     least = least_feasible_cost(evaluator, start, rounds=25)

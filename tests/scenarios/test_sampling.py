@@ -10,7 +10,7 @@ from helpers import ROOT, run_small, write
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from matbridge.problem.reading.reader import read_sampling
+from matbridge.problem.reader import read_sampling
 from matbridge.scenarios.reduction import (
     REDUCTIONS,
     backward,

@@ -110,8 +110,8 @@ class Region:
     def _values(self, functions: SmoothFunctions) -> tuple[Floats, Ints]:
         edges = self.bounds[:, self.search.dimension :]
         zoned_outputs = self.search.landscape.zoned_outputs
-        if functions.continued:
-            functions = functions.continued(edges)
+        if functions.extrapolated:
+            functions = functions.extrapolated(edges)
         inside = [
             (1 - 2 * side)
             * (functions.zoned_outputs[row] - edges[side, row])

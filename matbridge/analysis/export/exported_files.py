@@ -21,17 +21,12 @@ from matbridge.files.text import refuse_overwrite, replacement, resolve_path
 from matbridge.grid.m_writer import format_case, matlab_name
 from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.select import open_engine, resolve_engine
+from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.matlab_objective import problem_struct
-from matbridge.problem.reading.reader import (
-    choose,
-    errors_located_at,
-    problem_document,
-    read_problem,
-)
+from matbridge.problem.matlab_objective import OBJECTIVE_FILE, problem_struct
+from matbridge.problem.opf import OpfProblem, require_network
+from matbridge.problem.reader import choose, problem_document, read_problem
 from matbridge.usercode.functions import MatlabFunction
-
-_OBJECTIVE_FILE = "matbridge_objective.m"
 
 
 class Choice(NamedTuple):
@@ -79,12 +74,12 @@ def _of_problem(source: str, choice: Choice, settings: MatpowerSettings) -> dict
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, choice.objective, [choice.scenario])
     with errors_located_at(document, ()):
-        formulation = definition.formulate([objective], scenario)
+        formulation = require_network(definition).formulate([objective], scenario)
     return _problem_files(formulation, settings)
 
 
 def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict[str, bytes]:
-    if any(limit.may_retry for limit in formulation.limits):
+    if any(limit.may_retry for limit in formulation.disjunctions):
         notice("The MATLAB objective does not shift the slack out of a zone; it charges the depth.")
     options = [item for pair in settings.options.items() for item in pair]
     problem = problem_struct(formulation, options)
@@ -104,8 +99,8 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
     for name in [name for name in files if Path(name).is_absolute() or ".." in Path(name).parts]:
         notice(f"Your code also needs {name}, which lies outside the export. Copy it yourself.")
         del files[name]
-    objective = (shipped_folder("octave") / _OBJECTIVE_FILE).read_bytes()
-    return files | {"problem.mat": mat_file({"problem": problem}), _OBJECTIVE_FILE: objective}
+    objective = (shipped_folder("octave") / OBJECTIVE_FILE).read_bytes()
+    return files | {"problem.mat": mat_file({"problem": problem}), OBJECTIVE_FILE: objective}
 
 
 def _of_results(
@@ -114,7 +109,7 @@ def _of_results(
     row = _chosen_trial(study, choice)
     settings = study.matpower_settings(overrides)
     results = {"results.mat": mat_file(results_structs(study))}
-    if study.definition.original is None:
+    if not isinstance(study.definition, OpfProblem):
         if any(wanted is not None for wanted in choice) or engine != "auto":
             notice(
                 "A function without a network has no case to export, so the choice of a trial or "
@@ -125,7 +120,9 @@ def _of_results(
     # Nothing runs here, but the problem must keep its own limits.
     definition = replace(study.definition, user_code_settings=settings)
     formulation = definition.formulate([row["objective"]], int(row["scenario"]))
-    cases = [formulation.controls.applied(point, k) for k in range(len(formulation.states))]
+    cases = [
+        formulation.controls.edited_case(point, k) for k in range(len(formulation.operating_points))
+    ]
     with closing(open_engine(resolve_engine(engine, settings), settings)) as opened:
         flows = [solve_case(opened, case) for case in cases]
     if not flows[0].converged[0]:
@@ -136,10 +133,10 @@ def _of_results(
     algorithm = _short_name(row["algorithm"], study.algorithms)
     objective = _short_name(row["objective"], study.objectives)
     files = {}
-    for state, case, solved in zip(formulation.states, cases, flows, strict=True):
+    for state, case, solved in zip(formulation.operating_points, cases, flows, strict=True):
         numbers = f"s{row['scenario']} t{row['trial']} {state.tag}"
         function = _function_name(f"{algorithm} {objective}", numbers)
-        name = f"{study.definition.spec.name}: {trial_name(row)} {state.label}".strip()
+        name = f"{study.definition.name}: {trial_name(row)} {state.label}".strip()
         comments = [
             f"{name}, solved by the {opened.name} engine.",
             f"Cost {row['cost']:.10g}, {verdict}.",

@@ -10,7 +10,7 @@ from matbridge.analysis.results_folder import TRIAL_COLUMNS, ResultsFolder
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.results import PowerFlowResults
-from matbridge.problem.terms.cost_curves import with_usable_costs
+from matbridge.problem.base.gencost import with_usable_costs
 
 
 def solved_case(case: Case, flows: PowerFlowResults) -> Case:

@@ -10,7 +10,7 @@ from matbridge.analysis.statistics import ranks
 from matbridge.analysis.statistics.caveats import caveats
 from matbridge.analysis.statistics.contest import Contest
 from matbridge.errors import listed
-from matbridge.problem.reading.references import STATISTICS
+from matbridge.problem.references import STATISTICS
 
 
 class Standings:

@@ -10,7 +10,8 @@ from matbridge.errors import notice
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.planning.work_units import MissingUnits
 from matbridge.powerflow.select import INSTALL_NUMBA, borrowed_engine, has_numba
-from matbridge.problem.own.choice_of_judge import AnyEvaluator, make_evaluator
+from matbridge.problem.evaluator import Evaluator
+from matbridge.problem.opf import OpfProblem
 
 _LONG_SECONDS = 3600
 # No engine takes an hour over fewer candidates times buses than this.
@@ -41,7 +42,7 @@ def estimate(plan: Plan, units: MissingUnits, workers: int) -> Estimate:
         step(f"timing the {plan.engine} engine"),
         borrowed_engine(plan.engine, plan.settings) as engine,
     ):
-        evaluator = make_evaluator(plan.definition, plan.objectives[:1], plan.scenarios[0], engine)
+        evaluator = plan.definition.make_evaluator(plan.objectives[:1], plan.scenarios[0], engine)
         per_call, per_candidate = _time_engine(evaluator)
     population = plan.budget.population
     controls = len(evaluator.names)
@@ -59,7 +60,7 @@ def estimate(plan: Plan, units: MissingUnits, workers: int) -> Estimate:
     return Estimate(trials, units.flows(), max([shared, *seconds.values()]), trials * size)
 
 
-def _time_engine(evaluator: AnyEvaluator) -> tuple[float, float]:
+def _time_engine(evaluator: Evaluator) -> tuple[float, float]:
     """Seconds per call and per candidate."""
     many = max(2, min(evaluator.batch, 100))
     shares = np.random.default_rng(0).uniform(0.4, 0.6, (many, len(evaluator.names)))
@@ -74,9 +75,9 @@ def _time_engine(evaluator: AnyEvaluator) -> tuple[float, float]:
 
 
 def warn_if_slow(plan: Plan, units: MissingUnits, workers: int) -> None:
-    work = units.flows()
-    case = plan.definition.original
-    if plan.engine == "numba" or case is None or work * len(case.bus) < _SURELY_SHORT:
+    if plan.engine == "numba" or not isinstance(plan.definition, OpfProblem):
+        return
+    if units.flows() * len(plan.definition.original.bus) < _SURELY_SHORT:
         return
     seconds = estimate(plan, units, workers).seconds
     if seconds > _LONG_SECONDS:

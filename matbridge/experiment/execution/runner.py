@@ -23,6 +23,7 @@ from matbridge.experiment.planning.work_units import MissingUnits, WorkUnit
 from matbridge.experiment.storage.outcome import Outcome, TrialKey
 from matbridge.experiment.storage.store import Store
 from matbridge.problem.matlab_objective import points_per_call
+from matbridge.problem.opf import require_network
 
 
 class Failures(NamedTuple):
@@ -102,7 +103,7 @@ class _Run:
         return None
 
     def _verifications(self, keys: list[TrialKey]) -> Iterator[Verification]:
-        size = points_per_call(self.plan.definition.base_formulation)
+        size = points_per_call(require_network(self.plan.definition).base_formulation)
         for _, alike in itertools.groupby(keys, lambda key: key[1:3]):
             while some := list(itertools.islice(alike, size)):
                 stored = {cell: self.store.controls(cell) for cell in {key[:3] for key in some}}

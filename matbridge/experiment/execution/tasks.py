@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from matbridge import __version__
 from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.algorithms.search import Search
@@ -26,9 +25,10 @@ from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import borrowed_engine
-from matbridge.problem.judge import Evaluator
+from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.matlab_objective import verify_with_matpower
-from matbridge.problem.own.choice_of_judge import audited, make_evaluator
+from matbridge.problem.opf import require_network
+from matbridge.version import __version__
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +78,12 @@ def _search(
     if algorithm.feasibility_first:
         rules = rules.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
-        evaluator = make_evaluator(plan.definition, unit.objectives, unit.scenario, engine, rules)
+        evaluator = plan.definition.make_evaluator(unit.objectives, unit.scenario, engine, rules)
         streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
         compares_only = algorithm.lockstep and not is_multi_objective(algorithm)
         fast_evaluator = (
             evaluator.fast_evaluator()
-            if compares_only and isinstance(evaluator, Evaluator)
+            if compares_only and isinstance(evaluator, OpfEvaluator)
             else None
         )
         steps = _steps_beside(engine)
@@ -127,8 +127,8 @@ def _keep_freed_memory() -> None:
 
 def _results(plan: Plan, unit: WorkUnit, search: Search, engine: Engine) -> Iterator[Trial]:
     for objective, record in zip(unit.objectives, search.records, strict=True):
-        evaluator = make_evaluator(plan.definition, [objective], unit.scenario, engine)
-        judged = audited(evaluator, record.point)
+        evaluator = plan.definition.make_evaluator([objective], unit.scenario, engine)
+        judged = evaluator.evaluation_table(record.point)
         for k, history in enumerate(record.histories()):
             yield Trial(
                 *(unit.algorithm, objective, unit.scenario, unit.trials[k]),
@@ -152,7 +152,7 @@ def _verify(plan: Plan, task: Verification, outcome: Outcome) -> None:
             return
         with borrowed_engine("matpower", plan.settings) as engine:
             assert isinstance(engine, MatpowerEngine)
-            formulation = plan.definition.formulate([objective], scenario)
+            formulation = require_network(plan.definition).formulate([objective], scenario)
             # A search on MATPOWER's islands is checked without them.
             islands = plan.engine != "matpower"
             cost, _, worst = verify_with_matpower(

@@ -19,7 +19,7 @@ from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import validate
 from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.files.yaml_reader import Document
-from matbridge.problem.reading.reader import errors_located_at
+from matbridge.problem.base.keys import errors_located_at
 
 _PLUGIN = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
 _M_FILE = re.compile(r".+\.m", re.IGNORECASE)

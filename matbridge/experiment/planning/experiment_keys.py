@@ -19,7 +19,7 @@ from matbridge.files.models import (
 )
 from matbridge.matlab_random import MAX_SEED
 from matbridge.powerflow.select import EngineName
-from matbridge.problem.judge import ConstraintHandling
+from matbridge.problem.evaluator import ConstraintHandling
 
 _DEFAULT_GENERATIONS = 500
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.judge import ConstraintHandling
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.evaluator import ConstraintHandling
 from matbridge.scenarios.scenario_file import Scenarios
 
 # moocore computes no hypervolume with more.
@@ -16,8 +16,8 @@ MAX_TRADED_OBJECTIVES = 31
 @dataclass(frozen=True)
 class Plan:
     name: str
-    definition: OpfProblem
-    former: OpfProblem | None
+    definition: ProblemDefinition
+    former: ProblemDefinition | None
     """What the problem was when a results folder may have been begun."""
     former_scenarios: Scenarios | None
     """What the problem's scenarios were then."""
@@ -43,12 +43,16 @@ class Plan:
         """One without generations of its own gets the power flows that they would take."""
         if self.algorithms[label].lockstep or self.budget.generations is None:
             return self.budget
-        return Budget(self.budget.population, None, self.budget.total * self.definition.flows)
+        return Budget(
+            self.budget.population, None, self.budget.total * self.definition.flows_per_candidate
+        )
 
     def flows_per_trial(self, label: str) -> int:
         population, generations, flows = self.budget_of(label)
         each = self.algorithms[label].evaluations_per_generation(population)
-        return flows or (population + (generations or 0) * each) * self.definition.flows
+        return (
+            flows or (population + (generations or 0) * each) * self.definition.flows_per_candidate
+        )
 
 
 def is_multi_objective(algorithm: Algorithm) -> bool:

@@ -1,5 +1,6 @@
 """From an experiment's keys to its plan. All that can be checked is checked here."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from matbridge.experiment.planning.unused_keys import announce_unused_keys
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.judge import ConstraintHandling
-from matbridge.problem.own.choice_of_judge import engine_name
-from matbridge.problem.reading.checks import check_objectives
-from matbridge.problem.reading.reader import (
+from matbridge.problem.base.keys import errors_located_at
+from matbridge.problem.checks import check_objectives
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.matlab_objective import require_octave_version
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.reader import (
     embedded_problem,
-    errors_located_at,
     named_problem,
     read_problem,
     read_scenario_key,
@@ -48,24 +50,28 @@ def read_experiment(
     if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > MAX_TRIALS_IN_ALL:
         message = f"the study has more than {MAX_TRIALS_IN_ALL:,} trials in all. Split it."
         raise document.error(("trials",), message)
-    if spec.evaluations and spec.evaluations < (first := spec.population * definition.flows):
+    if spec.evaluations and spec.evaluations < (
+        first := spec.population * definition.flows_per_candidate
+    ):
         message = (
-            f"each candidate takes {definition.flows} power flows, so the first population alone "
-            f"takes {first:,}. Give more."
+            f"each candidate takes {definition.flows_per_candidate} power flows, so the first "
+            f"population alone takes {first:,}. Give more."
         )
         raise document.error(("evaluations",), message)
-    with errors_located_at(problem, ()):
-        for scenario in scenarios if definition.original else ():
-            for objective in objectives:
-                definition.formulate([objective], scenario)
+    verify = spec.verify and isinstance(definition, OpfProblem)
+    former_scenarios = None
+    if isinstance(definition, OpfProblem):
+        with errors_located_at(problem, ()):
+            for scenario, objective in itertools.product(scenarios, objectives):
+                formulation = definition.formulate([objective], scenario)
+                if verify and scenario == scenarios[0]:
+                    require_octave_version(formulation)
+        if definition.spec.former_scenarios:
+            former_scenarios = read_scenario_key(problem, definition.spec, "former_scenarios")
     check_objectives(definition, objectives)
-    verify = spec.verify and definition.original is not None
     former = None
     if spec.former_problem:
         former = read_problem(named_problem(document, "former_problem"), settings)
-    former_scenarios = None
-    if definition.spec.former_scenarios:
-        former_scenarios = read_scenario_key(problem, definition.spec, "former_scenarios")
     plan = Plan(
         name=name,
         definition=definition,
@@ -101,15 +107,17 @@ def _document(source: ExperimentSource) -> tuple[Document, str]:
     return document, name
 
 
-def _objectives(document: Document, spec: ExperimentSpec, definition: OpfProblem) -> list[str]:
+def _objectives(
+    document: Document, spec: ExperimentSpec, definition: ProblemDefinition
+) -> list[str]:
     names = []
-    for index, asked in enumerate(spec.objectives or list(definition.spec.objectives)[:1]):
+    for index, asked in enumerate(spec.objectives or list(definition.objectives)[:1]):
         with errors_located_at(document, ("objectives", index)):
             names.append(definition.objective(asked)[0])
     return list(dict.fromkeys(names))
 
 
-def _check_tradable(definition: OpfProblem, names: list[str]) -> None:
+def _check_tradable(definition: ProblemDefinition, names: list[str]) -> None:
     if len(names) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
     if len(names) > MAX_TRADED_OBJECTIVES:
@@ -117,16 +125,19 @@ def _check_tradable(definition: OpfProblem, names: list[str]) -> None:
             f"a Pareto front can have at most {MAX_TRADED_OBJECTIVES}, which is the limit of its "
             f"hypervolume, and there are {len(names)}. Remove some, or join them in sums."
         )
-    objectives = [definition.objective(name)[1] for name in names]
-    shared = "the points of a Pareto front share their limits."
-    if len({objective.zones for objective in objectives}) > 1:
-        raise ValueError(f"{shared} Give all or none zones.")
-    if len({objective.overload for objective in objectives}) > 1:
-        raise ValueError(f"{shared} Give all the same overload.")
+    first, *others = (definition.objective(name)[1].model_dump(exclude={"sum"}) for name in names)
+    for key, value in first.items():
+        if any(other[key] != value for other in others):
+            remedy = (
+                f"Give all or none {key}" if isinstance(value, bool) else f"Give all the same {key}"
+            )
+            raise ValueError(f"the points of a Pareto front share their limits. {remedy}.")
 
 
-def _engine(definition: OpfProblem, asked: str, verify: bool, settings: MatpowerSettings) -> str:
-    engine = engine_name(definition, asked, settings)
+def _engine(
+    definition: ProblemDefinition, asked: str, verify: bool, settings: MatpowerSettings
+) -> str:
+    engine = definition.engine_name(asked, settings)
     if find_octave(settings):
         find_matpower(settings)
     elif verify and asked.lower() != "auto":

@@ -7,9 +7,8 @@ from pydantic.json_schema import models_json_schema
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.files.models import FORMAT_VERSION, SpecModel
-from matbridge.problem.controls.control_kinds import control_schemas
-from matbridge.problem.own.whole_objective import BlackBoxSpec
-from matbridge.problem.reading.problem_keys import ProblemSpec
+from matbridge.problem.black_box import BlackBoxSpec
+from matbridge.problem.spec import ProblemSpec, control_schemas
 
 SCHEMA_FILE = "matbridge.schema.json"
 _TEXT = {"type": "string"}

@@ -6,12 +6,13 @@ from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.errors import listed, notice
 from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.experiment.planning.plan import Plan
+from matbridge.problem.black_box import BlackBoxProblem
 
 
 def announce_unused_keys(spec: ExperimentSpec, plan: Plan, asked_engine: str) -> None:
     for setting, reason in _unused_by_algorithms(spec, plan):
         notice(f"'{setting}' changes nothing here, because {reason}.")
-    if plan.definition.original is None:
+    if isinstance(plan.definition, BlackBoxProblem):
         if settings := _network_settings(spec, plan, asked_engine):
             notice(
                 "The problem is a function of yours, which runs its own power flows and checks its "

@@ -6,8 +6,10 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from matbridge.experiment.planning.plan import Plan, is_multi_objective
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.own.whole_objective import BlackBoxProblem
+from matbridge.problem.black_box import BlackBoxProblem
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import ProblemSpec
 
 # Keys of a problem that name files or comparisons. They do not change a result.
 _INCIDENTAL = {
@@ -29,6 +31,7 @@ _NEVER_MODELLED = {"extensions", "power_factors"}
 def describe(plan: Plan) -> dict[str, Any]:
     definition = plan.definition
     objectives = dict(map(definition.objective, plan.objectives))
+    case = definition.original if isinstance(definition, OpfProblem) else None
     description = {
         "name": plan.name,
         "uncomposed_names": plan.uncomposed_names,
@@ -47,7 +50,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
         "corrections": {name: definition.corrections(name) for name in objectives},
         "controls": definition.names,
-        "case_sha256": definition.original and definition.original.fingerprint(),
+        "case_sha256": case and case.fingerprint(),
         "problem": definition.as_data(),
     }
     return dict(json.loads(json.dumps(description)))
@@ -60,13 +63,13 @@ def stored_spelling(name: str, stored: Iterable[str]) -> str:
     return alike[0] if alike and name not in alike else name
 
 
-def definition_of(description: dict[str, Any]) -> OpfProblem:
+def definition_of(description: dict[str, Any]) -> ProblemDefinition:
     """The stored problem, with every objective that has been run on it."""
     problem = description["problem"]
     objectives = problem["spec"]["objectives"] | description["objectives"]
     problem = problem | {"spec": problem["spec"] | {"objectives": objectives}}
     if "bounds" in problem:
-        return BlackBoxProblem.from_data(problem, problem["bounds"])
+        return BlackBoxProblem.from_data(problem)
     return OpfProblem.from_data(problem)
 
 
@@ -98,7 +101,7 @@ def conflicts(
 
 
 def _essence(description: dict[str, Any]) -> dict[str, Any]:
-    keys = definition_of(description).spec
+    keys = ProblemSpec.model_validate(description["problem"]["spec"])
     spec = keys.model_dump(exclude=_INCIDENTAL | {"objectives", "terms", "limits", "ignore"})
     own = description["problem"]["own"]
     contents = {

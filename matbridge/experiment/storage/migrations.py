@@ -4,9 +4,9 @@ import unicodedata
 from typing import Any
 
 from matbridge.algorithms.paper.nsga2 import Nsga2
-from matbridge.problem.definition import OpfProblem
-from matbridge.problem.objective import Objective
-from matbridge.problem.reading.checks import features_in_use
+from matbridge.problem.checks import features_in_use
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import Objective
 
 
 def upgraded(description: dict[str, Any], version: int) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from matbridge.experiment.storage.description import (
 )
 from matbridge.experiment.storage.folder_lock import sole_writer
 from matbridge.experiment.storage.store import FILE_NAME, Store
+from matbridge.problem.opf import OpfProblem
 from matbridge.usercode.functions import MatlabFunction
 
 OUTPUT_FILES = (
@@ -84,7 +85,9 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
 
 def _translated_files(plan: Plan, labels: Collection[str]) -> list[str]:
     """Return the .m files of the problem and of those algorithms that need a translation."""
-    functions = [each for named in plan.definition.own.values() for each in named.values()]
+    functions = [
+        each for named in plan.definition.user_functions.values() for each in named.values()
+    ]
     users = [*functions, *(each for label, each in plan.algorithms.items() if label in labels)]
     codes = [user.code for user in users if isinstance(user, MatlabFunction | MPlugin)]
     return [name for code in codes for name in code.translated_files()]
@@ -104,8 +107,10 @@ def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
     now = plan.definition
     then = definition_of(stored)
-    if plan.former and set(plan.objectives) <= set(plan.former.spec.objectives):
-        yield f"with the problem {plan.former.spec.name}", replace(plan, definition=plan.former)
+    if plan.former and set(plan.objectives) <= set(plan.former.objectives):
+        yield f"with the problem {plan.former.name}", replace(plan, definition=plan.former)
+    if not isinstance(now, OpfProblem) or not isinstance(then, OpfProblem):
+        return
     if plan.former_scenarios == then.scenarios and set(plan.scenarios) <= set(then.scenarios):
         # Best known costs and lower bounds belong to the scenarios that they were found for.
         files = then.spec.model_dump(include={"scenarios", "best_known", "lower_bound"})

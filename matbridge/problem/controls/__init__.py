@@ -1,1 +1,1 @@
-"""What a search may change. Each kind is a file, and a line in `control_kinds`."""
+"""The kinds of control: what a search may change in the case."""

@@ -1,1 +1,1 @@
-"""What objectives are sums of. Each kind is a file, and a line in `term_kinds`."""
+"""The kinds of term. An objective is a weighted sum of terms."""

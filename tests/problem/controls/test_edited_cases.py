@@ -7,12 +7,9 @@ import numpy as np
 import pytest
 from helpers import NINE, ROOT, case, formulation, loaded, write_case
 
-from matbridge.files.models import Bounds
 from matbridge.grid import columns as c
-from matbridge.problem.context import Context
-from matbridge.problem.controls.control import Edit, Variable
-from matbridge.problem.controls.control_kinds import CONTROL_KINDS
-from matbridge.problem.controls.placed.devices import BusDeviceSpec
+from matbridge.problem.controls import devices
+from matbridge.problem.registry import CONTROL_KINDS
 
 TWO_HOURS = {"profile": {"hours": 2, "load_percent": [50, 100]}}
 STORE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
@@ -41,12 +38,12 @@ def assert_edits(keys, values, cells_by_state):
     posed = formulation({"case": str(write_case("net.m", network())), **keys}, "loss")
     assert posed.controls.names == tuple(values)
     point = np.array(list(values.values()), dtype=float)
-    assert len(posed.states) == len(cells_by_state)
+    assert len(posed.operating_points) == len(cells_by_state)
     for state, cells in enumerate(cells_by_state):
-        found = posed.controls.applied(point, state)
+        found = posed.controls.edited_case(point, state)
         for table in ("bus", "gen", "branch"):
             np.testing.assert_allclose(getattr(found, table), getattr(with_cells(cells), table))
-    compiled = posed.controls.inputs.shortcut()(point[None])
+    compiled = posed.controls.inputs.compiled_kernel()(point[None])
     np.testing.assert_array_equal(compiled, posed.controls.inputs(point[None]))
 
 
@@ -106,8 +103,7 @@ def test_a_store_that_cannot_reach_its_end_gets_a_notice(caplog):
 def test_the_manuals_example_sheds_only_load_that_is_there(monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
     code = textwrap.dedent(re.search(r"```python\n( *class LoadShedding.*?)```", page, re.S)[1])
-    names = {"BusDeviceKeys": BusDeviceSpec, "Variable": Variable, "Edit": Edit}
-    names |= {"Bounds": Bounds, "Context": Context, "c": c}
+    names = vars(devices).copy()
     exec(code, names)
     monkeypatch.setitem(CONTROL_KINDS, "shed", names["LoadShedding"])
     shed = {"kind": "shed", "bounds": [0, 1]}

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.stats import lognorm, weibull_min
 
 from matbridge.analysis.report.figures.canvas import BAND, LIMIT, MAIN, Picture, panels
-from matbridge.problem.definition import OpfProblem
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.opf import OpfProblem
 
 
-def weather(definition: OpfProblem) -> Iterator[Picture]:
-    sampling = definition.spec.sampling
+def weather(definition: ProblemDefinition) -> Iterator[Picture]:
+    sampling = definition.spec.sampling if isinstance(definition, OpfProblem) else None
     if sampling is None:
         return
     sample = sampling.draw()

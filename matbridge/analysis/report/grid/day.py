@@ -22,7 +22,7 @@ def _outputs(best: Examined) -> dict[str, Floats]:
     labels = best.formulation.context.labels
     rows = np.flatnonzero(topology.gen_on)
     outputs = {f"pg_{labels[row]}": best.flows["pg"][row, : best.hours] for row in rows}
-    cases = (controls.applied(best.point, hour) for hour in range(best.hours))
+    cases = (controls.edited_case(best.point, hour) for hour in range(best.hours))
     devices = best.load - [case.bus[topology.bus_on, c.PD].sum() for case in cases]
     devices -= sum(store.power for store in best.stores)
     return outputs if np.allclose(devices, 0) else outputs | {"devices": devices}

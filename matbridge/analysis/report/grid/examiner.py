@@ -1,6 +1,5 @@
 """Solving stored solutions again, to show their flows. No code of a results folder is run."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,13 +14,14 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.results import PowerFlowResults
-from matbridge.problem.context import SpecError
+from matbridge.problem.base.keys import SpecError
+from matbridge.problem.base.violations import Violation
 from matbridge.problem.controls.storage import StoredEnergy
+from matbridge.problem.evaluator import OpfEvaluation, OpfEvaluator
 from matbridge.problem.formulation import Formulation
-from matbridge.problem.judge import Evaluation, Evaluator
-from matbridge.problem.objective import Objective
-from matbridge.problem.terms.term_kinds import TERM_KINDS
-from matbridge.problem.violation import Violation
+from matbridge.problem.opf import require_network
+from matbridge.problem.registry import TERM_KINDS
+from matbridge.problem.spec import Objective
 
 
 class Place(NamedTuple):
@@ -49,14 +49,14 @@ class Examined:
 
     formulation: Formulation
     point: Floats
-    examination: Evaluation
+    examination: OpfEvaluation
     engine: Engine
     given_statuses: Floats
     """Of the branches, before switches are closed for a search among them."""
 
     @property
     def flows(self) -> PowerFlowResults:
-        return self.examination.solved.flows
+        return self.examination.solution.flows
 
     @property
     def has_flows(self) -> bool:
@@ -65,13 +65,15 @@ class Examined:
 
     @property
     def hours(self) -> int:
-        return self.formulation.controls.hours
+        return len(self.formulation.context.base_cases)
 
     @cached_property
     def loading(self) -> Floats:
         """In per cent of each state's rating, and NaN without one."""
         case = self.formulation.case
-        ratings = np.column_stack([state.ratings(case) for state in self.formulation.states])
+        ratings = np.column_stack(
+            [state.ratings(case) for state in self.formulation.operating_points]
+        )
         return 100 * self.flows["mva"] / np.where(ratings > 0, ratings, np.nan)
 
     @cached_property
@@ -92,7 +94,7 @@ class Examined:
     def _uncontrolled(self, state: int) -> Case:
         case = self.formulation.case.copy()
         case.branch[:, c.BR_STATUS] = self.given_statuses
-        for slot, value in self.formulation.states[state].changes.items():
+        for slot, value in self.formulation.operating_points[state].changes.items():
             getattr(case, slot.table)[slot.row, slot.column] = value
         return case
 
@@ -101,8 +103,8 @@ class Examined:
         return solve_case(self.engine, self._uncontrolled(state))
 
     def broken_in(self, state: int) -> list[Violation]:
-        label = self.formulation.states[state].label
-        return [broken for broken in self.examination.violations[0] if broken.state == label]
+        label = self.formulation.operating_points[state].label
+        return [broken for broken in self.examination.violations[0] if broken.when == label]
 
     @cached_property
     def outages(self) -> list[int]:
@@ -113,20 +115,22 @@ class Examined:
             loading = np.fmax.reduce(self.loading[:, state], initial=0)
             return worst, loading, -np.fmin.reduce(self.voltages[:, state], initial=np.inf)
 
-        return sorted(range(self.hours, len(self.formulation.states)), key=severity, reverse=True)
+        return sorted(
+            range(self.hours, len(self.formulation.operating_points)), key=severity, reverse=True
+        )
 
     @cached_property
     def places(self) -> list[Place]:
         controls = self.formulation.controls
         found = dict[int, Place]()
         for edit in controls.edits:
-            if edit.place is not None:
-                slot = edit.slots[edit.choices.searchsorted(self.point[edit.place])]
-                kind = re.split("[0-9]", controls.names[edit.place])[0]
+            if edit.location is not None:
+                slot = edit.entries[edit.choices.searchsorted(self.point[edit.location])]
+                kind = controls.variables[edit.location].kind
                 place = Place(kind, slot.table, slot.row, [])
-                settings = found.setdefault(edit.place, place).settings
+                settings = found.setdefault(edit.location, place).settings
                 columns = set(edit.columns)
-                settings += columns - {edit.place, *settings} if len(columns) == 1 else []
+                settings += columns - {edit.location, *settings} if len(columns) == 1 else []
         return sorted(found.values(), key=lambda place: (place.kind, place.row))
 
     @cached_property
@@ -135,10 +139,10 @@ class Examined:
             StoreSchedule(
                 limit.quantities[0].element,
                 self.point[limit.columns],
-                np.append(limit.keys.start, limit.values(self.examination.solved)),
-                limit.keys.energy,
+                np.append(limit.spec.start, limit.values(self.examination.solution)),
+                limit.spec.energy,
             )
-            for limit in self.formulation.limits
+            for limit in self.formulation.constraints
             if isinstance(limit, StoredEnergy)
         ]
 
@@ -147,7 +151,7 @@ class Examiner:
     """Under the limits of one objective, in one scenario."""
 
     def __init__(self, study: ResultsFolder, engine: Engine, objective: str, scenario: int) -> None:
-        self.definition = study.definition
+        self.definition = require_network(study.definition)
         self.engine = engine
         self.scenario = scenario
         own = study.definition.objective(objective)[1]
@@ -155,18 +159,18 @@ class Examiner:
             own if _built_in(own) else own.model_copy(update={"sum": "loss"})
         )
 
-    def _evaluator(self, objective: Objective) -> Evaluator:
+    def _evaluator(self, objective: Objective) -> OpfEvaluator:
         spec = self.definition.spec.model_copy(update={"objectives": {"only": objective}})
         formulation = replace(self.definition, spec=spec).formulate(["only"], self.scenario)
-        return Evaluator(formulation, self.engine)
+        return OpfEvaluator(formulation, self.engine)
 
     def examined(self, point: Floats) -> Examined:
-        statuses = self.definition.network.branch[:, c.BR_STATUS]
+        statuses = self.definition.original.branch[:, c.BR_STATUS]
         examination = self.evaluator.evaluate_detailed(point[None])
         return Examined(self.evaluator.formulation, point, examination, self.engine, statuses)
 
     def violations(self, points: Floats) -> list[list[Violation]]:
-        batches = np.split(points, range(self.evaluator.batch, len(points), self.evaluator.batch))
+        batches = self.evaluator.batches(points)
         return [
             found
             for batch in batches

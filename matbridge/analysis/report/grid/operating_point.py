@@ -28,7 +28,7 @@ def operating_point(best: Examined, caption: str) -> Picture:
     if dispatched:
         _draw_dispatch(axes[2], best, state)
     legends(axes)
-    text = f"{caption} {best.formulation.states[state].label}".strip() + "."
+    text = f"{caption} {best.formulation.operating_points[state].label}".strip() + "."
     if others:
         text += (
             " Before is the case with its own setpoints and switches, and no device. Its loss of "
@@ -70,7 +70,9 @@ def _draw_dispatch(panel: Any, best: Examined, state: int) -> None:
     rows = np.flatnonzero(formulation.topology.gen_on).tolist()
     _band(panel, *case.gen[np.ix_(rows, [c.PMIN, c.PMAX])].T)
     by_generator = {
-        row: gaps for limit in formulation.limits for row, gaps in limit.prohibited_zones.items()
+        row: gaps
+        for limit in formulation.disjunctions
+        for row, gaps in limit.prohibited_zones.items()
     }
     zones = [(k, *zone) for k, row in enumerate(rows) for zone in by_generator.get(row, ())]
     if zones:
@@ -89,7 +91,7 @@ def draw_voltages(panel: Any, best: Examined, state: int, others: Mapping[str, F
     limits = case.bus[:, [c.VMIN, c.VMAX]].copy()
     on = topology.bus_on
     for row, bus in enumerate(topology.gen_bus.tolist()):
-        if (columns := controls.setting(CaseEntry("vg", row))) is not None:
+        if (columns := controls.columns_of(CaseEntry("vg", row))) is not None:
             limits[bus] = controls.lower[columns[0]], controls.upper[columns[0]]
     _band(panel, *limits[on].T)
     style = {"markersize": 4 if on.sum() < 150 else 2, "linewidth": 0.8}
@@ -103,12 +105,12 @@ def draw_voltages(panel: Any, best: Examined, state: int, others: Mapping[str, F
 
 
 def draw_loading(panel: Any, best: Examined, state: int) -> None:
-    rated = best.formulation.states[state].ratings(best.formulation.case).any()
+    rated = best.formulation.operating_points[state].ratings(best.formulation.case).any()
     heights = np.nan_to_num(best.loading[:, state] if rated else best.flows["mva"][:, state])
     rows = np.arange(len(heights))
     panel.bar(rows, heights, color=MAIN, label="loading" if rated else "flow (unrated)")
     if rated:
-        intact = best.formulation.states[state].intact
+        intact = best.formulation.operating_points[state].is_base_case
         panel.axhline(100, color=LIMIT, label="rating" if intact else "emergency rating")
     panel.set_ylabel("% of rating" if rated else "MVA")
     _mark_places(panel, best, "branch", rows, heights)

@@ -32,12 +32,12 @@ def flow_rows(each: Sequence[Examined]) -> Iterator[Row]:
         yield Row("lowest load voltage", "p.u.", voltages.min(axis=(1, 2)), lower, upper)
         yield Row("highest load voltage", "p.u.", voltages.max(axis=(1, 2)), lower, upper)
     for name, states in (("loading", slice(hours)), ("emergency loading", slice(hours, None))):
-        if any(state.ratings(case).any() for state in each[0].formulation.states[states]):
+        if any(state.ratings(case).any() for state in each[0].formulation.operating_points[states]):
             loading = [np.fmax.reduce(one.loading[:, states], axis=0).max() for one in each]
             yield Row(f"highest {name}", "%", loading, upper=100, style=".2f")
 
 
 def other_costs(examiner: Examiner, own: Collection[str], points: Floats) -> Iterator[Row]:
-    for name, objective in examiner.definition.spec.objectives.items():
+    for name, objective in examiner.definition.objectives.items():
         if name not in own and (costs := examiner.costs(objective, points)) is not None:
             yield cost_row(examiner.definition, name, costs.tolist())

@@ -19,7 +19,7 @@ def outage_table(best: Examined, caption: str) -> Table:
     for state in best.outages:
         loading = best.loading[:, state]
         voltages = best.voltages[loads, state]
-        row: dict[str, object] = {"state": best.formulation.states[state].label}
+        row: dict[str, object] = {"state": best.formulation.operating_points[state].label}
         if not np.isnan(loading).all():
             busiest = int(np.nanargmax(loading))
             row |= {"most loaded": case.label("branch", busiest), "loading (%)": loading[busiest]}
@@ -31,7 +31,7 @@ def outage_table(best: Examined, caption: str) -> Table:
         f"{caption}. The worst comes first: by violation, then loading, then lowest voltage. "
         "Loading is a share of the emergency rating, and V is at load buses, in p.u."
     )
-    note += unchecked_limits(best.formulation.context.own["limits"])
+    note += unchecked_limits(best.formulation.context.user_functions["limits"])
     shown: OnPage = "open" if len(rows) <= _MOST_OPEN_ROWS else "folded"
     return Table(
         "outages", "Outages", note, pd.DataFrame(rows), lambda _, k: _STYLES.get(k, ".4f"), shown
@@ -40,11 +40,11 @@ def outage_table(best: Examined, caption: str) -> Table:
 
 def outage_picture(best: Examined, caption: str) -> Picture:
     """Of the worst outage that has a power flow."""
-    states = best.formulation.states
+    states = best.formulation.operating_points
     converged = best.flows.converged
     worst = next((k for k in best.outages if converged[k]), best.outages[0])
     figure, axes = panels(2, 5, stacked=True)
-    draw_voltages(axes[0], best, worst, {"intact": best.flows["vm"][:, states[worst].hour]})
+    draw_voltages(axes[0], best, worst, {"intact": best.flows["vm"][:, states[worst].decision]})
     draw_loading(axes[1], best, worst)
     legends(axes)
     text = f"{caption} at its worst, {states[worst].label}."

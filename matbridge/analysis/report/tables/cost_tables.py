@@ -10,7 +10,7 @@ from matbridge.analysis.statistics import ranks
 from matbridge.analysis.statistics.standings import Standings
 from matbridge.analysis.summary import cost_format
 from matbridge.experiment.storage.store import KEY
-from matbridge.problem.reading.references import STATISTICS
+from matbridge.problem.references import STATISTICS
 
 _STATISTIC_NAMES = {"mean": "Mean", "min": "Lowest", "max": "Highest"}
 _MOST_OPEN_ROWS = 20

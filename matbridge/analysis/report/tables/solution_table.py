@@ -10,7 +10,7 @@ from matbridge.analysis.report.solutions import Showcase
 from matbridge.analysis.report.tables.table import OnPage, Table
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.files.text import distinct_name
-from matbridge.problem.definition import OpfProblem
+from matbridge.problem.definition import ProblemDefinition
 
 _MOST_OPEN_ROWS = 60
 
@@ -25,7 +25,7 @@ class Row(NamedTuple):
     style: str = "z.4f"
 
 
-def cost_row(definition: OpfProblem, objective: str, costs: Sequence[float]) -> Row:
+def cost_row(definition: ProblemDefinition, objective: str, costs: Sequence[float]) -> Row:
     style = "z.6f" if any(abs(cost) < 10 for cost in costs) else "z.4f"
     return Row(objective, definition.objective(objective)[1].unit, costs, style=style)
 
@@ -33,7 +33,7 @@ def cost_row(definition: OpfProblem, objective: str, costs: Sequence[float]) -> 
 def solution_table(study: ResultsFolder, showcase: Showcase, outcomes: Sequence[Row]) -> Table:
     solutions = showcase.solutions
     rows = []
-    for k, variable in enumerate(study.variables(showcase.scenario)):
+    for k, variable in enumerate(study.definition.variables(showcase.scenario)):
         style = ".0f" if variable.choices else "z.4f"
         values = [solution.point[k] for solution in solutions]
         rows.append(

@@ -1,0 +1,1 @@
+"""The kinds of constraint: what a feasible candidate must meet."""

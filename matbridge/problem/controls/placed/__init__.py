@@ -1,1 +1,0 @@
-"""The controls that choose a bus or a branch."""

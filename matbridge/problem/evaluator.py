@@ -1,0 +1,286 @@
+"""Evaluating candidates: repair them, solve their power flows, and sum the costs and penalties."""
+
+import copy
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from matbridge.arrays import Bools, Floats
+from matbridge.errors import InputError
+from matbridge.files.models import AnyCase, NonNegative, SpecModel
+from matbridge.optimization import Fitness, OptimizationProblem, SmoothFunctions
+from matbridge.powerflow.engine import Engine
+from matbridge.problem.base.kernels import Accumulator, compiled_loop, has_kernel
+from matbridge.problem.base.kinds import Constraint, Term
+from matbridge.problem.base.operating_points import BatchSolution
+from matbridge.problem.base.rounding import repaired_copy
+from matbridge.problem.base.violations import Violation
+from matbridge.problem.formulation import Formulation
+from matbridge.problem.registry import SEPARATE_PENALTIES
+from matbridge.problem.smooth import SmoothModel
+
+# It is finite, because fitness-proportional selection breaks on infinity.
+DIVERGED_PENALTY = 1e15
+# Under the feasibility rules, no infeasible candidate has a fitness below this.
+_ABOVE_ANY_COST = 1e12
+
+
+class ConstraintHandling(SpecModel):
+    constraints: Annotated[Literal["penalty", "feasibility"], AnyCase] = "penalty"
+    """Compare by cost plus penalty, or put every feasible candidate first, as in Deb (2000)."""
+    tolerance: Annotated[NonNegative, Field(lt=1)] = 0
+    """The largest violation, in per unit, that still counts as success."""
+
+
+@dataclass
+class Evaluation:
+    """The details of candidates that were evaluated exactly as given, without any repair."""
+
+    cost: Floats
+    """The costs, with shape (objectives, candidates), and NaN where a base case diverged."""
+    penalties: dict[str, Floats]
+    """The penalties of the constraints, summed by their `penalty_column`."""
+    converged: Bools
+    slack_mw: Floats
+    """The slack's output, as the weighted mean over the base cases."""
+    violations: list[list[Violation]]
+
+    @property
+    def max_violation(self) -> Floats:
+        """Return it in per unit. It is infinite without a cost, or if any power flow diverged."""
+        return np.array([max((v.per_unit for v in each), default=0.0) for each in self.violations])
+
+
+@dataclass
+class OpfEvaluation(Evaluation):
+    solution: BatchSolution
+
+
+class Evaluator(OptimizationProblem):
+    """What the evaluators of a network and of a black box have in common."""
+
+    batch: int
+    """The number of candidates that are best evaluated together."""
+    handling = ConstraintHandling()
+
+    def evaluate_detailed(self, points: Floats) -> Evaluation:
+        """Evaluate an array of shape (candidates, variables) exactly as given."""
+        raise NotImplementedError
+
+    def fast_evaluator(self) -> "Evaluator | None":
+        """Return a faster copy for searches that only compare candidates, if there is one."""
+        return None
+
+    def batches(self, points: Floats) -> list[Floats]:
+        return np.split(points, range(self.batch, len(points), self.batch))
+
+    def evaluation_table(self, points: Floats) -> pd.DataFrame:
+        """Return the table of `matbridge evaluate`, with a row for each point."""
+        if not len(points):
+            raise InputError("there is no point to judge. Pass at least one.")
+        return pd.concat(map(self._table, self.batches(points)), ignore_index=True)
+
+    def _table(self, points: Floats) -> pd.DataFrame:
+        found = self.evaluate_detailed(points)
+        worst = found.max_violation
+        penalty = np.where(np.isfinite(worst), found.penalties.get("penalty", 0.0), np.nan)
+        return pd.DataFrame(
+            {
+                "cost": found.cost[0],
+                "penalty": np.fmin(penalty, DIVERGED_PENALTY),
+                "success": worst <= self.handling.tolerance,
+                "converged": found.converged,
+                "slack_mw": found.slack_mw,
+                **{key: np.nan_to_num(found.penalties.get(key, 0.0)) for key in SEPARATE_PENALTIES},
+                "worst_violation_pu": worst,
+                "violations": ["; ".join(map(str, each)) for each in found.violations],
+            }
+        )
+
+
+class OpfEvaluator(Evaluator):
+    """Evaluates the candidates of a formulation with one power flow engine."""
+
+    def __init__(
+        self, formulation: Formulation, engine: Engine, handling: ConstraintHandling | None = None
+    ) -> None:
+        controls = formulation.controls
+        self.formulation = formulation
+        self.controls = controls
+        self.handling = handling or self.handling
+        self.names = controls.names
+        self.objectives = tuple(formulation.objectives)
+        self.lower = controls.lower
+        self.upper = controls.upper
+        self.steps = controls.steps
+        self.choices = controls.choices
+        self.flows_per_candidate = len(formulation.operating_points)
+        self._retrying = [each for each in formulation.disjunctions if each.may_retry]
+        self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
+        flows = max(16, engine.batch_buses // len(formulation.case.bus) // 16 * 16)
+        self.batch = max(1, flows // self.flows_per_candidate)
+        self._prepare = partial(
+            engine.prepare, formulation.case, controls.entries, typical=controls.typical_inputs()
+        )
+        self.solve_inputs = self._prepare()
+        self._smooth = SmoothModel(formulation, self.handling.tolerance)
+        self.zoned_outputs = self._smooth.zoned_outputs
+        self._weights = np.array([point.weight for point in formulation.context.base_cases], float)
+        compiles = engine.compiles
+        self._compiles = compiles
+        self._repairs = [each.repair(compiles) for each in formulation.disjunctions]
+        self._rounded = partial(repaired_copy, controls.rounding_repairs(compiles))
+        self._inputs = controls.inputs.compiled_kernel() if compiles else controls.inputs
+        self._penalties = list(map(self._penalty_accumulator, formulation.constraints))
+        self._terms = [
+            (row, self._term_accumulator(weight, term))
+            for row, terms in enumerate(formulation.terms)
+            for weight, term in terms
+        ]
+        self._fitness = compiled_loop(_penalised_fitness_loop) if compiles else _penalised_fitness
+
+    def _term_accumulator(self, weight: float, term: Term) -> Accumulator:
+        def add(solution: BatchSolution, totals: Floats) -> None:
+            totals += weight * solution.weighted_sum(term.cost(solution.base_cases()).total())
+
+        compiles = self._compiles and has_kernel(term, "cost", "compiled_kernel")
+        return (compiles and term.compiled_kernel(weight * self._weights)) or add
+
+    def _penalty_accumulator(self, constraint: Constraint) -> Accumulator:
+        def add(solution: BatchSolution, totals: Floats) -> None:
+            totals += constraint.penalty(solution)
+
+        compiles = self._compiles and has_kernel(constraint, "penalty", "compiled_kernel")
+        return (compiles and constraint.compiled_kernel()) or add
+
+    def fast_evaluator(self) -> "OpfEvaluator | None":
+        """Return a copy whose power flows meet the tolerance, but are not refined beyond it.
+
+        That is too rough for finite differences, so only its `evaluate` may be used. A search
+        evaluates its best point again with the exact evaluator. A constraint that retries would
+        then solve another point, so such a problem has no fast evaluator.
+        """
+        if not self._compiles or self._retrying:
+            return None
+        terms = [term for row in self.formulation.terms for _, term in row]
+        parts = [*terms, *self.formulation.constraints]
+        monitored_only = all(part.reads_only_monitored for part in parts)
+        fast = copy.copy(self)
+        fast.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
+        return fast
+
+    def solve(self, points: Floats) -> BatchSolution:
+        inputs = self._inputs(points)
+        return BatchSolution(points, inputs, self.solve_inputs(inputs), self._weights)
+
+    def costs(self, solution: BatchSolution) -> Floats:
+        """Return the costs, with shape (objectives, candidates)."""
+        costs = np.zeros((len(self.objectives), len(solution.points)))
+        for row, add in self._terms:
+            add(solution, costs[row])
+        return costs
+
+    def repaired(self, points: Floats) -> Floats:
+        return self._rounded(repaired_copy(self._repairs, points.copy()))
+
+    def evaluate(self, points: Floats) -> Fitness:
+        if self._repairs and not self.formulation.spec.write_back:
+            points = points.copy()
+        for repair in self._repairs:
+            repair(points)
+        if len(points) <= self.batch:
+            return self._evaluate_batch(points)
+        return Fitness.join(list(map(self._evaluate_batch, self.batches(points))))
+
+    def _evaluate_batch(self, points: Floats) -> Fitness:
+        solution = self.solve(self._rounded(points))
+        twice = None
+        for constraint in self._retrying:
+            twice = constraint.retry(points, solution)
+            if twice.any():
+                solution.replace(twice, self.solve(self._rounded(points[twice])))
+        cost = self.costs(solution)
+        penalty = np.zeros(len(points))
+        for add in self._penalties:
+            add(solution, penalty)
+        fitness = np.empty(cost.shape)
+        feasible = np.empty(len(points), dtype=bool)
+        tolerance = self.handling.tolerance
+        has_values = tolerance and ~np.isnan(penalty) & np.isfinite(cost).all(axis=0)
+        self._fitness(cost, penalty, fitness, feasible)
+        if tolerance:
+            violations = [each.max_violation(solution) for each in self.formulation.constraints]
+            feasible = (np.max(violations, axis=0) <= tolerance) & has_values
+        if self.handling.constraints == "feasibility":
+            fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
+        return Fitness(solution.points, cost, fitness, penalty, feasible, twice)
+
+    def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
+        return self._smooth(self.solve(points))
+
+    def evaluate_detailed(self, points: Floats) -> OpfEvaluation:
+        invalid = [self.controls.invalid_choices(point) for point in points]
+        unsolvable = np.array(list(map(bool, invalid)))
+        solution = self.solve(np.where(unsolvable[:, None], self.controls.rounded(points), points))
+        solution.discard(unsolvable)
+        base = solution.base_cases()
+        cost = self.costs(solution)
+        # A term that reads no result in this case would otherwise give a diverged flow a cost.
+        cost[:, ~base.by_candidate(base.flows.converged).all(axis=0)] = np.nan
+        found = [self.controls.violations(point) for point in points]
+        penalties: dict[str, Floats] = {}
+        for constraint, add in zip(self.formulation.constraints, self._penalties, strict=True):
+            add(solution, penalties.setdefault(constraint.penalty_column, np.zeros(len(points))))
+            for k, violation in constraint.violations(solution):
+                found[k] += [] if unsolvable[k] else [violation]
+        for k, violations in enumerate(found):
+            violations += invalid[k] or self._divergences(solution, k) or missing_cost(cost[:, k])
+        converged = np.logical_and.reduce(solution.by_candidate(solution.flows.converged))
+        slack = base.by_candidate(
+            base.flows["pg"][self.formulation.topology.slack_gens].sum(axis=0)
+        )
+        mean = np.average(slack, axis=0, weights=self._weights)
+        return OpfEvaluation(cost, penalties, converged, mean, found, solution)
+
+    def _divergences(self, solution: BatchSolution, k: int) -> list[Violation]:
+        """Return a violation for each operating point at which candidate k has no power flow."""
+        found = []
+        for point in np.flatnonzero(~solution.flows.converged[k :: solution.count]).tolist():
+            islanded = solution.flows.islanded[point * solution.count + k]
+            reason = "a bus is cut off from the slack" if islanded else "the power flow diverges"
+            found.append(Violation(reason, when=self.formulation.operating_points[point].label))
+        return found
+
+
+def missing_cost(cost: Floats) -> list[Violation]:
+    return [] if np.isfinite(cost).all() else [Violation("the cost is not finite")]
+
+
+def _penalised_fitness(cost: Floats, penalty: Floats, fitness: Floats, feasible: Bools) -> None:
+    """Fill `fitness` with cost + penalty, and `feasible` with penalty == 0.
+
+    A candidate that lacks a cost or a penalty gets DIVERGED_PENALTY as its penalty and fitness.
+    """
+    penalty[~np.isfinite(cost).all(axis=0)] = np.nan
+    np.equal(penalty, 0, out=feasible)
+    np.fmin(cost + penalty, DIVERGED_PENALTY, out=fitness)
+    np.fmin(penalty, DIVERGED_PENALTY, out=penalty)
+
+
+def _penalised_fitness_loop(
+    cost: Floats, penalty: Floats, fitness: Floats, feasible: Bools
+) -> None:
+    for row in range(len(cost)):
+        for k in range(len(penalty)):
+            penalty[k] = penalty[k] if np.isfinite(cost[row, k]) else np.nan
+    for row in range(len(cost)):
+        for k in range(len(penalty)):
+            total = cost[row, k] + penalty[k]
+            fitness[row, k] = total if total < DIVERGED_PENALTY else DIVERGED_PENALTY
+    for k in range(len(penalty)):
+        feasible[k] = penalty[k] == 0
+        penalty[k] = penalty[k] if penalty[k] < DIVERGED_PENALTY else DIVERGED_PENALTY

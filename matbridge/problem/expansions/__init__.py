@@ -1,0 +1,1 @@
+"""The kinds of expansion, which turn one operating point into several."""

@@ -1,1 +1,0 @@
-"""What the judge offers to methods that use gradients."""

@@ -1,1 +1,0 @@
-"""What a feasible candidate keeps to. Each kind is a file, and a line in `limit_kinds`."""

@@ -1,1 +1,0 @@
-"""Users' own functions in a problem: terms, limits, or the whole objective."""

@@ -1,0 +1,191 @@
+"""Reading a problem from a shipped name, a file or a mapping."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.errors import InputError, listed, notice
+from matbridge.files.csv_reader import column_key
+from matbridge.files.models import validate
+from matbridge.files.shipped import find_yaml
+from matbridge.files.yaml_reader import Document, read_yaml
+from matbridge.grid.load import find_case, load_case
+from matbridge.problem.base.keys import errors_located_at, find_data_file
+from matbridge.problem.black_box import BlackBoxProblem, BlackBoxSpec
+from matbridge.problem.checks import check_objectives, check_problem, refuse_enforced_q_limits
+from matbridge.problem.definition import ProblemDefinition
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.references import Reference, read_known_costs, read_published
+from matbridge.problem.registry import EXPANSION_KINDS
+from matbridge.problem.spec import ProblemSpec
+from matbridge.scenarios.sampling import Sampling
+from matbridge.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
+from matbridge.usercode.functions import MatlabFunction, UserFunction, name_of, read_function
+
+ProblemSource = str | Path | Mapping[str, Any]
+
+# Results of the parent problem say nothing about a changed one.
+_NOT_INHERITED = ("name", "published", "best_known", "lower_bound")
+_MAX_ANCESTORS = 20
+
+
+def problem_document(
+    source: ProblemSource | Document, base: Path = Path(), depth: int = 0
+) -> Document:
+    """Return the problem's keys with those that it inherits. An experiment gives its problem."""
+    if isinstance(source, Document):
+        document = replace(source, data=dict(source.data))
+    elif isinstance(source, Mapping):
+        document = Document.of(source, "problem")
+    else:
+        path = find_yaml(source, "cases", base, "problem")
+        document = read_yaml(path)
+        if "problem" in document.data:
+            expected = ("objectives", "tolerance", "matpower")
+            if unused := [key for key in expected if key in document.data]:
+                notice(
+                    f"{path}: only its problem is used here, and not its {listed(unused)}. "
+                    "Use the command's flags for those."
+                )
+            return embedded_problem(document, depth + 1)
+        document.data.setdefault("name", path.stem)
+    if isinstance(document.data.get("case"), str):
+        document.data.setdefault("name", Path(document.data["case"]).stem)
+    if document.data.get("extends") is None:
+        return document
+    parent = named_problem(document, "extends", depth + 1)
+    replaced = ["former_scenarios"] if "scenarios" in document.data else []
+    return document.over(parent, skipped=[*_NOT_INHERITED, *replaced])
+
+
+def embedded_problem(experiment: Document, depth: int = 0) -> Document:
+    if isinstance(experiment.data["problem"], Mapping):
+        return problem_document(experiment.part("problem"), depth=depth)
+    return named_problem(experiment, "problem", depth)
+
+
+def named_problem(document: Document, key: str, depth: int = 0) -> Document:
+    if depth > _MAX_ANCESTORS:
+        raise document.error((key,), "these files refer to each other in a circle. Break it.")
+    name = str(document.data[key])
+    with errors_located_at(document, (key,)):
+        find_yaml(name, "cases", document.folder, "problem")
+    return problem_document(name, document.folder, depth)
+
+
+def read_problem(document: Document, settings: MatpowerSettings) -> ProblemDefinition:
+    """Read and check a problem, with every file that it names."""
+    if "function" in document.data:
+        return _read_black_box(document, settings)
+    refuse_enforced_q_limits(settings.options)
+    expansions = {
+        key: kind.with_files_read(document.data[key], document)
+        for key, kind in EXPANSION_KINDS.items()
+        if document.data.get(key) is not None
+    }
+    spec = validate(ProblemSpec, replace(document, data=document.data | expansions))
+    folder = document.folder_of("case")
+    with errors_located_at(document, ("case",)):
+        find_case(spec.case, settings, folder)
+    case = load_case(spec.case, settings, folder)
+    scenarios = read_scenario_key(document, spec, "scenarios")
+    functions = {key: _user_functions(document, key) for key in ("terms", "limits")}
+    definition = OpfProblem(scenarios, [], functions, settings, spec, case)
+    for name, objective in spec.objectives.items():
+        with errors_located_at(document, ("objectives", name, "sum")):
+            objective.require_terms(definition.term_names)
+    if len({column_key(name) for name in spec.objectives}) < len(spec.objectives):
+        raise document.error(("objectives",), "two names differ only in case. Rename one.")
+    with errors_located_at(document, ()):
+        check_problem(definition)
+    return replace(definition, references=_references(document, definition))
+
+
+def _user_functions(document: Document, key: str) -> dict[str, UserFunction]:
+    functions = {}
+    for name, given in document.data.get(key, {}).items():
+        with errors_located_at(document, (key, str(name))):
+            functions[column_key(str(name))] = read_function(
+                given, document.folder_of(key, str(name))
+            )
+    return functions
+
+
+def _read_black_box(document: Document, settings: MatpowerSettings) -> BlackBoxProblem:
+    spec = validate(BlackBoxSpec, document)
+    name = re.sub(r"\W", "_", name_of(spec.function).lower()).lstrip("_0123456789") or "function"
+    with errors_located_at(document, ("function",)):
+        function = read_function(spec.function, document.folder_of("function"))
+        if isinstance(function, MatlabFunction):  # A mistake in it should show before the run.
+            function.on_vectors(np.mean(spec.bounds, axis=1)[None], settings)
+    known = []
+    if spec.best_known is not None:
+        known = [Reference(name, 1, "best_known", "", spec.best_known)]
+    functions = {"terms": {name: function}, "limits": {}}
+    bounds = dict(zip(spec.columns, spec.bounds, strict=True))
+    return BlackBoxProblem(BASE_CASE, known, functions, settings, spec.name or name, bounds)
+
+
+def choose(
+    definition: ProblemDefinition, objective: str | None, scenarios: list[int | None]
+) -> tuple[str, list[int]]:
+    """Return the objective and scenarios for a command's arguments. None asks for the default."""
+    try:
+        name = definition.chosen_objective(objective)
+        numbers = list(map(definition.chosen_scenario, scenarios))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    check_objectives(definition, [name])
+    return name, numbers
+
+
+def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampling:
+    """Return the `sampling` of a problem, or of a file with no other key, with overrides."""
+    document = problem_document(source)
+    sampling = validate(ProblemSpec, replace(document, data={"case": ""} | document.data)).sampling
+    if sampling is None:
+        raise document.error(("sampling",), "this key is missing. Add it; see docs/yaml.md.")
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return validate(Sampling, Document.of(sampling.model_dump() | given, "argument"))
+
+
+def read_scenario_key(document: Document, spec: ProblemSpec, key: str) -> Scenarios:
+    """Read the file that the problem names under `scenarios` or `former_scenarios`."""
+    available = {label: g.available for label, g in spec.generators.items() if g.available}
+    if (file := getattr(spec, key)) is not None:
+        path = find_data_file(document, (key,), file)
+        return read_scenarios(path, [column_key(name) for name in available.values()])
+    for label in available:
+        message = "it names a column of the scenario file, and there is none. Add 'scenarios'."
+        raise document.error(("generators", label, "available"), message)
+    return BASE_CASE
+
+
+def _references(document: Document, definition: OpfProblem) -> list[Reference]:
+    spec = definition.spec
+    references = []
+    if spec.published:
+        references += read_published(
+            find_data_file(document, ("published", "costs"), spec.published.costs)
+        )
+    for key in ("best_known", "lower_bound"):
+        if isinstance(given := getattr(spec, key), str):
+            references += read_known_costs(
+                find_data_file(document, (key,), given), key, spec.objectives
+            )
+        elif given:
+            if len(definition.scenarios) > 1:
+                message = (
+                    "each scenario has its own best cost. Name a CSV file with a row for each."
+                )
+                raise document.error((key,), message)
+            for name, cost in given.items():
+                with errors_located_at(document, (key, name)):
+                    row = definition.objective(name)[0].lower(), min(definition.scenarios)
+                references.append(Reference(*row, key, "", cost))
+    return references

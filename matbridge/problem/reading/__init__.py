@@ -1,1 +1,0 @@
-"""From a user's keys, cases and files to a checked definition."""

@@ -1,1 +1,0 @@
-"""The operating points in which one candidate is judged."""
