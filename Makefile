@@ -2,13 +2,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-newest test-oldest test-windows lint octave
+.PHONY: run test test-quick coverage test-newest test-oldest test-windows lint octave
 
 run: .venv/with-fast octave
 	$(BIN)/matbridge run quickstart
 
 test: .venv/with-dev .venv/mealpy octave
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+# These tests guard the numbers: every kind, the paper's model and rules, engines and stored formats.
+QUICK := tests/problem/test_kinds.py tests/problem/test_paper_model.py tests/problem/test_evaluator.py \
+	tests/problem/test_studies.py tests/problem/base tests/problem/terms tests/problem/constraints \
+	tests/algorithms/paper tests/powerflow/test_engines.py tests/experiment/storage
+
+test-quick: .venv/with-dev octave
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(QUICK) $(ARGS)
+
+coverage:
+	$(MAKE) test ARGS="--cov=matbridge --cov-report=term --cov-report=html:build/coverage $(ARGS)"
 
 test-newest test-windows:
 	sh scripts/test-elsewhere $(@:test-%=%) $(ARGS)

@@ -9,7 +9,7 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
 %   X has a value for each of PROBLEM.names. As in matbridge's own searches, it is
 %   clipped to the bounds, moved out of prohibited zones, and rounded to its steps and
 %   choices; the fifth output is the vector that was solved. With PROBLEM.as_given set,
-%   it is judged as it stands.
+%   it is evaluated exactly as given.
 %
 %   X is feasible when WORST, its largest violation in per unit, is 0. SOLVED is runpf's
 %   result, or a cell of them where there are hours or outages. If a power flow diverges,
@@ -28,7 +28,10 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
     if ~problem.as_given
         x = repaired(x, problem);
     end
-    [fitness, cost, penalty, worst] = deal(problem.diverged, NaN, problem.diverged, Inf);
+    fitness = problem.diverged;
+    cost = NaN;
+    penalty = problem.diverged;
+    worst = Inf;
     solved = {};
     hours = numel(problem.edits);
     count = solvable_states(x, problem);
@@ -46,10 +49,12 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
         end
     end
     if isfinite(cost) && count == numel(problem.states) && all(converged)
-        [penalty, worst] = deal(0, outside_bounds(x, problem));
+        penalty = 0;
+        worst = outside_bounds(x, problem);
         for k = 1:numel(problem.limits)
             [charge, largest] = limit(problem.limits{k}, x, solved, role, problem);
-            [penalty, worst] = deal(min(penalty + charge, problem.diverged), max(worst, largest));
+            penalty = min(penalty + charge, problem.diverged);
+            worst = max(worst, largest);
         end
         fitness = min(cost + penalty, problem.diverged);
     end
@@ -78,7 +83,8 @@ function x = repaired(x, problem)
 end
 
 function x = out_of_zones(x, zones, problem)
-    % Rows of ZONES: the generator, and the edges. Only an edge within the bounds will do.
+    % A row of ZONES holds a generator and the edges of its zone. An output in a zone moves to
+    % the nearer of the edges that lie within its bounds.
     PG = 2;
     for zone = zones'
         for k = variables_of_generator(zone(1), PG, problem)
@@ -99,7 +105,8 @@ end
 
 function x = on_steps(x, problem)
     for k = find(problem.step)
-        [lowest, step] = deal(problem.lower(k), problem.step(k));
+        lowest = problem.lower(k);
+        step = problem.step(k);
         most = floor((problem.upper(k) - lowest) / step + 1e-9);
         x(k) = min(lowest + step * min(round_to_even((x(k) - lowest) / step), most), ...
                    problem.upper(k));
@@ -114,7 +121,7 @@ function whole = round_to_even(value)
 end
 
 function x = radial_choice(x, variables, problem)
-    % Each in turn opens the nearest branch that leaves every bus supplied.
+    % Each variable in turn opens the branch of the nearest number that leaves every bus supplied.
     BR_STATUS = 11;
     mpc = problem.mpc;
     for k = variables
@@ -126,12 +133,13 @@ function x = radial_choice(x, variables, problem)
                 break
             end
         end
-        [x(k), mpc] = deal(row, opened);
+        x(k) = row;
+        mpc = opened;
     end
 end
 
 function depth = depths(mpc)
-    % For each bus, the fewest closed branches that lead to it from a slack.
+    % Return the fewest closed branches that lead from a slack to each bus, or Inf.
     BR_STATUS = 11;
     role = roles(mpc);
     ends = bus_rows(mpc.branch(mpc.branch(:, BR_STATUS) ~= 0, 1:2), mpc);
@@ -150,7 +158,7 @@ function depth = depths(mpc)
 end
 
 function count = solvable_states(x, problem)
-    % How many of the first states to solve: all, only the intact ones, or none. runpf would
+    % Return how many operating points to solve: all, only the base cases, or none. runpf would
     % give plausible numbers for a network with a loop too many or a bus cut off.
     hours = numel(problem.edits);
     count = numel(problem.states);
@@ -168,13 +176,14 @@ function count = solvable_states(x, problem)
 end
 
 function mpc = with_controls(x, problem, state)
-    % Rows of changes: table, row, column and value. Rows of edits: table, row, column, how
-    % (set, add or scale), factor, variable, and the variable that chooses the row or 0.
+    % Return the case of one operating point. A row of its changes holds a table, a row, a column
+    % and a value. A row of the edits holds a table, a row, a column, the operation (1 set, 2 add,
+    % 3 scale), a factor, the variable, and the variable that chooses the row or 0.
     tables = {problem.mpc.bus, problem.mpc.gen, problem.mpc.branch};
     for change = state.changes'
         tables{change(1)}(change(2), change(3)) = change(4);
     end
-    % Edits that set a fixed cell come first, and are made a table at a time.
+    % Edits that set a fixed entry come first, and are made a table at a time.
     edits = problem.edits{state.hour};
     fixed = cumprod(edits(:, 4) == 1 & ~edits(:, 7)) > 0;
     for k = 1:3
@@ -212,13 +221,14 @@ function mpopt = options(settings)
         if ~isempty(settings)
             mpopt = mpoption(mpopt, settings{:});
         end
-        [last_settings, last_options] = deal(settings, mpopt);
+        last_settings = settings;
+        last_options = mpopt;
     end
     mpopt = last_options;
 end
 
 function role = roles(mpc)
-    % What is in service, which buses are load buses, and which generators balance.
+    % Find what is in service, which buses are load buses, and which generators are slacks.
     [BUS_TYPE, GEN_STATUS, PV, REF, ISOLATED] = deal(2, 8, 2, 3, 4);
     kind = mpc.bus(:, BUS_TYPE);
     gen_bus = bus_rows(mpc.gen(:, 1), mpc);
@@ -243,7 +253,7 @@ end
 %% Terms
 
 function cost = total_cost(solved, role, problem)
-    % The first states are the intact network in each hour.
+    % The first operating points are the base cases, one for each hour.
     cost = 0;
     for hour = 1:numel(problem.edits)
         for k = 1:numel(problem.terms)
@@ -253,18 +263,20 @@ function cost = total_cost(solved, role, problem)
 end
 
 function value = term(data, solved, role)
+    % Return one term without its weight. DATA holds its kind and the fields from its as_matlab in
+    % Python. SOLVED is runpf's result for one base case, and ROLE comes from roles.
     [PG, PMIN, VM, PF, PT] = deal(2, 10, 8, 14, 16);
     pg = solved.gen(:, PG);
     switch data.kind
         case 'fuel'
             value = fuel(data, solved, role);
         case 'valve_point'
-            % Rows of: the generator, d and e.
+            % A row holds the generator, d and e.
             k = data.valves;
             ripple = k(:, 2) .* sin(k(:, 3) .* (solved.gen(k(:, 1), PMIN) - pg(k(:, 1))));
             value = fuel(data, solved, role) + sum(abs(ripple));
         case 'emission'
-            % Rows of: the generator, alpha, beta, gamma, omega and mu.
+            % A row holds the generator, alpha, beta, gamma, omega and mu.
             k = data.curves;
             p = pg(k(:, 1)) / solved.baseMVA;
             value = sum(0.01 * (k(:, 2) + k(:, 3) .* p + k(:, 4) .* p.^2) + ...
@@ -324,13 +336,14 @@ function value = least_vsi(solved, role)
 end
 
 function value = uncertain_cost(kind, plant, schedule)
-    % Surplus less shortfall is the mean output less the schedule.
+    % The shortfall is the surplus plus the schedule, minus the mean output.
     if strcmp(kind, 'wind')
         surplus = wind_surplus(plant, max([0, schedule], 0));
     else
         surplus = solar_surplus(plant, max([0, schedule], 0));
     end
-    [mean_output, surplus] = deal(surplus(1), surplus(2) + max(-schedule, 0));
+    mean_output = surplus(1);
+    surplus = surplus(2) + max(-schedule, 0);
     value = plant.direct * schedule + plant.penalty * surplus + ...
             plant.reserve * (surplus + schedule - mean_output);
 end
@@ -345,10 +358,11 @@ function surplus = wind_surplus(plant, schedule)
 end
 
 function surplus = solar_surplus(plant, schedule)
-    % The expectation of irradiance^n, counting only what lies above g.
+    % above(n, g) is the expectation of irradiance^n, counting only irradiances above g.
     above = @(n, g) exp(n * plant.mu + (n * plant.sigma)^2 / 2) / 2 * ...
                     erfc(((log(g) - plant.mu) / plant.sigma - n * plant.sigma) / sqrt(2));
-    [per_watt, knee] = deal(plant.rated_mw / plant.standard_irradiance, plant.knee);
+    per_watt = plant.rated_mw / plant.standard_irradiance;
+    knee = plant.knee;
     g = schedule / per_watt;
     g(g < knee) = sqrt(g(g < knee) * knee);
     surplus = per_watt * ((above(2, min(g, knee)) - above(2, knee)) / knee + ...
@@ -374,8 +388,11 @@ function worst = outside_bounds(x, problem)
 end
 
 function [penalty, worst] = limit(data, x, solved, role, problem)
-    % Each kind gives rows of: a violation, its factor, and what makes one per unit.
-    [rows, flat] = deal(zeros(0, 3), 0);
+    % Return one constraint's penalty, and its largest violation in per unit. SOLVED is a cell with
+    % runpf's result for each operating point. Each case sets ROWS, usually by calling outside. A
+    % row holds a violation, its penalty factor, and the size of 1 p.u. in the violation's unit.
+    rows = zeros(0, 3);
+    flat = 0;
     switch data.kind
         case 'operating'
             for k = 1:numel(solved)
@@ -433,10 +450,11 @@ end
 
 function rows = operating_rows(data, solved, role, problem)
     [PG, QG, QMAX, QMIN, VG, PMAX, PMIN, VM, VMAX, VMIN] = deal(2, 3, 4, 5, 6, 9, 10, 8, 12, 13);
-    [weights, base] = deal(problem.penalty, solved.baseMVA);
+    weights = problem.penalty;
+    base = solved.baseMVA;
     slack = solved.gen(role.slack, :);
     gen = solved.gen(role.gen_on, :);
-    % A voltage that is no control is judged by its setpoint: that of the bus's last generator.
+    % A held voltage that is no control counts with the setpoint of the bus's last generator.
     holding = find(role.gen_on & ~role.load(role.gen_bus));
     bus = solved.bus;
     bus(role.gen_bus(holding), VM) = problem.mpc.gen(holding, VG);
@@ -488,7 +506,7 @@ function rows = capability_rows(solved, role, problem)
 end
 
 function rows = ramp_rows(ramps, solved, problem)
-    % Rows of RAMPS: the generator, and its MW per hour.
+    % A row of RAMPS holds a generator and its largest change in MW per hour.
     PG = 2;
     pg = cell2mat(cellfun(@(result) result.gen(ramps(:, 1), PG), solved, 'UniformOutput', false));
     rows = outside(abs(diff(pg, 1, 2)), 0, ramps(:, 2), problem.penalty.slack, problem.mpc.baseMVA);
@@ -496,12 +514,13 @@ function rows = ramp_rows(ramps, solved, problem)
 end
 
 function [penalty, worst] = zone_limit(data, solved, problem)
-    % Only the units that cannot be moved, such as the slack, are charged.
+    % Only the generators that cannot be moved, such as the slack, are penalised.
     PG = 2;
     zones = data.zones;
     charged = arrayfun(@(row) isempty(variables_of_generator(row, PG, problem)), zones(:, 1));
     base = problem.mpc.baseMVA^problem.penalty.per_unit;
-    [penalty, worst] = deal(0, 0);
+    penalty = 0;
+    worst = 0;
     for hour = 1:numel(solved)
         pg = solved{hour}.gen(zones(:, 1), PG);
         depth = max(min(pg - zones(:, 2), zones(:, 3) - pg), 0);

@@ -1,6 +1,8 @@
 """The manual's examples run, its links lead somewhere, and it lists the whole API."""
 
+import importlib
 import inspect
+import pkgutil
 import re
 import shlex
 
@@ -8,8 +10,10 @@ import pytest
 from helpers import ROOT, plain_octave, write
 
 import matbridge
+from matbridge import problem
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.experiment.planning.schema import json_schema
+from matbridge.problem import registry
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
@@ -40,7 +44,7 @@ def test_the_examples_run(page, cli):
                 assert (program, finished.status) == ("matbridge", 0), finished.err
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
@@ -48,6 +52,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_the_model_page_lists_every_kind_under_names_that_exist():
+    page = (ROOT / "docs/model.md").read_text("utf-8")
+    names = {}
+    for module in pkgutil.walk_packages(problem.__path__, "matbridge.problem."):
+        names |= vars(importlib.import_module(module.name))
+    mentioned = re.findall(r"`([A-Z]\w+)(?:\.(\w+))?`", page)
+    for name, member in mentioned:
+        assert not member or member in {*dir(names[name]), *names[name].__annotations__}
+    tables = [table for name, table in vars(registry).items() if name.endswith("_KINDS")]
+    kinds = {kind.__name__ for table in tables for kind in table.values()}
+    assert kinds <= {name for name, _ in mentioned} <= set(names)
 
 
 def plain_signature(function):

@@ -4,18 +4,24 @@ A kind has up to four implementations: NumPy, a compiled kernel, Octave and a re
 has an example here, on which they are compared. To add a kind, add its example to EXAMPLES.
 """
 
+import re
 from collections.abc import Mapping
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from helpers import SETTINGS, case, formulation, uniform, write_case
+from helpers import ROOT, SETTINGS, case, formulation, uniform, write, write_case
 
 from matbridge.grid import columns as c
 from matbridge.powerflow.select import open_engine
+from matbridge.problem import matlab_objective, reader
+from matbridge.problem.base import ranges
+from matbridge.problem.constraints import ramps
 from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.matlab_objective import verify_with_matpower
 from matbridge.problem.registry import CONSTRAINT_KINDS, CONTROL_KINDS, EXPANSION_KINDS, TERM_KINDS
+from matbridge.problem.terms import thermal
 from matbridge.relaxation.assembly import relax
 from matbridge.relaxation.program import NoRelaxationError
 
@@ -305,3 +311,27 @@ def test_a_kind_has_a_relaxation_or_is_listed_as_having_none(table, name, exampl
     else:
         is_relaxed = not any("is left out" in remark for remark in remarks)
     assert is_relaxed != ((table, name) in WITHOUT_RELAXATION)
+
+
+@pytest.mark.octave
+def test_the_manuals_term_and_constraint_keep_the_contract(monkeypatch):
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    names = vars(ramps) | vars(thermal) | vars(ranges)
+    for code in re.findall(r"```python\n(class (?:SquaredFlow|Reserve).*?)```", page, re.S):
+        exec(code, names)
+    monkeypatch.setitem(TERM_KINDS, "squared_flow", names["SquaredFlow"])
+    monkeypatch.setitem(CONSTRAINT_KINDS, "reserve", names["SpinningReserve"])
+    with_key = type("ProblemSpec", (names["ReserveProblemSpec"], reader.ProblemSpec), {})
+    monkeypatch.setattr(reader, "ProblemSpec", with_key)
+
+    objective = (ROOT / "octave/matbridge_objective.m").read_text("utf-8")
+    cases = re.findall(r"```matlab\n(.*?)```", page, re.S)
+    for following, code in zip(("case 'fuel'", "case 'operating'"), cases, strict=True):
+        objective = objective.replace(following, code + following)
+    folder = write("changed/matbridge_objective.m", objective).parent.resolve()
+    monkeypatch.setattr(matlab_objective, "shipped_folder", lambda _: folder)
+
+    compare = test_numpy_the_compiled_kernels_and_octave_give_the_same
+    with closing(open_engine("matpower", SETTINGS)) as engine:
+        compare("term", "squared_flow", Example(), engine)
+        compare("constraint", "reserve", Example(TWO_HOURS | {"spinning_reserve": 600}), engine)

@@ -9,9 +9,9 @@ from matbridge.problem.matlab_objective import verify_with_matpower
 OVERLOADED = {"case": "case9", "controls": [{"kind": "pg", "buses": [2], "bounds": [0, 1500]}]}
 
 
-def both_ways(posed, points, engine):
-    alone = verify_with_matpower(posed, points, engine)
-    together = verify_with_matpower(posed, points, engine, as_islands=True)
+def both_ways(formulated, points, engine):
+    alone = verify_with_matpower(formulated, points, engine)
+    together = verify_with_matpower(formulated, points, engine, as_islands=True)
     np.testing.assert_allclose(together, alone, rtol=1e-6, atol=1e-8)
     return np.isfinite(alone.cost).tolist()
 
@@ -27,9 +27,11 @@ def both_ways(posed, points, engine):
     ],
 )
 def test_each_kind_of_state_and_control(matpower, problem, objective, count):
-    posed = formulation(problem, objective)
-    points = posed.controls.rounded(uniform(posed.controls, count, np.random.default_rng(1)))
-    assert all(both_ways(posed, points, matpower))
+    formulated = formulation(problem, objective)
+    points = formulated.controls.rounded(
+        uniform(formulated.controls, count, np.random.default_rng(1))
+    )
+    assert all(both_ways(formulated, points, matpower))
 
 
 def test_a_vector_that_diverges_spoils_no_other(matpower):
@@ -39,7 +41,7 @@ def test_a_vector_that_diverges_spoils_no_other(matpower):
 
 def test_a_network_that_is_not_radial_is_not_solved(matpower, feeders):
     problem = {"case": "case33bw.m", "controls": [{"kind": "open"}], "objectives": {"loss": "loss"}}
-    posed = formulation(problem, "loss")
+    formulated = formulation(problem, "loss")
     points = np.array([[7.0, 9, 14, 32, 37], [1, 2, 3, 4, 5], [33, 34, 35, 36, 37]])
-    assert both_ways(posed, points, matpower) == [True, False, True]
-    assert both_ways(posed, points[[1]], matpower) == [False]
+    assert both_ways(formulated, points, matpower) == [True, False, True]
+    assert both_ways(formulated, points[[1]], matpower) == [False]

@@ -1,25 +1,25 @@
 import numpy as np
 import pytest
 from helpers import SETTINGS, formulation
-
-from matbridge.powerflow.select import open_engine
 from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator
 
+from matbridge.powerflow.select import open_engine
 
-def evaluator(problem, objective, **rules):
+
+def evaluator_of(problem, objective, **rules):
     return OpfEvaluator(
         formulation(problem, objective), open_engine("numba", SETTINGS), ConstraintHandling(**rules)
     )
 
 
-def start(landscape):
-    return landscape.evaluate_smooth(
-        landscape.repaired(landscape.upper[None])
+def start(evaluator):
+    return evaluator.evaluate_smooth(
+        evaluator.repaired(evaluator.upper[None])
     ).structure.warm_starts()[-1]
 
 
 def test_recombined_hours_equal_solved_ones():
-    day = evaluator({"extends": "ieee30-day", "outages": {"branches": [7]}}, "fuel")
+    day = evaluator_of({"extends": "ieee30-day", "outages": {"branches": [7]}}, "fuel")
     solved = np.array([start(day), 0.98 * start(day) + 0.02 * day.upper])
     of_odd_hours = [int(name.split("_h")[1]) % 2 for name in day.names]
     mixed = np.where(of_odd_hours, *solved)[None]
@@ -38,19 +38,19 @@ def test_recombined_hours_equal_solved_ones():
     ],
 )
 def test_the_squares_curve_about_as_the_cost(problem, objective, control, step):
-    landscape = evaluator(problem, objective)
-    points = np.tile(start(landscape), (3, 1))
-    points[:, landscape.names.index(control)] += [0, step, 2 * step]
-    functions = landscape.evaluate_smooth(points)
+    evaluator = evaluator_of(problem, objective)
+    points = np.tile(start(evaluator), (3, 1))
+    points[:, evaluator.names.index(control)] += [0, step, 2 * step]
+    functions = evaluator.evaluate_smooth(points)
     change = functions.structure.gauss_newton_residuals() @ [-0.5, 0, 0.5]
     assert change @ change == pytest.approx(functions.smooth @ [1, -2, 1], rel=0.25)
 
 
 def test_a_continued_cost_has_no_jump():
-    landscape = evaluator("ieee30-multi-fuel", "fuel")
-    points = np.tile(start(landscape), (2, 1))
-    points[:, landscape.names.index("pg_2")] = 54.99, 55.01
-    functions = landscape.evaluate_smooth(points)
+    evaluator = evaluator_of("ieee30-multi-fuel", "fuel")
+    points = np.tile(start(evaluator), (2, 1))
+    points[:, evaluator.names.index("pg_2")] = 54.99, 55.01
+    functions = evaluator.evaluate_smooth(points)
     continued = functions.extrapolated(np.array([[-np.inf, -np.inf], [np.inf, 55]]))
     assert functions.smooth[1] - continued.smooth[1] == pytest.approx(86.75, abs=0.02)
     assert continued.smooth[0] == pytest.approx(functions.smooth[0])
@@ -59,5 +59,5 @@ def test_a_continued_cost_has_no_jump():
 def test_the_tolerance_narrows_only_the_zones_that_are_not_repaired():
     problem = {"case": "case9", "objectives": {"zoned": {"sum": "fuel", "zones": True}}}
     problem["generators"] = {1: {"zones": [80, 100]}, 2: {"zones": [120, 140]}}
-    zoned_outputs = evaluator(problem, "zoned", tolerance=0.01).zoned_outputs
+    zoned_outputs = evaluator_of(problem, "zoned", tolerance=0.01).zoned_outputs
     assert [quantity.prohibited_zones for quantity in zoned_outputs] == [[(81, 99)], [(120, 140)]]

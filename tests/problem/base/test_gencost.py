@@ -39,8 +39,8 @@ def test_repeated_outputs_cost_what_totcost_says():
 
 @pytest.mark.parametrize(("name", "output", "cost"), [("padded", 120, 1900), ("jump", 60, 900)])
 def test_the_matlab_objective_has_a_cost_at_the_repeated_output(name, output, cost, matpower):
-    posed = formulation(priced(CURVES[name]), "fuel")
-    assert verify_with_matpower(posed, np.array([[output]], float), matpower).cost == cost
+    formulated = formulation(priced(CURVES[name]), "fuel")
+    assert verify_with_matpower(formulated, np.array([[output]], float), matpower).cost == cost
 
 
 def test_a_search_and_a_bound_meet_just_below_a_jump():

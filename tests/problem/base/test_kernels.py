@@ -1,4 +1,4 @@
-"""The judge's compiled loops against its NumPy arithmetic, on the very same power flows."""
+"""The compiled kernels against the NumPy versions, to the last digits, on the same power flows."""
 
 import numpy as np
 import pytest
@@ -33,8 +33,8 @@ PROBLEMS = {
 }
 
 
-def judges(problem, objective, **rules):
-    """With shortcuts, and without."""
+def evaluators(problem, objective, **rules):
+    """Return an evaluator with compiled kernels, and one without."""
     settings = MatpowerSettings()
     formulation = read_problem(problem_document(problem), settings).formulate([objective], 1)
     engines = [open_engine("numba", settings) for _ in range(2)]
@@ -54,7 +54,7 @@ def points_of(evaluator, count):
 
 @pytest.mark.parametrize("name", needing_octave(PROBLEMS, "siting", "switches"))
 def test_scores_are_the_same(name):
-    fast, plain = judges(*PROBLEMS[name])
+    fast, plain = evaluators(*PROBLEMS[name])
     points = points_of(fast, 40)
     ours = fast.evaluate(points.copy())
     theirs = plain.evaluate(points.copy())
@@ -76,14 +76,14 @@ def test_scores_are_the_same(name):
         ("ieee30", "l_index", False),
     ],
 )
-def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, objective, brief):
-    evaluator = judges(problem, objective)[0]
-    twin = evaluator.fast_evaluator()
+def test_the_fast_evaluator_gets_the_flows_that_it_reads_and_no_more(problem, objective, brief):
+    evaluator = evaluators(problem, objective)[0]
+    fast = evaluator.fast_evaluator()
     points = points_of(evaluator, 20)
-    ours = twin.evaluate(points.copy())
+    ours = fast.evaluate(points.copy())
     theirs = evaluator.evaluate(points.copy())
     np.testing.assert_allclose(ours.fitness, theirs.fitness, rtol=1e-5)
-    assert hasattr(twin.solve(points).flows.layout, "pf") is not brief
+    assert hasattr(fast.solve(points).flows.layout, "pf") is not brief
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_the_quicker_twin_gets_the_flows_that_it_reads_and_no_more(problem, obje
     needing_octave(["barrier", "devices", "steps", "siting", "switches"], "siting", "switches"),
 )
 def test_repairs_are_the_same(name):
-    fast, plain = judges(*PROBLEMS[name])
+    fast, plain = evaluators(*PROBLEMS[name])
     points = points_of(fast, 5000)
     assert np.array_equal(fast.repaired(points), plain.repaired(points))
 
@@ -99,7 +99,7 @@ def test_repairs_are_the_same(name):
 @pytest.mark.parametrize("rules", [{}, {"tolerance": 0.5}, {"constraints": "feasibility"}])
 def test_a_flow_that_diverges_is_never_feasible(rules):
     problem = {"case": "case9", "controls": [{"kind": "pg", "buses": [2], "bounds": [0, 9000]}]}
-    for evaluator in judges(problem, "fuel", **rules):
+    for evaluator in evaluators(problem, "fuel", **rules):
         scores = evaluator.evaluate(np.array([[163.0], [9000.0]]))
         assert scores.feasible.tolist() == [True, False]
         assert scores.penalty.tolist() == [0, DIVERGED_PENALTY]

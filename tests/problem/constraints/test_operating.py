@@ -75,8 +75,8 @@ def test_the_slacks_zone_is_a_flat_barrier_as_run(python_engine):
 
 @pytest.mark.parametrize(("write_back", "moved"), [(True, True), (False, False)])
 def test_whether_an_individual_takes_over_its_move(write_back, moved, python_engine):
-    posed = formulation({"extends": "castanon2024", "write_back": write_back}, "f2", 20)
-    evaluator = OpfEvaluator(posed, python_engine)
+    formulated = formulation({"extends": "castanon2024", "write_back": write_back}, "f2", 20)
+    evaluator = OpfEvaluator(formulated, python_engine)
     points = np.array([(evaluator.lower + evaluator.upper) / 2])
     points[0, 0] = 47
     assert evaluator.evaluate(points).points[0, 0] == 45
@@ -160,7 +160,9 @@ def test_a_setpoint_on_its_limit_is_within_it_and_the_penalties_of_limits_add_up
     network.bus[0, [c.VMIN, c.VMAX]] = 1.04
     network.branch[0, [c.RATE_A, c.ANGMIN, c.ANGMAX]] = 60, -1, 1
     problem = {"case": str(write_case("a.m", network)), "controls": {"kind": "pg"}}
-    assert not held_outside_limits((posed := formulation(problem)).context, posed.controls).any()
+    assert not held_outside_limits(
+        (formulated := formulation(problem)).context, formulated.controls
+    ).any()
     penalty = loaded(problem).evaluate(POINT[:2])["penalty"].item()
     assert penalty == pytest.approx(100 * (BRANCH**2 + (2.21679 - 1) ** 2), rel=1e-5)
 

@@ -33,9 +33,9 @@ def test_devices_on_one_place_add_up_after_the_other_controls():
         {"kind": "tcsc", "bounds": [0, 0.5]},
         {"kind": "qc", "buses": 5, "bounds": [0, 9], "model": "shunt"},
     ]
-    posed = formulation(NINE | {"controls": controls})
-    assert posed.controls.names[4:8] == ("tcsc1_branch", "tcsc1_k", "tcsc2_branch", "tcsc2_k")
-    edited = posed.controls.edited_case(np.array([5, 1, 5, 2, 3, 0.5, 3, 0.2, 4]))
+    formulated = formulation(NINE | {"controls": controls})
+    assert formulated.controls.names[4:8] == ("tcsc1_branch", "tcsc1_k", "tcsc2_branch", "tcsc2_k")
+    edited = formulated.controls.edited_case(np.array([5, 1, 5, 2, 3, 0.5, 3, 0.2, 4]))
     assert (edited.bus[4, c.BS], edited.branch[2, c.BR_X]) == pytest.approx((7, 0.17 * 0.5 * 0.8))
 
 

@@ -1,7 +1,6 @@
 """The cases that several controls and expansions make together, against ones written out here."""
 
 import re
-import textwrap
 
 import numpy as np
 import pytest
@@ -35,16 +34,16 @@ def with_cells(cells):
 
 
 def assert_edits(keys, values, cells_by_state):
-    posed = formulation({"case": str(write_case("net.m", network())), **keys}, "loss")
-    assert posed.controls.names == tuple(values)
+    formulated = formulation({"case": str(write_case("net.m", network())), **keys}, "loss")
+    assert formulated.controls.names == tuple(values)
     point = np.array(list(values.values()), dtype=float)
-    assert len(posed.operating_points) == len(cells_by_state)
+    assert len(formulated.operating_points) == len(cells_by_state)
     for state, cells in enumerate(cells_by_state):
-        found = posed.controls.edited_case(point, state)
+        found = formulated.controls.edited_case(point, state)
         for table in ("bus", "gen", "branch"):
             np.testing.assert_allclose(getattr(found, table), getattr(with_cells(cells), table))
-    compiled = posed.controls.inputs.compiled_kernel()(point[None])
-    np.testing.assert_array_equal(compiled, posed.controls.inputs(point[None]))
+    compiled = formulated.controls.inputs.compiled_kernel()(point[None])
+    np.testing.assert_array_equal(compiled, formulated.controls.inputs(point[None]))
 
 
 HALF_LOAD = {
@@ -102,7 +101,7 @@ def test_a_store_that_cannot_reach_its_end_gets_a_notice(caplog):
 
 def test_the_manuals_example_sheds_only_load_that_is_there(monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-    code = textwrap.dedent(re.search(r"```python\n( *class LoadShedding.*?)```", page, re.S)[1])
+    code = re.search(r"```python\n(class LoadShedding.*?)```", page, re.S)[1]
     names = vars(devices).copy()
     exec(code, names)
     monkeypatch.setitem(CONTROL_KINDS, "shed", names["LoadShedding"])
