@@ -1,4 +1,4 @@
-"""Optimal power flow by Python metaheuristics, judged by MATPOWER in GNU Octave.
+"""Optimal power flow by Python metaheuristics, checked by MATPOWER in GNU Octave.
 
 The names in `__all__` are the public API (docs/api.md). Everything else may change.
 """
@@ -10,13 +10,12 @@ from matbridge.errors import InputError, MatbridgeError, OctaveError
 from matbridge.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from matbridge.api.crosschecking import crosscheck
-    from matbridge.api.health import doctor
+    from matbridge.api.diagnostics import crosscheck, doctor
     from matbridge.api.lower_bounds import bound
+    from matbridge.api.power_flows import PowerFlow, power_flow
     from matbridge.api.problems import Problem, evaluate, load_problem
     from matbridge.api.results import Results, load_results
     from matbridge.api.running import run
-    from matbridge.api.single_flow import PowerFlow, power_flow
 
 __all__ = [
     "InputError",
@@ -35,11 +34,10 @@ __all__ = [
     "run",
 ]
 
-# Imported on first use, so that the command line starts at once.
+# These modules of `api` are imported on first use, so that the command line starts quickly.
 _MODULES = {
-    "crosschecking": ("crosscheck",),
-    "single_flow": ("PowerFlow", "power_flow"),
-    "health": ("doctor",),
+    "diagnostics": ("crosscheck", "doctor"),
+    "power_flows": ("PowerFlow", "power_flow"),
     "lower_bounds": ("bound",),
     "problems": ("Problem", "evaluate", "load_problem"),
     "results": ("Results", "load_results"),

@@ -1,4 +1,4 @@
-"""Certified lower bounds, and what they say of a claimed cost."""
+"""Certified lower bounds on the cost, and the test of a claimed cost against them."""
 
 import math
 from collections.abc import Mapping
@@ -9,10 +9,9 @@ from typing import Annotated
 import pandas as pd
 from pydantic import Field
 
-from matbridge.api.arguments import Matpower, settings_of
+from matbridge.api.arguments import Matpower, check_arguments, settings_of
 from matbridge.errors import InputError, notice
-from matbridge.files.models import Number, SpecModel, Whole, validate
-from matbridge.files.yaml_reader import Document
+from matbridge.files.models import Number, SpecModel, Whole
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.expansions.outages import Outages
@@ -22,11 +21,11 @@ from matbridge.relaxation.branching import lower_bound
 from matbridge.relaxation.program import NoRelaxationError
 
 _ROUNDED_DOWN = Context(prec=7, rounding=ROUND_FLOOR)
-# runopf may end about this share below the optimum, as it accepts a small mismatch at each bus.
+# runopf may end about this fraction below the optimum, because it accepts a small mismatch.
 _SOLVER_TOLERANCE = 1e-5
 
 
-class _Arguments(SpecModel):
+class _BoundArguments(SpecModel):
     claim: Number | None = None
     solves: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
 
@@ -40,77 +39,77 @@ def bound(
     solves: int | None = None,
     matpower: Matpower = None,
 ) -> pd.DataFrame:
-    """Prove a cost that no feasible point is below. It needs the extra `bound`.
+    """Prove a lower bound on the cost of every feasible point. This needs the extra `bound`.
 
     Args:
         problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
         objective: One of its objectives, or a sum of terms. Default: its first.
-        scenario: Default: each of them. A claim needs one.
+        scenario: A scenario's number. Default: all scenarios. A claim needs a single scenario.
         claim: A cost to test, such as a published one.
-        solves: The most relaxations to solve per scenario, for costs that are not convex.
+        solves: The largest number of relaxations to solve per scenario, for a non-convex cost.
             Default: 100 up to 30 buses, and fewer for larger problems.
         matpower: The keys of an experiment's `matpower` section.
 
     Returns:
         A row per scenario, with `objective`, `scenario`, `lower_bound`, `best_known`,
         `gap_percent` and `remarks`. A claim adds `claim` and `impossible`. The bound is rounded
-        down, and is infinite where no point is feasible. Where a default makes the problem
-        narrower than runopf's, the bound holds for both, and `remarks` says so.
+        down, and is infinite if no point is feasible. If a default setting restricts the problem
+        more than runopf does, the bound holds for both problems, and `remarks` says so.
 
     Example:
         >>> row = matbridge.bound({"case": "case9"}, claim=5290).iloc[0]
         >>> print(int(row["lower_bound"]), row["impossible"])
         5296 True
     """
-    given = validate(_Arguments, Document.of({"claim": claim, "solves": solves}, "argument"))
+    arguments = check_arguments(_BoundArguments, claim=claim, solves=solves)
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
     name = definition.name
-    mismatch = NewtonOptions.of(settings.options).tolerance
+    mismatch_tolerance = NewtonOptions.of(settings.options).tolerance
     if not isinstance(definition, OpfProblem):
         raise InputError(
             f"{name} is a function of yours, which has no relaxation. A lower bound needs a "
             "problem with a 'case'."
         )
-    every = scenario is None and given.claim is None
+    all_scenarios = scenario is None and arguments.claim is None
     objective, scenarios = choose(
-        definition, objective, list(definition.scenarios) if every else [scenario]
+        definition, objective, list(definition.scenarios) if all_scenarios else [scenario]
     )
-    known = {
+    best_known = {
         reference.scenario: reference.cost
         for reference in definition.references
         if (reference.statistic, reference.objective) == ("best_known", objective.lower())
     }
-    definition, left_out = _under_opf_options(definition, settings.options)
+    definition, option_remarks = _apply_opf_options(definition, settings.options)
     rows = []
     for number in scenarios:
         with errors_located_at(document, (), ()):
             formulation = definition.formulate([objective], number)
         try:
-            value, remarks = lower_bound(formulation, given.solves, mismatch)
+            value, remarks = lower_bound(formulation, arguments.solves, mismatch_tolerance)
         except NoRelaxationError as error:
             raise InputError(f"{name} has no lower bound for {objective}: {error}") from None
         value = float(_ROUNDED_DOWN.plus(Decimal(value)))
-        best = known.get(number, math.nan)
+        best = best_known.get(number, math.nan)
         assert best is not None
         if best < value:
             notice(f"The best known cost of {best} is below the bound: rounded, or not feasible.")
         gap = round(100 * (best - value) / abs(value), 5) if value else math.nan
         row = {"objective": objective, "scenario": number, "lower_bound": value}
         row |= {"best_known": best, "gap_percent": gap}
-        if given.claim is not None:
-            row |= {"claim": given.claim, "impossible": given.claim < value}
-            if 0 < value - given.claim < _SOLVER_TOLERANCE * abs(given.claim):
+        if arguments.claim is not None:
+            row |= {"claim": arguments.claim, "impossible": arguments.claim < value}
+            if 0 < value - arguments.claim < _SOLVER_TOLERANCE * abs(arguments.claim):
                 remarks.append("the claim is below the bound only by about runopf's tolerance")
-        rows.append(row | {"remarks": "; ".join(left_out + remarks)})
+        rows.append(row | {"remarks": "; ".join(option_remarks + remarks)})
     return pd.DataFrame(rows)
 
 
-def _under_opf_options(
+def _apply_opf_options(
     definition: OpfProblem, options: Mapping[str, float | str]
 ) -> tuple[OpfProblem, list[str]]:
-    """Leave out the limits that these mpoptions loosen for runopf, and return remarks on that."""
+    """Drop the constraints that these mpoptions relax for runopf, and return remarks on that."""
     remarks = []
     narrower = "the problem is narrower than runopf's: it does not follow"
     if options.get("opf.ignore_angle_lim"):
@@ -118,14 +117,14 @@ def _under_opf_options(
         remarks.append(f"{narrower} opf.ignore_angle_lim, so the bound leaves out the angle limits")
     if str(options.get("opf.flow_lim", "S")).upper()[:1] != "S":
         spec = definition.spec
-        unrated: dict[str, object] = {
+        no_ratings: dict[str, object] = {
             "ratings": [0.0] * len(definition.original.branch),
             "branches": {
                 row: keys.model_copy(update={"rating": None}) for row, keys in spec.branches.items()
             },
         }
         for outages in (each for each in spec.expansions if isinstance(each, Outages)):
-            unrated["outages"] = outages.model_copy(update={"rating": "rateA"})
-        definition = replace(definition, spec=spec.model_copy(update=unrated))
+            no_ratings["outages"] = outages.model_copy(update={"rating": "rateA"})
+        definition = replace(definition, spec=spec.model_copy(update=no_ratings))
         remarks.append(f"{narrower} opf.flow_lim, so the bound leaves out the ratings")
     return definition, remarks

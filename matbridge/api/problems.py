@@ -1,4 +1,4 @@
-"""Problems as functions, and the audit of given solutions."""
+"""A problem as a function for any optimiser, and the evaluation of given solutions."""
 
 import uuid
 from functools import lru_cache
@@ -9,14 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from matbridge.api.arguments import Matpower, engine_for, settings_of
+from matbridge.api.arguments import Matpower, check_arguments, engine_for, settings_of
 from matbridge.arrays import Floats
 from matbridge.bounded_function import BoundedFunction
 from matbridge.bridge import pool
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError
-from matbridge.files.models import validate
-from matbridge.files.yaml_reader import Document
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.definition import ProblemDefinition
@@ -25,22 +23,23 @@ from matbridge.problem.points import read_points
 from matbridge.problem.reader import ProblemSource, choose, problem_document, read_problem
 
 
-class _Recipe(NamedTuple):
+class _ProblemArguments(NamedTuple):
     """All that is needed to make the same `Problem` in another process."""
 
     definition: ProblemDefinition
     objective: str
     scenario: int
     engine: str
-    rules: ConstraintHandling
+    constraint_handling: ConstraintHandling
     settings: MatpowerSettings
 
 
 class Problem(BoundedFunction):
-    """One objective in one scenario, as a function to minimise. Made by `load_problem`.
+    """One objective in one scenario, as a function to minimise. `load_problem` creates it.
 
-    It has the controls' `names`, their `lower` and `upper` limits, and both as `bounds`. Threads
-    can share it, and it can be pickled. Close it, or use it in a `with` block, to stop its Octave.
+    `names` lists the control variables, `lower` and `upper` hold their limits, and `bounds` holds
+    the limits as pairs. Threads can share a problem, and it can be pickled. To stop its Octave,
+    call `close` or use the problem in a `with` block.
 
     Example:
         >>> with matbridge.load_problem({"case": "case9"}, engine="scipy") as problem:
@@ -48,26 +47,26 @@ class Problem(BoundedFunction):
         ['pg_2', 'pg_3', 'vg_1', 'vg_2', 'vg_3'] 5305.01
     """
 
-    def __init__(self, recipe: _Recipe) -> None:
-        self._engine = open_engine(recipe.engine, recipe.settings)
-        self._evaluator = recipe.definition.make_evaluator(
-            [recipe.objective], recipe.scenario, self._engine, recipe.rules
-        )
-        self._recipe = recipe
+    def __init__(self, arguments: _ProblemArguments) -> None:
+        definition, objective, scenario, engine, handling, settings = arguments
+        self._engine = open_engine(engine, settings)
+        self._evaluator = definition.make_evaluator([objective], scenario, self._engine, handling)
+        self._arguments = arguments
         self._identity = uuid.uuid4()
         super().__init__(self._evaluator)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self._identity, self._recipe)
+        return _unpickled, (self._identity, self._arguments)
 
     def repair(self, x: ArrayLike) -> Floats:
-        """The vectors that a call with `x` really solves.
+        """Return the repaired vectors, which are what a call with `x` really evaluates.
 
         Args:
-            x: One vector, or a row for each.
+            x: One vector, or an array with shape (candidates, variables).
 
         Returns:
-            The same shape: clipped, out of zones, and on its steps and choices.
+            An array with the shape of `x`. It is clipped to the bounds, moved out of the prohibited
+            zones, and rounded to the allowed values of discrete and categorical variables.
 
         Example:
             >>> taps = {"kind": "tap", "branches": [8], "bounds": [0.9, 1.1], "step": 0.05}
@@ -80,13 +79,13 @@ class Problem(BoundedFunction):
         return solved[0] if np.ndim(x) == 1 else solved
 
     def evaluate(self, x: ArrayLike) -> pd.DataFrame:
-        """Judge vectors exactly as given.
+        """Evaluate vectors exactly as given, without any repair.
 
         Args:
-            x: One vector, or a row for each.
+            x: One vector, or an array with shape (candidates, variables).
 
         Returns:
-            A row for each, as `matbridge.evaluate` gives it.
+            A row for each vector, with the columns of `matbridge.evaluate`.
 
         Example:
             >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
@@ -96,7 +95,7 @@ class Problem(BoundedFunction):
         return self._evaluator.evaluation_table(self._rows(x))
 
     def close(self) -> None:
-        """Stop its Octave, if it has one. A later call starts another.
+        """Stop the problem's Octave, if it has one. A later evaluation starts a new Octave.
 
         Example:
             >>> matbridge.load_problem({"case": "case9"}, engine="scipy").close()
@@ -112,16 +111,20 @@ class Problem(BoundedFunction):
 
 
 @lru_cache(maxsize=4)
-def _copy_of(identity: uuid.UUID) -> list[Problem]:
+def _cache_for(identity: uuid.UUID) -> list[Problem]:
+    """Return the list that holds this process's copy of a problem. It is empty at first."""
     return []
 
 
-def _unpickled(identity: uuid.UUID, recipe: _Recipe) -> Problem:
-    """A pool sends its function anew with every chunk, and an engine is dear to start."""
-    copy = _copy_of(identity)
-    if not copy:
-        copy.append(Problem(recipe))
-    return copy[0]
+def _unpickled(identity: uuid.UUID, arguments: _ProblemArguments) -> Problem:
+    """Return this process's copy of a problem, and create the copy only once.
+
+    A process pool sends its function again with every chunk, and an engine is slow to start.
+    """
+    cache = _cache_for(identity)
+    if not cache:
+        cache.append(Problem(arguments))
+    return cache[0]
 
 
 def load_problem(
@@ -134,12 +137,12 @@ def load_problem(
     tolerance: float = 0,
     matpower: Matpower = None,
 ) -> Problem:
-    """One objective of a problem in one scenario, as a function with bounds.
+    """Load one objective of a problem in one scenario, as a function with bounds.
 
     Args:
         problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
         objective: One of its objectives, or a sum of terms. Default: its first.
-        scenario: Needed where it has several.
+        scenario: A scenario's number. It is required if the problem has several scenarios.
         engine: auto, matpower, scipy or numba.
         constraints: penalty, or feasibility to put every feasible vector first.
         tolerance: The largest violation, in per unit, that counts as feasible.
@@ -153,15 +156,16 @@ def load_problem(
         >>> problem.names[0], problem.bounds[0]
         ('pg_2', (20.0, 80.0))
     """
-    given = {"constraints": constraints, "tolerance": tolerance}
-    rules = validate(ConstraintHandling, Document.of(given, "argument"))
+    handling = check_arguments(ConstraintHandling, constraints=constraints, tolerance=tolerance)
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
     objective, (scenario,) = choose(definition, objective, [scenario])
     engine = definition.engine_name(engine, settings)
     with errors_located_at(document, (), ()):
-        return Problem(_Recipe(definition, objective, scenario, engine, rules, settings))
+        return Problem(
+            _ProblemArguments(definition, objective, scenario, engine, handling, settings)
+        )
 
 
 def evaluate(
@@ -174,14 +178,15 @@ def evaluate(
     tolerance: float = 0,
     matpower: Matpower = None,
 ) -> pd.DataFrame:
-    """Judge control vectors exactly as given: nothing is clipped or moved.
+    """Evaluate control vectors exactly as given. Nothing is clipped or repaired.
 
     Args:
         problem: A shipped name, a problem or experiment file, or a mapping of a problem's keys.
         points: A CSV file, Excel workbook or DataFrame with a column per control, or an array
             of rows.
         objective: One of its objectives, or a sum of terms. Default: its first.
-        scenario: Needed where it has several, unless the points have that column.
+        scenario: A scenario's number. It is required if the problem has several scenarios, unless
+            the points have a column `scenario`.
         engine: auto, matpower, scipy or numba.
         tolerance: The largest violation, in per unit, that counts as success.
         matpower: The keys of an experiment's `matpower` section.
@@ -195,23 +200,23 @@ def evaluate(
         >>> print(round(row["cost"], 2), row["success"])
         5316.09 True
     """
-    rules = validate(ConstraintHandling, Document.of({"tolerance": tolerance}, "argument"))
+    handling = check_arguments(ConstraintHandling, tolerance=tolerance)
     document = problem_document(problem)
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
-    values, named = read_points(points, definition)
-    if scenario is not None and named is not None and (named != scenario).any():
+    values, point_scenarios = read_points(points, definition)
+    if scenario is not None and point_scenarios is not None and (point_scenarios != scenario).any():
         raise InputError(f"The points name other scenarios than {scenario}. Drop one of the two.")
-    asked = [scenario] if named is None else named.tolist()
-    objective, chosen = choose(definition, objective, asked)
+    requested = [scenario] if point_scenarios is None else point_scenarios.tolist()
+    objective, chosen = choose(definition, objective, requested)
     scenarios = np.resize(chosen, len(values))
     parts = []
-    with engine_for(engine, settings, definition) as opened, errors_located_at(document, (), ()):
+    with engine_for(engine, settings, definition) as solver, errors_located_at(document, (), ()):
         for number in np.unique(scenarios).tolist():
             rows = np.flatnonzero(scenarios == number)
-            evaluator = definition.make_evaluator([objective], number, opened, rules)
+            evaluator = definition.make_evaluator([objective], number, solver, handling)
             parts.append(evaluator.evaluation_table(values[rows]).set_index(rows))
-    judged = pd.concat(parts).sort_index().reset_index(drop=True)
+    table = pd.concat(parts).sort_index().reset_index(drop=True)
     if definition.has_scenario_file:
-        judged.insert(0, "scenario", scenarios)
-    return judged
+        table.insert(0, "scenario", scenarios)
+    return table

@@ -1,4 +1,4 @@
-"""A results folder."""
+"""The contents of a results folder as tables."""
 
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ from matbridge.api.arguments import with_home
 
 
 class Results:
-    """A results folder as tables. Made by `run` and `load_results`.
+    """A results folder as tables. `run` and `load_results` create it.
 
     Example:
         >>> results = matbridge.load_results("results/example")
@@ -24,32 +24,32 @@ class Results:
 
     @property
     def folder(self) -> Path:
-        """Where the files are."""
+        """Return the path of the results folder."""
         return self._study.folder
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        """A row per trial, as in trials.csv."""
+        """Return a row per trial, as in trials.csv."""
         return self._study.all_solutions()
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row per objective, scenario and algorithm, as in summary.csv."""
+        """Return a row per objective, scenario and algorithm, as in summary.csv."""
         return self._study.summary.copy()
 
     @property
     def verification(self) -> pd.DataFrame:
-        """A row per trial that MATPOWER judged again, as in verification.csv."""
+        """Return a row per trial that MATPOWER has verified, as in verification.csv."""
         return verification_table(self._study.trials, self._study.settings["tolerance"])
 
     @property
     def front(self) -> pd.DataFrame:
-        """A row per point of each Pareto front, as in front.csv."""
+        """Return a row per point of each Pareto front, as in front.csv."""
         return self._study.front()
 
     @property
     def versions(self) -> dict[str, str]:
-        """The engine, and the versions of what ran."""
+        """Return the name of the engine, and the versions of the software that ran."""
         return {"engine": self._study.settings["engine"], **self._study.versions}
 
     def history(
@@ -58,12 +58,12 @@ class Results:
         objective: str | None = None,
         scenario: int | None = None,
     ) -> pd.DataFrame:
-        """The best so far of each trial after each generation.
+        """Return the convergence history: each trial's best candidate after each generation.
 
         Args:
-            algorithm: A label. Default: all.
-            objective: Default: all.
-            scenario: Default: all.
+            algorithm: An algorithm's label. Default: all.
+            objective: An objective's name. Default: all.
+            scenario: A scenario's number. Default: all.
 
         Returns:
             A row per trial and `generation`, with `evaluations`, `cost`, `penalty` and their
@@ -92,13 +92,13 @@ class Results:
 
 
 def load_results(folder: str | Path) -> Results:
-    """Open a results folder, finished or not. Nothing in it is run.
+    """Open a results folder, even of an unfinished run. No code in the folder is executed.
 
     Args:
-        folder: The `out` of a run.
+        folder: The results folder, which was the `out` of a run.
 
     Returns:
-        Its `Results`.
+        The folder's `Results`.
 
     Example:
         >>> len(matbridge.load_results("results/example").trials)

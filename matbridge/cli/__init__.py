@@ -1,1 +1,1 @@
-"""Thin commands over the Python API."""
+"""The command line, which is a thin layer over the Python API."""

@@ -1,13 +1,14 @@
-"""The flags that several commands share."""
+"""The arguments and flags that several commands share."""
 
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from matbridge.errors import InputError, notice
 
 _ENGINES = "auto, matpower, scipy or numba."
 
+Problem = Annotated[str, Argument(help="A shipped problem, or a problem or experiment file.")]
 Engine = Annotated[str, Option("--engine", metavar="NAME", help=_ENGINES)]
 EngineOverride = Annotated[
     str | None, Option("--engine", metavar="NAME", help=f"{_ENGINES} Default: the experiment's.")
@@ -28,8 +29,9 @@ Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 
 
 def matpower_section(
-    folder: str | None, octave: str | None, mpoptions: list[str] | None
+    folder: str | None, octave: str | None, mpoptions: list[str] | None = None
 ) -> dict[str, Any]:
+    """Turn --matpower, --octave and --mpoption into the API's `matpower` argument."""
     from matbridge.files.yaml_reader import scalar
 
     options = {}

@@ -1,6 +1,7 @@
-"""No command is silent for five seconds: a second process says what it is doing.
+"""The heartbeat, a status line that keeps any command from being silent for five seconds.
 
-A thread could not do this, because it stands still while a compiled library holds the interpreter.
+A second process prints the line. A thread could not, because it cannot run while a compiled
+library holds Python's global interpreter lock.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ from typing import Any, TextIO
 from matbridge.activity import listening
 from matbridge.cli import heartbeat_process
 
-# Output is announced at most this often. It is far less than the silence that draws a line.
+# Output is announced at most once in this time, which is far below `QUIET_SECONDS`.
 _ANNOUNCE_SECONDS = 0.5
 
 
@@ -23,13 +24,13 @@ _ANNOUNCE_SECONDS = 0.5
 def heartbeat() -> Iterator[None]:
     """Show the current step on standard error whenever the block has been silent for a while."""
     with contextlib.ExitStack() as stack:
-        # Without a real standard error, or a second process, the command runs all the same.
+        # The command still runs if standard error is not a real file, or no process can start.
         with contextlib.suppress(OSError, ValueError, AttributeError):
             process = stack.enter_context(contextlib.closing(_Heartbeat(sys.stderr.fileno())))
             stack.enter_context(listening(process.send))
             errors: Any = _AnnouncedStream(sys.stderr, process, visible=True)
-            visible = os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
-            output: Any = _AnnouncedStream(sys.stdout, process, visible or sys.stdout.isatty())
+            same_file = os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+            output: Any = _AnnouncedStream(sys.stdout, process, same_file or sys.stdout.isatty())
             stack.enter_context(contextlib.redirect_stderr(errors))
             stack.enter_context(contextlib.redirect_stdout(output))
         yield
@@ -47,37 +48,38 @@ class _Heartbeat:
             stderr=descriptor,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.writes_begun = 0
+        self.write_count = 0
         self.writing = False
-        self._owner = os.getpid()
-        self._announced = time.monotonic()
+        self._owner_pid = os.getpid()
+        self._last_announced = time.monotonic()
         self._closed = threading.Event()
         threading.Thread(target=self._watch_for_pager, daemon=True).start()
 
     def send(self, message: str) -> None:
         assert self._process.stdin is not None
         line = " ".join(message.splitlines()) + "\n"
-        if os.getpid() == self._owner:
+        if os.getpid() == self._owner_pid:
             with contextlib.suppress(OSError, ValueError):
                 self._process.stdin.write(line.encode(errors="replace"))
 
     def announce_output(self) -> None:
-        """Return once the other process has made way, and has begun to count the silence anew."""
+        """Announce output, and wait until the status line is cleared and its timer restarted."""
         assert self._process.stdout is not None
-        if time.monotonic() - self._announced < _ANNOUNCE_SECONDS or os.getpid() != self._owner:
+        is_recent = time.monotonic() - self._last_announced < _ANNOUNCE_SECONDS
+        if is_recent or os.getpid() != self._owner_pid:
             return
         self.send(heartbeat_process.OUTPUT)
         with contextlib.suppress(OSError, ValueError):
             self._process.stdout.read(1)
-        self._announced = time.monotonic()
+        self._last_announced = time.monotonic()
 
     def _watch_for_pager(self) -> None:
-        """Keep quiet while one write waits for its reader, such as `more`. That is not work."""
+        """Hold the status line back while a write waits for a pager, such as `more`."""
         seen = 0
         while not self._closed.wait(_ANNOUNCE_SECONDS):
-            if self.writing and self.writes_begun == seen:
+            if self.writing and self.write_count == seen:
                 self.announce_output()
-            seen = self.writes_begun
+            seen = self.write_count
 
     def close(self) -> None:
         self._closed.set()
@@ -90,7 +92,10 @@ class _Heartbeat:
 
 
 class _AnnouncedStream:
-    """A standard stream. It is `visible` if its text appears where the heartbeat's does."""
+    """A standard stream that announces its output to the heartbeat.
+
+    It is `visible` if its text goes to the same terminal or file as the status line.
+    """
 
     def __init__(self, stream: TextIO, process: _Heartbeat, visible: bool) -> None:
         self._stream = stream
@@ -100,7 +105,7 @@ class _AnnouncedStream:
     def write(self, text: str) -> int:
         if self._visible and text:
             self._process.announce_output()
-        self._process.writes_begun += 1
+        self._process.write_count += 1
         self._process.writing = True
         try:
             count = self._stream.write(text)
@@ -114,7 +119,7 @@ class _AnnouncedStream:
             self._process.writing = False
 
     def __iter__(self) -> Iterator[str]:
-        """Let pandas recognise a file."""
+        """Iterate over the stream. pandas recognises a file by this method."""
         return iter(self._stream)
 
     def __getattr__(self, name: str) -> Any:

@@ -1,8 +1,8 @@
 """The process that reports on standard error while a command is silent.
 
 It runs as a script, and imports only the standard library. Each line of its input is a message:
-the name of the current step, or `OUTPUT` before the command prints. It answers `OUTPUT` with one
-byte once its own line is out of the way. It ends when its input does.
+the name of the current step, or `OUTPUT` before the command prints. The process answers `OUTPUT`
+with one byte after it has cleared its status line. It ends when its input is closed.
 """
 
 import contextlib
@@ -21,8 +21,8 @@ _WHOLE_LINES_SECONDS = 120
 _LINE_SECONDS = 60
 
 
-class Display:
-    """Decide what to write, and when. Times are seconds since the command started."""
+class StatusLine:
+    """The text of the status line and its timing, in seconds since the command started."""
 
     def __init__(self, columns: int | None) -> None:
         """`columns` is the width of the terminal, or None for a file or a pipe."""
@@ -33,7 +33,7 @@ class Display:
         self._open_line = ""
 
     def beat(self, now: float) -> str:
-        """Return the sign of life that is due."""
+        """Return the text to write now, and set `due` to the time of the next text."""
         minutes, seconds = divmod(int(now), 60)
         elapsed = f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
         line = f"Working for {elapsed}: {self.step}".removesuffix(": ")
@@ -42,16 +42,16 @@ class Display:
             self._open_line = line[: self._columns - 1].ljust(len(self._open_line))
             return f"\r{self._open_line}"
         if now < _WHOLE_LINES_SECONDS:
-            return f"{self.make_way(now)}{line}\n"
+            return f"{self.clear(now)}{line}\n"
         if now - self._last_line >= _LINE_SECONDS:
-            ending = self.make_way(now)
+            ending = self.clear(now)
             self._open_line = f"{line} "
             return ending + self._open_line
         self.due = now + QUIET_SECONDS
         self._open_line += "."
         return "."
 
-    def make_way(self, now: float) -> str:
+    def clear(self, now: float) -> str:
         """Return the text that erases or ends an open line, so that another line can start."""
         self.due = now + QUIET_SECONDS
         self._last_line = now
@@ -62,7 +62,7 @@ class Display:
         return f"\r{' ' * length}\r" if self._columns else "\n"
 
 
-def _read(messages: "queue.Queue[str | None]") -> None:
+def _read_messages(messages: "queue.Queue[str | None]") -> None:
     with open(0, encoding="utf-8", errors="replace") as pipe:
         for line in pipe:
             messages.put(line.removesuffix("\n"))
@@ -85,20 +85,20 @@ def _terminal_columns() -> int | None:
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     start = time.monotonic()
-    display = Display(_terminal_columns())
+    status = StatusLine(_terminal_columns())
     messages: queue.Queue[str | None] = queue.Queue()
-    threading.Thread(target=_read, args=(messages,), daemon=True).start()
+    threading.Thread(target=_read_messages, args=(messages,), daemon=True).start()
     while True:
-        if (now := time.monotonic() - start) >= display.due:
-            _write(display.beat(now))
+        if (now := time.monotonic() - start) >= status.due:
+            _write(status.beat(now))
         try:
-            message = messages.get(timeout=display.due - now)
+            message = messages.get(timeout=status.due - now)
         except queue.Empty:
             continue
         if message is not None and message != OUTPUT:
-            display.step = message
+            status.step = message
             continue
-        _write(display.make_way(time.monotonic() - start))
+        _write(status.clear(time.monotonic() - start))
         if message is None:
             return
         with contextlib.suppress(OSError):

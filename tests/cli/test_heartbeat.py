@@ -10,7 +10,7 @@ import pytest
 from helpers import NINE, small, wait_for, write
 
 from matbridge import activity
-from matbridge.cli.heartbeat_process import Display
+from matbridge.cli.heartbeat_process import StatusLine
 
 # The C function keeps the interpreter, and returns when the test sends a byte.
 HOLDS_THE_INTERPRETER = """
@@ -49,31 +49,31 @@ def line_if_ready(pipe):
     return pipe.readline() if select.select([pipe], [], [], 0)[0] else ""
 
 
-def silent_hour(display):
+def silent_hour(status):
     """Return what is written, with the time of each piece."""
-    display.step = "solving"
+    status.step = "solving"
     pieces = {}
-    while (now := display.due) <= 3600:
-        pieces[now] = display.beat(now)
+    while (now := status.due) <= 3600:
+        pieces[now] = status.beat(now)
     return pieces
 
 
 def test_a_log_is_never_silent_for_five_seconds_and_stays_short():
-    display = Display(None)
-    pieces = silent_hour(display)
+    status = StatusLine(None)
+    pieces = silent_hour(status)
     assert all(pieces.values()) and np.diff([0, *pieces]).max() < 5
-    lines = ("".join(pieces.values()) + display.make_way(3600)).split("\n")
+    lines = ("".join(pieces.values()) + status.clear(3600)).split("\n")
     assert lines[0] == "Working for 4 s: solving"
     assert re.fullmatch(r"Working for 5\d min \d+ s: solving \.+", lines[-2]) and not lines[-1]
     assert len(lines) < 100
 
 
 def test_a_terminal_gets_one_line_which_is_erased_before_other_output():
-    display = Display(20)
-    pieces = silent_hour(display)
+    status = StatusLine(20)
+    pieces = silent_hour(status)
     assert all(re.fullmatch(r"\r.{19}", piece) for piece in pieces.values())
-    assert display.make_way(3600) == "\r" + " " * 19 + "\r"
-    assert display.make_way(3601) == ""
+    assert status.clear(3600) == "\r" + " " * 19 + "\r"
+    assert status.clear(3601) == ""
 
 
 def test_the_innermost_step_is_announced():

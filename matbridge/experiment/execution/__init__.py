@@ -1,1 +1,1 @@
-"""Carrying out a plan: here, in processes, or on Dask."""
+"""The execution of a plan: in this process, in worker processes, or on a Dask cluster."""

@@ -1,4 +1,7 @@
-"""Running tasks on a dask.distributed cluster. Each carries all that it needs."""
+"""The execution of tasks on a dask.distributed cluster.
+
+Each task is sent with the whole plan, so the workers need none of the user's files.
+"""
 
 import contextlib
 import importlib.util
@@ -15,25 +18,27 @@ from typing import Any, cast
 from matbridge.activity import step
 from matbridge.bridge.pool import close_idle
 from matbridge.errors import InputError, MatbridgeError, notice
-from matbridge.experiment.execution.executor import OnProgress, Outcomes
-from matbridge.experiment.execution.tasks import Task, perform
+from matbridge.experiment.execution.executors import OnProgress, TaskResults
+from matbridge.experiment.execution.tasks import Task, run_task
 from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.storage.outcome import Outcome
+from matbridge.experiment.storage.task_result import RESUME_HINT, TaskResult
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.02
 _POLL_WITHOUT_WORKERS_SECONDS = 0.5
-# Smaller units share fewer calls of the engine, so the work is not split without limit.
-_ROOM_TO_GROW = 4
-_THREADS_TO_COME = 64
-_CARRIES_ON = "Finished work is kept: the same command carries on."
+# The work is split for this many times the present threads, because more workers may join. It is
+# not split further, because smaller units put fewer candidates into each call of the engine.
+_GROWTH_FACTOR = 4
+# The work is split for this many threads if no worker has joined yet.
+_DEFAULT_THREADS = 64
 
-# On a worker, these are the runs that have ended.
+# On a worker, this holds the ids of the runs that have ended.
 _stopped_runs: set[str] = set()
 
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
+    """Yield a Dask client of the scheduler at this address, and close the client afterwards."""
     if importlib.util.find_spec("distributed") is None:
         raise InputError(
             '--scheduler needs dask.distributed. Install the extra "cluster" '
@@ -56,7 +61,7 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def _close_quietly(client: Any) -> None:
-    """Close a client. One that is trying to reconnect would log a traceback."""
+    """Close a client without the traceback that it logs if it is trying to reconnect."""
 
     def drop(_record: logging.LogRecord) -> bool:
         return False
@@ -76,15 +81,18 @@ def cluster_threads(client: Any) -> int:
 
 
 def expected_threads(client: Any, announced: int | None) -> int:
-    """Return how many threads to split the work for. A scheduler cannot tell who will join."""
+    """Return the number of threads to split the work for.
+
+    A scheduler cannot tell how many workers will join, so the user may announce their number.
+    """
     present = cluster_threads(client)
     if announced:
         return max(announced, present)
-    return _ROOM_TO_GROW * present or _THREADS_TO_COME
+    return _GROWTH_FACTOR * present if present else _DEFAULT_THREADS
 
 
-class DaskCluster:
-    """The scheduler repeats the work of a worker that dies."""
+class DaskExecutor:
+    """An executor that uses a Dask cluster. The scheduler repeats the task of a dead worker."""
 
     def __init__(self, plan: Plan, client: Any) -> None:
         self._plan = plan
@@ -95,34 +103,34 @@ class DaskCluster:
         if not self.workers:
             notice("The Dask scheduler has no workers yet. The run starts when one joins.")
 
-    def outcomes(self, tasks: Iterator[Task], on_progress: OnProgress) -> Outcomes:
+    def run_tasks(self, tasks: Iterator[Task], on_progress: OnProgress) -> TaskResults:
         while True:
             threads = cluster_threads(self._client)
             self.workers = max(self.workers, threads)
-            # Only a few at a time, so that results do not pile up in the cluster's memory.
-            room = 2 * max(1, threads) - len(self._pending)
-            for task in itertools.islice(tasks, max(0, room)):
+            # Only a few tasks are submitted at a time, so that results do not fill the memory.
+            free_places = 2 * max(1, threads) - len(self._pending)
+            for task in itertools.islice(tasks, max(0, free_places)):
                 self._submit(task)
             if not self._pending:
                 return
-            arrived = [future for future in self._pending if future.done()]
-            # Those that succeeded come first, so that a failure beside them loses nothing.
-            for future in sorted(arrived, key=lambda future: future.status != "finished"):
+            completed = [future for future in self._pending if future.done()]
+            # Successful tasks come first, so that they are stored before a failure ends the run.
+            for future in sorted(completed, key=lambda future: future.status != "finished"):
                 task = self._pending.pop(future)
                 yield task, self._result(future, task)
-            if not arrived:  # it polls, so that a worker that joins meanwhile gets work
+            if not completed:  # Polling lets a worker that joins in the meantime get a task.
                 with contextlib.nullcontext() if threads else step("waiting for a Dask worker"):
                     time.sleep(_POLL_SECONDS if threads else _POLL_WITHOUT_WORKERS_SECONDS)
 
     def _submit(self, task: Task) -> None:
-        sealed = pickle.dumps(_PerformedOnLoading(self._run_id, self._plan, task))
+        pickled = pickle.dumps(_RunWhenUnpickled(self._run_id, self._plan, task))
         with _scheduler_errors(self._client):
-            self._pending[self._client.submit(pickle.loads, sealed, pure=False)] = task
+            self._pending[self._client.submit(pickle.loads, pickled, pure=False)] = task
 
-    def _result(self, future: Any, task: Task) -> Outcome:
+    def _result(self, future: Any, task: Task) -> TaskResult:
         with _scheduler_errors(self._client):
             if future.status != "error":
-                return cast(Outcome, future.result())
+                return cast(TaskResult, future.result())
             error = future.exception()
         raise _task_error(error, task)
 
@@ -150,20 +158,20 @@ def _scheduler_errors(client: Any) -> Iterator[None]:
             raise
         raise MatbridgeError(
             "The Dask scheduler was closed, or the connection to it was lost. "
-            f"Start it again, and check its log. {_CARRIES_ON}"
+            f"Start it again, and check its log. {RESUME_HINT}"
         ) from None
 
 
 def _task_error(error: BaseException, task: Task) -> BaseException:
-    """Explain why a task failed, where the cause lies with the cluster."""
-    # Dask's errors are known by name, because older releases lack some of them.
-    kind = type(error).__name__
-    if kind == "KilledWorker":
+    """Return an error that explains a fault of the cluster, or else the task's own error."""
+    # Dask's errors are recognised by name, because older releases of Dask lack some of them.
+    error_name = type(error).__name__
+    if error_name == "KilledWorker":
         cause = (
             f"Every Dask worker that tried died while {task}. Their logs say why: often they ran "
             "out of memory or reached their job's time limit, or your own code crashed."
         )
-    elif kind in ("NoWorkerError", "NoValidWorkerError"):
+    elif error_name in ("NoWorkerError", "NoValidWorkerError"):
         cause = (
             "No Dask worker was there before the scheduler's no-workers-timeout ended. "
             "Start the workers, or raise that time-out."
@@ -180,42 +188,50 @@ def _task_error(error: BaseException, task: Task) -> BaseException:
         )
     else:
         return error
-    return MatbridgeError(f"{cause} {_CARRIES_ON}")
+    return MatbridgeError(f"{cause} {RESUME_HINT}")
 
 
 class _Stopped(BaseException):
-    """Ends a task whose run has ended. It is no Exception, which a plug-in might catch."""
+    """The signal that ends a task of a stopped run.
+
+    It is not an Exception, because a plug-in might catch that.
+    """
 
 
 def _stop_run(run_id: str) -> None:
-    """Tell this worker's tasks of that run to stop, and close the engines that none uses."""
+    """Tell this worker's tasks of that run to stop, and close the idle engines."""
     _stopped_runs.add(run_id)
     close_idle()
 
 
-def _perform_until_stopped(run_id: str, plan: Plan, task: Task) -> Outcome:
+def _run_until_stopped(run_id: str, plan: Plan, task: Task) -> TaskResult:
     thread = threading.get_ident()
 
-    def check(_share: float) -> None:
-        # A plug-in's own pool of threads would wait for ever on an error that is no Exception.
+    def raise_if_stopped(_fraction: float) -> None:
+        # Only the task's thread raises. A plug-in's thread pool would wait for ever after an
+        # error that is not an Exception.
         if run_id in _stopped_runs and threading.get_ident() == thread:
             raise _Stopped
 
     try:
-        check(0)
-        return perform(plan, task, check)
+        raise_if_stopped(0)
+        return run_task(plan, task, raise_if_stopped)
     except _Stopped:
-        return Outcome()
+        return TaskResult()
     finally:
         if run_id in _stopped_runs:
             close_idle()
 
 
-class _PerformedOnLoading:
-    """The scheduler unpickles what is submitted. As bytes, a task needs no matbridge there."""
+class _RunWhenUnpickled:
+    """A task that runs when it is unpickled.
+
+    The scheduler unpickles whatever is submitted, which would need matbridge on its machine. So
+    this object is submitted as bytes, and only the worker calls `pickle.loads` on them.
+    """
 
     def __init__(self, run_id: str, plan: Plan, task: Task) -> None:
         self.arguments = (run_id, plan, task)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _perform_until_stopped, self.arguments
+        return _run_until_stopped, self.arguments

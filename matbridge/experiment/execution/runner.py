@@ -1,4 +1,4 @@
-"""Carrying out a plan: the missing trials first, then MATPOWER's verification of all."""
+"""The execution of a plan: first the missing trials, then their verification by MATPOWER."""
 
 import datetime
 import itertools
@@ -12,53 +12,66 @@ import numpy as np
 
 from matbridge.bridge.pool import close_idle
 from matbridge.errors import notice
-from matbridge.experiment.execution.cluster import DaskCluster, cluster_threads
-from matbridge.experiment.execution.estimate import warn_if_slow
-from matbridge.experiment.execution.executor import Executor, ThisProcess
-from matbridge.experiment.execution.process_pool import ProcessPool
-from matbridge.experiment.execution.progress import RunProgress
-from matbridge.experiment.execution.tasks import Verification
-from matbridge.experiment.planning.plan import Plan
-from matbridge.experiment.planning.work_units import MissingUnits, WorkUnit
-from matbridge.experiment.storage.outcome import Outcome, TrialKey
+from matbridge.experiment.execution.cluster import DaskExecutor, cluster_threads
+from matbridge.experiment.execution.executors import Executor, ProcessPool, SerialExecutor
+from matbridge.experiment.execution.tasks import VerificationTask
+from matbridge.experiment.execution.timing import RunProgress, warn_if_slow
+from matbridge.experiment.planning.plan import MissingUnits, Plan, WorkUnit
 from matbridge.experiment.storage.store import Store
+from matbridge.experiment.storage.task_result import TaskResult, TrialKey
 from matbridge.problem.matlab_objective import points_per_call
 from matbridge.problem.opf import require_network
 
 
 class Failures(NamedTuple):
-    algorithms: dict[str, Outcome]
-    """The first outcome with a `failure`, of each plug-in that had one."""
+    algorithms: dict[str, TaskResult]
+    """By label, the first failed result of each plug-in that failed."""
     verification: str | None
+    """The reason why the verification failed, if it did."""
 
 
 def execute_plan(plan: Plan, store: Store, workers: int, client: Any, visible: bool) -> Failures:
-    """Split the work for that many workers. `client` is a Dask client, or None for this machine."""
-    units = MissingUnits(plan, store.finished, workers)
+    """Run and verify the trials that the store lacks, and store each result as it arrives.
+
+    Args:
+        plan: The experiment.
+        store: The open store of its results folder.
+        workers: The number of workers to split the work for.
+        client: A Dask client, or None to run on this machine.
+        visible: Whether to show the progress.
+    """
+    units = MissingUnits(plan, store.stored_trials, workers)
     if not units:
         notice(f"{store.folder} holds all of these trials already, so nothing was run.")
     workers = min(workers, len(units)) or workers
-    warn_if_slow(plan, units, (client and cluster_threads(client)) or workers)
-    with closing(_executor(plan, workers, client)) as executor:
+    threads = cluster_threads(client) if client else 0
+    warn_if_slow(plan, units, threads or workers)
+    with closing(_make_executor(plan, workers, client)) as executor:
         run = _Run(plan, store, executor, visible)
         return Failures(run.search(units), run.verify() if plan.verify else None)
 
 
-def _executor(plan: Plan, workers: int, client: Any) -> Executor:
+def _make_executor(plan: Plan, workers: int, client: Any) -> Executor:
     if workers == 1 and not client:
-        return ThisProcess(plan)
+        return SerialExecutor(plan)
     close_idle()
-    return DaskCluster(plan, client) if client else ProcessPool(plan, workers)
+    return DaskExecutor(plan, client) if client else ProcessPool(plan, workers)
+
+
+def _count_trials(task: VerificationTask) -> int:
+    return len(task.trials)
 
 
 class _Run:
+    """One run of an experiment. Its `record` becomes an entry of `runs` in run.json."""
+
     def __init__(self, plan: Plan, store: Store, executor: Executor, visible: bool) -> None:
         self.executor = executor
         self.labels = list(store.description()["algorithms"])
         self.plan = plan
         self.store = store
         self.visible = visible
-        self.earlier = store.runs()
+        self.earlier_runs = store.runs()
         self.start = time.monotonic()
         self.announced: set[str] = set()
         self.record: dict[str, Any] = {
@@ -70,59 +83,62 @@ class _Run:
             "versions": {},
         }
 
-    def search(self, units: MissingUnits) -> dict[str, Outcome]:
-        failures: dict[str, Outcome] = {}
+    def search(self, units: MissingUnits) -> dict[str, TaskResult]:
+        """Run the units, and return the failures by label. A failed algorithm is not run again."""
+        failures: dict[str, TaskResult] = {}
         wanted = (unit for unit in units if unit.algorithm not in failures)
         total = units.flows()
-        visible = self.visible and bool(units)
         with RunProgress(
-            "running the trials", "done", lambda unit: unit.flows(self.plan), total, visible
+            "running the trials", "done", lambda unit: unit.flows(self.plan), total, self.visible
         ) as progress:
-            for unit, outcome in self.executor.outcomes(wanted, progress.update):
+            for unit, result in self.executor.run_tasks(wanted, progress.update):
                 assert isinstance(unit, WorkUnit)
-                self._keep(outcome)
-                self.store.append_log(unit.algorithm, self.labels, outcome.log)
-                if outcome.failure:
-                    failures.setdefault(unit.algorithm, outcome)
+                self._save(result)
+                self.store.append_log(unit.algorithm, self.labels, result.log)
+                if result.failure:
+                    failures.setdefault(unit.algorithm, result)
                 progress.finish(unit)
         return failures
 
     def verify(self) -> str | None:
-        """Also what earlier runs left unverified. Gives the reason if it fails."""
-        keys = [key for key in self.store.unverified() if key[1] in self.plan.objectives]
-        visible = self.visible and bool(keys)
-        tasks = self._verifications(keys)
+        """Verify the unverified trials of all runs. If that fails, return the reason."""
+        keys = [key for key in self.store.unverified() if key.objective in self.plan.objectives]
+        tasks = self._verification_tasks(keys)
         with RunProgress(
-            "verifying with MATPOWER", "verified", lambda task: len(task.trials), len(keys), visible
+            "verifying with MATPOWER", "verified", _count_trials, len(keys), self.visible
         ) as progress:
-            for task, outcome in self.executor.outcomes(tasks, progress.update):
-                if not outcome.verified:
-                    return outcome.failure
-                self._keep(outcome)
+            for task, result in self.executor.run_tasks(tasks, progress.update):
+                if not result.verified:
+                    return result.failure
+                self._save(result)
                 progress.finish(task)
         return None
 
-    def _verifications(self, keys: list[TrialKey]) -> Iterator[Verification]:
+    def _verification_tasks(self, keys: list[TrialKey]) -> Iterator[VerificationTask]:
+        """Group the trials into tasks of one objective and scenario, and one call of Octave."""
         size = points_per_call(require_network(self.plan.definition).base_formulation)
-        for _, alike in itertools.groupby(keys, lambda key: key[1:3]):
-            while some := list(itertools.islice(alike, size)):
-                stored = {cell: self.store.controls(cell) for cell in {key[:3] for key in some}}
-                yield Verification(some, np.array([stored[key[:3]][key[3]] for key in some]))
+        for _, group in itertools.groupby(keys, lambda key: (key.objective, key.scenario)):
+            while batch := list(itertools.islice(group, size)):
+                result_keys = {key.result_key for key in batch}
+                stored = {key: self.store.controls(key) for key in result_keys}
+                points = np.array([stored[key.result_key][key.trial] for key in batch])
+                yield VerificationTask(batch, points)
 
-    def _keep(self, outcome: Outcome) -> None:
-        messages = [*outcome.notices, *self._version_changes(outcome.versions)]
-        self.record["versions"] |= outcome.versions
+    def _save(self, result: TaskResult) -> None:
+        """Store a task's result, and give those of its notices that are new."""
+        messages = [*result.notices, *self._version_changes(result.versions)]
+        self.record["versions"] |= result.versions
         self.record["workers"] = self.executor.workers
-        self.record["trials"] += len(outcome.trials)
+        self.record["trials"] += len(result.trials)
         self.record["seconds"] = round(time.monotonic() - self.start, 1)
-        self.store.add(outcome, len(self.earlier) + 1, self.record)
+        self.store.add(result, len(self.earlier_runs) + 1, self.record)
         for message in messages:
             if message not in self.announced:
                 self.announced.add(message)
                 notice(message)
 
     def _version_changes(self, versions: dict[str, str]) -> Iterator[str]:
-        for run in [*self.earlier[-1:], self.record]:
+        for run in [*self.earlier_runs[-1:], self.record]:
             for name, old in run["versions"].items():
                 if versions.get(name, old) != old:
                     yield (

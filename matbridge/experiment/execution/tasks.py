@@ -1,4 +1,4 @@
-"""All that a worker does: run a unit of trials, or have MATPOWER verify stored ones."""
+"""The two tasks of a worker: to run a unit of trials, and to verify stored trials."""
 
 import hashlib
 import logging
@@ -19,9 +19,8 @@ from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
-from matbridge.experiment.planning.plan import Plan, is_multi_objective
-from matbridge.experiment.planning.work_units import WorkUnit
-from matbridge.experiment.storage.outcome import Outcome, Trial, TrialKey
+from matbridge.experiment.planning.plan import Plan, WorkUnit, is_multi_objective
+from matbridge.experiment.storage.task_result import TaskResult, TrialKey, TrialResult
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import borrowed_engine
@@ -32,33 +31,39 @@ from matbridge.version import __version__
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
-    """Stored trials of one objective and scenario, with their control vectors."""
+class VerificationTask:
+    """Stored trials of one objective and scenario, which MATPOWER is to evaluate again."""
 
     trials: list[TrialKey]
     points: Floats
+    """Their solutions, with shape (trials, variables)."""
 
     def __str__(self) -> str:
-        return f"verifying scenario {self.trials[0][2]}"
+        return f"verifying scenario {self.trials[0].scenario}"
 
 
-Task = WorkUnit | Verification
+Task = WorkUnit | VerificationTask
 
 
-def perform(
+def run_task(
     plan: Plan, task: Task, on_progress: Callable[[float], None] = lambda _: None
-) -> Outcome:
-    """`on_progress` is told the share of the task that is done."""
-    outcome = Outcome()
-    with _notices_into(outcome.notices), threadpool_limits(1):
-        if isinstance(task, Verification):
-            _verify(plan, task, outcome)
+) -> TaskResult:
+    """Run a task on one thread. `on_progress` receives the fraction that is done, from 0 to 1."""
+    result = TaskResult()
+    with _collect_notices(result.notices), threadpool_limits(1):
+        if isinstance(task, VerificationTask):
+            _verify(plan, task, result)
         else:
-            _search(plan, task, outcome, on_progress)
-    return outcome
+            _search(plan, task, result, on_progress)
+    return result
 
 
 def trial_stream(plan: Plan, unit: WorkUnit, trial: int) -> np.random.Generator:
+    """Return a trial's random generator, which does not depend on how the work is split.
+
+    Its seed is the SHA-256 hash of the experiment's seed, the label, the objectives, the scenario
+    and the trial's number.
+    """
     label, *objectives = (
         name if name in plan.uncomposed_names else unicodedata.normalize("NFC", name)
         for name in (unit.algorithm, *unit.objectives)
@@ -69,38 +74,38 @@ def trial_stream(plan: Plan, unit: WorkUnit, trial: int) -> np.random.Generator:
 
 
 def _search(
-    plan: Plan, unit: WorkUnit, outcome: Outcome, on_progress: Callable[[float], None]
+    plan: Plan, unit: WorkUnit, result: TaskResult, on_progress: Callable[[float], None]
 ) -> None:
+    """Run the trials of a unit, and put their solutions or a plug-in's failure into `result`."""
     _keep_freed_memory()
     algorithm = plan.algorithms[unit.algorithm]
     budget = plan.budget_of(unit.algorithm)
-    rules = plan.rules
+    handling = plan.constraint_handling
     if algorithm.feasibility_first:
-        rules = rules.model_copy(update={"constraints": "feasibility"})
+        handling = handling.model_copy(update={"constraints": "feasibility"})
     with borrowed_engine(plan.engine, plan.settings) as engine:
-        evaluator = plan.definition.make_evaluator(unit.objectives, unit.scenario, engine, rules)
+        evaluator = plan.definition.make_evaluator(unit.objectives, unit.scenario, engine, handling)
         streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
+        # An algorithm that only compares candidates can search with fewer correct digits.
         compares_only = algorithm.lockstep and not is_multi_objective(algorithm)
-        fast_evaluator = (
-            evaluator.fast_evaluator()
-            if compares_only and isinstance(evaluator, OpfEvaluator)
-            else None
-        )
-        steps = _steps_beside(engine)
+        fast_evaluator = None
+        if compares_only and isinstance(evaluator, OpfEvaluator):
+            fast_evaluator = evaluator.fast_evaluator()
+        steps = _steps_for(engine)
         exact_evaluator = evaluator if fast_evaluator else None
         search = Search(
             fast_evaluator or evaluator, budget, streams, on_progress, steps, exact_evaluator
         )
-        outcome.versions = {"matbridge": __version__, "python": platform.python_version()}
-        outcome.versions |= {"numpy": np.__version__, **engine.versions()}
-        workplace = PluginContext(plan.settings, outcome.log, plan.seed + unit.trials[0] - 1)
+        result.versions = {"matbridge": __version__, "python": platform.python_version()}
+        result.versions |= {"numpy": np.__version__, **engine.versions()}
+        context = PluginContext(plan.settings, result.log, plan.seed + unit.trials[0] - 1)
         try:
-            algorithm.run_in(search, workplace)
+            algorithm.run_in(search, context)
         except PluginError as error:
-            outcome.failure = str(error)
-            outcome.resumable = error.resumable
+            result.failure = str(error)
+            result.resumable = error.resumable
             return
-        outcome.trials += _results(plan, unit, search, engine)
+        result.trials += _trial_results(plan, unit, search, engine)
     if search.overspent:
         notice(
             f"'{unit.algorithm}' overspent its budget of {budget.total:,} evaluations and was "
@@ -108,44 +113,55 @@ def _search(
         )
 
 
-def _steps_beside(engine: Engine) -> Steps:
+def _steps_for(engine: Engine) -> Steps:
+    """Return the algorithms' array operations, which are compiled if the engine is."""
     if not engine.compiles:
         return Steps()
-    from matbridge.algorithms.compiled_steps import CompiledSteps  # numba is optional
+    from matbridge.algorithms.compiled_steps import CompiledSteps  # numba is optional.
     from matbridge.powerflow.compiled.caching import compiled
 
     return CompiledSteps(compiled)
 
 
 def _keep_freed_memory() -> None:
-    """glibc keeps freed blocks up to the largest it has seen, and hands the rest back.
+    """Allocate and free one large block, so that glibc keeps freed memory for reuse.
 
-    Faulting a population's arrays in again every generation would cost a quarter of BBO's time.
+    glibc keeps freed blocks up to the size of the largest that it has seen, and returns the rest
+    to the system. The page faults of a population's arrays in every generation would otherwise
+    cost a quarter of BBO's time.
     """
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def _results(plan: Plan, unit: WorkUnit, search: Search, engine: Engine) -> Iterator[Trial]:
-    for objective, record in zip(unit.objectives, search.records, strict=True):
+def _trial_results(
+    plan: Plan, unit: WorkUnit, search: Search, engine: Engine
+) -> Iterator[TrialResult]:
+    """Yield the best solution of each objective and trial, with its violations."""
+    for objective, incumbent in zip(unit.objectives, search.records, strict=True):
         evaluator = plan.definition.make_evaluator([objective], unit.scenario, engine)
-        judged = evaluator.evaluation_table(record.point)
-        for k, history in enumerate(record.histories()):
-            yield Trial(
-                *(unit.algorithm, objective, unit.scenario, unit.trials[k]),
-                *(float(record.cost[k]), float(record.penalty[k]), bool(record.feasible[k])),
+        table = evaluator.evaluation_table(incumbent.point)
+        for k, history in enumerate(incumbent.histories()):
+            yield TrialResult(
+                algorithm=unit.algorithm,
+                objective=objective,
+                scenario=unit.scenario,
+                trial=unit.trials[k],
+                cost=float(incumbent.cost[k]),
+                penalty=float(incumbent.penalty[k]),
+                success=bool(incumbent.feasible[k]),
                 evaluations=int(search.spent[k]),
-                violations="" if record.feasible[k] else judged["violations"][k],
-                worst_violation_pu=float(judged["worst_violation_pu"][k]),
+                violations="" if incumbent.feasible[k] else table["violations"][k],
+                worst_violation_pu=float(table["worst_violation_pu"][k]),
                 matpower_cost=None,
                 matpower_violation_pu=None,
-                controls=record.point[k],
+                controls=incumbent.point[k],
                 history=history,
-                front=search.fronts[k] if search.fronts and record is search.best else None,
+                front=search.fronts[k] if search.fronts and incumbent is search.best else None,
             )
 
 
-def _verify(plan: Plan, task: Verification, outcome: Outcome) -> None:
-    """A worker without Octave leaves the trials as they are."""
+def _verify(plan: Plan, task: VerificationTask, result: TaskResult) -> None:
+    """Have MATPOWER evaluate the trials. A worker without Octave leaves them unverified."""
     _, objective, scenario, _ = task.trials[0]
     try:
         if not find_octave(plan.settings):
@@ -153,21 +169,22 @@ def _verify(plan: Plan, task: Verification, outcome: Outcome) -> None:
         with borrowed_engine("matpower", plan.settings) as engine:
             assert isinstance(engine, MatpowerEngine)
             formulation = require_network(plan.definition).formulate([objective], scenario)
-            # A search on MATPOWER's islands is checked without them.
+            # A search on MATPOWER solves a batch as the islands of one case, so its results
+            # are verified the other way, one by one.
             islands = plan.engine != "matpower"
-            cost, _, worst = verify_with_matpower(
+            cost, _, violation = verify_with_matpower(
                 formulation, task.points, engine, as_islands=islands
             )
-            outcome.versions = engine.versions()
+            result.versions = engine.versions()
     except MatbridgeError as error:
-        outcome.failure = str(error)
+        result.failure = str(error)
     else:
-        outcome.verified = dict(zip(task.trials, zip(cost, worst, strict=True), strict=True))
+        result.verified = dict(zip(task.trials, zip(cost, violation, strict=True), strict=True))
 
 
 @contextmanager
-def _notices_into(messages: list[str]) -> Iterator[None]:
-    """Hold this thread's notices back for the process that talks to the user."""
+def _collect_notices(messages: list[str]) -> Iterator[None]:
+    """Collect this thread's notices in `messages`, so that the main process can show them."""
     thread = threading.get_ident()
 
     def divert(record: logging.LogRecord) -> bool:

@@ -1,1 +1,1 @@
-"""From an experiment's keys to a plan and its units of work."""
+"""The reading of an experiment into a plan, and the division of a plan into work units."""

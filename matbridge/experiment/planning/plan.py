@@ -1,6 +1,11 @@
-"""An experiment, resolved once. Everything after it reads the plan, and never the keys."""
+"""The plan of an experiment, and its division into work units."""
 
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.search import Budget
@@ -9,52 +14,186 @@ from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.evaluator import ConstraintHandling
 from matbridge.scenarios.scenario_file import Scenarios
 
-# moocore computes no hypervolume with more.
+# moocore cannot compute a hypervolume with more objectives.
 MAX_TRADED_OBJECTIVES = 31
+
+# These limit a work unit: its trials, the numbers in its populations, and its lines of history.
+_MAX_UNIT_TRIALS = 100
+_MAX_POPULATION_NUMBERS = 1_500_000
+_MAX_HISTORY_LINES = 2_000_000
+
+# A function that returns the stored trials' numbers, given a label, an objective and a scenario.
+StoredTrials = Callable[[str, str, int], Collection[int]]
 
 
 @dataclass(frozen=True)
 class Plan:
+    """An experiment that has been read and checked. Later steps never read the YAML keys."""
+
     name: str
     definition: ProblemDefinition
-    former: ProblemDefinition | None
-    """What the problem was when a results folder may have been begun."""
+    former_problem: ProblemDefinition | None
+    """An earlier version of the problem, with which a results folder may have been started."""
     former_scenarios: Scenarios | None
-    """What the problem's scenarios were then."""
+    """An earlier version of the problem's scenarios, for the same purpose."""
     objectives: list[str]
     scenarios: list[int]
     algorithms: dict[str, Algorithm]
-    """By label."""
+    """The algorithms by label."""
     budget: Budget
     trials: int
     seed: int
-    rules: ConstraintHandling
+    constraint_handling: ConstraintHandling
     engine: str
     engine_was_auto: bool
     verify: bool
     settings: MatpowerSettings
     uncomposed_names: tuple[str, ...] = ()
-    """The stored labels and objectives whose random streams come from decomposed accents.
+    """The stored labels and objectives that seed their random streams with decomposed accents.
 
-    Any other name gets its accents composed (Unicode's NFC) before it seeds a stream.
+    Any other name is normalised to Unicode's NFC before it seeds a stream.
     """
 
     def budget_of(self, label: str) -> Budget:
-        """One without generations of its own gets the power flows that they would take."""
+        """Return an algorithm's budget.
+
+        An algorithm that does not run in lockstep has no generations of its own. It gets the
+        power flows that the experiment's generations would take.
+        """
         if self.algorithms[label].lockstep or self.budget.generations is None:
             return self.budget
-        return Budget(
-            self.budget.population, None, self.budget.total * self.definition.flows_per_candidate
-        )
+        power_flows = self.budget.total * self.definition.flows_per_candidate
+        return Budget(self.budget.population, None, power_flows)
 
     def flows_per_trial(self, label: str) -> int:
-        population, generations, flows = self.budget_of(label)
-        each = self.algorithms[label].evaluations_per_generation(population)
-        return (
-            flows or (population + (generations or 0) * each) * self.definition.flows_per_candidate
-        )
+        """Return the number of power flows in one trial of an algorithm."""
+        population, generations, power_flows = self.budget_of(label)
+        per_generation = self.algorithms[label].evaluations_per_generation(population)
+        candidates = population + (generations or 0) * per_generation
+        return power_flows or candidates * self.definition.flows_per_candidate
 
 
 def is_multi_objective(algorithm: Algorithm) -> bool:
-    """Whether it searches all the objectives at once."""
+    """Return whether the algorithm searches for a Pareto front of all the objectives."""
     return bool(getattr(algorithm, "pareto", False))
+
+
+class UnitShape(NamedTuple):
+    """The algorithm and the sizes of a work unit, which determine its time and disk space."""
+
+    algorithm: str
+    objectives: int
+    trials: int
+
+    def flows(self, plan: Plan) -> int:
+        """Return the number of power flows in a unit of this shape."""
+        return self.trials * plan.flows_per_trial(self.algorithm)
+
+
+class WorkUnit(NamedTuple):
+    """Trials that one worker runs together, and that are stored in one transaction."""
+
+    algorithm: str
+    """The algorithm's label."""
+    objectives: tuple[str, ...]
+    """One objective, or several for a multi-objective algorithm."""
+    scenario: int
+    trials: tuple[int, ...]
+
+    @property
+    def shape(self) -> UnitShape:
+        return UnitShape(self.algorithm, len(self.objectives), len(self.trials))
+
+    def flows(self, plan: Plan) -> int:
+        return self.shape.flows(plan)
+
+    def __str__(self) -> str:
+        return f"running {self.algorithm} in scenario {self.scenario}"
+
+
+class _Series(NamedTuple):
+    """The trials 1 to `planned` of one algorithm, objective and scenario, in blocks of `size`."""
+
+    algorithm: str
+    objectives: tuple[str, ...]
+    scenario: int
+    planned: int
+    size: int
+    done: Collection[int]
+
+    def units(self) -> Iterator[WorkUnit]:
+        """Yield a work unit for each block that has trials which are not `done`."""
+        for first in range(1, self.planned + 1, self.size):
+            block = range(first, min(first + self.size, self.planned + 1))
+            if missing := tuple(trial for trial in block if trial not in self.done):
+                yield WorkUnit(self.algorithm, self.objectives, self.scenario, missing)
+
+    def shapes(self) -> Iterator[tuple[UnitShape, int]]:
+        """Count the units of each shape. Only blocks with a stored trial need to be visited."""
+        stored = Counter((trial - 1) // self.size for trial in self.done if trial <= self.planned)
+        whole_blocks, rest = divmod(self.planned, self.size)
+        lengths = Counter({self.size: whole_blocks, rest: 1})
+        for block, done_in_block in stored.items():
+            length = self.size if block < whole_blocks else rest
+            lengths[length] -= 1
+            lengths[length - done_in_block] += 1
+        for length, count in lengths.items():
+            if length and count:
+                yield UnitShape(self.algorithm, len(self.objectives), length), count
+
+
+class MissingUnits:
+    """The work units that a plan still needs.
+
+    They are counted at once, but listed only as they run, because there may be millions.
+    """
+
+    def __init__(self, plan: Plan, stored_trials: StoredTrials, workers: int) -> None:
+        self._plan = plan
+        self._workers = workers
+        self._series = list(_all_series(plan, stored_trials))
+        self.shapes = Counter[UnitShape]()
+        """The number of units of each shape."""
+        for series in self._series:
+            self.shapes.update(dict(series.shapes()))
+        # Units are split so that every worker gets one. MATPOWER's units are never split, because
+        # its last digits depend on which candidates share a call.
+        self._parts = 1 if plan.engine == "matpower" else math.ceil(workers / max(len(self), 1))
+        if self._parts > 1:  # There are fewer units than workers, so the list is short.
+            self.shapes = Counter(unit.shape for unit in self)
+
+    def __len__(self) -> int:
+        return self.shapes.total()
+
+    def __iter__(self) -> Iterator[WorkUnit]:
+        for _, in_scenario in itertools.groupby(self._series, lambda series: series.scenario):
+            units: Iterable[WorkUnit] = (unit for series in in_scenario for unit in series.units())
+            if self._workers > 1:
+                # The longest units start first, so that none is left to run alone at the end.
+                units = sorted(units, key=lambda unit: -unit.flows(self._plan))
+            for unit in units:
+                for k in range(min(self._parts, len(unit.trials))):
+                    yield unit._replace(trials=unit.trials[k :: self._parts])
+
+    def flows(self) -> int:
+        """Return the number of power flows in all the units."""
+        return sum(count * shape.flows(self._plan) for shape, count in self.shapes.items())
+
+
+def _all_series(plan: Plan, stored_trials: StoredTrials) -> Iterator[_Series]:
+    separately = [(objective,) for objective in plan.objectives]
+    for scenario in plan.scenarios:
+        for label, algorithm in plan.algorithms.items():
+            size = _lockstep_size(plan) if algorithm.lockstep else 1
+            groups = [tuple(plan.objectives)] if is_multi_objective(algorithm) else separately
+            for objectives in groups:
+                done = stored_trials(label, objectives[0], scenario)
+                yield _Series(label, objectives, scenario, plan.trials, size, done)
+
+
+def _lockstep_size(plan: Plan) -> int:
+    """Return the number of trials that run together in one unit, within the memory limits."""
+    budget = plan.budget
+    by_population = _MAX_POPULATION_NUMBERS // (budget.population * len(plan.definition.names))
+    by_history = _MAX_HISTORY_LINES * budget.population // budget.total
+    return max(1, min(_MAX_UNIT_TRIALS, by_population, by_history))

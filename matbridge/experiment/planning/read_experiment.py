@@ -1,20 +1,21 @@
-"""From an experiment's keys to its plan. All that can be checked is checked here."""
+"""The reading of an experiment into a plan. All that can be checked early is checked here."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octave
-from matbridge.errors import notice
+from matbridge.errors import listed, notice
 from matbridge.experiment.planning.algorithm_list import read_algorithms
-from matbridge.experiment.planning.experiment_keys import ExperimentSpec
 from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES, Plan, is_multi_objective
-from matbridge.experiment.planning.unused_keys import announce_unused_keys
+from matbridge.experiment.planning.schema import ExperimentSpec
 from matbridge.files.models import validate
 from matbridge.files.shipped import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
 from matbridge.problem.base.keys import errors_located_at
+from matbridge.problem.black_box import BlackBoxProblem
 from matbridge.problem.checks import check_objectives
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.evaluator import ConstraintHandling
@@ -29,33 +30,33 @@ from matbridge.problem.reader import (
 
 ExperimentSource = str | Path | Mapping[str, Any]
 
-MAX_TRIALS_IN_ALL = 10_000_000
+_MAX_TOTAL_TRIALS = 10_000_000
 
 
 def read_experiment(
     source: ExperimentSource, engine: str | None, overrides: MatpowerSettings
 ) -> Plan:
-    document, name = _document(source)
+    """Read and check an experiment. `engine` and `overrides` take precedence over its keys."""
+    document, name = _read_document(source)
     spec = validate(ExperimentSpec, document)
     settings = spec.matpower.relative_to(document.folder).overridden_by(overrides)
     algorithms = read_algorithms(document, spec)
     problem = embedded_problem(document)
     definition = read_problem(problem, settings)
-    objectives = _objectives(document, spec, definition)
+    objectives = _objective_names(document, spec, definition)
     with errors_located_at(document, ("scenarios",)):
         scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
     if any(map(is_multi_objective, algorithms.values())):
         with errors_located_at(document, ("objectives",)):
-            _check_tradable(definition, objectives)
-    if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > MAX_TRIALS_IN_ALL:
-        message = f"the study has more than {MAX_TRIALS_IN_ALL:,} trials in all. Split it."
+            _check_pareto_objectives(definition, objectives)
+    if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > _MAX_TOTAL_TRIALS:
+        message = f"the study has more than {_MAX_TOTAL_TRIALS:,} trials in all. Split it."
         raise document.error(("trials",), message)
-    if spec.evaluations and spec.evaluations < (
-        first := spec.population * definition.flows_per_candidate
-    ):
+    initial_flows = spec.population * definition.flows_per_candidate
+    if spec.evaluations and spec.evaluations < initial_flows:
         message = (
             f"each candidate takes {definition.flows_per_candidate} power flows, so the first "
-            f"population alone takes {first:,}. Give more."
+            f"population alone takes {initial_flows:,}. Give more."
         )
         raise document.error(("evaluations",), message)
     verify = spec.verify and isinstance(definition, OpfProblem)
@@ -69,13 +70,14 @@ def read_experiment(
         if definition.spec.former_scenarios:
             former_scenarios = read_scenario_key(problem, definition.spec, "former_scenarios")
     check_objectives(definition, objectives)
-    former = None
+    former_problem = None
     if spec.former_problem:
-        former = read_problem(named_problem(document, "former_problem"), settings)
+        former_problem = read_problem(named_problem(document, "former_problem"), settings)
+    handling = ConstraintHandling(constraints=spec.constraints, tolerance=spec.tolerance)
     plan = Plan(
         name=name,
         definition=definition,
-        former=former,
+        former_problem=former_problem,
         former_scenarios=former_scenarios,
         objectives=objectives,
         scenarios=scenarios,
@@ -83,17 +85,18 @@ def read_experiment(
         budget=spec.budget,
         trials=spec.trials,
         seed=spec.seed,
-        rules=ConstraintHandling(constraints=spec.constraints, tolerance=spec.tolerance),
-        engine=_engine(definition, engine or spec.engine, verify, settings),
+        constraint_handling=handling,
+        engine=_choose_engine(definition, engine or spec.engine, verify, settings),
         engine_was_auto=spec.engine == "auto",
         verify=verify,
         settings=settings,
     )
-    announce_unused_keys(spec, plan, engine or spec.engine)
+    _announce_unused_keys(spec, plan, engine or spec.engine)
     return plan
 
 
-def _document(source: ExperimentSource) -> tuple[Document, str]:
+def _read_document(source: ExperimentSource) -> tuple[Document, str]:
+    """Return the experiment's keys and its name."""
     if isinstance(source, Mapping):
         document = Document.of(source, "experiment")
         name = "experiment"
@@ -107,17 +110,18 @@ def _document(source: ExperimentSource) -> tuple[Document, str]:
     return document, name
 
 
-def _objectives(
+def _objective_names(
     document: Document, spec: ExperimentSpec, definition: ProblemDefinition
 ) -> list[str]:
     names = []
-    for index, asked in enumerate(spec.objectives or list(definition.objectives)[:1]):
+    for index, requested in enumerate(spec.objectives or list(definition.objectives)[:1]):
         with errors_located_at(document, ("objectives", index)):
-            names.append(definition.objective(asked)[0])
+            names.append(definition.objective(requested)[0])
     return list(dict.fromkeys(names))
 
 
-def _check_tradable(definition: ProblemDefinition, names: list[str]) -> None:
+def _check_pareto_objectives(definition: ProblemDefinition, names: list[str]) -> None:
+    """Raise a ValueError unless these objectives can form a Pareto front."""
     if len(names) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
     if len(names) > MAX_TRADED_OBJECTIVES:
@@ -128,18 +132,56 @@ def _check_tradable(definition: ProblemDefinition, names: list[str]) -> None:
     first, *others = (definition.objective(name)[1].model_dump(exclude={"sum"}) for name in names)
     for key, value in first.items():
         if any(other[key] != value for other in others):
-            remedy = (
-                f"Give all or none {key}" if isinstance(value, bool) else f"Give all the same {key}"
-            )
-            raise ValueError(f"the points of a Pareto front share their limits. {remedy}.")
+            remedy = "Give all or none" if isinstance(value, bool) else "Give all the same"
+            raise ValueError(f"the points of a Pareto front share their limits. {remedy} {key}.")
 
 
-def _engine(
-    definition: ProblemDefinition, asked: str, verify: bool, settings: MatpowerSettings
+def _choose_engine(
+    definition: ProblemDefinition, requested: str, verify: bool, settings: MatpowerSettings
 ) -> str:
-    engine = definition.engine_name(asked, settings)
+    """Return the engine's name. Also check that MATPOWER is there to verify the results."""
+    engine = definition.engine_name(requested, settings)
     if find_octave(settings):
         find_matpower(settings)
-    elif verify and asked.lower() != "auto":
+    elif verify and requested.lower() != "auto":
         notice("GNU Octave was not found here, so MATPOWER cannot verify the solutions.")
     return engine
+
+
+def _announce_unused_keys(spec: ExperimentSpec, plan: Plan, requested_engine: str) -> None:
+    """Give a notice for each key or flag that is valid, but has no effect in this experiment."""
+    for setting, reason in _unused_by_algorithms(spec, plan):
+        notice(f"'{setting}' changes nothing here, because {reason}.")
+    if isinstance(plan.definition, BlackBoxProblem):
+        if settings := _network_settings(spec, plan, requested_engine):
+            notice(
+                "The problem is a function of yours, which runs its own power flows and checks its "
+                f"own limits. So these settings change nothing: {listed(settings)}."
+            )
+    elif not plan.settings.islands and plan.engine != "matpower" and not plan.verify:
+        notice("'islands: false' changes nothing here, because MATPOWER solves no power flow.")
+
+
+def _unused_by_algorithms(spec: ExperimentSpec, plan: Plan) -> Iterator[tuple[str, str]]:
+    """Yield each setting that no algorithm uses, with the reason."""
+    algorithms = plan.algorithms.values()
+    if spec.random == "matlab" and not any(isinstance(each, MPlugin) for each in algorithms):
+        yield "random: matlab", "it applies to .m algorithms only"
+    updating = [getattr(algorithm, "updating", None) for algorithm in algorithms]
+    if "updating" in spec.model_fields_set and spec.updating not in updating:
+        yield f"updating: {spec.updating}", "none of the algorithms takes its updating from it"
+    asks_for_penalty = "constraints" in spec.model_fields_set and spec.constraints == "penalty"
+    if asks_for_penalty and all(algorithm.feasibility_first for algorithm in algorithms):
+        yield "constraints: penalty", "memetic always puts feasible candidates first"
+
+
+def _network_settings(spec: ExperimentSpec, plan: Plan, requested_engine: str) -> list[str]:
+    """Return the given settings that apply only to a problem with a case."""
+    given = {
+        f"engine: {requested_engine}": requested_engine.lower() != "auto",
+        "verify: true": "verify" in spec.model_fields_set and spec.verify,
+        f"tolerance: {spec.tolerance:g}": spec.tolerance > 0,
+        "matpower.options": bool(plan.settings.options),
+        "matpower.islands": not plan.settings.islands,
+    }
+    return [setting for setting, is_given in given.items() if is_given]

@@ -1,20 +1,94 @@
-"""The JSON Schema of experiment and problem files, for editors."""
+"""The keys of an experiment file, and the JSON Schema that describes all files to editors."""
 
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
+from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import models_json_schema
 
+from matbridge.algorithms.base import Updating
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.experiment.planning.experiment_keys import ExperimentSpec
-from matbridge.files.models import FORMAT_VERSION, SpecModel
+from matbridge.algorithms.search import Budget
+from matbridge.bridge.settings import MatpowerSettings
+from matbridge.files.models import (
+    FORMAT_VERSION,
+    AnyCase,
+    Seed,
+    Selection,
+    SpecModel,
+    Text,
+    Whole,
+    as_list,
+    key_error,
+)
+from matbridge.matlab_random import MAX_SEED
+from matbridge.powerflow.select import EngineName
 from matbridge.problem.black_box import BlackBoxSpec
+from matbridge.problem.evaluator import ConstraintHandling
 from matbridge.problem.spec import ProblemSpec, control_schemas
 
 SCHEMA_FILE = "matbridge.schema.json"
+
+_DEFAULT_GENERATIONS = 500
 _TEXT = {"type": "string"}
 
 
-def _named(model: str) -> dict[str, str]:
+class ExperimentSpec(ConstraintHandling):
+    """An experiment: a problem, the algorithms to run on it, their budget and their trials."""
+
+    version: Whole = FORMAT_VERSION
+    problem: Any
+    """A shipped problem's name, a problem file, or the problem's own keys."""
+    former_problem: Text | None = None
+    """An earlier value of `problem`. A results folder that was started with it keeps using it."""
+    objectives: Annotated[list[Text], Field(min_length=1), BeforeValidator(as_list)] | None = None
+    """The problem's objectives by name, or sums such as fuel + 40*loss. Default: its first."""
+    scenarios: Selection = None
+    """The scenarios to run: numbers, ranges such as 1-5, or all."""
+    algorithms: Annotated[list[Any], Field(min_length=1), BeforeValidator(as_list)]
+    """Names, or mappings with a name and parameters. For your own, write file.py:function."""
+    population: Annotated[Whole, Field(ge=1, le=5_000)] = 100
+    generations: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
+    """The number of generations of each trial. Default: 500."""
+    evaluations: Annotated[Whole, Field(ge=1, le=100_000_000)] | None = None
+    """The budget of each trial in power flows. Give either this or generations."""
+    trials: Annotated[Whole, Field(ge=1, le=100_000)] = 30
+    seed: Seed = 1
+    random: Annotated[Literal["octave", "matlab"], AnyCase] = "octave"
+    """With matlab, trial k of a .m algorithm draws MATLAB's numbers after rng(seed + k - 1)."""
+    updating: Updating = "immediate"
+    """The default of `updating` for the algorithms that have this parameter."""
+    engine: Annotated[EngineName, AnyCase] = "auto"
+    verify: bool = True
+    """If true, MATPOWER solves and checks the result of each trial again, independently."""
+    matpower: MatpowerSettings = MatpowerSettings()
+
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        if self.evaluations is not None and self.generations is not None:
+            raise key_error("evaluations", "the budget is also given as generations. Keep one.")
+        if self.evaluations is not None and self.evaluations < self.population:
+            message = f"the first population alone takes {self.population}. Give more."
+            raise key_error("evaluations", message)
+        return self
+
+    @model_validator(mode="after")
+    def _check_matlab_seeds(self) -> Self:
+        if self.random == "matlab" and self.seed + self.trials - 1 > MAX_SEED:
+            message = (
+                f"MATLAB's seeds end at {MAX_SEED}, and trial k takes seed + k - 1. "
+                f"Choose a seed of at most {MAX_SEED - self.trials + 1}."
+            )
+            raise key_error("seed", message)
+        return self
+
+    @property
+    def budget(self) -> Budget:
+        if self.generations is None and self.evaluations is None:
+            return Budget(self.population, _DEFAULT_GENERATIONS, None)
+        return Budget(self.population, self.generations, self.evaluations)
+
+
+def _reference(model: str) -> dict[str, str]:
     return {"$ref": f"#/$defs/{model}"}
 
 
@@ -23,49 +97,46 @@ def _one_or_many(item: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def json_schema() -> dict[str, Any]:
-    """The models' own schemas, with the forms that the readers add to them."""
-    models: list[type[SpecModel]] = [
-        ExperimentSpec,
-        ProblemSpec,
-        BlackBoxSpec,
-        *ALGORITHMS.values(),
-    ]
-    parts = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
-    parts |= control_schemas()
-    for name, kind in ALGORITHMS.items():
-        parts[kind.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
-        parts[kind.__name__]["required"] = ["name"]
-    own = dict.fromkeys(("file", "function", "call", "name", "label"), _TEXT)
-    a_file = {"pattern": r"\.(py|m$)"}
-    parts["Algorithm"] = {
+    """Return the pydantic models' schemas, with the short forms that the readers also accept."""
+    file_models: list[type[SpecModel]] = [ExperimentSpec, ProblemSpec, BlackBoxSpec]
+    models = [*file_models, *ALGORITHMS.values()]
+    schemas = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
+    schemas |= control_schemas()
+    for name, algorithm in ALGORITHMS.items():
+        schemas[algorithm.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
+        schemas[algorithm.__name__]["required"] = ["name"]
+    plugin_keys = dict.fromkeys(("file", "function", "call", "name", "label"), _TEXT)
+    file_as_name = plugin_keys | {"name": {"pattern": r"\.(py|m$)"}}
+    schemas["Algorithm"] = {
         "anyOf": [
             {"enum": list(ALGORITHMS)},
             _TEXT,
-            *(_named(kind.__name__) for kind in ALGORITHMS.values()),
-            {"type": "object", "properties": own, "required": ["file"]},
-            {"type": "object", "properties": own | {"name": a_file}, "required": ["name"]},
+            *(_reference(algorithm.__name__) for algorithm in ALGORITHMS.values()),
+            {"type": "object", "properties": plugin_keys, "required": ["file"]},
+            {"type": "object", "properties": file_as_name, "required": ["name"]},
         ]
     }
-    experiment, problem = (parts[name]["properties"] for name in ("ExperimentSpec", "ProblemSpec"))
+    experiment = schemas["ExperimentSpec"]["properties"]
+    problem = schemas["ProblemSpec"]["properties"]
     for keys, key, forms in (
-        (experiment, "problem", [_TEXT, _named("ProblemSpec"), _named("BlackBoxSpec")]),
-        (experiment, "algorithms", _one_or_many(_named("Algorithm"))),
+        (experiment, "problem", [_TEXT, _reference("ProblemSpec"), _reference("BlackBoxSpec")]),
+        (experiment, "algorithms", _one_or_many(_reference("Algorithm"))),
         (experiment, "objectives", _one_or_many(_TEXT)),
-        (problem, "controls", _one_or_many(_named("ControlSpec"))),
+        (problem, "controls", _one_or_many(_reference("ControlSpec"))),
     ):
         keys[key] = {"description": keys[key].get("description", ""), "anyOf": forms}
-    for name in ("ProblemSpec", "Sampling"):  # their other keys may be inherited
-        del parts[name]["required"]
+    for name in ("ProblemSpec", "Sampling"):  # Their required keys may be inherited.
+        del schemas[name]["required"]
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"A matbridge experiment or problem, format versions 1 to {FORMAT_VERSION}",
-        "anyOf": [_named("ExperimentSpec"), _named("ProblemSpec"), _named("BlackBoxSpec")],
-        "$defs": _without_titles(parts),
+        "anyOf": [_reference(model.__name__) for model in file_models],
+        "$defs": _without_titles(schemas),
     }
 
 
-def _without_titles(part: Any) -> Any:
-    """They only repeat the keys."""
-    if isinstance(part, dict):
-        return {key: _without_titles(value) for key, value in part.items() if key != "title"}
-    return list(map(_without_titles, part)) if isinstance(part, list) else part
+def _without_titles(schema: Any) -> Any:
+    """Remove the titles, which only repeat the keys."""
+    if isinstance(schema, dict):
+        return {key: _without_titles(value) for key, value in schema.items() if key != "title"}
+    return list(map(_without_titles, schema)) if isinstance(schema, list) else schema

@@ -1,1 +1,1 @@
-"""What a results folder keeps."""
+"""The database in a results folder, and the rules for resuming a run from it."""

@@ -1,4 +1,8 @@
-"""An experiment as plain data: what the store keeps, and compares when a run is resumed."""
+"""The description of an experiment, which is its plan as JSON data.
+
+The store keeps the description, and a run that resumes compares it with its own. In this module,
+`used` holds the algorithms and objectives that have stored trials (see `Store.used_names`).
+"""
 
 import json
 import unicodedata
@@ -11,8 +15,8 @@ from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.opf import OpfProblem
 from matbridge.problem.spec import ProblemSpec
 
-# Keys of a problem that name files or comparisons. They do not change a result.
-_INCIDENTAL = {
+# These keys of a problem name files or reference costs. They do not change a result.
+_KEYS_WITHOUT_EFFECT = {
     "name",
     "extends",
     "case",
@@ -24,7 +28,7 @@ _INCIDENTAL = {
     "lower_bound",
     "version",
 }
-# Ignoring these only lifts a refusal.
+# These values of `ignore` only stop a case from being refused. They do not change a result.
 _NEVER_MODELLED = {"extensions", "power_factors"}
 
 
@@ -37,7 +41,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "uncomposed_names": plan.uncomposed_names,
         "settings": {
             **plan.budget._asdict(),
-            **plan.rules.model_dump(),
+            **plan.constraint_handling.model_dump(),
             "seed": plan.seed,
             "engine": plan.engine,
             "matpower": plan.settings.model_dump(include={"options", "islands"}),
@@ -50,7 +54,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         "objectives": {name: objective.model_dump() for name, objective in objectives.items()},
         "corrections": {name: definition.corrections(name) for name in objectives},
         "controls": definition.names,
-        "case_sha256": case and case.fingerprint(),
+        "case_sha256": case.fingerprint() if case else None,
         "problem": definition.as_data(),
     }
     return dict(json.loads(json.dumps(description)))
@@ -64,7 +68,7 @@ def stored_spelling(name: str, stored: Iterable[str]) -> str:
 
 
 def definition_of(description: dict[str, Any]) -> ProblemDefinition:
-    """The stored problem, with every objective that has been run on it."""
+    """Return the stored problem, with every objective that has been run on it."""
     problem = description["problem"]
     objectives = problem["spec"]["objectives"] | description["objectives"]
     problem = problem | {"spec": problem["spec"] | {"objectives": objectives}}
@@ -73,65 +77,74 @@ def definition_of(description: dict[str, Any]) -> ProblemDefinition:
     return OpfProblem.from_data(problem)
 
 
-def merged(
+def merge_descriptions(
     stored: dict[str, Any], new: dict[str, Any], used: dict[str, Collection[str]]
 ) -> dict[str, Any]:
-    """The new description, keeping the stored algorithms and objectives that have results."""
+    """Return the new description, plus the stored algorithms and objectives that have trials."""
     kept = {
-        kind: {name: value for name, value in stored[kind].items() if name in names} | new[kind]
-        for kind, names in used.items()
+        section: {name: value for name, value in stored[section].items() if name in names}
+        | new[section]
+        for section, names in used.items()
     }
     return new | kept | {"corrections": stored["corrections"] | new["corrections"]}
 
 
-def conflicts(
+def find_conflicts(
     stored: dict[str, Any], new: dict[str, Any], used: dict[str, Collection[str]]
 ) -> list[str]:
-    """The changes that would make new trials incomparable with the stored ones."""
-    found = list(_differences(_essence(stored), _essence(new), ()))
-    for kind, names in used.items():
-        for name in new[kind]:
+    """Describe each change that would make new trials incomparable with the stored trials."""
+    found = list(_differences(_comparable_settings(stored), _comparable_settings(new), ()))
+    for section, names in used.items():
+        for name in new[section]:
             if name in names:
-                found += _differences(stored[kind][name], new[kind][name], (kind, name))
+                found += _differences(stored[section][name], new[section][name], (section, name))
     for name, faults in new["corrections"].items():
-        for fault in faults if name in used["objectives"] else ():
-            if fault not in stored["corrections"].get(name, ()):
+        for fault in faults:
+            if name in used["objectives"] and fault not in stored["corrections"].get(name, ()):
                 found.append(f"its costs of {name} are from a release in which {fault}")
     return found
 
 
-def _essence(description: dict[str, Any]) -> dict[str, Any]:
-    keys = ProblemSpec.model_validate(description["problem"]["spec"])
-    spec = keys.model_dump(exclude=_INCIDENTAL | {"objectives", "terms", "limits", "ignore"})
-    own = description["problem"]["own"]
+def _comparable_settings(description: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings and the parts of the problem that all trials of a folder must share."""
+    problem = description["problem"]
+    spec = ProblemSpec.model_validate(problem["spec"])
+    compared_elsewhere = {"objectives", "terms", "limits", "ignore"}
+    keys = spec.model_dump(exclude=_KEYS_WITHOUT_EFFECT | compared_elsewhere)
     contents = {
         "code": {
-            kind: {name: f["digests"] for name, f in named.items()} for kind, named in own.items()
+            role: {name: function["digests"] for name, function in functions.items()}
+            for role, functions in problem["own"].items()
         },
-        "ignore": sorted(set(keys.ignore) - _NEVER_MODELLED),
-        "bounds": description["problem"].get("bounds"),
+        "ignore": sorted(set(spec.ignore) - _NEVER_MODELLED),
+        "bounds": problem.get("bounds"),
         "case": description["case_sha256"],
         "control_order": description["controls"],
-        "scenarios": description["problem"]["scenarios"],
+        "scenarios": problem["scenarios"],
     }
-    return dict(description["settings"], problem=spec | contents)
+    return dict(description["settings"], problem=keys | contents)
 
 
-def _differences(old: Any, new: Any, place: tuple[str, ...]) -> Iterator[str]:
+def _differences(old: Any, new: Any, key_path: tuple[str, ...]) -> Iterator[str]:
+    """Describe each difference between two nested values, which are found at `key_path`."""
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         old = dict(enumerate(old, 1))
         new = dict(enumerate(new, 1))
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old | new:
-            yield from _differences(old.get(key), new.get(key), (*place, str(key)))
-    elif old != new and place[:2] == ("problem", "code"):
-        yield f"the code of '{place[3]}' has changed" + "".join(f" in {m}" for m in place[4:])
-    elif old != new and place[0] == "algorithms" and place[2] in ("source", "imports"):
-        yield f"the code of '{place[1]}' has changed" + "".join(f" in {m}" for m in place[3:])
+            yield from _differences(old.get(key), new.get(key), (*key_path, str(key)))
+    elif old != new and key_path[:2] == ("problem", "code"):
+        yield _code_change(*key_path[3:])
+    elif old != new and key_path[0] == "algorithms" and key_path[2] in ("source", "imports"):
+        yield _code_change(key_path[1], *key_path[3:])
     elif old != new:
-        yield f"{'.'.join(place)} was {_brief(old)} and is now {_brief(new)}"
+        yield f"{'.'.join(key_path)} was {_abbreviated(old)} and is now {_abbreviated(new)}"
 
 
-def _brief(value: Any) -> str:
+def _code_change(name: str, *modules: str) -> str:
+    return " in ".join([f"the code of '{name}' has changed", *modules])
+
+
+def _abbreviated(value: Any) -> str:
     text = "not set" if value is None else str(value)
     return text if len(text) <= 40 else text[:37] + "..."

@@ -1,4 +1,4 @@
-"""Bringing the description in an older store up to the current format. Its tables are the same."""
+"""The upgrade of an older store's description to the current format. No table has changed."""
 
 import unicodedata
 from typing import Any
@@ -9,14 +9,14 @@ from matbridge.problem.opf import OpfProblem
 from matbridge.problem.spec import Objective
 
 
-def upgraded(description: dict[str, Any], version: int) -> dict[str, Any]:
-    for step in (_from_version_1, _from_version_2)[version - 1 :]:
-        description = step(description)
+def upgrade_description(description: dict[str, Any], version: int) -> dict[str, Any]:
+    for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+        description = migrate(description)
     return description
 
 
 def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
-    """Its problems left out, unasked, all that `ignore` can now name."""
+    """Add to `ignore` the features of the case, all of which version 1 left out silently."""
     definition = OpfProblem.from_data(description["problem"])
     objectives = description["objectives"].items()
     return description | {
@@ -26,9 +26,10 @@ def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(description: dict[str, Any]) -> dict[str, Any]:
-    """Its NSGA-II rounded halves to even, so give each entry the shares that it really ran with.
+    """Record three ways in which version 2 ran differently.
 
-    Its random streams came from the labels and objectives exactly as they were typed, and its
+    Its NSGA-II rounded halves to even, so each entry gets the fractions that it really ran with.
+    Its random streams were seeded by the labels and objectives exactly as they were typed. Its
     costs have none of the later corrections.
     """
     algorithms = dict(description["algorithms"])

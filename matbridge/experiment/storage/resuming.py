@@ -1,4 +1,4 @@
-"""Fitting a plan to what its results folder holds already."""
+"""The resuming of a run: a plan is matched with the trials in its results folder."""
 
 import itertools
 from collections.abc import Collection, Iterator
@@ -12,18 +12,18 @@ from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.errors import InputError, listed, notice, write_failure
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.storage.description import (
-    conflicts,
     definition_of,
     describe,
-    merged,
+    find_conflicts,
+    merge_descriptions,
     stored_spelling,
 )
-from matbridge.experiment.storage.folder_lock import sole_writer
-from matbridge.experiment.storage.store import FILE_NAME, Store
+from matbridge.experiment.storage.store import FILE_NAME, Store, lock_folder
 from matbridge.problem.opf import OpfProblem
 from matbridge.usercode.functions import MatlabFunction
 
-OUTPUT_FILES = (
+# A run writes these files beside the store, so it must not find them in a new folder.
+_OUTPUT_FILES = (
     "trials.csv",
     "summary.csv",
     "verification.csv",
@@ -33,32 +33,38 @@ OUTPUT_FILES = (
 )
 
 
-def begun(folder: Path) -> Store | None:
-    """The folder's store, if it has any trial."""
-    store = (
-        Store(folder)
-        if (folder / FILE_NAME).is_file() and (folder / FILE_NAME).stat().st_size
-        else None
-    )
-    return store if store and store.used()["algorithms"] else None
+def existing_store(folder: Path) -> Store | None:
+    """Return the folder's store if it holds any trial."""
+    path = folder / FILE_NAME
+    if not path.is_file() or not path.stat().st_size:
+        return None
+    store = Store(folder)
+    return store if store.used_names()["algorithms"] else None
 
 
 def default_folder(plan: Plan) -> Path:
-    """Installing Octave changes what `auto` means, and must not block the same command."""
+    """Return results/NAME, or results/NAME-ENGINE if `auto` chose another engine there before.
+
+    Installing Octave changes which engine `auto` chooses, and the same command must still work.
+    """
     folder = Path("results", plan.name)
-    store = begun(folder) if plan.engine_was_auto else None
+    store = existing_store(folder) if plan.engine_was_auto else None
     if store and store.description()["settings"]["engine"] != plan.engine:
         notice(f"{folder} ran on another engine, so this run gets its own folder.")
         return folder.with_name(f"{folder.name}-{plan.engine}")
     return folder
 
 
-def as_begun(plan: Plan, folder: Path) -> Plan:
-    """Return the plan that the folder was begun with, where the same keys now mean another."""
-    if (store := begun(folder)) is None:
+def resume_plan(plan: Plan, folder: Path) -> Plan:
+    """Return the plan with which to continue a folder.
+
+    The same keys may have meant another plan when the folder was started, as in an earlier
+    release. If such a plan has fewer conflicts with the folder, it is returned with a notice.
+    """
+    if (store := existing_store(folder)) is None:
         return plan
     stored = store.description()
-    used = store.used()
+    used = store.used_names()
     plan = _with_stored_labels(plan, stored)
     if plan.uncomposed_names:
         notice(
@@ -71,30 +77,30 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
             "trials follow MATLAB's, so they may not be comparable. Another --out starts anew."
         )
 
-    def differences(candidate: Plan) -> int:
-        return len(conflicts(stored, describe(candidate), used))
+    def count_conflicts(option: Plan) -> int:
+        return len(find_conflicts(stored, describe(option), used))
 
     for earlier_plans in (_with_earlier_problems, _with_earlier_rounding):
-        # The plan itself comes first, so an earlier one must fit the folder better to be chosen.
-        candidates = [("", plan), *earlier_plans(plan, stored)]
-        how, plan = min(candidates, key=lambda candidate: differences(candidate[1]))
+        # The plan itself comes first, so an earlier plan is chosen only if it fits better.
+        options = [("", plan), *earlier_plans(plan, stored)]
+        how, plan = min(options, key=lambda option: count_conflicts(option[1]))
         if how:
             notice(f"{folder} was begun {how}, and is finished so. Another --out starts anew.")
     return plan
 
 
 def _translated_files(plan: Plan, labels: Collection[str]) -> list[str]:
-    """Return the .m files of the problem and of those algorithms that need a translation."""
-    functions = [
-        each for named in plan.definition.user_functions.values() for each in named.values()
-    ]
-    users = [*functions, *(each for label, each in plan.algorithms.items() if label in labels)]
-    codes = [user.code for user in users if isinstance(user, MatlabFunction | MPlugin)]
+    """Return the .m files, of the problem or of these algorithms, that Octave runs translated."""
+    sources: list[object] = []
+    for functions in plan.definition.user_functions.values():
+        sources += functions.values()
+    sources += [algorithm for label, algorithm in plan.algorithms.items() if label in labels]
+    codes = [source.code for source in sources if isinstance(source, MatlabFunction | MPlugin)]
     return [name for code in codes for name in code.translated_files()]
 
 
 def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
-    """Keep the spelling and the random stream of a label whose accents are now encoded anew."""
+    """Use the stored spelling and random stream of a label that differs only in encoding."""
     unclaimed = [label for label in stored["algorithms"] if label not in plan.algorithms]
     algorithms = {}
     for label, algorithm in plan.algorithms.items():
@@ -105,24 +111,27 @@ def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
 
 
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
-    now = plan.definition
-    then = definition_of(stored)
-    if plan.former and set(plan.objectives) <= set(plan.former.objectives):
-        yield f"with the problem {plan.former.name}", replace(plan, definition=plan.former)
-    if not isinstance(now, OpfProblem) or not isinstance(then, OpfProblem):
+    """Yield the plan with each earlier version of its problem, after a phrase for the notice."""
+    new = plan.definition
+    old = definition_of(stored)
+    former = plan.former_problem
+    if former and set(plan.objectives) <= set(former.objectives):
+        yield f"with the problem {former.name}", replace(plan, definition=former)
+    if not isinstance(new, OpfProblem) or not isinstance(old, OpfProblem):
         return
-    if plan.former_scenarios == then.scenarios and set(plan.scenarios) <= set(then.scenarios):
+    if plan.former_scenarios == old.scenarios and set(plan.scenarios) <= set(old.scenarios):
         # Best known costs and lower bounds belong to the scenarios that they were found for.
-        files = then.spec.model_dump(include={"scenarios", "best_known", "lower_bound"})
-        spec = now.spec.model_copy(update=files | {"sampling": then.spec.sampling})
-        earlier = replace(now, spec=spec, scenarios=then.scenarios, references=then.references)
+        files = old.spec.model_dump(include={"scenarios", "best_known", "lower_bound"})
+        spec = new.spec.model_copy(update=files | {"sampling": old.spec.sampling})
+        earlier = replace(new, spec=spec, scenarios=old.scenarios, references=old.references)
         yield f"with the scenarios of {spec.scenarios}", replace(plan, definition=earlier)
-    if ignored := [key for key in then.spec.ignore if key not in now.spec.ignore]:
-        earlier = now.ignoring([*now.spec.ignore, *ignored])
+    if ignored := [key for key in old.spec.ignore if key not in new.spec.ignore]:
+        earlier = new.ignoring([*new.spec.ignore, *ignored])
         yield f"without the case's {listed(ignored)}", replace(plan, definition=earlier)
 
 
 def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
+    """Yield the plan with NSGA-II's rounding of release 1.1.0, if the stored trials used it."""
     earlier = {
         label: algorithm.with_halves_to_even(plan.budget.population)
         for label, algorithm in plan.algorithms.items()
@@ -139,38 +148,39 @@ def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple
         yield how, replace(plan, algorithms=plan.algorithms | changed)
 
 
-def reconciled(plan: Plan, store: Store) -> dict[str, Any]:
-    """The description of the stored trials and the planned ones together."""
+def combined_description(plan: Plan, store: Store) -> dict[str, Any]:
+    """Return the description of the stored and the planned trials, or raise if they conflict."""
     description = describe(plan)
-    used = store.used()
+    used = store.used_names()
     if not used["algorithms"]:
         return description
     stored = store.description()
-    if differences := conflicts(stored, description, used):
-        same_otherwise = not conflicts(stored, description, used | {"algorithms": ()})
+    if differences := find_conflicts(stored, description, used):
+        only_algorithms_differ = not find_conflicts(stored, description, used | {"algorithms": ()})
+        hint = " A new 'label' runs it beside the old one." if only_algorithms_differ else ""
         raise InputError(
             f"{store.folder} holds results of a different experiment: "
             f"{listed(differences, 5)}. Nothing was changed. Choose another --out, or delete that "
-            "folder to start over." + " A new 'label' runs it beside the old one." * same_otherwise
+            f"folder to start over.{hint}"
         )
-    return merged(stored, description, used)
+    return merge_descriptions(stored, description, used)
 
 
 @contextmanager
-def store_for(plan: Plan, folder: Path) -> Iterator[Store]:
-    """Locked, and with the plan written into it."""
+def open_store(plan: Plan, folder: Path) -> Iterator[Store]:
+    """Lock the folder, write the plan into its store, and yield the store."""
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder for --out.")
     if not (folder / FILE_NAME).exists():
-        for name in OUTPUT_FILES:
+        for name in _OUTPUT_FILES:
             if (folder / name).exists():
                 raise InputError(f"{folder} has a {name} of something else. Choose another --out.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise write_failure(folder, error) from None
-    with sole_writer(folder):
+    with lock_folder(folder):
         store = Store(folder, create=True)
-        cells = itertools.product(plan.algorithms, plan.objectives, plan.scenarios)
-        store.plan(reconciled(plan, store), list(cells), plan.trials)
+        keys = itertools.product(plan.algorithms, plan.objectives, plan.scenarios)
+        store.save_plan(combined_description(plan, store), list(keys), plan.trials)
         yield store

@@ -20,9 +20,9 @@ import matbridge
 from matbridge.algorithms.paper.pso import Pso
 from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.experiment.execution import tasks
-from matbridge.experiment.execution.process_pool import ProcessPool
+from matbridge.experiment.execution.executors import ProcessPool
+from matbridge.experiment.planning.plan import MissingUnits
 from matbridge.experiment.planning.read_experiment import read_experiment
-from matbridge.experiment.planning.work_units import MissingUnits
 
 # It waits for a file, so that a test can strike while work is under way.
 GATED = """
@@ -197,14 +197,14 @@ def test_a_full_disk_loses_nothing():
 
 @pytest.mark.octave
 def test_a_disagreement_with_matpower_is_loud(cli, monkeypatch):
-    results = tasks._results
+    results = tasks._trial_results
 
     def miscounted(*arguments):
         return [trial._replace(cost=trial.cost - 0.01) for trial in results(*arguments)]
 
     write("a.yaml", small(verify=None))
     assert "and agrees" in cli("run", "a.yaml", "--out", "good", "--workers", 1).out
-    monkeypatch.setattr(tasks, "_results", miscounted)
+    monkeypatch.setattr(tasks, "_trial_results", miscounted)
     status, out, _ = cli("run", "a.yaml", "--out", "bad", "--workers", 1)
     assert status == 1
     assert "DISAGREES on 2" in out
@@ -254,7 +254,7 @@ def test_ctrl_c_reaches_a_parent_that_waits_for_its_workers(tmp_path, ctrl_c_rai
     with ThreadPoolExecutor() as threads, closing(ProcessPool(plan, 1)) as pool:
         noticed = threads.submit(interrupt)
         with pytest.raises(KeyboardInterrupt):
-            list(pool.outcomes(iter(MissingUnits(plan, lambda *_: (), 1)), print))
+            list(pool.run_tasks(iter(MissingUnits(plan, lambda *_: (), 1)), print))
         interrupted.set()
     assert noticed.result()
 

@@ -12,7 +12,7 @@ from helpers import on_nine, wait_for, write
 
 import matbridge
 from matbridge.experiment.storage import store
-from matbridge.experiment.storage.folder_lock import sole_writer
+from matbridge.experiment.storage.store import lock_folder
 
 QUICK = {"engine": "scipy", "generations": 0}
 WAITS_FOR_THE_READER = """
@@ -42,7 +42,7 @@ def test_finished_trials_wait_for_a_reader(caplog, monkeypatch):
 
 def test_a_reader_that_stays_is_named_before_any_work(monkeypatch):
     on_nine(**QUICK)
-    monkeypatch.setattr(store, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(store, "_TIMEOUT_SECONDS", 0)
     with closing(sqlite3.connect("out/results.sqlite")) as reader:
         cursor = reader.execute("SELECT * FROM trials")
         with pytest.raises(matbridge.MatbridgeError, match=r"is reading.*Nothing is lost"):
@@ -67,5 +67,5 @@ def test_a_readers_probe_is_not_taken_for_another_run():
     with write("out/.lock", "").open() as probe:
         fcntl.flock(probe, fcntl.LOCK_SH)
         threading.Timer(0.2, probe.close).start()
-        with sole_writer(Path("out")):
+        with lock_folder(Path("out")):
             assert probe.closed

@@ -1,4 +1,4 @@
-"""One power flow."""
+"""The solution of a single power flow, and the reason if it does not converge."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,12 +15,15 @@ from matbridge.powerflow.engine import solve_case
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
-_AMPLE_ITERATIONS = 30
+# A power flow that failed is tried again with this many iterations, to find the reason.
+_RETRY_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """Rows keep the order of the case. If the flow diverged, the tables are empty.
+    """The result of a power flow.
+
+    The rows of the tables keep the order of the case. After divergence, the tables are empty.
 
     Example:
         >>> flow = matbridge.power_flow("case9", engine="scipy")
@@ -52,44 +55,43 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
         >>> round(power_flow("case14", engine="scipy").loss_mw, 3)
         13.393
     """
-    return explained_flow(case, engine, matpower)[0]
+    return solve_and_explain(case, engine, matpower)[0]
 
 
-def explained_flow(
+def solve_and_explain(
     case: CaseSource, engine: str, matpower: Matpower
 ) -> tuple[PowerFlow, Callable[[], str]]:
-    """The power flow, and a function that finds out why it has no solution."""
+    """Return the power flow, and a function that finds out why it has no solution."""
     settings = settings_of(matpower)
     loaded = load_case(case, settings)
-    with engine_for(engine, settings) as opened:
-        flows = solve_case(opened, loaded)
+    with engine_for(engine, settings) as solver:
+        flows = solve_case(solver, loaded)
     converged = bool(flows.converged[0])
 
     def table(labels: dict[str, np.ndarray], quantities: str) -> pd.DataFrame:
-        frame = pd.DataFrame(labels, dtype=int).assign(
-            **{q: flows[q][:, 0] for q in quantities.split()}
-        )
+        values = {name: flows[name][:, 0] for name in quantities.split()}
+        frame = pd.DataFrame(labels, dtype=int).assign(**values)
         return frame if converged else frame.iloc[:0]
 
     ends = {"from_bus": loaded.branch[:, c.F_BUS], "to_bus": loaded.branch[:, c.T_BUS]}
     flow = PowerFlow(
-        opened.name,
-        converged,
-        int(flows.iterations[0]),
-        float(flows.loss()[0]) if converged else None,
-        table({"bus": loaded.bus_numbers}, "vm va"),
-        table({"bus": loaded.gen[:, c.GEN_BUS]}, "pg qg"),
-        table({"branch": np.arange(1, len(loaded.branch) + 1), **ends}, "pf qf pt qt"),
+        engine=solver.name,
+        converged=converged,
+        iterations=int(flows.iterations[0]),
+        loss_mw=float(flows.loss()[0]) if converged else None,
+        bus=table({"bus": loaded.bus_numbers}, "vm va"),
+        gen=table({"bus": loaded.gen[:, c.GEN_BUS]}, "pg qg"),
+        branch=table({"branch": np.arange(1, len(loaded.branch) + 1), **ends}, "pf qf pt qt"),
     )
     return flow, lambda: _explain_failure(loaded, settings, flow.iterations)
 
 
 def _explain_failure(case: Case, settings: MatpowerSettings, iterations: int) -> str:
     options = NewtonOptions.of(settings.options)
-    ample = replace(options, max_iterations=max(options.max_iterations, _AMPLE_ITERATIONS))
+    retry = replace(options, max_iterations=max(options.max_iterations, _RETRY_ITERATIONS))
 
     def solvable(q_limits: int) -> bool:
-        return bool(solve_case(ScipyEngine(replace(ample, q_limits=q_limits)), case).converged[0])
+        return bool(solve_case(ScipyEngine(replace(retry, q_limits=q_limits)), case).converged[0])
 
     if options.q_limits and solvable(q_limits=0) and not solvable(options.q_limits):
         return (
@@ -97,8 +99,10 @@ def _explain_failure(case: Case, settings: MatpowerSettings, iterations: int) ->
             "held within them. Widen Qmin and Qmax, add reactive support, or leave out "
             "pf.enforce_q_lims."
         )
-    more = _AMPLE_ITERATIONS if options.max_iterations < _AMPLE_ITERATIONS else None
+    advice = "Check the load"
+    if options.max_iterations < _RETRY_ITERATIONS:
+        advice += f", or try --mpoption pf.nr.max_it={_RETRY_ITERATIONS}"
     return (
         f"the power flow did not converge in {iterations} iterations, so there is no solution to "
-        "show. Check the load" + (f", or try --mpoption pf.nr.max_it={more}." if more else ".")
+        f"show. {advice}."
     )

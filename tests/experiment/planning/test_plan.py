@@ -1,11 +1,12 @@
+"""The division of a plan into work units."""
+
 from collections import Counter
 
 import pytest
 from helpers import SETTINGS, small, write
 
-from matbridge.experiment.planning import work_units
+from matbridge.experiment.planning.plan import MissingUnits
 from matbridge.experiment.planning.read_experiment import read_experiment
-from matbridge.experiment.planning.work_units import MissingUnits
 
 
 def test_several_workers_begin_each_scenario_with_its_longest_unit():
@@ -30,7 +31,7 @@ def test_the_count_agrees_with_the_list(done, workers):
 
 
 def test_a_dry_run_counts_ten_million_trials_without_listing_them(cli, monkeypatch):
-    monkeypatch.delattr(work_units, "WorkUnit")
+    monkeypatch.delattr("matbridge.experiment.planning.plan.WorkUnit")
     keys = {"objectives": ["f1", "f2"], "algorithms": ["memetic", "pso"], "scenarios": None}
     write("a.yaml", small(trials=100_000, generations=1, engine="scipy", **keys))
     out = cli("run", "a.yaml", "--dry-run").out

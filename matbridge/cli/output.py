@@ -1,0 +1,85 @@
+"""The plain text that commands print: tables, and the estimate and the summary of a run."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from matbridge.experiment.execution.timing import RunEstimate
+
+_MAX_SUMMARY_ROWS = 60
+
+
+def print_table(frame: "pd.DataFrame", formats: Mapping[str, str], default: str = ".4f") -> None:
+    """Print a table with text aligned left and numbers aligned right. No column is cut short.
+
+    `formats` gives the format of floats by column, and `default` applies to the other columns.
+    """
+    columns = []
+    for name in frame.columns:
+        cells = [name, *(_format_cell(value, formats.get(name, default)) for value in frame[name])]
+        align = str.rjust if frame[name].dtype.kind in "iuf" else str.ljust
+        width = max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
+    for row in zip(*columns, strict=True):
+        print("  ".join(row).rstrip())
+
+
+def _format_cell(value: Any, style: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else format(value, style)
+    return str(value)
+
+
+def print_estimate(engine: str, workers: int, estimate: "RunEstimate") -> None:
+    from matbridge.experiment.execution.timing import format_duration
+
+    print(f"Trials to run:  {estimate.trials:,}")
+    print(f"Evaluations:    {estimate.evaluations:,}")
+    print(f"Estimated time: {format_duration(estimate.seconds)} after start-up")
+    print(f"Engine:         {engine}, on {workers} {'workers' if workers > 1 else 'worker'}")
+    print(f"Estimated disk: {estimate.disk_bytes / 1e6:,.1f} MB")
+
+
+def print_summary(folder: Path) -> bool:
+    """Print the summary of a results folder. Return False if MATPOWER disagrees on a trial."""
+    from matbridge.analysis.remarks import remarks
+    from matbridge.analysis.results_folder import ResultsFolder
+    from matbridge.analysis.statistics.standings import all_standings
+    from matbridge.analysis.summary import cost_format
+
+    study = ResultsFolder(folder)
+    summary = study.summary
+    table = summary.assign(
+        successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str)
+    )
+    table = table.drop(columns=["trials", "success_rate", "std"])
+    if not study.definition.has_scenario_file:
+        table = table.drop(columns="scenario")
+    print_table(table.head(_MAX_SUMMARY_ROWS), {"evaluations": ".0f"}, cost_format(summary))
+    if len(table) > _MAX_SUMMARY_ROWS:
+        print(f"... and {len(table) - _MAX_SUMMARY_ROWS} more rows in summary.csv")
+    print("\nCosts are over the successful trials.", *remarks(study), sep="\n")
+    already_printed = {repeat.sentence() for repeat in study.repeats}
+    caveats = dict[str, list[str]]()
+    comparisons = all_standings(study)
+    for comparison in comparisons:
+        for caveat in comparison.caveats:
+            if caveat not in already_printed:
+                caveats.setdefault(caveat, []).append(comparison.objective)
+    for caveat, objectives in caveats.items():
+        scope = f" on {', '.join(objectives)}" if len(objectives) < len(comparisons) else ""
+        print(f"Caveat{scope}: {caveat}")
+    print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
+    return len(study.verdict.disagreeing) == 0
+
+
+def _quoted(path: Path) -> str:
+    """Return a path as it must be typed in a shell."""
+    return f'"{path}"' if re.search(r"[^\w./\\:-]", str(path)) else str(path)
