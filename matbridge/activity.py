@@ -1,10 +1,10 @@
-"""The name of the work in hand, which the command line shows when it takes long.
+"""The name of the current step of work, which the command line shows when the step takes long.
 
     with step("compiling the numba engine"):
         ...
 
-A name continues the words "Working for 8 s: ". The innermost step is shown. Without a listener,
-as in a program that uses the API, a step prints nothing.
+The name is shown after the words "Working for 8 s: ". If steps are nested, the innermost is shown.
+Without a listener, as in a program that uses the API, a step prints nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ _listeners: list[Callable[[str], None]] = []
 
 @contextmanager
 def step(name: str) -> Iterator[Callable[[str], None]]:
-    """Name the work of a block. The block gets a function that changes the name."""
+    """Name the work that a block does. Yield a function that changes the name."""
     key = object()
 
     def rename(new_name: str) -> None:
@@ -43,5 +43,6 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def _announce() -> None:
+    """Pass the name of the innermost step to each listener, or "" if there is no step."""
     for listener in _listeners:
         listener(["", *_names.values()][-1])

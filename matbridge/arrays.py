@@ -12,7 +12,8 @@ Bools = NDArray[np.bool_]
 def column_sums(table: Floats) -> Floats:
     """Add the rows in order, so that a column's sum does not depend on the other columns.
 
-    NumPy sums pairwise along a contiguous axis, which the rows of a single column are.
+    NumPy uses pairwise summation along a contiguous axis, which rounds differently. A table of one
+    column has such an axis, so it is treated separately.
     """
     if table.shape[1] == 1 and len(table):
         return np.add.accumulate(table)[-1]
@@ -26,13 +27,15 @@ class BatchConstants:
     """
 
     def __init__(self, constants: ArrayLike, axis: int = -1) -> None:
-        self._once = np.expand_dims(np.asarray(constants, dtype=float), axis)
+        self._constants = np.expand_dims(np.asarray(constants, dtype=float), axis)
         self._axis = axis
-        self._last = (1, tuple(self._once))
+        self._cache = (1, tuple(self._constants))
 
     def __call__(self, count: int) -> tuple[Floats, ...]:
-        """An array for each item along the constants' first axis."""
-        last = self._last  # read once, because another thread may replace it
-        if count != last[0]:
-            last = self._last = count, tuple(self._once.repeat(count, self._axis))
-        return last[1]
+        """Return an array for each item along the constants' first axis, repeated `count` times."""
+        # The cache is read only once, because another thread may replace it.
+        cached_count, arrays = self._cache
+        if count != cached_count:
+            arrays = tuple(self._constants.repeat(count, self._axis))
+            self._cache = (count, arrays)
+        return arrays

@@ -1,4 +1,4 @@
-"""A problem as other people's optimisers expect it: bounds, names and a function."""
+"""A problem in the form that other optimisers expect: bounds, names and a function to minimise."""
 
 from typing import Any
 
@@ -12,38 +12,41 @@ from matbridge.optimization import OptimizationProblem
 
 
 class BoundedFunction:
-    def __init__(self, landscape: OptimizationProblem) -> None:
-        self._landscape = landscape
+    """The base class of the API's problem, and of the problem that a plug-in gets."""
+
+    def __init__(self, problem: OptimizationProblem) -> None:
+        self._landscape = problem
 
     @property
     def names(self) -> list[str]:
-        """Of the controls, in the order of a vector."""
+        """The names of the controls, in their order in a vector."""
         return list(self._landscape.names)
 
     @property
     def lower(self) -> Floats:
-        """Each control's least value."""
+        """The lower bound of each control."""
         return self._landscape.lower.copy()
 
     @property
     def upper(self) -> Floats:
-        """Each control's greatest value."""
+        """The upper bound of each control."""
         return self._landscape.upper.copy()
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        """Both as pairs, as SciPy takes them."""
+        """A (lower, upper) pair for each control, as SciPy's optimisers take them."""
         return list(zip(self.lower.tolist(), self.upper.tolist(), strict=True))
 
     def __call__(self, x: ArrayLike) -> Any:
-        """The fitness to minimise.
+        """Return the fitness to minimise.
 
         Args:
-            x: One vector, or a row for each. pandas values go by their labels. What is solved is
-                a copy, clipped to the bounds, moved out of zones, and put on steps and choices.
+            x: One vector, or an array with a row for each candidate. pandas values are matched by
+                their labels. A copy of `x` is evaluated: it is clipped to the bounds, moved out of
+                prohibited zones, and rounded where a variable is discrete or categorical.
 
         Returns:
-            A float for one vector, an array for rows.
+            A float for one vector, or an array with a value for each row.
 
         Example:
             >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
@@ -55,12 +58,15 @@ class BoundedFunction:
         return float(fitness[0]) if np.ndim(x) == 1 else fitness
 
     def _fitness(self, points: Floats) -> Floats:
+        """Return the fitness, with shape (candidates,), of points that lie within the bounds."""
         return self._landscape.evaluate(points).fitness[0]
 
     def _inside(self, x: ArrayLike) -> Floats:
+        """Return `x` as an array of shape (candidates, variables), clipped to the bounds."""
         return np.clip(self._rows(x), self._landscape.lower, self._landscape.upper)
 
     def _rows(self, x: ArrayLike) -> Floats:
+        """Check `x`, and return it as an array of shape (candidates, variables)."""
         size = len(self._landscape.names)
         try:
             points = np.array(self._by_name(x), dtype=float, order="C")
@@ -76,7 +82,7 @@ class BoundedFunction:
         return points.reshape(-1, size)
 
     def _by_name(self, x: Any) -> Any:
-        """Labelled values are taken by their labels, in whatever order they come."""
+        """Put labelled pandas values into the order of the controls. Leave other values alone."""
         if not isinstance(x, pd.DataFrame | pd.Series) or x.keys().inferred_type != "string":
             return x
         if missing := [name for name in self.names if name not in x]:

@@ -1,4 +1,4 @@
-"""The exceptions that reach users, and the channel for notices."""
+"""The exceptions and the notices that users see."""
 
 import difflib
 import errno
@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 log = logging.getLogger("matbridge")
-# The errors of a full disk, a spent quota, and a limit on the size of files.
+# These error codes mean a full disk, an exceeded quota, and a file above the size limit.
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class MatbridgeError(Exception):
-    """The root of matbridge's errors. Its one argument is a message for the user.
+    """The base class of matbridge's errors. Its only argument is a message for the user.
 
     Example:
         >>> issubclass(matbridge.InputError, matbridge.MatbridgeError)
@@ -21,7 +21,7 @@ class MatbridgeError(Exception):
 
 
 class InputError(MatbridgeError):
-    """A file, argument or setting cannot be used. The message names the place and the remedy.
+    """A file, argument or setting cannot be used. The message says where, and gives the remedy.
 
     Example:
         >>> matbridge.power_flow("case9", engine="sciy")
@@ -31,7 +31,7 @@ class InputError(MatbridgeError):
 
 
 class OctaveError(MatbridgeError):
-    """Octave or MATPOWER is missing, or failed. The message says which, and the remedy.
+    """Octave or MATPOWER is missing, or failed. The message says which, and gives the remedy.
 
     Example:
         >>> matbridge.power_flow("case9", matpower={"octave": "nowhere"})
@@ -55,14 +55,14 @@ def notice(message: str) -> None:
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
-    """Items joined by commas, cut short where there are many."""
+    """Join the items with commas. After `most` items, say only how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
 
 
 def suggest(given: object, known: Iterable[object]) -> str:
-    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    """Return the remedy for an unknown name: the nearest known name, or else a list of all."""
     names = {str(name).lower(): str(name) for name in known}
     nearest = difflib.get_close_matches(str(given).lower(), names, n=1)
     if nearest:

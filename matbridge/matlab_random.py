@@ -1,4 +1,4 @@
-"""MATLAB's default random numbers. `octave/stand_ins/matlab_random` gives the same in Octave.
+"""MATLAB's default random numbers. `octave/shims/matlab_random` gives the same in Octave.
 
 All functions draw from one Mersenne Twister, MT19937 (Matsumoto and Nishimura, 1998), and each
 uniform number takes two of its 32-bit words. docs/matlab.md says which rules have been checked
@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats, Ints
 
@@ -27,21 +26,22 @@ def matlab_round(value: float) -> int:
     return int(whole + math.trunc(2 * fraction))
 
 
-def _twister(state: ArrayLike) -> np.random.MT19937:
+def _twister(state: np.ndarray) -> np.random.MT19937:
     """Return a Mersenne Twister that has just used the 624 words of `state`."""
     twister = np.random.MT19937()
-    key = np.asarray(state, dtype=np.uint32)
-    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": _STATE_WORDS}}
+    twister.state = {"bit_generator": "MT19937", "state": {"key": state, "pos": _STATE_WORDS}}
     return twister
 
 
 def _characteristic_polynomial(bits: list[int]) -> int:
-    """Find the shortest recurrence of the bits, by the Berlekamp-Massey algorithm.
+    """Find the shortest linear recurrence of the bits, by Berlekamp-Massey (Massey, 1969).
 
-    A polynomial over GF(2) is an integer, whose bit i is the coefficient of x^i.
+    A polynomial over GF(2) is held as an integer, whose bit i is the coefficient of x^i.
     """
-    current = previous = 1
-    degree = history = 0
+    current = 1
+    previous = 1
+    degree = 0
+    history = 0
     for count, bit in enumerate(bits):
         history = history << 1 | bit
         previous <<= 1
@@ -54,14 +54,14 @@ def _characteristic_polynomial(bits: list[int]) -> int:
     return int(f"{current:0{degree + 1}b}"[::-1], 2)
 
 
-def _jump_ahead(state: ArrayLike, steps: int) -> ArrayLike:
-    """Return the state that many words later, without drawing them (Haramoto et al., 2008).
+def _jump_ahead(state: np.ndarray, steps: int) -> np.ndarray:
+    """Return the state `steps` words later, without drawing them (Haramoto et al., 2008).
 
-    The words w obey a linear recurrence with the characteristic polynomial p. Let g be
-    x^steps mod p. Then w(j + steps) is the exclusive or of w(j + i) over the terms x^i of g.
+    The words w obey a linear recurrence with the characteristic polynomial p. Let g be x^steps mod
+    p. Then w(j + steps) is the exclusive or of w(j + i) over the terms x^i of g.
     """
     twister = _twister(state)
-    blocks = [np.asarray(state, dtype=np.uint32)]
+    blocks = [state]
     while len(blocks) * _STATE_WORDS <= 2 * _STATE_BITS + _STATE_WORDS:
         twister.random_raw(_STATE_WORDS)
         blocks.append(twister.state["state"]["key"])
@@ -70,7 +70,7 @@ def _jump_ahead(state: ArrayLike, steps: int) -> ArrayLike:
     p = _characteristic_polynomial((words >> 31).tolist())
     g = 1
     for digit in f"{steps:b}":
-        g = int(f"{g:b}", 4) << int(digit)  # read in base 4, a polynomial becomes its square
+        g = int(f"{g:b}", 4) << int(digit)  # Reading the bits in base 4 squares a polynomial.
         while (excess := g.bit_length() - p.bit_length()) >= 0:
             g ^= p << excess
     terms = [i for i in range(g.bit_length()) if g >> i & 1]
@@ -95,10 +95,10 @@ _EDGES = _ziggurat_edges()
 
 
 class MatlabRandom:
-    """The stream of a MATLAB after `rng(seed)`, once it has drawn `skip` uniform numbers.
+    """MATLAB's random stream after `rng(seed)` and after `skip` uniform numbers have been drawn.
 
-    Each method has the name of its MATLAB function, and returns a vector of `count` numbers.
-    Whole numbers count from 1, as in MATLAB.
+    Each public method has the name of its MATLAB function, and returns a vector. Indices count from
+    1, as in MATLAB.
     """
 
     def __init__(self, seed: int, skip: int = 0) -> None:
@@ -107,22 +107,25 @@ class MatlabRandom:
         state = seeded.get_state(legacy=False)["state"]["key"]
         self._twister = _twister(_jump_ahead(state, 2 * skip) if skip else state)
 
-    def _two_words(self) -> list[int]:
-        return self._twister.random_raw(2).tolist()
-
     def _uniform(self) -> float:
+        """Draw (2²⁶ ⌊a / 2⁵⌋ + ⌊b / 2⁶⌋) / 2⁵³ from two words a and b. Draw again if that is 0."""
         while True:
-            a, b = self._two_words()
+            a, b = self._twister.random_raw(2).tolist()
             if bits := ((a >> 5) << 26) + (b >> 6):
                 return bits / 2**53
 
-    def _index(self, length: int) -> int:
+    def _random_index(self, length: int) -> int:
         return math.floor(self._uniform() * length)
 
     def _normal(self) -> float:
-        """Draw by the ziggurat method (Marsaglia and Tsang, 2000)."""
+        """Draw a standard normal number by the ziggurat method (Marsaglia and Tsang, 2000).
+
+        Choose a layer i, and z uniform in ±x(i). Accept z at once if |z| ≤ x(i − 1). Otherwise draw
+        from the tail in the last layer, or accept z if a uniform height within the layer lies below
+        exp(−z²/2).
+        """
         while True:
-            a, b = self._two_words()
+            a, b = self._twister.random_raw(2).tolist()
             layer = (b >> 24) + 1
             inner, outer = _EDGES[layer - 1 : layer + 1]
             z = ((((a >> 3) << 24) + b % 2**24) / 2**52 - 1) * outer
@@ -135,6 +138,10 @@ class MatlabRandom:
                 return z
 
     def _tail(self) -> float:
+        """Draw from the normal tail beyond r = x(255) (Marsaglia and Tsang, 2000).
+
+        With uniform u and v, let t = ln(u) / r. Return r − t as soon as −2 ln(v) > t².
+        """
         while True:
             t = math.log(self._uniform()) / _TAIL_START
             if -2 * math.log(self._uniform()) > t * t:
@@ -153,34 +160,37 @@ class MatlabRandom:
         """Return `k` of the numbers 1 to `n`. MATLAB chooses its method by `k` and `n`."""
         if k is None:
             return self.rand(n).argsort(kind="stable") + 1
-        picks = self._deal(n, k) if 4 * k < n else self._select(n, k)
+        picks = self._partial_shuffle(n, k) if 4 * k < n else self._sequential_sample(n, k)
         return np.array(picks, dtype=np.intp)
 
-    def _deal(self, n: int, k: int) -> list[int]:
-        """Take `k` cards from a deck of `n`, and fill each hole with the deck's last card."""
+    def _partial_shuffle(self, n: int, k: int) -> list[int]:
+        """Draw `k` times from the numbers that remain, and fill each gap with the last of them.
+
+        These are the first `k` steps of a Fisher-Yates shuffle. Only the moved numbers are stored.
+        """
         picks = []
         moved: dict[int, int] = {}
         for last in range(n, n - k, -1):
-            position = self._index(last) + 1
+            position = self._random_index(last) + 1
             picks.append(moved.get(position, position))
             moved[position] = moved.get(last, last)
         return picks
 
-    def _select(self, n: int, k: int) -> list[int]:
-        """Pick `k` of `n` in rising order, and insert each pick at a random position."""
+    def _sequential_sample(self, n: int, k: int) -> list[int]:
+        """Pick `k` of `n` numbers in rising order, and insert each pick at a random position."""
         picks: list[int] = []
         value = 0
-        for wanted in range(k, 0, -1):
+        for remaining in range(k, 0, -1):
             value += 1
             if k < n:
-                chance = wanted / (n - value + 1)
+                probability = remaining / (n - value + 1)
                 u = self._uniform()
-                while u > chance:
+                while u > probability:
                     value += 1
-                    chance += (1 - chance) * (wanted / (n - value + 1))
+                    probability += (1 - probability) * (remaining / (n - value + 1))
             picks.append(value)
             if k < n or value > 1:
-                position = self._index(len(picks))
+                position = self._random_index(len(picks))
                 picks[-1] = picks[position]
                 picks[position] = value
         return picks

@@ -1,1 +1,1 @@
-"""Finding GNU Octave and MATPOWER, and calling them safely through oct2py."""
+"""The bridge to GNU Octave, which runs MATPOWER and users' .m files through oct2py."""

@@ -1,8 +1,11 @@
-"""The helper process in which oct2py starts and owns Octave. Started as a script by `process.py`.
+"""The host process, in which oct2py starts Octave. `process.py` runs this file as a script.
 
-Importing oct2py starts an Octave, changes the environment, prints, and swallows Ctrl-C in a way
-that can return a stale answer. In a process of its own none of that reaches the user's program.
-When the pipe from that program closes, for whatever reason, this one removes all it started.
+Importing oct2py starts an Octave, changes the environment and prints text. oct2py also catches
+Ctrl-C, and may then return the answer to an earlier call. A separate process keeps all of that away
+from the user's program.
+
+When the pipe from the user's program closes, for any reason, the host kills Octave and removes the
+scratch folder.
 """
 
 import contextlib
@@ -27,20 +30,21 @@ def _clean_up_after_parent(pipe: int, folder: Path) -> None:
 
 
 def serve() -> None:
+    """Run `matbridge_serve` in Octave. When it stops, write the reason to the file `ended`."""
     pipe = os.dup(0)
     folder = Path.cwd()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    # Not a daemon: it must outlive a failure below, to clean up.
+    # The thread is not a daemon, because it must still clean up after a failure below.
     threading.Thread(target=_clean_up_after_parent, args=(pipe, folder)).start()
     try:
-        # The session that the import starts is the only one; the environment configures it.
+        # The import starts the only Octave session. Environment variables configure it.
         # If Octave does not start, the import prints the reason and goes on.
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             import oct2py
         if not hasattr(oct2py, "octave"):
             raise RuntimeError(printed.getvalue().rpartition("default session:")[2])
 
-        # Octave works out the path itself: as an argument it would lose its accents.
+        # Octave makes the path absolute itself, because an argument would lose its accents.
         oct2py.octave.eval("addpath(make_absolute_filename('functions')); matbridge_serve();")
     except Exception as error:
         (folder / "ended").write_text(str(error), encoding="utf-8", errors="replace")

@@ -1,4 +1,4 @@
-"""One Octave with its oct2py host and scratch folder, from start to removal."""
+"""One Octave process with its oct2py host and its scratch folder, from start to removal."""
 
 import contextlib
 import os
@@ -8,33 +8,41 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats
-from matbridge.bridge.channel import Channel, open_channel
 from matbridge.bridge.launch import host_environment, scratch_folder
-from matbridge.bridge.values import decoded, encoded
+from matbridge.bridge.values import Channel, Watchdog, decode_reply, encode_request, open_channel
 
 Answer = Callable[[Floats], ArrayLike]
-"""Gets the row that Octave gave to `matbridge_ask`, and makes the row that it returns."""
+"""A callback. It takes the vector that Octave gave to `matbridge_ask`, and returns the reply."""
 
+# A message from Octave starts with this code, or with the number of the request that it answers.
 _QUESTION = 0
-_MOST_OUTPUT_BYTES = 20_000_000
+_MAX_OUTPUT_BYTES = 20_000_000
+
+
+class Request(NamedTuple):
+    """A call of an Octave function. `Session.call` describes the fields."""
+
+    function: str
+    arguments: tuple[Any, ...]
+    answer: Answer | None = None
 
 
 class OctaveLost(Exception):
-    """Octave died, hung or answered out of turn. Only a fresh one can be trusted."""
+    """Octave died, hung or answered the wrong request. It must be replaced by a new process."""
 
 
 class OctaveHung(OctaveLost):
-    """It was silent for longer than the timeout."""
+    """Octave was silent for longer than the timeout."""
 
 
 class OctaveProcess:
-    """Call `stop` whatever happens, also when `start` raises."""
+    """An Octave process. The owner must always call `stop`, even if `start` fails."""
 
     folder: Path
     _host: "subprocess.Popen[bytes]"
@@ -42,24 +50,25 @@ class OctaveProcess:
 
     def __init__(self) -> None:
         self.octave: psutil.Process | None = None
-        self._family: list[psutil.Process] = []
-        self._to_stop = contextlib.ExitStack()
-        self._owner = os.getpid()
-        self._requests = 0
+        self._descendants: list[psutil.Process] = []
+        self._cleanup = contextlib.ExitStack()
+        self._owner_pid = os.getpid()
+        self._request_number = 0
 
     @property
     def usable(self) -> bool:
-        """False after a fork: the pipes then belong to the parent."""
-        return self.octave is not None and self._owner == os.getpid()
+        """Return whether Octave has started. After a fork, only the parent process may use it."""
+        return self.octave is not None and self._owner_pid == os.getpid()
 
     def start(self, command: list[str], functions: Path) -> None:
+        """Start the host, with a copy of the folder `functions` on Octave's path. Do not wait."""
         self.folder = scratch_folder(command)
-        self._to_stop.callback(shutil.rmtree, self.folder, ignore_errors=True)
+        self._cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
         shutil.copytree(functions, self.folder / "functions")
         self._request_file = (self.folder / "request.mat").open("wb", buffering=0)
-        self._to_stop.callback(self._request_file.close)
+        self._cleanup.callback(self._request_file.close)
         self._channel = open_channel(self.folder)
-        self._to_stop.callback(self._channel.close)
+        self._cleanup.callback(self._channel.close)
         self._host = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("host.py"))],
             stdin=subprocess.PIPE,
@@ -67,109 +76,114 @@ class OctaveProcess:
             stderr=subprocess.DEVNULL,
             cwd=self.folder,
             env=host_environment(command, self.folder),
-            # Either keeps the terminal's Ctrl-C away from oct2py.
+            # These keep the terminal's Ctrl-C away from oct2py, on POSIX and on Windows.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._to_stop.callback(self._kill)
+        self._cleanup.callback(self._kill)
 
-    def await_greeting(self, timeout: float) -> None:
-        self._channel.receive(self._watch(timeout))
-        # Not the id that Octave reports: in a container, that is some other process's here.
+    def wait_until_ready(self, timeout: float) -> None:
+        """Wait for Octave's first message, and then find its process."""
+        self._channel.receive(self._watchdog(timeout))
+        # Octave's own process id is of no use: inside a container, it differs from the id here.
         with contextlib.suppress(psutil.Error):
-            self._family = psutil.Process(self._host.pid).children(recursive=True)
-            named = [process for process in self._family if "octave" in process.name()]
-            self.octave = next(reversed(named or self._family[:1]), None)
+            self._descendants = psutil.Process(self._host.pid).children(recursive=True)
+            named = [process for process in self._descendants if "octave" in process.name()]
+            self.octave = next(reversed(named or self._descendants[:1]), None)
         if self.octave is None:
             raise OctaveLost("it was killed or crashed")
 
-    def exchange(
-        self, function: str, arguments: tuple[Any, ...], timeout: float, answer: Answer | None
-    ) -> tuple[bool, Any]:
-        """Whether it succeeded, and its result or error. Each question restarts the clock."""
-        if self._host.poll() is not None:  # nobody would clean up after this Octave
+    def exchange(self, request: Request, timeout: float) -> tuple[bool, Any]:
+        """Call an Octave function. Return True and its result, or False and its error.
+
+        The timeout is in seconds. It starts again each time that Octave calls `request.answer`.
+        """
+        if self._host.poll() is not None:  # Without its host, nothing would clean up after Octave.
             raise OctaveLost("it was killed or crashed")
         if not os.fstat(self._request_file.fileno()).st_nlink:
             raise OctaveLost("its temporary folder was emptied")
-        self._requests += 1
+        self._request_number += 1
         try:
             self._request_file.seek(0)
-            self._request_file.write(encoded([function, *arguments]))
+            self._request_file.write(encode_request([request.function, *request.arguments]))
             self._request_file.truncate()
         except OSError as error:
             raise OctaveLost(f"{self.folder}: {error.strerror}") from None
-        row: ArrayLike = [self._requests]
+        row: ArrayLike = [self._request_number]
         while True:
-            watch = self._watch(timeout)
-            self._channel.send(row, watch)
-            message = self._channel.receive(watch)
-            if answer is None or message[0] != _QUESTION:
+            watchdog = self._watchdog(timeout)
+            self._channel.send(row, watchdog)
+            message = self._channel.receive(watchdog)
+            if request.answer is None or message[0] != _QUESTION:
                 break
-            row = answer(message[1:])
-        if message[0] != self._requests:
+            row = request.answer(message[1:])
+        if message[0] != self._request_number:
             raise OctaveLost("it was interrupted, and its answer belongs to no request")
-        return bool(message[1]), decoded(message[2:])
+        return bool(message[1]), decode_reply(message[2:])
 
     def check_alive(self) -> None:
-        if self._host.poll() is not None or (self.octave and not _alive(self.octave)):
+        if self._host.poll() is not None or (self.octave and not _is_alive(self.octave)):
             raise OctaveLost("it was killed or crashed")
 
     def take_output(self) -> str:
-        """What Octave has printed since this was last asked."""
+        """Return what Octave has printed since the last call of this method."""
         with contextlib.suppress(OSError), (self.folder / "output").open("r+b") as file:
             text = file.read().decode(errors="replace")
             file.truncate(0)
             return text
         return ""
 
-    def _watch(self, timeout: float) -> Callable[[], None]:
+    def _watchdog(self, timeout: float) -> Watchdog:
+        """Return a check that raises OctaveLost if Octave has ended or the timeout has passed."""
         deadline = time.monotonic() + timeout
 
-        def watch() -> None:
+        def watchdog() -> None:
             self.check_alive()
             with contextlib.suppress(OSError):
                 reason = (self.folder / "ended").read_text(encoding="utf-8", errors="replace")
                 raise OctaveLost(" ".join(reason.split())[:400] or "it stopped")
-            with contextlib.suppress(OSError):  # an endless loop that prints would fill the disk
-                if (self.folder / "output").stat().st_size > _MOST_OUTPUT_BYTES:
-                    os.truncate(self.folder / "output", _MOST_OUTPUT_BYTES // 2)
+            # An endless loop that prints would otherwise fill the disk.
+            with contextlib.suppress(OSError):
+                if (self.folder / "output").stat().st_size > _MAX_OUTPUT_BYTES:
+                    os.truncate(self.folder / "output", _MAX_OUTPUT_BYTES // 2)
             if time.monotonic() > deadline:
                 remedy = "raise matpower.timeout if that is too short"
                 raise OctaveHung(f"no answer in {timeout:g} s; {remedy}")
 
-        return watch
+        return watchdog
 
     def stop(self) -> None:
-        if self._owner == os.getpid():
+        if self._owner_pid == os.getpid():
             self.octave = None
-            self._to_stop.close()
+            self._cleanup.close()
 
     def _kill(self) -> None:
-        """Kill rather than ask: a hung Octave does not answer, and SIGKILL leaves no dump."""
-        doomed = list(self._family)
-        parents = list(self._family)
+        """Kill Octave and its host. A hung Octave ignores requests, and SIGKILL leaves no dump."""
+        to_kill = list(self._descendants)
+        parents = list(self._descendants)
         if self._host.poll() is None:
             with contextlib.suppress(psutil.Error):
                 parents.append(psutil.Process(self._host.pid))
-                parents[-1].suspend()  # so that it cannot start another Octave meanwhile
+                parents[-1].suspend()  # Now the host cannot start another Octave.
         for parent in parents:
             with contextlib.suppress(psutil.Error):
-                doomed += parent.children(recursive=True)
-        for process in doomed:
+                to_kill += parent.children(recursive=True)
+        for process in to_kill:
             with contextlib.suppress(psutil.Error):
                 process.kill()
         self._host.kill()
         self._host.communicate()
-        wait_until_gone(doomed)
+        wait_until_gone(to_kill)
 
 
 def wait_until_gone(processes: list[psutil.Process]) -> None:
+    """Wait for up to five seconds until the processes have ended."""
     deadline = time.monotonic() + 5
-    while any(map(_alive, processes)) and time.monotonic() < deadline:
+    while any(map(_is_alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.005)
 
 
-def _alive(process: psutil.Process) -> bool:
+def _is_alive(process: psutil.Process) -> bool:
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:

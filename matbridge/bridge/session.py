@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from matbridge.bridge.launch import start_up_error
-from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess
+from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess, Request
 from matbridge.bridge.settings import (
     INSTALL_OCTAVE,
     MatpowerSettings,
@@ -26,33 +26,33 @@ _START_SECONDS = 60
 
 
 class OctaveRefusal(OctaveError):
-    """The called function raised an error. Octave itself is well."""
+    """The called function raised an error. The Octave process itself did not fail."""
 
     def __init__(self, message: str, trace: str = "") -> None:
         super().__init__(message)
         self.trace = trace
-        """A line of `file:line` for each call that led to it, innermost first."""
+        """The call stack, with one `file:line` on each line and the innermost call first."""
 
 
 @contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Hold Ctrl-C back while a process is half started or half removed."""
+    """Delay Ctrl-C until the block ends, so that no process is left half started or stopped."""
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield
         return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    deferred: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: deferred.append(arguments))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, previous)
-        if held:
-            previous(*held[0])
+        if deferred:
+            previous(*deferred[0])
 
 
 class Session:
-    """Starts Octave on first use, and again after any fault."""
+    """An Octave with MATPOWER on its path. It starts on first use, and again after any fault."""
 
     def __init__(self, settings: MatpowerSettings) -> None:
         command = octave_command(settings)
@@ -69,28 +69,36 @@ class Session:
         return Session, (self.settings,)
 
     def versions(self) -> dict[str, str]:
+        """Return the versions under the keys "octave" and "matpower"."""
         if not self._versions:
             self.call("matbridge_versions")
         return self._versions
 
     def call(self, function: str, *arguments: Any, answer: Answer | None = None) -> dict[str, Any]:
-        """Call one of `octave/bridge`. Arguments travel as data and are never evaluated.
+        """Call a function of `octave/bridge`, and return the struct that it returns.
 
-        `values.py` says what they become. `answer` serves the function's `matbridge_ask`.
+        If Octave is lost, the call is repeated on a new process, up to three attempts in all.
+
+        Args:
+            function: The name of the Octave function.
+            arguments: Its arguments. They are sent as data, and never evaluated as code.
+                `values.py` lists their types in Octave.
+            answer: The callback that replies when the function calls `matbridge_ask`.
         """
         with self._lock:
             for attempt in range(1, _ATTEMPTS + 1):
                 try:
                     if self.process is None or not self.process.usable:
                         self._start()
-                    return self._serve(function, arguments, answer)
+                    return self._attempt(Request(function, arguments, answer))
                 except OctaveLost as lost:
                     self.close()
                     reason = str(lost)
                     if attempt < _ATTEMPTS and self._versions:
                         notice(f"Octave was lost ({reason}). Repeating the call on a fresh one.")
                 except BaseException:
-                    # After Ctrl-C an answer is still on its way; after an error, state is unknown.
+                    # After Ctrl-C, an answer may still arrive. After an error, Octave's state is
+                    # unknown.
                     self.close()
                     raise
         if not self._versions:
@@ -111,11 +119,11 @@ class Session:
             self.process = OctaveProcess()
             self._stop_process = weakref.finalize(self, self.process.stop)
             self.process.start(self._command, shipped_folder("octave") / "bridge")
-        self.process.await_greeting(_START_SECONDS)
+        self.process.wait_until_ready(_START_SECONDS)
         folders = tuple(as_bytes(folder) for folder in function_folders(self._matpower))
         arguments = (folders, as_bytes(shipped_folder("octave") / "compat"))
         try:
-            reply = self._request("matbridge_start", arguments)
+            reply = self._send(Request("matbridge_start", arguments))
         except OctaveRefusal as refusal:
             raise OctaveError(
                 f"MATPOWER in {self._matpower} does not start: {refusal}. "
@@ -123,21 +131,13 @@ class Session:
             ) from None
         self._versions = {name: as_text(reply[name]) for name in ("octave", "matpower")}
 
-    def _serve(
-        self, function: str, arguments: tuple[Any, ...], answer: Answer | None
-    ) -> dict[str, Any]:
-        """One attempt at a call, on an Octave that has started."""
-        return self._request(function, arguments, self.settings.timeout, answer)
+    def _attempt(self, request: Request) -> dict[str, Any]:
+        """Try the call once, on an Octave that has started."""
+        return self._send(request, self.settings.timeout)
 
-    def _request(
-        self,
-        function: str,
-        arguments: tuple[Any, ...],
-        timeout: float = _START_SECONDS,
-        answer: Answer | None = None,
-    ) -> dict[str, Any]:
+    def _send(self, request: Request, timeout: float = _START_SECONDS) -> dict[str, Any]:
         assert self.process is not None
-        succeeded, reply = self.process.exchange(function, arguments, timeout, answer)
+        succeeded, reply = self.process.exchange(request, timeout)
         if not succeeded:
             message, trace = reply
             raise OctaveRefusal(" ".join(message.split()), trace)

@@ -1,61 +1,74 @@
-"""A user's .m file with all that it needs from its folder, as plain data that can travel.
+"""A user's .m file and the files that it needs, as plain data that can be stored or sent.
 
-`UserCode.read(path)` collects it, and runs nothing. `model_dump()` is JSON, so it can be stored;
-a worker needs no access to the folder. `digests()` tells whether it was edited.
-`user_session.py` runs it.
+`UserCode.read(path)` collects the files, and runs nothing. `model_dump()` gives JSON, so a worker
+needs no access to the user's folder. `digests()` shows whether a file was edited. `user_session.py`
+runs the code.
 
-What it needs is what its code names, and what that names in turn: functions, data files and
-subfolders. Other files do not travel, so an edit to one cannot change a result unnoticed, and
+A function, data file or subfolder is collected if the main file names it, or if another collected
+.m file does. No other file is copied. So an edit cannot change a result without being noticed, and
 two algorithms can share a folder.
 """
 
 import base64
 import contextlib
-import hashlib
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
-from matbridge.bridge.m_source import Signature, signature, strings, without_comments
+from matbridge.bridge.m_source import Signature, signature, string_literals, without_comments
 from matbridge.bridge.translation.translator import Translation, translate
 from matbridge.errors import InputError, notice
 from matbridge.files.models import SpecModel
-from matbridge.files.text import MEGABYTE, read_bytes, read_text
+from matbridge.files.text import (
+    MEGABYTE,
+    read_bytes,
+    read_text,
+    relative_name,
+    short_digest,
+    write_files,
+)
 
-_LIMIT = 100 * MEGABYTE
+_MAX_BYTES = 100 * MEGABYTE
 _FUNCTION_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _FUNCTION_FILES = (".m", ".mex", ".oct")
 # As in `load data.txt`, a path need not be in quotes.
 _COMMAND = re.compile(r"\b(?:load|addpath|cd|run)[ \t]+([\w.][\w./\\ -]*)")
-# The start of a name that is put together at run time, as in ['F', num2str(k)] or 'M_%d.txt'.
-_NAME_START = re.compile(r"""(?:\[|sprintf\(|strcat\()\s*['"]([\w./\\-]+)(?:%[\w%.]*)?['"]""")
+# This finds the prefix of a name that is built at run time, as in ['F', num2str(k)] or 'M_%d.txt'.
+_NAME_PREFIX = re.compile(r"""(?:\[|sprintf\(|strcat\()\s*['"]([\w./\\-]+)(?:%[\w%.]*)?['"]""")
 _TAKES_NAMES = re.compile(r"\b(f?eval|str2func|run|load|fopen|importdata|\w+read|read\w+)\b")
-_OTHER_USES = (".yaml", ".yml", ".py", ".pdf", ".png", ".fig", ".asv", ".zip")
+# A file of these types is not collected merely because its name has such a prefix.
+_UNRELATED_SUFFIXES = (".yaml", ".yml", ".py", ".pdf", ".png", ".fig", ".asv", ".zip")
 
 
 class UserCode(SpecModel):
+    """A main .m file, with the functions and data files that it needs."""
+
     folder: str
-    """Where it was read. Only for messages: it runs from a copy."""
+    """The folder from which the code was read. Only messages use it, because a copy is run."""
     file: str
+    """The name of the main .m file."""
     sources: dict[str, str]
     """The text of each .m file, by its path from the folder."""
     data: dict[str, str]
-    """Each other file, in base64."""
+    """The contents of each other file, in base64."""
 
     @classmethod
     def read(cls, path: Path, also: str = "") -> "UserCode":
-        """`also` is further code whose names count, such as the call that will be made."""
+        """Read a .m file and the files that it needs.
+
+        `also` is further code that may name files, such as the call that will be made.
+        """
         if not _FUNCTION_NAME.fullmatch(path.stem) or path.suffix != ".m":
             name = re.sub(r"\W+", "_", path.stem, flags=re.ASCII).strip("_0123456789") or "mine"
             raise InputError(f"{path}: Octave cannot call a file of this name. Rename it {name}.m.")
-        return cls.collect(path, read_text(path, _LIMIT), also)
+        return cls.collect(path, read_text(path, _MAX_BYTES), also)
 
     @classmethod
     def collect(cls, path: Path, text: str, also: str = "") -> "UserCode":
-        """Gather the files that the `text` of a file needs, and announce what is doubtful."""
-        code = cls._gathered(path.parent.resolve() / path.name, text, also)
+        """Collect the files that `text` needs, and give a notice for text that may be misread."""
+        code = cls._with_dependencies(path.parent.resolve() / path.name, text, also)
         for name, translation in code.translations().items():
             file = Path(os.path.normpath(Path(code.folder, name)))
             if line := translation.ambiguous_line:
@@ -71,24 +84,26 @@ class UserCode(SpecModel):
         return code
 
     @classmethod
-    def _gathered(cls, path: Path, text: str, also: str) -> "UserCode":
+    def _with_dependencies(cls, path: Path, text: str, also: str) -> "UserCode":
+        """Add the files that the code names, and repeat until no new file is found."""
+        folder = path.parent
         sources = {path.name: text}
         data: dict[str, str] = {}
         while True:
             code = "\n".join(map(without_comments, [also, *sources.values()]))
-            named = {_key(file, path.parent): file for file in _named_files(code, path.parent)}
+            named = {relative_name(file, folder): file for file in _named_files(code, folder)}
             new = sorted(named.keys() - sources.keys() - data.keys())
             if not new:
-                return cls(folder=str(path.parent), file=path.name, sources=sources, data=data)
+                return cls(folder=str(folder), file=path.name, sources=sources, data=data)
             for key in new:
                 if key.endswith(".m"):
-                    sources[key] = read_text(named[key], _LIMIT)
+                    sources[key] = read_text(named[key], _MAX_BYTES)
                 else:
-                    data[key] = base64.b64encode(read_bytes(named[key], _LIMIT)).decode()
+                    data[key] = base64.b64encode(read_bytes(named[key], _MAX_BYTES)).decode()
 
     @property
     def function(self) -> str:
-        """Octave goes by the file's name, whatever the function calls itself."""
+        """Return the name to call. Octave uses the file's name, not that in the `function` line."""
         return self.file.removesuffix(".m")
 
     @property
@@ -96,20 +111,21 @@ class UserCode(SpecModel):
         return str(Path(self.folder, self.file))
 
     def signature(self) -> Signature | None:
-        """None for a script."""
+        """Return the signature of the main file, or None if that file is a script."""
         return signature(self.sources[self.file])
 
     def digests(self) -> dict[str, str]:
-        """One for each file. Line ends and the folder's place do not count."""
+        """Return a digest of each file. Line endings and the folder's location do not change it."""
         files = sorted((self.sources | self.data).items())
-        return {name: hashlib.sha256(text.encode()).hexdigest()[:12] for name, text in files}
+        return {name: short_digest(text.encode()) for name, text in files}
 
     @property
     def functions(self) -> frozenset[str]:
+        """Return the names of the user's .m files, without folders and extensions."""
         return frozenset(Path(name).stem for name in self.sources)
 
     def translations(self) -> dict[str, Translation]:
-        """Return each .m file as Octave must have it to give MATLAB's results."""
+        """Return each .m file as Octave needs it to give MATLAB's results."""
         return {name: translate(text, self.functions) for name, text in self.sources.items()}
 
     def translated_files(self) -> list[str]:
@@ -122,45 +138,42 @@ class UserCode(SpecModel):
         return sources | {name: base64.b64decode(text) for name, text in self.data.items()}
 
     def unpack(self, scratch: Path) -> Path:
-        """Make the translated files the only ones under `scratch`, and return their folder."""
+        """Replace all files under `scratch` by the translated files, and return their folder."""
         translated = {name: new.text.encode() for name, new in self.translations().items()}
         contents = self.contents() | translated
         levels = max(PurePosixPath(name).parts.count("..") for name in contents)
+        # The folder is nested deeply enough for files such as ../data.txt to stay in `scratch`.
         home = scratch.joinpath(*["folder"] * (levels + 1))
         for leftover in filter(Path.is_file, scratch.rglob("*")):
-            with contextlib.suppress(PermissionError):  # on Windows, if the code left it open
+            with contextlib.suppress(PermissionError):  # Windows locks a file that is still open.
                 leftover.unlink()
-        home.mkdir(parents=True, exist_ok=True)
-        for name, content in contents.items():
-            (home / name).parent.mkdir(parents=True, exist_ok=True)
-            (home / name).write_bytes(content)
+        write_files(contents, home)
         return home
 
 
 def _is_legacy_text(file: Path) -> bool:
     """Tell whether the file is in a code page, such as GBK, and not in UTF-8 or UTF-16."""
-    data = read_bytes(file, _LIMIT)
+    data = read_bytes(file, _MAX_BYTES)
     return b"\0" not in data and data.decode(errors="ignore").encode() != data
 
 
-def _key(file: Path, home: Path) -> str:
-    return Path(os.path.relpath(file, home)).as_posix()
-
-
 def _named_files(code: str, home: Path) -> Iterator[Path]:
+    """Yield the files in and around the folder `home` that the code may use.
+
+    This is our own heuristic. It compares file names with the words and strings of the code.
+    """
     words = set(re.findall(r"\w+", code))
-    bare = [word for rest in _COMMAND.findall(code) for word in rest.split()]
-    texts = {text.replace("\\", "/") for text in (*strings(code), *bare)}
+    unquoted = [word for argument in _COMMAND.findall(code) for word in argument.split()]
+    texts = {text.replace("\\", "/") for text in (*string_literals(code), *unquoted)}
     spellings = defaultdict(list)
     for name in {part for text in texts for part in text.split("/")}:
         for spelling in (name, f"{name}.mat"):
             spellings[spelling.casefold()].append(spelling)
-    starts: tuple[str, ...] = ()
-    if _TAKES_NAMES.search(code):
-        starts = tuple(re.split(r"[/\\]", start)[-1] for start in _NAME_START.findall(code))
-    starts = tuple(filter(_FUNCTION_NAME.match, starts))
-    above = {len(re.findall(r"(?:^|(?<=/))\.\.(?=/|$)", text)) for text in texts}
-    pending = [home, *(Path(os.path.normpath(home / ("../" * up))) for up in above if up)]
+    prefixes = _name_prefixes(code)
+    # If the code has a path such as ../../data.txt, the folder two levels up is searched too.
+    levels_up = {len(re.findall(r"(?:^|(?<=/))\.\.(?=/|$)", text)) for text in texts}
+    parents = [Path(os.path.normpath(home / ("../" * levels))) for levels in levels_up if levels]
+    pending = [home, *parents]
     seen = set()
     while pending:
         folder = pending.pop()
@@ -170,29 +183,36 @@ def _named_files(code: str, home: Path) -> Iterator[Path]:
         for entry in _entries(folder):
             is_named = _is_named(entry, spellings.get(entry.name.casefold(), ()))
             if entry.is_dir():
+                # MATLAB searches private, package (+) and class (@) folders without being told.
                 implied = entry.name == "private" or (entry.name[0] in "+@")
                 if implied or is_named or "genpath" in words:
                     pending.append(entry)
-            elif (
-                is_named
-                or (entry.stem in words and entry.suffix in _FUNCTION_FILES)
-                or (folder.name.startswith("@") and folder.name[1:] in words)
-                or (
-                    _is_named(entry, (start + entry.name[len(start) :] for start in starts))
-                    and entry.suffix not in _OTHER_USES
-                )
-            ):
+                continue
+            is_called = entry.stem in words and entry.suffix in _FUNCTION_FILES
+            is_method = folder.name.startswith("@") and folder.name[1:] in words
+            completions = (prefix + entry.name[len(prefix) :] for prefix in prefixes)
+            has_prefix = entry.suffix not in _UNRELATED_SUFFIXES and _is_named(entry, completions)
+            if is_named or is_called or is_method or has_prefix:
                 yield entry
 
 
+def _name_prefixes(code: str) -> list[str]:
+    """Return the known beginnings of the file names that the code builds at run time."""
+    if not _TAKES_NAMES.search(code):
+        return []
+    prefixes = (re.split(r"[/\\]", start)[-1] for start in _NAME_PREFIX.findall(code))
+    return list(filter(_FUNCTION_NAME.match, prefixes))
+
+
 def _is_named(entry: Path, spellings: Iterable[str]) -> bool:
-    """Match as the file system does. On Windows and macOS, data.txt also finds Data.txt."""
-    alike = (name for name in spellings if name.casefold() == entry.name.casefold())
-    paths = map(entry.with_name, alike)
+    """Tell whether a spelling finds this file. On Windows and macOS, data.txt finds Data.txt."""
+    similar = (name for name in spellings if name.casefold() == entry.name.casefold())
+    paths = map(entry.with_name, similar)
     return any(path.exists() and path.samefile(entry) for path in paths)
 
 
 def _entries(folder: Path) -> list[Path]:
+    """Return the files and subfolders that are not hidden, or none if the folder is unreadable."""
     try:
         entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
         return [entry for entry in entries if entry.is_dir() or entry.is_file()]

@@ -1,22 +1,22 @@
-"""A user's .m code in an Octave of its own, with its errors given by file and line.
+"""Running a user's .m code in a separate Octave, with errors that name the user's file and line.
 
-    code = UserCode.read(path)                    # once, while reading the YAML file
-    with user_session(code, settings) as session:  # wherever it runs; cheap after the first time
+    code = UserCode.read(path)  # This is done once, while the YAML file is read.
+    with user_session(code, settings) as session:  # Only the first use starts an Octave.
         reply = session.call("matbridge_yours", code.function, rows)
         printed = session.take_output()
 
-- `call` is `Session.call`. It runs one of our functions in `octave/bridge`, which calls the user's
-  by name (`feval`), as often as a batch needs, and returns a struct. Arguments and results are as
-  in `values.py`. With `answer=`, that function can call back through `matbridge_ask`.
-- Octave works in a translated copy of the code's folder, which comes first on the path. Then come
-  MATPOWER and our stand-ins: plots do nothing, and missing toolbox functions are supplied.
-- An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's own
-  file and line where there is one. It is not tried again. The next call gets a fresh Octave.
-- Each distinct warning of Octave's becomes a notice.
-- Globals and persistent variables last from call to call, until `forget()`.
-- `user_session` lends a session from `pool.py`, and `pool.close_idle()` ends it. An owner that has
-  a `close` of its own can keep a `UserSession` instead, which can be pickled, forked and shared by
-  threads.
+- `call` is `Session.call`. It runs a function of `octave/bridge`, which calls the user's function
+  with `feval` as often as a batch needs, and returns a struct. `values.py` lists the types of
+  arguments and results. With `answer=`, Octave can call back into Python through `matbridge_ask`.
+- Octave works in a translated copy of the user's folder, which comes first on the path. MATPOWER
+  and the shims follow. With the shims, plots do nothing and missing toolbox functions exist.
+- An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's file
+  and line if they are known. The call is not repeated. The next call gets a new Octave.
+- Each distinct warning from Octave becomes a notice.
+- Global and persistent variables last from call to call, until `forget()`.
+- `user_session` borrows a session from `pool.py`, and `pool.close_idle()` ends that session. An
+  object with its own `close` method can keep a `UserSession` instead. A `UserSession` can be
+  pickled, forked, and shared by threads.
 """
 
 import os
@@ -24,71 +24,119 @@ import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from matbridge.bridge import pool
-from matbridge.bridge.m_errors import explain
-from matbridge.bridge.process import Answer, OctaveHung, OctaveLost
+from matbridge.bridge.process import OctaveHung, OctaveLost, Request
 from matbridge.bridge.session import OctaveRefusal, Session
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
-from matbridge.bridge.stand_ins import install_stand_ins
+from matbridge.bridge.shims import install_shims
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, OctaveError, notice
 from matbridge.files.text import NUMBER
 
+_MAX_WARNINGS = 50
 _WARNING = re.compile(r"\bwarning: (.*\S)")
-_MOST_WARNINGS = 50
+# Octave 7 and Octave 10 word a syntax error differently.
+_SYNTAX_ERROR = re.compile(
+    r".*?error near line (?P<line>\d+)(?:, column \d+)? (?:of|in) file (?P<file>.+?\.m)\b"
+)
+_UNDEFINED = re.compile(r"'(\w+)' undefined")
+_KNOWN_TO_BE_MISSING = re.compile(r"not yet implemented|Octave Forge|provided in the \w+ package")
+_UNSUPPORTED_CALL = re.compile(
+    r"Invalid call to (\w+)|(\w+): (?:function called with too many|unrecognized \w+ argument)"
+)
+_SOLVER_ADVICE = "Use Octave's sqp or fminsearch, or MATPOWER's mips"
+_TABLE_ADVICE = "Use a matrix or a struct"
+_FILE_ADVICE = "Save the numbers as a CSV file, and use readmatrix"
+# This holds the advice for each common MATLAB function that Octave lacks.
+_ALTERNATIVES = {
+    **dict.fromkeys(["table", "array2table", "struct2table", "categorical"], _TABLE_ADVICE),
+    **dict.fromkeys(["readtable", "readcell", "xlsread"], _FILE_ADVICE),
+    **dict.fromkeys(["writetable", "writematrix", "xlswrite"], "Remove the line"),
+    **dict.fromkeys(["fmincon", "optimoptions", "particleswarm", "ga"], _SOLVER_ADVICE),
+    **dict.fromkeys(["parpool", "gcp"], "Remove the line, and use --workers"),
+    "linprog": "Use Octave's glpk",
+    "quadprog": "Use Octave's qp",
+    "dictionary": "Use containers.Map",
+    "datetime": "Use clock or now",
+    "histcounts": "Use histc",
+}
+
+
+def _explain(message: str, code: UserCode) -> tuple[str, bool]:
+    """Reword an error of Octave for a user whose code runs in MATLAB.
+
+    Return the new message, and whether the cause is something that Octave lacks.
+    """
+    if undefined := _UNDEFINED.match(message):
+        name = undefined[1]
+        add_file = f"put {name}.m beside {code.file}"
+        if name in _ALTERNATIVES or _KNOWN_TO_BE_MISSING.search(message):
+            remedy = _ALTERNATIVES.get(name, "Write the line without it")
+            return f"Octave lacks MATLAB's function '{name}'. {remedy}, or {add_file}", True
+        return f"'{name}' undefined. If it is a function, {add_file}", False
+    call = _UNSUPPORTED_CALL.match(message)
+    if call and (name := call[1] or call[2]) not in code.functions:
+        text = (
+            f"Octave's {name} does not take these arguments. If the line runs in MATLAB, Octave "
+            f"lacks this form: write it with fewer options, as 'help {name}' in Octave shows"
+        )
+        return text, True
+    return message, message.startswith("Octave lacks")
 
 
 class UserCodeError(InputError):
-    """The user's code failed. The message starts with the place."""
+    """The user's code failed. The message starts with the file, and the line if it is known."""
 
     def __init__(self, message: str, line: int | None = None, is_lacking: bool = False) -> None:
         super().__init__(message)
         self.line = line
-        """None if no line of the user's was running, as when the call itself does not fit."""
+        """The line of the user's file. It is None if none was running, as after a wrong call."""
         self.is_lacking = is_lacking
-        """True if it uses a form that Octave lacks, whichever way it is called."""
+        """True if the code uses something that Octave lacks, so that no other call would help."""
 
 
 class UserCodeLost(UserCodeError):
-    """It hung, or its Octave ended."""
+    """The user's code hung, or its Octave ended."""
 
 
 class UserCodeKilled(UserCodeLost):
-    """Its Octave was killed or crashed, which need not be the code's fault."""
+    """Octave was killed or crashed. That need not be the fault of the user's code."""
 
 
 class UserSession(Session):
-    """`stand_ins` names further folders of `octave/stand_ins` to put on the path."""
+    """A session for a user's code. `shims` names optional folders of `octave/shims` to use."""
 
     def __init__(
-        self, code: UserCode, settings: MatpowerSettings, stand_ins: Sequence[str] = ()
+        self, code: UserCode, settings: MatpowerSettings, shims: Sequence[str] = ()
     ) -> None:
         if find_octave(settings) is None:
-            raise OctaveError(
-                f"{code.path} needs GNU Octave, which was not found. {INSTALL_OCTAVE}"
-            )
+            message = f"{code.path} needs GNU Octave, which was not found. {INSTALL_OCTAVE}"
+            raise OctaveError(message)
         super().__init__(settings)
         self.code = code
-        self._stand_ins = tuple(stand_ins)
-        self._home = Path()
+        self._shims = tuple(shims)
+        self._copy_folder = Path()
         self._output = ""
         self._warnings: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserSession, (self.code, self.settings, self._stand_ins)
+        return UserSession, (self.code, self.settings, self._shims)
 
     def forget(self) -> None:
-        """Put variables, path and files back as they were before the code first ran."""
+        """Restore the variables, the path and the files to what they were before the code ran."""
         with self._lock:
             if self.process is not None and self.process.usable:
                 self.code.unpack(self.process.folder / "user")
             self.call("matbridge_reset")
 
     def take_output(self) -> str:
-        """What the code has printed since this was last asked, also before a failure."""
+        """Return what the code has printed since the last call of this method.
+
+        Output from before a failure is included.
+        """
         output = self._output
         self._output = ""
         return output
@@ -99,39 +147,41 @@ class UserSession(Session):
         printed = self.process.take_output()
         self._output += printed
         for warning in _WARNING.findall(printed):
-            # Warnings that differ only in a number, such as a condition number, count as one.
-            kind = NUMBER.sub("", warning)
-            if kind not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
-                self._warnings.add(kind)
-                warning = warning.replace(str(self._home), self.code.folder)
+            # Warnings that differ only in a number, such as a condition number, are duplicates.
+            wording = NUMBER.sub("", warning)
+            if wording not in self._warnings and len(self._warnings) < _MAX_WARNINGS:
+                self._warnings.add(wording)
+                warning = warning.replace(str(self._copy_folder), self.code.folder)
                 notice(f"While {self.code.file} ran, Octave warned: {warning}")
 
     def _start(self) -> None:
         super()._start()
         assert self.process is not None
-        self._home = self.code.unpack(self.process.folder / "user")
-        first, last = install_stand_ins(self.process.folder / "stand_ins", self._stand_ins)
+        self._copy_folder = self.code.unpack(self.process.folder / "user")
+        first, last = install_shims(self.process.folder / "shims", self._shims)
         names = tuple(self.code.functions)
         folders = (tuple(map(as_bytes, first)), tuple(map(as_bytes, last)))
-        self._request("matbridge_reset", (as_bytes(self._home), names, *folders))
+        self._send(Request("matbridge_reset", (as_bytes(self._copy_folder), names, *folders)))
         self.process.take_output()
 
-    def _serve(
-        self, function: str, arguments: tuple[Any, ...], answer: Answer | None
-    ) -> dict[str, Any]:
+    def _attempt(self, request: Request) -> dict[str, Any]:
         assert self.process is not None
-        self.process.check_alive()  # one that died while idle is simply replaced
+        self.process.check_alive()  # An Octave that died while idle is replaced without an error.
         try:
-            return super()._serve(function, arguments, answer)
+            return super()._attempt(request)
         except OctaveRefusal as refusal:
-            raise self._placed(refusal) from None
+            raise self._located_error(refusal) from None
         except OctaveLost as error:
             raise self._lost(error) from None
         finally:
             self._collect_output()
 
     def _lost(self, error: OctaveLost) -> Exception:
-        """Return the error for an Octave that hung or ended. The call is then not repeated."""
+        """Return the error to raise when Octave has hung or ended.
+
+        A UserCodeError ends the call. A subclass can return `error` itself to have the call
+        repeated.
+        """
         if isinstance(error, OctaveHung):
             return UserCodeLost(f"{self.code.path} seems to hang: {error}.")
         return UserCodeKilled(
@@ -139,38 +189,40 @@ class UserSession(Session):
             "Check whether it runs out of memory, or calls compiled code that crashes."
         )
 
-    def _placed(self, refusal: OctaveRefusal) -> UserCodeError:
-        text = str(refusal).replace(str(self._home), self.code.folder)
-        message, syntax_error, is_lacking = explain(text, self.code.file, set(self.code.functions))
+    def _located_error(self, refusal: OctaveRefusal) -> UserCodeError:
+        """Return the error, located at the innermost line of the user's code that led to it."""
+        text = str(refusal).replace(str(self._copy_folder), self.code.folder)
         frames = re.findall(r"^(.+):(\d+)$", refusal.trace, re.MULTILINE)
-        for file, number in [syntax_error, *frames] if syntax_error else frames:
+        if syntax_error := _SYNTAX_ERROR.match(text):
+            # Only the message says where a syntax error is. The call stack does not.
+            frames.insert(0, syntax_error.group("file", "line"))
+        message, is_lacking = (text, True) if syntax_error else _explain(text, self.code)
+        for file, number in frames:
             if (name := self._source_name(file)) is None:
                 continue
             line = int(number)
             if syntax_error:
                 source = "".join(self.code.sources[name].split("\n")[line - 1 : line]).strip()
-                message += (
-                    f" in '{source[:80]}'. If the line runs in MATLAB, Octave lacks this form: "
-                    "write it in another way"
+                message = (
+                    f"syntax error in '{source[:80]}'. If the line runs in MATLAB, Octave lacks "
+                    "this form: write it in another way"
                 )
-            own = os.path.normpath(Path(self.code.folder, name))
-            return UserCodeError(f"{own}, line {line}: {message}", line, is_lacking)
-        message = text if syntax_error else message
+            path = os.path.normpath(Path(self.code.folder, name))
+            return UserCodeError(f"{path}, line {line}: {message}", line, is_lacking)
         return UserCodeError(f"{self.code.path}: {message}", None, is_lacking)
 
     def _source_name(self, file: str) -> str | None:
         """Return the key in `code.sources` of a file that Octave ran, if it is the user's."""
         for name in self.code.sources:
-            for folder in (self._home, self.code.folder):
+            for folder in (self._copy_folder, self.code.folder):
                 if Path(os.path.normpath(Path(folder, name))) == Path(os.path.normpath(file)):
                     return name
         return None
 
 
 def user_session(
-    code: UserCode, settings: MatpowerSettings, stand_ins: Sequence[str] = ()
+    code: UserCode, settings: MatpowerSettings, shims: Sequence[str] = ()
 ) -> AbstractContextManager[UserSession]:
-    """Borrowed for the length of the `with` block."""
-    key = (code.path, *code.digests().items(), settings.model_dump_json(), *stand_ins)
-    lent = pool.borrowed(key, lambda: UserSession(code, settings, stand_ins))
-    return cast(AbstractContextManager[UserSession], lent)
+    """Borrow a session for this code from the pool, until the `with` block ends."""
+    key = (code.path, *code.digests().items(), settings.model_dump_json(), *shims)
+    return pool.borrowed(key, lambda: UserSession(code, settings, shims))

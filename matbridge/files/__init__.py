@@ -1,1 +1,1 @@
-"""Reading what users write: text, YAML and CSV, with errors that name the place."""
+"""Reading and writing text, YAML, tables and MAT-files, with errors that name the file and line."""

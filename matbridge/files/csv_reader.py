@@ -1,4 +1,4 @@
-"""Tables of numbers as spreadsheets save them: CSV files and Excel workbooks."""
+"""Reading tables of numbers as spreadsheets save them: CSV files and Excel workbooks."""
 
 import csv
 import io
@@ -20,7 +20,7 @@ from matbridge.files.workbook import Date, Formula, Percentage, is_workbook, rea
 MAX_BYTES = 200 * MEGABYTE
 ROW_NUMBERS = ("sample", "id", "index", "row", "no", "#")
 _HEADER_SEARCH_ROWS = 50
-_MOST_NAMES = 200
+_MAX_LISTED_NAMES = 200
 # Chinese, Japanese, Arabic and Persian keyboards have their own digits and signs.
 _TO_ASCII = str.maketrans(
     {chr(zero + digit): str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)}
@@ -33,20 +33,21 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 class TableFile:
-    """A CSV file, or the first sheet of an Excel workbook. It is read once, when it is made."""
+    """A CSV file, or the first sheet of an Excel workbook. The constructor reads the file."""
 
     def __init__(self, path: Path, limit: int = MAX_BYTES) -> None:
         self.path = path
         self.sheet: str | None = None
-        # A file of one column reads the same under each; the semicolon then allows decimal commas.
+        # All delimiters fit a file of one column. The semicolon is first, to allow decimal commas.
         self.delimiters = ";\t,|"
         if is_workbook(path):
             self.sheet, self._sheet_rows = read_first_sheet(path, limit)
-            self.delimiters = "\t"  # Any will do, since the cells are apart already.
+            self.delimiters = "\t"  # Any delimiter will do, because the cells are already separate.
         else:
             self._text = read_text(path, limit)
 
     def place(self, line: int) -> str:
+        """Return the file's name and the line or row, for a message."""
         if self.sheet is None:
             return f"{self.path}, line {line}"
         return f"{self.path}, sheet '{self.sheet}', row {line}"
@@ -54,7 +55,7 @@ class TableFile:
     def rows(
         self, delimiter: str, characters: int | None = None
     ) -> Iterator[tuple[int, list[str]]]:
-        """Yield each row's line and cells. A text is cut off after `characters`."""
+        """Yield each row's line number and cells. Only the first `characters` of a CSV are read."""
         if self.sheet is not None:
             width = max(len(row) for _, row in self._sheet_rows)
             yield from ((line, row + [""] * (width - len(row))) for line, row in self._sheet_rows)
@@ -68,12 +69,15 @@ class TableFile:
             raise InputError(f"{self.place(reader.line_num)}: {error}. Check the quotes.") from None
 
     def header(self, wanted: Collection[str]) -> tuple[str, int, list[str]]:
-        """Return the delimiter, line and cells of the early row that has the most wanted names."""
+        """Return the delimiter, the line number and the cells of the header.
+
+        Among the first 50 rows, the header is the row that has the most of the wanted names.
+        """
         best_count = 0
         best = None
         for delimiter in self.delimiters:
-            opening = self.rows(delimiter, 2 * MEGABYTE)
-            for line, row in itertools.islice(opening, _HEADER_SEARCH_ROWS):
+            first_rows = self.rows(delimiter, 2 * MEGABYTE)
+            for line, row in itertools.islice(first_rows, _HEADER_SEARCH_ROWS):
                 count = len(set(map(column_key, row)).intersection(wanted))
                 if count > best_count:
                     best_count = count
@@ -91,12 +95,14 @@ class TableFile:
 
 @dataclass
 class CsvTable:
-    """The wanted columns that the file has, as text, and the line of each row."""
+    """The rows below the header of a table, as text."""
 
     file: TableFile
     header_line: int
     lines: list[int]
+    """The line of the file on which each row stands."""
     cells: dict[str, list[str]]
+    """The text of each wanted column that the file has."""
     columns: list[tuple[str, list[str]]]
     """These are all the columns, wanted or not, each under its name as it was typed."""
 
@@ -108,25 +114,32 @@ class CsvTable:
         return InputError(f"{self.file.place(self.lines[row])}, column {column}: {message}")
 
     def announce_unused(self, known: Collection[str] = (), idle: Collection[str] = ()) -> None:
-        """Name the numeric columns that were not wanted, or that are `idle`: read to no effect.
+        """Give a notice that lists the numeric columns which have no effect.
 
-        The `known` columns and a column of row numbers need no notice.
+        These are the columns that were not wanted, and the `idle` columns, which were read but are
+        not used. The `known` columns and a column of row numbers are not listed.
         """
-        quiet = {*self.cells, *known}.difference(idle)
+        exempt = {*self.cells, *known}.difference(idle)
         names = [
             name or f"column {position + 1} (no name)"
             for position, (name, cells) in enumerate(self.columns)
-            if column_key(name) not in quiet
+            if column_key(name) not in exempt
             and any(map(is_amount, cells))
             and not is_row_number(name, position, cells)
         ]
         announce_unused(self.header_place, names)
 
     def numbers(self, column: str, percent: float | None = None, infinite: bool = False) -> Floats:
-        """A column's values. `percent` is what 1% is worth, where that sign is allowed."""
+        """Return the values of a column, or raise an InputError at the first invalid cell.
+
+        Args:
+            column: The name of the column, as `column_key` gives it.
+            percent: The value of the text 1%, such as 1 or 0.01. None forbids that sign in a CSV.
+            infinite: Whether a cell may hold inf.
+        """
         values = np.empty(len(self.lines))
         for row, cell in enumerate(self.cells[column]):
-            text = _plain(cell)
+            text = _normalised_number(cell)
             scale = 1.0
             if percent is not None and text.endswith("%"):
                 text = text[:-1].strip()
@@ -138,7 +151,7 @@ class CsvTable:
             elif NUMBER.fullmatch(text) and math.isfinite(float(text)):
                 values[row] = float(text) * scale
             else:
-                raise self.error(row, column, _why_no_number(cell))
+                raise self.error(row, column, _explain_non_number(cell))
         return values
 
     def whole_numbers(self, column: str) -> list[int]:
@@ -149,20 +162,21 @@ class CsvTable:
 
 
 def column_key(name: str) -> str:
-    """`Load percent`, ` LOAD_PERCENT ` and `load-percent` are one column."""
+    """Normalise a column's name, so that `Load percent` and `load-percent` give `load_percent`."""
     return re.sub(r"[\s_\-]+", "_", name.strip(" \t\xa0\ufeff\u200b\"'").lower())
 
 
 def is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(_plain(cell).rstrip("% ")))
+    return bool(NUMBER.fullmatch(_normalised_number(cell).rstrip("% ")))
 
 
 def is_amount(cell: str) -> bool:
+    """Tell whether the cell holds a number, perhaps with a unit or with thousands separators."""
     return is_number(cell) or bool(_AMOUNT.fullmatch(cell) and not _DATE.fullmatch(cell))
 
 
 def is_row_number(name: str, position: int, cells: Iterable[object]) -> bool:
-    """Tell whether a column only identifies its rows: by its name, and by distinct integers."""
+    """Tell whether a column only numbers its rows, by its name and its distinct integers."""
     if column_key(name) not in ROW_NUMBERS and (name or position):
         return False
     numbers = [str(cell).removesuffix(".0") for cell in cells if is_amount(str(cell))]
@@ -173,7 +187,7 @@ def announce_unused(place: str, names: list[str]) -> None:
     if names:
         notice(
             f"{place}: nothing uses these columns, so their numbers are ignored: "
-            f"{listed(names, _MOST_NAMES)}. If one of them should count, check its name."
+            f"{listed(names, _MAX_LISTED_NAMES)}. If one of them should count, check its name."
         )
 
 
@@ -183,19 +197,21 @@ def read_table(
     """Read the columns with these names. The caller then calls `CsvTable.announce_unused`."""
     file = source if isinstance(source, TableFile) else TableFile(source)
     wanted = [*required, *optional]
-    delimiter, header_line, typed = file.header(wanted)
-    header = [column_key(name) for name in typed]
+    delimiter, header_line, typed_header = file.header(wanted)
+    header = [column_key(name) for name in typed_header]
     if missing := [name for name in required if name not in header]:
         raise InputError(
             f"{file.place(header_line)}: no column for {listed(missing)}. Add it to the header, "
             f"which has: {listed(filter(None, header))}."
         )
-    if twice := [name for name in wanted if header.count(name) > 1]:
-        raise InputError(f"{file.place(header_line)}: two columns are named {twice[0]}. Keep one.")
+    if duplicates := [name for name in wanted if header.count(name) > 1]:
+        raise InputError(
+            f"{file.place(header_line)}: two columns are named {duplicates[0]}. Keep one."
+        )
     width = max(index for index, name in enumerate(header) if name) + 1
-    if file.sheet is not None:  # No decimal comma can have pushed a cell to the right.
+    if file.sheet is not None:  # In a workbook, a decimal comma cannot split a cell.
         width = len(header)
-    columns: list[tuple[str, list[str]]] = [(name, []) for name in typed]
+    columns: list[tuple[str, list[str]]] = [(name, []) for name in typed_header]
     cells = {name: columns[header.index(name)][1] for name in wanted if name in header}
     table = CsvTable(file, header_line, [], cells, columns)
     for line, row in file.rows(delimiter):
@@ -208,10 +224,9 @@ def read_table(
                 "remove the row; with decimal commas, separate the cells by semicolons."
             )
         table.lines.append(line)
-        for (_, column), cell in zip(
-            columns, itertools.chain(row, itertools.repeat("")), strict=False
-        ):
-            column.append(cell if cell.isascii() else _with_plain_digits(cell))
+        padded = itertools.chain(row, itertools.repeat(""))
+        for (_, column), cell in zip(columns, padded, strict=False):
+            column.append(cell if cell.isascii() else _with_ascii_digits(cell))
     if not table.lines:
         raise InputError(f"{table.header_place}: no rows under the header. Add at least one.")
     _check_decimal_marks(table, delimiter)
@@ -219,14 +234,15 @@ def read_table(
     return table
 
 
-def _plain(cell: str) -> str:
+def _normalised_number(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_TO_ASCII)).replace(",", ".")
 
 
-def _with_plain_digits(cell: str) -> str:
-    """A label keeps its characters, except for the typographic minus."""
+def _with_ascii_digits(cell: str) -> str:
+    """Convert a number to ASCII. In a label, replace only the typographic minus."""
     if is_number(cell):
         return cell.translate(_TO_ASCII)
+    # A cell without that sign is returned itself, so that a Date or a Formula keeps its class.
     return cell.replace("−", "-") if "−" in cell else cell
 
 
@@ -234,7 +250,7 @@ def _has_number(cells: list[str]) -> bool:
     return any(NUMBER.fullmatch(cell.replace(",", ".")) for cell in cells)
 
 
-def _why_no_number(cell: str) -> str:
+def _explain_non_number(cell: str) -> str:
     if isinstance(cell, Formula):
         return (
             f"the file does not hold the result of the formula {cell[:40]}. "
@@ -247,10 +263,13 @@ def _why_no_number(cell: str) -> str:
 
 
 def _announce_totals(table: CsvTable) -> None:
+    """Give a notice if one of the last rows looks like a row of totals or means."""
+
     def values(cells: list[str]) -> Floats:
-        return np.array(
-            [_plain(cell).rstrip("% ") if is_number(cell) else "nan" for cell in cells], float
-        )
+        texts = [
+            _normalised_number(cell).rstrip("% ") if is_number(cell) else "nan" for cell in cells
+        ]
+        return np.array(texts, float)
 
     row = labelled_total({column_key(name): cells for name, cells in table.columns})
     if row is None:
@@ -260,7 +279,7 @@ def _announce_totals(table: CsvTable) -> None:
 
 
 def _check_decimal_marks(table: CsvTable, delimiter: str) -> None:
-    """A comma is a decimal mark only where nothing suggests that it groups thousands."""
+    """Raise an InputError if a comma in a number may be a thousands separator."""
     commas = []
     has_points = False
     for column, cells in table.cells.items():

@@ -1,4 +1,4 @@
-"""CSV in which a user's label stays text when a spreadsheet opens it."""
+"""Writing CSV files in which a user's label stays text when a spreadsheet opens the file."""
 
 from pathlib import Path
 from typing import Any, TextIO
@@ -8,7 +8,7 @@ import pandas as pd
 from matbridge.files.text import replacing
 
 
-def inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return f"'{value}"
@@ -17,8 +17,10 @@ def inert(value: Any) -> Any:
 
 def print_csv(frame: pd.DataFrame, file: TextIO, header: bool = True) -> None:
     text_columns = frame.select_dtypes(exclude=["number", "bool"]).columns
-    safe = frame.assign(**{name: frame[name].map(inert) for name in text_columns})
-    safe.rename(columns=inert).to_csv(file, index=False, header=header, lineterminator="\n")
+    safe = frame.assign(**{name: frame[name].map(_escape_formula) for name in text_columns})
+    safe.rename(columns=_escape_formula).to_csv(
+        file, index=False, header=header, lineterminator="\n"
+    )
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

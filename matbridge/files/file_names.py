@@ -5,18 +5,18 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-# A character takes up to four bytes, and a name may have 255.
-_LONGEST = 58
+# A character takes up to four bytes, and a file name may have 255 bytes.
+_MAX_CHARACTERS = 58
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
 
 
 def label_digest(label: str) -> str:
-    """Return eight characters that tell a label from those which give the same file name."""
+    """Return eight characters that separate labels which would give the same file name."""
     return hashlib.sha256(ascii(label).encode()).hexdigest()[:8]
 
 
 def shares_name(label: str, labels: Iterable[str], name_of: Callable[[str], str] = str) -> bool:
-    """Say whether another label gets this one's name, on a file system that ignores case."""
+    """Tell whether another label gives the same name as `label`, if letter case is ignored."""
 
     def folded(text: str) -> str:
         return unicodedata.normalize("NFD", name_of(text)).upper().casefold()
@@ -26,7 +26,7 @@ def shares_name(label: str, labels: Iterable[str], name_of: Callable[[str], str]
 
 def file_stem(label: str, labels: Iterable[str]) -> str:
     """Return the label itself where it is a safe name, and otherwise a safe name with a digest."""
-    stem = re.sub(r"[^\w.\- ]", "_", label)[:_LONGEST]
+    stem = re.sub(r"[^\w.\- ]", "_", label)[:_MAX_CHARACTERS]
     if _WINDOWS_DEVICE.match(stem):
         stem = f"_{stem}"
     if stem == label and not shares_name(label, labels):

@@ -1,7 +1,10 @@
-"""The base of the YAML models: forgiving forms, and errors with file, line and remedy."""
+"""The base class and the field types of the pydantic models that describe the YAML files.
+
+The types accept the forms that people commonly write. An error names the file, the line and the
+remedy.
+"""
 
 import re
-from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -25,13 +28,15 @@ _RANGE = re.compile(r"([0-9]+)\s*(?:-|–|\.\.|:)\s*([0-9]+)")
 
 
 class SpecModel(BaseModel):
+    """A section of a YAML file. It cannot be changed, and it refuses unknown keys."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
         if "version" in cls.model_fields:
@@ -46,7 +51,7 @@ class SpecModel(BaseModel):
 
 
 def key_error(key: str, message: str) -> PydanticCustomError:
-    """An error from a model's own validator that points at one of its keys."""
+    """Return an error that a model's validator can raise to point at one of the model's keys."""
     return PydanticCustomError("key", "{message}", {"key": key, "message": message})
 
 
@@ -59,32 +64,32 @@ def _check_version(version: Any) -> None:
         raise key_error("version", message)
 
 
-def _no_booleans(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, not {str(value).lower()}. Write a number.")
     return value.replace("−", "-") if isinstance(value, str) else value
 
 
-def _unambiguous(value: Any) -> Any:
+def _refuse_maybe_thousands(value: Any) -> Any:
     if isinstance(value, MaybeThousands):
         raise ValueError(f"{value:.3f} can be read two ways. Write {value:g} or {value:g}000.")
     return value
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+def _check_order(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError(f"the bounds are reversed. Write [{pair[1]:g}, {pair[0]:g}].")
     return pair
 
 
-def _pair(value: Any) -> Any:
+def _check_pair(value: Any) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("expected two numbers. Write [lower, upper], with decimal points.")
     return value
 
 
 def as_list(value: Any) -> Any:
-    """One value, or `a, b` without brackets, where a list is expected."""
+    """Accept a single value, or `a, b` without brackets, where a list is expected."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",")]
     return list(value) if isinstance(value, list | tuple | range) else [value]
@@ -97,6 +102,7 @@ def as_intervals(value: Any) -> Any:
 
 
 def _expand_ranges(value: Any) -> list[int] | None:
+    """Return the distinct numbers of a selection such as [1, 4] or 1-5, or None for `all`."""
     if value is None or str(value).strip().lower() in ("all", "['all']"):
         return None
     numbers: list[int] = []
@@ -105,7 +111,8 @@ def _expand_ranges(value: Any) -> list[int] | None:
         span = _RANGE.fullmatch(text)
         if not span and not text.isdecimal():
             raise ValueError(f"'{text}' is not a whole number. Write 3, [1, 4], 1-5 or all.")
-        first, last = (int(span[1]), int(span[2])) if span else (int(text), int(text))
+        first = int(span[1] if span else text)
+        last = int(span[2] if span else text)
         if first > last:
             raise ValueError(f"the range {text} is reversed. Write {last}-{first}.")
         if len(numbers) + last - first >= MAX_RANGE:
@@ -129,49 +136,58 @@ def _text_keys(value: Any) -> Any:
 
 
 _WHOLE_OR_RANGE = {"type": ["integer", "string"]}
+# AnyCase accepts a word in upper or lower case. TextKeys accepts numbers as the keys of a mapping.
 AnyCase = BeforeValidator(_lower_case)
 TextKeys = BeforeValidator(_text_keys)
 Text = Annotated[str, BeforeValidator(_as_text)]
-Number = Annotated[float, BeforeValidator(_no_booleans)]
-Whole = Annotated[int, BeforeValidator(_no_booleans), BeforeValidator(_unambiguous)]
+Number = Annotated[float, BeforeValidator(_refuse_boolean)]
+Whole = Annotated[int, BeforeValidator(_refuse_boolean), BeforeValidator(_refuse_maybe_thousands)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**128)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
-Bounds = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ordered)]
-# None stands for `all`.
+Bounds = Annotated[
+    tuple[Number, Number], BeforeValidator(_check_pair), AfterValidator(_check_order)
+]
+# A selection is a list of whole numbers, which may be written with ranges. None means `all`.
 Selection = Annotated[
     list[int] | None,
     BeforeValidator(_expand_ranges),
     WithJsonSchema({"anyOf": [_WHOLE_OR_RANGE, {"type": "array", "items": _WHOLE_OR_RANGE}]}),
 ]
 
-M = TypeVar("M", bound=BaseModel)
+ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
-def validate(model: type[M], document: Document) -> M:
+def validate(model: type[ModelT], document: Document) -> ModelT:
+    """Return the document as a model, or raise an InputError for its first fault."""
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
         first = error.errors()[0]
-        place = first["loc"] + ((first["ctx"]["key"],) if first["type"] == "key" else ())
-        raise document.error(place, _explain(first)) from None
+        key_path = first["loc"]
+        if first["type"] == "key":
+            key_path += (first["ctx"]["key"],)
+        raise document.error(key_path, _explain(first)) from None
 
 
 def _explain(error: ErrorDetails) -> str:
+    """Reword an error of pydantic for the user, and add a remedy."""
     given = error["input"]
     context = error.get("ctx", {})
     shown = "nothing" if given is None else repr(given)[:60]
-    choices = re.findall(r"'([^']*)'", str(context.get("expected", "")))
-    wordings: dict[str, Callable[[], str]] = {
-        "key": lambda: error["msg"],
-        "value_error": lambda: str(context["error"]),
-        "missing": lambda: "this key is missing. Add it.",
-        "literal_error": lambda: f"{shown} is not known. {suggest(given, choices)}",
-        "model_type": lambda: f"expected 'key: value' pairs, not {shown}. See docs/yaml.md.",
-    }
-    if error["type"] in wordings:
-        return wordings[error["type"]]()
+    match error["type"]:
+        case "key":
+            return error["msg"]
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "this key is missing. Add it."
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", str(context.get("expected", "")))
+            return f"{shown} is not known. {suggest(given, choices)}"
+        case "model_type":
+            return f"expected 'key: value' pairs, not {shown}. See docs/yaml.md."
     expected = error["msg"].replace("Input should be", "expected").partition(", unable")[0]
     remedy = "Correct the value."
     if isinstance(given, str) and re.fullmatch(r"[-0-9.]+[, ][0-9, ]+", given):

@@ -1,9 +1,10 @@
-"""Finding, decoding and writing text files."""
+"""Finding, reading and writing files, with errors that a user can act on."""
 
 import codecs
+import hashlib
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -22,7 +23,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def resolve_path(name: str | Path, base: Path) -> Path:
-    """A path as a user typed it, relative to `base`; Windows separators work everywhere."""
+    """Return the path that a user typed, taken from `base`. Backslashes work on every system."""
     typed = base / os.path.expanduser(name)  # noqa: PTH111 (Path raises on an unknown user)
     if "\\" not in str(name) or os.path.exists(typed):  # noqa: PTH110 (Path raises on odd names)
         return typed
@@ -34,11 +35,22 @@ def find_file(name: str | Path, base: Path) -> Path | None:
     return path if os.path.isfile(path) else None  # noqa: PTH113 (Path raises on odd names)
 
 
+def relative_name(path: Path, folder: Path) -> str:
+    """Return the path from `folder`, with forward slashes. It may begin with `..`."""
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def short_digest(data: bytes) -> str:
+    """Return twelve characters that change when the data are edited."""
+    return hashlib.sha256(data).hexdigest()[:12]
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the file's contents, or raise an InputError if it has more than `limit` bytes."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            data = b"" if size > limit else file.read(size or limit + 1)  # a pipe has no size
+            data = b"" if size > limit else file.read(size or limit + 1)  # A pipe has size 0.
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     if max(size, len(data)) > limit:
@@ -50,7 +62,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text with plain line ends, whichever way an editor saved it."""
+    """Return the file's text with Unix line endings, however an editor has saved it."""
     data = read_bytes(path, limit)
     try:
         text = _decode(data)
@@ -63,6 +75,7 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def _decode(data: bytes) -> str:
+    """Decode by the byte order mark. Without one, try UTF-16, UTF-8 and then Windows-1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -73,17 +86,25 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every legacy code page, so only labels rest on this guess.
+        # Keys and numbers are ASCII in every legacy code page, so this guess affects only labels.
         return data.decode("cp1252", errors="replace")
 
 
+def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
+    """Write each file under its path from `folder`, and create the folders that it needs."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
 class FileInUse(MatbridgeError):
-    """Windows lets no file be replaced while a program such as Excel has it open."""
+    """A file cannot be replaced, as on Windows while a program such as Excel has it open."""
 
 
 @contextmanager
 def replacement(path: Path) -> Iterator[Path]:
-    """A file to write that then takes the place of `path`, whole or not at all."""
+    """Yield a temporary path to write to. That file then replaces `path` in one atomic step."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,7 +127,7 @@ def replacement(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[TextIO]:
-    """Write a text file that appears whole or not at all."""
+    """Yield an open text file, which replaces `path` only when it has been written in full."""
     with replacement(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         yield file
 
@@ -131,7 +152,7 @@ def append_whole(path: Path, text: str) -> None:
 
 @contextmanager
 def unless_in_use(remedy: str) -> Iterator[None]:
-    """Go on without a file that `remedy` can write later."""
+    """Give a notice in place of FileInUse. `remedy` is the command that writes the file later."""
     try:
         yield
     except FileInUse as error:
@@ -139,7 +160,7 @@ def unless_in_use(remedy: str) -> Iterator[None]:
 
 
 def distinct_name(name: str, taken: Collection[str]) -> str:
-    """For a column that a user names, beside columns that are there already."""
+    """Append underscores to a user's column name until it differs from the names in `taken`."""
     while name in taken:
         name += "_"
     return name

@@ -1,4 +1,7 @@
-"""Recognising a row of totals or means, which people add under a table in a spreadsheet."""
+"""Recognising a row of totals or means, which people add under a table in a spreadsheet.
+
+The tests are our own heuristics. Both public functions return the index of a row, or None.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +12,7 @@ import numpy as np
 from matbridge.arrays import Floats
 
 ADVICE = "looks like a row of totals or means, but it is read as data. If it is one, remove it."
-# Such a row may have others under it, such as the minimum, maximum and standard deviation.
+# Other rows may follow a row of totals, such as the minimum, maximum and standard deviation.
 _LAST_ROWS = 5
 _LABEL = re.compile(
     r"\W*((grand|sub|column|daily)\W?)?"
@@ -19,22 +22,22 @@ _LABEL = re.compile(
     re.IGNORECASE,
 )
 # In these columns, "total" and "mean" are ordinary names.
-_NAMING = ("objective", "statistic")
+_NAME_COLUMNS = ("objective", "statistic")
 # These columns number the rows, so they may go on counting in a row of totals.
-_KEYS = ("hour", "scenario")
-# A sum of rounded numbers is off by up to this share.
+_INDEX_COLUMNS = ("hour", "scenario")
+# A sum of rounded numbers may have this relative error.
 _SUM_TOLERANCE = 2e-3
-_ROUNDING = 1e-12
-# A row counts as the means if an ordinary row would match them with at most this probability.
-_COINCIDENCE = 2e-3
+_ROUNDING_ERROR = 1e-12
+# A row is taken for the means if an ordinary row would match them with less than this probability.
+_MAX_CHANCE = 2e-3
 
 
 def labelled_total(columns: Mapping[str, Sequence[object]]) -> int | None:
-    """Return the first of the last rows with a label, such as Total, that no earlier row has."""
+    """Find a row near the end that has a label such as Total, which no earlier row has."""
     found = [
         row
         for name, cells in columns.items()
-        if name not in _NAMING
+        if name not in _NAME_COLUMNS
         for row in range(max(1, len(cells) - _LAST_ROWS), len(cells))
         if _LABEL.fullmatch(str(cells[row])) and cells[row] not in cells[:row]
     ]
@@ -42,10 +45,15 @@ def labelled_total(columns: Mapping[str, Sequence[object]]) -> int | None:
 
 
 def computed_total(columns: Iterable[tuple[str, Floats]]) -> int | None:
-    """Return the first of the last rows in which each column has its sum or its mean."""
+    """Find a row near the end in which each column holds the sum or the mean of the rows above.
+
+    One sum is enough evidence. A row of only means must be unlikely to match by chance, and must
+    not continue the numbering of hours or scenarios.
+    """
+    # For each row that may still be a total, this is the probability of its matches so far.
     chances: dict[int, float] | None = None
-    counted: set[int] = set()
-    summed: set[int] = set()
+    indexed_rows: set[int] = set()
+    sum_rows: set[int] = set()
     for name, values in columns:
         if chances is None:
             last = len(values) - 1
@@ -56,10 +64,11 @@ def computed_total(columns: Iterable[tuple[str, Floats]]) -> int | None:
             with np.errstate(all="ignore"):
                 is_sum = _is_sum(values[row], values[:row])
                 chance = _chance_of_mean(values[row], values[:row])
-            if name in _KEYS:
-                counted.update([row] if chance is None else [])
+            if name in _INDEX_COLUMNS:
+                if chance is None:
+                    indexed_rows.add(row)
             elif is_sum:
-                summed.add(row)
+                sum_rows.add(row)
             elif chance is None:
                 del chances[row]
             else:
@@ -67,23 +76,30 @@ def computed_total(columns: Iterable[tuple[str, Floats]]) -> int | None:
         if not chances:
             break
     for row, chance in (chances or {}).items():
-        if row in summed or (row not in counted and chance < _COINCIDENCE):
+        if row in sum_rows or (row not in indexed_rows and chance < _MAX_CHANCE):
             return row
     return None
 
 
 def _is_sum(value: float, above: Floats) -> bool:
-    """A sum that equals one of its terms, as in a column of zeros, shows nothing."""
+    """Tell whether the value is the sum of those above, and is not also close to one of them.
+
+    The second condition excludes a column of zeros, for example.
+    """
     tolerance = _SUM_TOLERANCE * abs(value)
     return bool(abs(value - above.sum()) <= tolerance < np.abs(value - above).min())
 
 
 def _chance_of_mean(value: float, above: Floats) -> float | None:
-    """Return how likely an ordinary value is to be this near the mean, or None if it is not."""
+    """Return the probability that an ordinary value is as near to the mean as this value is.
+
+    The estimate is 2 × tolerance / (max − min), as for a uniform distribution. If the value is not
+    near the mean, return None, or 1 if it is exactly the sum.
+    """
     if not (np.isfinite(value) and np.isfinite(above).all()):
         return None
     error = abs(value - above.mean())
-    tolerance = _ROUNDING * np.abs(above).max()
+    tolerance = _ROUNDING_ERROR * np.abs(above).max()
     if error > tolerance:
         # A spreadsheet saves the digits that it shows, so allow one unit of the last digit.
         tolerance = 10.0 ** min(0, int(Decimal(str(value)).normalize().as_tuple().exponent))

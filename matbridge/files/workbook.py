@@ -18,11 +18,11 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 # A workbook of this size, unzipped, takes a few seconds to read.
 _SLOW_BYTES = 5 * MEGABYTE
-# A number format shows these parts as they are, so a per cent sign in them scales nothing.
+# A number format shows these parts literally, so a per cent sign in them does not scale the value.
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
 
-# Each row has its number in the sheet, and its cells.
-Rows = list[tuple[int, list[str]]]
+# A row is its number in the sheet, and its cells.
+Row = tuple[int, list[str]]
 
 
 class Percentage(str):
@@ -44,29 +44,32 @@ class Formula(str):
 class Sheet(NamedTuple):
     name: str
     hidden: bool
-    rows: Iterator[tuple[int, list[str]]]
+    rows: Iterator[Row]
 
 
 def is_workbook(path: Path) -> bool:
-    """Decide by the content, because a workbook may be misnamed .csv. A pipe is left unread."""
+    """Tell by its first bytes whether the file is a workbook, which may be misnamed .csv.
+
+    A pipe is not read, because its data could not be read again.
+    """
     try:
         if not path.is_file():
             return False
         with path.open("rb") as file:
             return file.read(4) in (_ZIP_SIGNATURE, _XLS_SIGNATURE)
-    except OSError:  # The reader of text reports it.
+    except OSError:  # `read_text` will report the error.
         return False
 
 
-def read_first_sheet(path: Path, limit: int) -> tuple[str, Rows]:
+def read_first_sheet(path: Path, limit: int) -> tuple[str, list[Row]]:
     """Return the name and the rows of the first sheet that is neither hidden nor empty."""
     data = read_bytes(path, limit)
     is_zip = data.startswith(_ZIP_SIGNATURE)
-    chosen: tuple[str, Rows] | None = None
+    chosen: tuple[str, list[Row]] | None = None
     ignored = []
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and charts that would be lost.
+            warnings.simplefilter("ignore")  # The warnings are about unread styles and charts.
             for sheet in _xlsx_sheets(path, data, limit) if is_zip else _xls_sheets(data):
                 filled = (row for row in sheet.rows if any(row[1]))
                 if chosen is None and not sheet.hidden and (rows := list(filled)):
@@ -94,7 +97,7 @@ def read_first_sheet(path: Path, limit: int) -> tuple[str, Rows]:
     return chosen
 
 
-def _text(value: Any, number_format: str) -> str:
+def _cell_text(value: Any, number_format: str) -> str:
     """Return a cell as text, with all the digits that it holds."""
     if value is None:
         return ""
@@ -125,24 +128,26 @@ def _xlsx_sheets(path: Path, data: bytes, limit: int) -> Iterator[Sheet]:
         closing(load_workbook(io.BytesIO(data), read_only=True)) as formulas,
         closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as results,
     ):
-        for typed, calculated in zip(formulas.worksheets, results.worksheets, strict=True):
-            rows = _xlsx_rows(typed, calculated, is_stale)
-            yield Sheet(typed.title, typed.sheet_state != "visible", rows)
+        for formula_sheet, result_sheet in zip(
+            formulas.worksheets, results.worksheets, strict=True
+        ):
+            rows = _xlsx_rows(formula_sheet, result_sheet, is_stale)
+            yield Sheet(formula_sheet.title, formula_sheet.sheet_state != "visible", rows)
 
 
-def _xlsx_rows(typed: Any, calculated: Any, is_stale: bool) -> Iterator[tuple[int, list[str]]]:
-    """Read one sheet, which openpyxl gives either with its formulas or with their results."""
+def _xlsx_rows(formula_sheet: Any, result_sheet: Any, is_stale: bool) -> Iterator[Row]:
+    """Yield the rows of a sheet. openpyxl gives its formulas and their results as two objects."""
     # Some programs declare a wrong size, at which the rows would be cut off.
-    typed.reset_dimensions()
-    calculated.reset_dimensions()
-    for number, rows in enumerate(zip(typed.rows, calculated.rows, strict=True), 1):
+    formula_sheet.reset_dimensions()
+    result_sheet.reset_dimensions()
+    for number, rows in enumerate(zip(formula_sheet.rows, result_sheet.rows, strict=True), 1):
         cells: list[str] = []
         for source, result in zip(*rows, strict=True):
             is_missing = result.value is None and result.data_type != "str"
             if source.data_type == "f" and (is_missing or (is_stale and result.value == 0)):
                 cells.append(Formula(source.value if isinstance(source.value, str) else "="))
             else:
-                cells.append(_text(result.value, result.number_format or ""))
+                cells.append(_cell_text(result.value, result.number_format or ""))
         yield number, cells
 
 
@@ -159,7 +164,7 @@ def _xls_sheets(data: bytes) -> Iterator[Sheet]:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return Date(xlrd.xldate_as_datetime(cell.value, book.datemode))
         number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _text(cell.value, getattr(number_format, "format_str", None) or "")
+        return _cell_text(cell.value, getattr(number_format, "format_str", None) or "")
 
     for sheet in book.sheets():
         rows = (list(map(text, row)) for row in sheet.get_rows())

@@ -1,1 +1,1 @@
-"""Running a user's Python file, with the modules beside it."""
+"""Running a user's functions, which may be .m files, Python files or Python objects."""

@@ -1,7 +1,8 @@
 function result = matbridge_apply(name, batch)
-%MATBRIDGE_APPLY  Call a user's function on each member of a batch.
-%   BATCH is a matrix with a vector in each row, or solved cases: a struct of what they
-%   share, and of tables with a page for each. RESULT.values has a column for each.
+%MATBRIDGE_APPLY  Call the user's function NAME on each candidate of a batch.
+%   BATCH is either a matrix with a candidate in each row, or a struct of solved cases. In the
+%   struct, BATCH.each has the tables, indexed by (row, column, case), and BATCH.shared has the
+%   fields that all cases share. RESULT.values has a column for each candidate or case.
 
     if isstruct(batch)
         answers = on_cases(name, batch.shared, batch.each);
@@ -33,7 +34,7 @@ end
 function answers = on_vectors(name, vectors)
     answers = cell(1, size(vectors, 1));
     for k = 1:numel(answers)
-        % Seeded by the vector, a function that samples gives the same in any batch.
+        % The vector is the seed, so a random function gives the same value in any batch.
         seed = double(typecast(vectors(k, 1:min(end, 300)), 'uint32'));
         rand('state', seed);
         randn('state', seed);

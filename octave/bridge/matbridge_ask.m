@@ -1,5 +1,5 @@
 function answer = matbridge_ask(row)
-%MATBRIDGE_ASK  Within a call, give Python's `answer` a row, and get a row back.
+%MATBRIDGE_ASK  Send ROW to the Python callback `answer` during a call, and return its reply.
 
     answer = matbridge_exchange([0, row]);
 end

@@ -1,21 +1,24 @@
 function received = matbridge_exchange(row)
-%MATBRIDGE_EXCHANGE  Send a row of numbers to Python, and wait for its next one.
-%   The other end is bridge/channel.py.
+%MATBRIDGE_EXCHANGE  Send a row of numbers to Python, and wait for Python's next row.
+%   The rows go through named pipes if those exist, and otherwise through numbered files. Python's
+%   end is in bridge/values.py.
 
-    persistent folder piped turn in out in_name out_name
+    persistent folder has_pipes message_number in out in_name out_name
     if isempty(folder)
-        mlock();  % a user's 'clear all' must not reach these
+        mlock();  % A user's 'clear all' must not clear the persistent variables.
         folder = [fileparts(fileparts(mfilename('fullpath'))), '/'];
-        [in_name, out_name] = deal([folder, 'to_octave.pipe'], [folder, 'to_python.pipe']);
-        piped = ~isempty(stat(out_name));
-        turn = 0;
+        in_name = [folder, 'to_octave.pipe'];
+        out_name = [folder, 'to_python.pipe'];
+        has_pipes = ~isempty(stat(out_name));
+        message_number = 0;
     end
-    if ~piped
-        turn = turn + 1;
-        received = exchange_files(row, folder, turn);
+    if ~has_pipes
+        message_number = message_number + 1;
+        received = exchange_files(row, folder, message_number);
         return
     end
-    if isempty(out) || ~strcmp(fopen(out), out_name)  % the first time, or after 'fclose all'
+    % The pipes are opened in the first call, and again after a user's 'fclose all'.
+    if isempty(out) || ~strcmp(fopen(out), out_name)
         out = fopen(out_name, 'w');
         in = fopen(in_name, 'r');
     end
@@ -28,16 +31,16 @@ function received = matbridge_exchange(row)
     received = fread(in, [1, count], 'double');
 end
 
-function received = exchange_files(row, folder, turn)
+function received = exchange_files(row, folder, message_number)
     partial = [folder, 'to_python.partial'];
     file = fopen(partial, 'w');
     fwrite(file, [numel(row), row], 'double');
     fclose(file);
-    while rename(partial, sprintf('%sto_python.%d', folder, turn)) ~= 0
+    while rename(partial, sprintf('%sto_python.%d', folder, message_number)) ~= 0
         wait_a_moment(folder, 0.1);
     end
 
-    name = sprintf('%sto_octave.%d', folder, turn);
+    name = sprintf('%sto_octave.%d', folder, message_number);
     start = tic();
     file = fopen(name, 'r');
     while file < 0

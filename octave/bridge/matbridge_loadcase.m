@@ -1,11 +1,11 @@
 function result = matbridge_loadcase(original, source, contents)
 %MATBRIDGE_LOADCASE  Read a case that needs Octave, and return it as a plain MAT-file.
-%   ORIGINAL is its path, CONTENTS its contents and RESULT.saved the MAT-file,
-%   all as byte values. SOURCE says what to read:
-%     'file'   the original, an .m file with code
-%     'text'   CONTENTS in its place, as Octave cannot call the original
-%     'copies' as 'text', but in the present folder, which has translated copies of its helpers
-%     'saved'  CONTENTS, which are saved variables
+%   ORIGINAL is the path of the user's file, CONTENTS is a file's contents, and RESULT.saved is the
+%   MAT-file. All three are byte values. SOURCE says what to read:
+%     'file'    Run the original, which is an .m file with code.
+%     'text'    Run CONTENTS instead, because Octave cannot call the original.
+%     'copies'  Run CONTENTS in the current folder, which has translated copies of its helpers.
+%     'saved'   Load CONTENTS, which holds saved variables.
 
     scratch = pwd();
     go_back = onCleanup(@() cd(scratch));
@@ -15,15 +15,15 @@ function result = matbridge_loadcase(original, source, contents)
     switch source
         case 'file'
             cd(home);
-            variables.mpc = case_of(name);
+            variables.mpc = run_case_file(name);
         case {'text', 'copies'}
             write_file(fullfile(folder, 'matbridge_user_case.m'), contents);
-            pose_as(home, name, folder);
+            override_mfilename(home, name, folder);
             addpath(folder);
             if strcmp(source, 'text')
                 cd(home);
             end
-            variables.mpc = case_of('matbridge_user_case');
+            variables.mpc = run_case_file('matbridge_user_case');
         case 'saved'
             write_file(fullfile(folder, 'matbridge_user_case'), contents);
             variables = load(fullfile(folder, 'matbridge_user_case'));
@@ -36,11 +36,11 @@ function result = matbridge_loadcase(original, source, contents)
     fclose(file);
 end
 
-function mpc = case_of(name)
+function mpc = run_case_file(name)
     try
         mpc = loadcase([name, '.m']);
     catch failure
-        [~] = feval(name);  % loadcase calls any error a syntax error, so raise the real one
+        [~] = feval(name);  % This raises the real error, which loadcase calls a syntax error.
         rethrow(failure);
     end
 end
@@ -51,8 +51,8 @@ function write_file(name, contents)
     fclose(file);
 end
 
-function pose_as(home, name, folder)
-    % A private mfilename, which only the copy sees, gives it the original's place.
+function override_mfilename(home, name, folder)
+    % Write a private mfilename, which only the copy sees. It returns the original's path.
     mkdir(fullfile(folder, 'private'));
     code = sprintf(['function name = mfilename(option)\n', ...
                     'name = char(%s);\n', ...
@@ -63,7 +63,7 @@ function pose_as(home, name, folder)
 end
 
 function value = plain(value)
-    % With only what any MAT-file carries. Of a cell or an object, the size is enough.
+    % Keep only structs, ASCII text and doubles. Of a cell or an object, only the size is needed.
     if isstruct(value)
         for k = 1:numel(value)
             for field = fieldnames(value)'

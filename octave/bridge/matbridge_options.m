@@ -1,6 +1,7 @@
 function mpopt = matbridge_options(settings)
-%MATBRIDGE_OPTIONS  mpoption on the legacy core, with a cell of names and values.
-%   Building options takes as long as a power flow, so the last ones are kept.
+%MATBRIDGE_OPTIONS  Return mpoption's struct for the legacy core, with SETTINGS applied.
+%   SETTINGS is a cell array of names and values. Building the options takes as long as a power
+%   flow, so the last result is cached.
 
     persistent last_settings last_options
     if isempty(last_options) || ~isequal(settings, last_settings)

@@ -1,6 +1,7 @@
 function row = matbridge_pack(value)
-%MATBRIDGE_PACK  A value as a row of numbers, which bridge/values.py unpacks.
-%   The row holds its kind, how many dimensions it has, its size, and its contents.
+%MATBRIDGE_PACK  Pack VALUE into a row of numbers, which bridge/values.py unpacks.
+%   The row holds a type code, the number of dimensions, the size, and then the contents. The codes
+%   are 1 for real numbers, 2 for complex numbers, 3 for text, 4 for a cell and 5 for a struct.
 
     shape = [ndims(value), size(value)];
     if isnumeric(value) || islogical(value)

@@ -1,7 +1,7 @@
 function result = matbridge_reset(home, names, first, last)
-%MATBRIDGE_RESET  Enter a user's folder, and forget what its code has left behind.
-%   Only the first call has arguments: HOME is the folder, and NAMES are its
-%   functions. The folders FIRST go ahead of Octave's own, and LAST behind them.
+%MATBRIDGE_RESET  Enter a user's folder, and clear what the user's code has left behind.
+%   Only the first call has arguments. HOME is the folder, and NAMES are the user's functions. On
+%   the path, the folders FIRST go before Octave's own folders, and the folders LAST go after them.
 
     persistent start
     if nargin > 0
@@ -27,7 +27,7 @@ function result = matbridge_reset(home, names, first, last)
     if exist('have_feature_mp_core', 'file')
         have_feature('mp_core', 0);
     end
-    % Warnings are printed, but for those that ordinary MATLAB code sets off.
+    % Print all warnings, except for those that ordinary MATLAB code causes.
     warning('on', 'all');
     for name = {'array-as-logical', 'array-to-scalar', 'array-to-vector', 'imag-to-real', ...
                 'language-extension', 'missing-semicolon', 'neg-dim-as-zero', ...

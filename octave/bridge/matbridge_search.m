@@ -1,7 +1,8 @@
 function result = matbridge_search(call, population, iterations, lower, upper, seeds, matlab_seed)
-%MATBRIDGE_SEARCH  One trial of a user's algorithm. CALL is its code, as byte values.
-%   Python scores each point and keeps the best, so the outputs are not read.
-%   SEEDS has a row for each of Octave's generators. MATLAB_SEED is given under 'random: matlab'.
+%MATBRIDGE_SEARCH  Run one trial of a user's algorithm.
+%   CALL is the code that starts the algorithm, as byte values. Python evaluates each candidate and
+%   keeps the best, so the algorithm's outputs are not read. SEEDS has a row for each of Octave's
+%   random generators. MATLAB_SEED is given only with 'random: matlab'.
 
     generators = {'rand', 'randn', 'rande', 'randg', 'randp'};
     for k = 1:numel(generators)
@@ -22,12 +23,12 @@ function result = matbridge_search(call, population, iterations, lower, upper, s
 end
 
 function matbridge_evaluate(matbridge_call, N, T, lb, ub, D, fobj) %#ok<INUSD>
-    % The call sees every name in this file, so none may hide one of the user's.
+    % The call sees every name in this file, so our own names have a prefix to avoid a clash.
     eval([matbridge_call, ';']);
 end
 
 function fitness = matbridge_fobj(x, varargin)
-    % The answer starts with 0 for values, 1 for a spent budget, and 2 for a complaint.
+    % The answer starts with 0 for fitness values, 1 for a spent budget, or 2 for an error message.
     if ~(isnumeric(x) || islogical(x))
         error('fobj takes numbers, and was given a %s', class(x));
     end

@@ -1,18 +1,18 @@
 function matbridge_serve()
-%MATBRIDGE_SERVE  Answer Python's calls, until Python is gone.
-%   A call is request.mat, and its number on the channel. The reply starts with the
-%   same number, which lets Python reject an answer to an earlier call.
+%MATBRIDGE_SERVE  Answer Python's requests until Python has ended.
+%   Python writes a request to request.mat, and sends the request's number on the channel. The reply
+%   starts with the same number, so Python can reject the reply to an earlier request.
 
     mlock();
     crash_dumps_octave_core(false);
-    % oct2py's versions of input and pause wait for a notebook.
+    % Remove oct2py's versions of input and pause, which wait for a notebook.
     rmpath(fileparts(file_in_loadpath('_make_figures.m')));
     folder = [fileparts(fileparts(mfilename('fullpath'))), '/'];
     output = fopen([folder, 'output'], 'a');
     dup2(output, stdout);
     dup2(output, stderr);
-    % After an interrupt, an Octave that has left the loop must not seem alive.
-    leave = onCleanup(@() builtin('exit'));
+    % Exit if an interrupt ends the loop, so that Python does not wait for this Octave.
+    exit_on_return = onCleanup(@() builtin('exit'));
 
     reply = 0;
     while true
@@ -23,9 +23,9 @@ function matbridge_serve()
 end
 
 function reply = answer_request(file)
-    % 1 and the result, or 0 and the error.
+    % The reply is 1 followed by the result, or 0 followed by the error.
     try
-        request = struct2cell(load('-mat', file));  % the function, then its arguments
+        request = struct2cell(load('-mat', file));  % The function's name comes first.
         reply = [1, matbridge_pack(feval(request{:}))];
     catch failure
         frames = [{failure.stack.file}; {failure.stack.line}];

@@ -1,12 +1,14 @@
-function result = matbridge_solve(mpc, slots, values, settings, group_size)
+function result = matbridge_solve(mpc, entries, values, settings, group_size)
 %MATBRIDGE_SOLVE  Solve a batch of variants of one case with MATPOWER's runpf.
-%   Candidate k is MPC with VALUES(:, k) written to SLOTS, whose rows are
-%   [table, row, column] with table 1 for bus, 2 for gen and 3 for branch.
-%   GROUP_SIZE candidates at a time are solved as islands of one case, and any
-%   that this leaves in doubt is solved alone.
+%   Variant k is MPC with VALUES(:, k) written to the case entries ENTRIES. Each row of ENTRIES is
+%   [table, row, column], with table 1 for bus, 2 for gen and 3 for branch. SETTINGS is a cell array
+%   of mpoption names and values.
 %
-%   RESULT.table has a column per candidate: converged, iterations, then
-%   Pg, Qg, Vm, Va, Pf, Qf, Pt and Qt.
+%   GROUP_SIZE variants at a time are solved as the islands of one case. A variant that does not
+%   converge there is solved again alone.
+%
+%   RESULT.table has a column for each variant: converged, iterations, and then Pg, Qg, Vm, Va, Pf,
+%   Qf, Pt and Qt for all rows of the case, in MW, MVAr, p.u. and degrees.
 
     mpopt = matbridge_options(settings);
     mpc.version = '2';
@@ -17,18 +19,20 @@ function result = matbridge_solve(mpc, slots, values, settings, group_size)
         base = with_explicit_reference(mpc);
         for first = 1:group_size:count
             group = first:min(first + group_size - 1, count);
-            table(:, group) = solve_islands(base, slots, values(:, group), mpopt);
+            table(:, group) = solve_islands(base, entries, values(:, group), mpopt);
         end
     end
     for k = find(~table(1, :))
-        table(:, k) = solve_alone(edited(mpc, slots, values(:, k)), mpopt, height);
+        table(:, k) = solve_alone(edited(mpc, entries, values(:, k)), mpopt, height);
     end
     result.table = table;
 end
 
 function mpc = with_explicit_reference(mpc)
-    % Without a reference, runpf takes the first PV bus: one for the whole stack.
-    [BUS_TYPE, REF, GEN_STATUS] = deal(2, 3, 8);
+    % Without a reference bus, runpf takes the first PV bus, which would serve only one island.
+    BUS_TYPE = 2;
+    REF = 3;
+    GEN_STATUS = 8;
     running = mpc.gen(mpc.gen(:, GEN_STATUS) > 0, 1);
     if any(ismember(running, mpc.bus(mpc.bus(:, BUS_TYPE) == REF, 1)))
         return
@@ -38,17 +42,17 @@ function mpc = with_explicit_reference(mpc)
     mpc.bus(ismember(mpc.bus(:, 1), references), BUS_TYPE) = REF;
 end
 
-function mpc = edited(mpc, slots, values)
+function mpc = edited(mpc, entries, values)
     names = {'bus', 'gen', 'branch'};
     for t = 1:3
-        mine = slots(:, 1) == t;
-        cells = slots(mine, 2) + (slots(mine, 3) - 1) * size(mpc.(names{t}), 1);
-        mpc.(names{t})(cells) = values(mine);
+        in_table = entries(:, 1) == t;
+        indices = entries(in_table, 2) + (entries(in_table, 3) - 1) * size(mpc.(names{t}), 1);
+        mpc.(names{t})(indices) = values(in_table);
     end
 end
 
-function stacked = stack(mpc, slots, values)
-    % One copy of the case per column of VALUES, with bus numbers that do not collide.
+function stacked = stack(mpc, entries, values)
+    % Join one copy of the case for each column of VALUES. The copies get distinct bus numbers.
     count = size(values, 2);
     names = {'bus', 'gen', 'branch'};
     number_columns = {1, 1, [1, 2]};
@@ -56,10 +60,10 @@ function stacked = stack(mpc, slots, values)
     for t = 1:3
         height = size(mpc.(names{t}), 1);
         matrix = repmat(mpc.(names{t}), count, 1);
-        mine = find(slots(:, 1) == t);
-        if ~isempty(mine)
-            in_first_copy = slots(mine, 2) + (slots(mine, 3) - 1) * height * count;
-            matrix(in_first_copy + (0:count - 1) * height) = values(mine, :);
+        in_table = find(entries(:, 1) == t);
+        if ~isempty(in_table)
+            in_first_copy = entries(in_table, 2) + (entries(in_table, 3) - 1) * height * count;
+            matrix(in_first_copy + (0:count - 1) * height) = values(in_table, :);
         end
         [~, position] = ismember(mpc.(names{t})(:, number_columns{t}), mpc.bus(:, 1));
         shift = kron((0:count - 1)' * size(mpc.bus, 1), ones(height, 1));
@@ -68,9 +72,9 @@ function stacked = stack(mpc, slots, values)
     end
 end
 
-function table = solve_islands(mpc, slots, values, mpopt)
+function table = solve_islands(mpc, entries, values, mpopt)
     count = size(values, 2);
-    solved = runpf(stack(mpc, slots, values), mpopt);
+    solved = runpf(stack(mpc, entries, values), mpopt);
     table = tabulate_solution(solved, count);
     if ~solved.success
         table(1, :) = balanced_islands(solved, count, mpopt.pf.tol);
@@ -78,8 +82,11 @@ function table = solve_islands(mpc, slots, values, mpopt)
 end
 
 function balanced = balanced_islands(solved, count, tolerance)
-    % One diverging island fails the whole call, so each is judged by its own mismatch.
-    [VM, VA] = deal(8, 9);
+    % One diverging island makes the whole call fail, so test each island as newtonpf does. The
+    % mismatch is V .* conj(Ybus * V) - Sbus. Its real part must be below the tolerance at PV and
+    % PQ buses, and its imaginary part at PQ buses.
+    VM = 8;
+    VA = 9;
     mpc = ext2int(struct('version', '2', 'baseMVA', solved.baseMVA, 'bus', solved.bus, ...
                          'gen', solved.gen, 'branch', solved.branch));
     [~, pv, pq] = bustypes(mpc.bus, mpc.gen);
@@ -96,7 +103,7 @@ function column = solve_alone(mpc, mpopt, height)
     try
         column = tabulate_solution(runpf(mpc, mpopt), 1);
     catch failure
-        % Enforcing Q limits can use up the reference buses; runpf then stops with an error.
+        % Enforcing Q limits can leave no reference bus, and runpf then stops with an error.
         out_of_references = strcmp(failure.stack(1).name, 'bustypes') || ...
                             ~isempty(strfind(failure.message, 'multiple slacks'));
         if ~(mpopt.pf.enforce_q_lims && out_of_references)
@@ -107,15 +114,15 @@ function column = solve_alone(mpc, mpopt, height)
 end
 
 function table = tabulate_solution(solved, count)
-    % Columns: PG and QG; VM and VA; PF, QF, PT and QT.
+    % The columns are PG and QG of gen, VM and VA of bus, and PF, QF, PT and QT of branch.
     table = [[double(solved.success); solved.iterations] * ones(1, count)
-             per_candidate(solved.gen(:, 2:3), count)
-             per_candidate(solved.bus(:, 8:9), count)
-             per_candidate(solved.branch(:, 14:17), count)];
+             per_variant(solved.gen(:, 2:3), count)
+             per_variant(solved.bus(:, 8:9), count)
+             per_variant(solved.branch(:, 14:17), count)];
 end
 
-function table = per_candidate(columns, count)
-    % COLUMNS holds the candidates one below the other.
-    by_candidate = reshape(columns, [], count, size(columns, 2));
-    table = reshape(permute(by_candidate, [1, 3, 2]), [], count);
+function table = per_variant(columns, count)
+    % COLUMNS holds the variants one below the other. TABLE has one column for each variant.
+    by_variant = reshape(columns, [], count, size(columns, 2));
+    table = reshape(permute(by_variant, [1, 3, 2]), [], count);
 end

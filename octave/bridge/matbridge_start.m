@@ -1,9 +1,10 @@
 function result = matbridge_start(folders, compat)
-%MATBRIDGE_START  Put MATPOWER on the path of a fresh Octave.
-%   Folders arrive as byte values, so that any character survives the trip.
+%MATBRIDGE_START  Put MATPOWER on the path of a new Octave.
+%   FOLDERS are MATPOWER's folders, and COMPAT is the folder of our fix for MATPOWER 6. They arrive
+%   as byte values, so that no character is lost.
 
     warning('off', 'all');
-    ignore_function_time_stamp('all');  % or each call checks every file again
+    ignore_function_time_stamp('all');  % Otherwise each call checks every file again.
     for k = 1:numel(folders)
         addpath(char(folders{k}));
     end

@@ -1,7 +1,7 @@
 function info = ver(name)
-%VER  Stand-in that lets MATPOWER 6 run in an Octave without the optim package.
-%   MATPOWER 6 reads ver('optim').Version without checking that there is an
-%   answer. It asks for nothing else but the version of Octave itself.
+%VER  Return version information, so that MATPOWER 6 runs without Octave's optim package.
+%   MATPOWER 6 reads ver('optim').Version without checking that the package exists. The only other
+%   version that it asks for is that of Octave itself.
 
     info = struct('Name', name, 'Version', '0.0', 'Release', '', 'Date', '');
     if strcmpi(name, 'octave')

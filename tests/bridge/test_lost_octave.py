@@ -45,11 +45,11 @@ def scratch(tmp_path, monkeypatch):
 
 def checked_call(engine, rng):
     """Each call has new values, so a stale answer cannot pass."""
-    posed = formulation("ieee30")
-    solvers = [e.prepare(posed.case, posed.controls.entries) for e in (engine, SCIPY)]
+    problem = formulation("ieee30")
+    solvers = [e.prepare(problem.case, problem.controls.entries) for e in (engine, SCIPY)]
 
     def call():
-        values = posed.controls.inputs(uniform(posed.controls, 30, rng))
+        values = problem.controls.inputs(uniform(problem.controls, 30, rng))
         np.testing.assert_allclose(*(solve(values)["pg"] for solve in solvers), atol=1e-4)
 
     return call

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 from helpers import SETTINGS, gone, write
 
-from matbridge.bridge.channel import FileChannel, open_channel
 from matbridge.bridge.launch import conda_home, host_environment
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings, octave_command
+from matbridge.bridge.values import FileChannel, open_channel
 
 
 def script(name, text):
@@ -126,7 +126,7 @@ def test_a_file_that_a_virus_scanner_holds_is_sent_later(monkeypatch, tmp_path):
         return replace(path, target)
 
     monkeypatch.setattr(Path, "replace", held)
-    FileChannel(tmp_path).send([7], watch=lambda: None)
+    FileChannel(tmp_path).send([7], watchdog=lambda: None)
     assert np.fromfile(tmp_path / "to_octave.0").tolist() == [1, 7]
 
 

@@ -108,7 +108,7 @@ def skipped(names):
 
 
 def test_shapes_survive_the_trip(matpower):
-    """One generator, one branch, one slot and one candidate are all still matrices."""
+    """One generator, one branch, one case entry and one candidate are all still matrices."""
     mpc = case("case9").as_mpc()
     mpc |= {"bus": mpc["bus"][[0, 3]], "gen": mpc["gen"][:1], "branch": mpc["branch"][:1]}
     network = case(mpc | {"baseMVA": np.int64(100), "gencost": []})
@@ -137,7 +137,7 @@ def test_the_legacy_switch_is_accepted_by_any_version():
     ("variable", "message"),
     [("MATBRIDGE_OCTAVE", "Octave was not found at"), ("MATBRIDGE_MATPOWER", "no MATPOWER folder")],
 )
-def test_a_wrong_place_in_the_environment_is_named(variable, message, monkeypatch):
+def test_a_wrong_path_in_the_environment_is_named(variable, message, monkeypatch):
     monkeypatch.setenv(variable, "nowhere")
     with pytest.raises(matbridge.OctaveError, match=message):
         matbridge.power_flow("case9")

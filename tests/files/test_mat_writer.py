@@ -8,7 +8,7 @@ from matbridge.files.mat_writer import mat_file
 
 
 @pytest.mark.parametrize("compressed", [True, False])
-def test_complex_numbers_keep_their_places(compressed):
+def test_complex_numbers_keep_their_positions(compressed):
     numbers = np.arange(6).reshape(2, 3) * (1 + 2j)
     read = loadmat(io.BytesIO(mat_file({"z": numbers, "n": 3}, compressed)))
     assert read["z"].tolist() == numbers.tolist()

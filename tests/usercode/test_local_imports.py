@@ -10,7 +10,7 @@ from helpers import run_small, write
 
 import matbridge
 from matbridge.experiment.planning.read_experiment import read_experiment
-from matbridge.usercode import import_scope
+from matbridge.usercode import local_imports
 
 BODY = """
 import importlib, importlib.util, runpy, sys
@@ -70,7 +70,7 @@ def test_a_module_of_that_name_in_the_users_program_is_not_mistaken_for_it(monke
     monkeypatch.syspath_prepend(Path.cwd())
     stray = write("site-packages/share/readme.txt", "").resolve().parents[1]
     monkeypatch.syspath_prepend(stray)
-    monkeypatch.setattr(import_scope, "_LIBRARIES", (*import_scope._LIBRARIES, str(stray)))
+    monkeypatch.setattr(local_imports, "_LIBRARIES", (*local_imports._LIBRARIES, str(stray)))
     theirs = __import__("share")
     results = run_small(**KEYS, algorithms=plugin("A", "module", 0.4))
     assert sys.modules.pop("share") is theirs

@@ -1,1 +1,1 @@
-"""Rewriting the MATLAB code that Octave would run differently, or not at all."""
+"""The translation of MATLAB code that Octave would run differently, or not at all."""

@@ -1,7 +1,8 @@
-"""Finding the expressions that are strings in MATLAB.
+"""Type inference that finds the expressions which are strings in MATLAB.
 
-In MATLAB, "gas" is one string, and ["coal", "gas"] is two. In Octave they are three characters
-and seven. The translation keeps a single string as characters, and several as a cell array.
+In MATLAB, "gas" is one string, and ["coal", "gas"] is two strings. In Octave, they are three
+characters and seven characters. The translation keeps a single string as characters, and several
+strings as a cell array.
 """
 
 from collections import defaultdict
@@ -9,21 +10,21 @@ from collections.abc import Iterator
 
 from tree_sitter import Node
 
-from matbridge.bridge.translation.arguments_block import declared_class
-from matbridge.bridge.translation.syntax import (
+from matbridge.bridge.m_source import (
     arguments,
     assignments,
-    call_around,
     callee,
     child,
     descendants,
+    enclosing_call,
     is_assigned,
     is_field,
     operands,
     text_of,
 )
+from matbridge.bridge.translation.arguments_block import declared_class
 
-FORMATTING = {"fprintf", "sprintf", "error", "warning"}
+FORMATTING_FUNCTIONS = {"fprintf", "sprintf", "error", "warning"}
 _MAKE_STRINGS = {"string", "strings"}
 _KEEP_STRINGS = {"sprintf", "upper", "lower", "strtrim", "strrep", "strcat", "fullfile"}
 _TAKE_ONE_TEXT = {
@@ -33,7 +34,8 @@ _TAKE_ONE_TEXT = {
 }
 
 
-def is_literal(node: Node) -> bool:
+def is_string_literal(node: Node) -> bool:
+    """Tell whether the node is text in double quotes."""
     return node.type == "string" and text_of(node).startswith('"')
 
 
@@ -41,11 +43,11 @@ def _elements(matrix: Node) -> list[Node]:
     return [element for row in operands(matrix) for element in operands(row)]
 
 
-def _terms(node: Node) -> Iterator[Node]:
-    """Yield a, b and c for a + b + c, and nothing for another operator."""
+def _summands(node: Node) -> Iterator[Node]:
+    """Yield c, b and a for a + b + c, and nothing for another operator."""
     while child(node, "+"):
-        node, right = operands(node)[0], operands(node)[-1]
-        yield right
+        yield operands(node)[-1]
+        node = operands(node)[0]
         if node.type != "binary_operator":
             yield node
             return
@@ -60,10 +62,11 @@ def indexed_name(node: Node) -> str | None:
     return (node.text or b"")[:length].decode(errors="replace")
 
 
-class Strings:
+class StringInference:
     """The strings of one function or script.
 
-    A variable or field counts as a string if it is given one, and nothing else but [].
+    The rule is our own heuristic: a variable or field is a string if a string is assigned to it,
+    and if every other value assigned to it is [].
     """
 
     def __init__(self, scope: Node) -> None:
@@ -73,9 +76,11 @@ class Strings:
         for node in descendants(scope):
             self._record(node)
         self.names = set(self._declared)
-        while new := {name for name in self._values if self._is_given_one(name)} - self.names:
+        """The variables and fields that are strings."""
+        # One name can make another a string, so each step repeats until nothing changes.
+        while new := {name for name in self._values if self._gets_a_string(name)} - self.names:
             self.names |= new
-        while mixed := {name for name in self.names if not self._is_given_only_strings(name)}:
+        while mixed := {name for name in self.names if not self._gets_only_strings(name)}:
             self.names -= mixed
 
     def _record(self, node: Node) -> None:
@@ -86,14 +91,15 @@ class Strings:
         elif node.type == "identifier" and not is_assigned(node):
             self._reads[text_of(node)].append(node)
 
-    def _is_given_one(self, name: str) -> bool:
+    def _gets_a_string(self, name: str) -> bool:
         return any(value and self.is_string(value) for value in self._values[name])
 
-    def _is_given_only_strings(self, name: str) -> bool:
-        return (name in self._declared or self._is_given_one(name)) and all(
-            self.is_string(value) or text_of(value) == "[]" if value else name in self._declared
-            for value in self._values[name]
-        )
+    def _gets_only_strings(self, name: str) -> bool:
+        values = self._values[name]
+        # A value is unknown for an input, for example. Then only a declaration can give its class.
+        if name not in self._declared and not (all(values) and self._gets_a_string(name)):
+            return False
+        return all(self.is_string(value) or text_of(value) == "[]" for value in values if value)
 
     def is_string(self, node: Node) -> bool:
         """Tell whether the expression is a string, or an array of strings, in MATLAB."""
@@ -103,13 +109,15 @@ class Strings:
             return False
         match node.type:
             case "string":
-                return is_literal(node)
+                return is_string_literal(node)
             case "parenthesis" | "postfix_operator":
                 return any(map(self.is_string, operands(node)))
             case "binary_operator":
-                return any(map(self.is_string, _terms(node)))
+                return any(map(self.is_string, _summands(node)))
             case "matrix":
-                return any(map(self.is_string, _elements(node))) and not self._is_joined(node)
+                return any(map(self.is_string, _elements(node))) and not self._is_concatenation(
+                    node
+                )
             case "identifier":
                 return text_of(node) in self.names
             case "field_expression":
@@ -121,10 +129,10 @@ class Strings:
                 return keeps or name in self.names or name in _MAKE_STRINGS
         return False
 
-    def _is_joined(self, matrix: Node) -> bool:
+    def _is_concatenation(self, matrix: Node) -> bool:
         """Tell whether the row is only used as one text, as in load(["case", number, ".txt"]).
 
-        That is an error in MATLAB, or prints nearly the same, so Octave's meaning can stay.
+        In MATLAB, that is an error or prints nearly the same, so Octave's meaning can stay.
         """
         uses = [matrix]
         if matrix.parent and matrix.parent.type == "assignment":
@@ -133,7 +141,7 @@ class Strings:
 
 
 def _is_used_as_one_text(node: Node) -> bool:
-    if (call := call_around(node)) is None:
+    if (call := enclosing_call(node)) is None:
         return False
     name = callee(call)
-    return name in _TAKE_ONE_TEXT or (name in FORMATTING and arguments(call)[0] == node)
+    return name in _TAKE_ONE_TEXT or (name in FORMATTING_FUNCTIONS and arguments(call)[0] == node)

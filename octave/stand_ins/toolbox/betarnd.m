@@ -1,8 +1,0 @@
-function r = betarnd(a, b, varargin)
-%BETARND  Beta random numbers.
-
-    matbridge_unlike_matlab('betarnd');
-    shape = matbridge_draw_size({a, b}, varargin);
-    first = builtin('randg', a + zeros(shape));
-    r = first ./ (first + builtin('randg', b + zeros(shape)));
-end

@@ -1,6 +1,0 @@
-function distances = pdist(x, varargin)
-%PDIST  The distances between the rows of X, as a row: (2,1), (3,1), ..., (3,2), ...
-
-    square = pdist2(x, x, varargin{:});
-    distances = reshape(square(tril(true(size(square)), -1)), 1, []);
-end
