@@ -1,1 +1,1 @@
-"""Metaheuristics. They know bounds and fitness, and nothing about grids."""
+"""The optimisation algorithms. They see only an `OptimizationProblem`, and no grid."""

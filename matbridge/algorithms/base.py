@@ -1,4 +1,7 @@
-"""What all algorithms have in common."""
+"""The base classes of the algorithms, and the operations on populations that they share.
+
+`search.py` describes the shape of a population, and its flat form.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
@@ -17,126 +20,138 @@ Updating = Annotated[Literal["immediate", "deferred"], AnyCase]
 
 
 class PluginContext(NamedTuple):
-    """What a user's own algorithm needs besides its search."""
+    """What a user's algorithm needs from the experiment, besides its search."""
 
     settings: "MatpowerSettings"
     log: list[str]
-    """Lines, without their line breaks, for the algorithm's log in the results folder."""
+    """The lines for the algorithm's log in the results folder, without their line breaks."""
     matlab_seed: int = 0
-    """Under `random: matlab`, the trial starts as after MATLAB's rng(matlab_seed)."""
+    """With `random: matlab`, the trial starts as it would after MATLAB's rng(matlab_seed)."""
 
 
 class Algorithm(SpecModel):
-    """Its fields are the parameters that an experiment can set."""
+    """An optimisation algorithm. Its fields are the parameters that an experiment can set.
+
+    A new algorithm implements `run`, and is added to `ALGORITHMS` in `registry.py`.
+    """
 
     lockstep: ClassVar[bool] = True
-    """False if it runs one trial at a time, against a budget in evaluations."""
+    """False if it runs one trial at a time. Its budget is then given in evaluations."""
     feasibility_first: ClassVar[bool] = False
-    """True if it compares that way, whatever the experiment chooses."""
+    """True if it always prefers feasible candidates, whatever the experiment chooses."""
     least_population: ClassVar[int] = 2
     needs_octave: ClassVar[bool] = False
-    """True if it runs in an Octave of its own, whatever the engine."""
+    """True if it runs in its own Octave process, whatever the engine."""
 
     def run(self, search: Search) -> None:
+        """Run all trials of the search. The search keeps each trial's best candidate as its result.
+
+        A typical algorithm starts with `search.initial_population()`, and then loops over
+        `search.generations()`. It passes `search.fitness` points of shape (individuals, trials,
+        variables) within `search.bounds`, and gets values to minimise, of shape (individuals,
+        trials). It must take its random numbers from the search, so that trials are repeatable.
+        """
         raise NotImplementedError
 
-    def run_in(self, search: Search, workplace: PluginContext) -> None:
-        """How an experiment runs it."""
+    def run_in(self, search: Search, context: PluginContext) -> None:
+        """Run as part of an experiment. Override this in place of `run` to use the context."""
         self.run(search)
 
     def description(self) -> dict[str, Any]:
-        """What the store keeps, and compares on resuming. `source` and `imports` are code."""
+        """Return the settings that are stored with the results, and compared when a run resumes.
+
+        The keys `source` and `imports` are reserved for a user's code.
+        """
         return {"name": type(self).__name__.lower(), **self.model_dump()}
 
     def evaluations_per_generation(self, population: int) -> int:
+        """Return the number of candidates that one trial evaluates in a generation."""
         return population
 
     def batch_per_trial(self, population: int) -> int:
-        """How many candidates of one trial go into an engine call."""
+        """Return the number of candidates of one trial that go into one call of the engine."""
         return self.evaluations_per_generation(population)
 
 
 class AsynchronousAlgorithm(Algorithm):
-    """An algorithm in which individuals move one after the other."""
+    """An algorithm in which each individual sees the moves of the individuals before it."""
 
     updating: Updating = "immediate"
-    """Deferred moves a whole generation at once: less faithful, and far fewer engine calls."""
+    """With `immediate`, the individuals move one after the other. With `deferred`, they all move
+    at once, which is less faithful to the algorithm, but takes far fewer calls of the engine."""
 
-    def turns(self, search: Search) -> list[slice]:
-        """The `flat_rows` that move together."""
-        rows = search.size * search.trials
-        together = search.trials if self.updating == "immediate" else rows
-        return [slice(first, first + together) for first in range(0, rows, together)]
+    def batches(self, search: Search) -> list[slice]:
+        """Split the rows of a flat population into the batches that move together."""
+        rows = search.pop_size * search.trials
+        size = search.trials if self.updating == "immediate" else rows
+        return [slice(first, first + size) for first in range(0, rows, size)]
 
     def batch_per_trial(self, population: int) -> int:
         return 1 if self.updating == "immediate" else population
 
 
+def as_flat(array: np.ndarray) -> np.ndarray:
+    """Return a view of an array of shape (individuals, trials, ...) with those two axes merged."""
+    return array.reshape(-1, *array.shape[2:], copy=False)
+
+
 def flat_rows(individuals: Ints) -> Ints:
-    """Indices of (..., trial) into a population whose first two axes are merged."""
+    """Convert indices of individuals, with shape (..., trials), to rows of a flat population."""
     trials = individuals.shape[-1]
     return individuals * trials + np.arange(trials)
 
 
-def as_rows(table: np.ndarray) -> np.ndarray:
-    """A view of (individual, trial, ...) with the first two axes merged."""
-    return table.reshape(-1, *table.shape[2:], copy=False)
-
-
-def pick(population: Floats, rows: Ints) -> Floats:
-    """The individuals at `flat_rows`."""
+def take_rows(population: Floats, rows: Ints) -> Floats:
+    """Return a copy of the individuals at some `flat_rows`."""
     return population.reshape(-1, population.shape[-1]).take(rows, axis=0)
 
 
+def all_individuals(search: Search) -> Ints:
+    """Return the index of every individual, with shape (individuals, trials)."""
+    return np.repeat(np.arange(search.pop_size)[:, None], search.trials, axis=1)
+
+
 def draw_distinct(
-    search: Search, picks: int, count: int, limit: int, taken: Sequence[Ints] = ()
+    search: Search, draws: int, count: int, limit: int, excluded: Sequence[Ints] = ()
 ) -> Ints:
-    """(picks, count, trial) numbers below `limit`, distinct from each other and from `taken`."""
-    chosen = list(taken)
-    for _ in range(picks):
-        drawn = search.integers(count, limit - len(chosen))
-        # Skip the numbers already chosen: the least value with `drawn` free ones below it.
-        value = drawn
+    """Draw integers below `limit` without replacement, with shape (draws, count, trials).
+
+    They differ along the first axis, and from each array of shape (count, trials) in `excluded`.
+    """
+    chosen = list(excluded)
+    for _ in range(draws):
+        position = search.integers(count, limit - len(chosen))
+        # Find the integer at this position among those that are not chosen yet.
+        value = position
         for _ in chosen:
-            value = drawn + sum(earlier <= value for earlier in chosen)
+            value = position + sum(earlier <= value for earlier in chosen)
         chosen.append(value)
-    return np.array(chosen[len(taken) :])
+    return np.array(chosen[len(excluded) :])
 
 
-def draw_others(search: Search, individuals: Ints, picks: int) -> Ints:
-    """For each of `individuals`, that many distinct partners."""
-    return draw_distinct(search, picks, len(individuals), search.size, [individuals])
+def draw_partners(search: Search, individuals: Ints, partners: int) -> Ints:
+    """Draw distinct other individuals for each one, with shape (partners, individuals, trials)."""
+    return draw_distinct(search, partners, len(individuals), search.pop_size, [individuals])
 
 
-def everyone(search: Search) -> Ints:
-    return np.repeat(np.arange(search.size)[:, None], search.trials, axis=1)
-
-
-def replace_worse(
+def greedy_selection(
     population: Floats,
     fitness: Floats,
     rows: Ints,
     children: Floats,
-    scores: Floats,
-    on_ties: bool,
+    child_fitness: Floats,
+    accept_ties: bool,
     accepted: Bools,
 ) -> None:
-    """A loop in which each child challenges its row. In order, as several may share one."""
-    for child in range(len(rows)):
-        row = rows[child]
-        score = scores[child]
-        accepted[child] = score <= fitness[row] if on_ties else score < fitness[row]
-        if accepted[child]:
-            fitness[row] = score
-            copy_row(population, row, children, child)
+    """Let child i replace `population[rows[i]]` if it is better, and set `accepted[i]`.
 
-
-def clip(search: Search, points: Floats) -> Floats:
-    clipped = np.maximum(points, search.lower)
-    return np.minimum(clipped, search.upper, out=clipped)
-
-
-def fittest(population: Floats, fitness: Floats, count: int) -> tuple[Floats, Floats]:
-    """The best `count` of each trial, best first."""
-    rows = flat_rows(fitness.T.argsort(axis=1)[:, :count].T)
-    return pick(population, rows), fitness.ravel()[rows]
+    The children are taken in order, because several may compete for one row. Run this function
+    through `search.backend.loop`.
+    """
+    for i in range(len(rows)):
+        row = rows[i]
+        value = child_fitness[i]
+        accepted[i] = value <= fitness[row] if accept_ties else value < fitness[row]
+        if accepted[i]:
+            fitness[row] = value
+            copy_row(population, row, children, i)

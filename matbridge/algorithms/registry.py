@@ -14,7 +14,7 @@ from matbridge.algorithms.paper.pso import Pso
 ALGORITHMS: dict[str, type[Algorithm]] = {
     kind.__name__.lower(): kind for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic)
 }
-_OTHER_NAMES = {
+_ALIASES = {
     "nsgaii": "nsga2",
     "agde": "agdea",
     "de": "dea",
@@ -26,6 +26,6 @@ _OTHER_NAMES = {
 
 
 def canonical_name(name: str) -> str:
-    """`NSGA-II` is nsga2, and `DE/best/1` is deab."""
+    """Return the key in `ALGORITHMS` for a spelling, such as nsga2 for `NSGA-II`."""
     bare = re.sub(r"[\s/_\-–]", "", name.lower())
-    return _OTHER_NAMES.get(bare, bare)
+    return _ALIASES.get(bare, bare)

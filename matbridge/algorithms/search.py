@@ -1,195 +1,282 @@
-"""Independent trials of one algorithm, advanced in lockstep so that they share engine calls.
+"""The state of a search: its budget, its random numbers, and the best candidates so far.
 
-Populations are arrays of (individual, trial, control). Nothing that one trial does, draws or
-spends depends on the others.
+A search runs several independent trials of one algorithm in lockstep, so that one call of the
+power flow engine serves them all. The moves, random numbers and spending of a trial never depend
+on the other trials.
+
+A population has the shape (individuals, trials, variables). Its flat form merges the first two
+axes, so individual i of trial t is row i × trials + t.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.algorithms.record import Record
-from matbridge.algorithms.steps import Steps
+from matbridge.algorithms.steps import Steps, copy_row
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.optimization import Fitness, OptimizationProblem, SmoothFunctions
 
+_UNLIMITED = 2**62
+
 
 class BudgetSpent(BaseException):
-    """Ends a search of one trial. Not an Exception, which other people's optimisers may catch."""
+    """The signal that ends a search of one trial. A user's `except Exception` does not catch it."""
 
 
 class Budget(NamedTuple):
-    """Exactly one of `generations` and `evaluations` is set."""
+    """The budget of one trial. Exactly one of `generations` and `evaluations` is set."""
 
     population: int
     generations: int | None
     evaluations: int | None
-    """In power flows, of which a candidate takes one for each of its states."""
+    """The number of power flows. A candidate takes one for each operating point."""
 
     @property
     def total(self) -> int:
-        """In evaluations, for an algorithm that has no generations of its own."""
+        """Return the budget in evaluations, for an algorithm that has no generations."""
         return self.evaluations or self.population * (1 + (self.generations or 0))
 
 
+class Incumbent:
+    """The best candidate that each trial has found for one objective, and its history.
+
+    Its arrays have a row for each trial, and are updated in place.
+    """
+
+    def __init__(self, objective: int, trials: int, dimension: int, backend: Steps) -> None:
+        self.objective = objective
+        self.point = np.full((trials, dimension), np.nan)
+        values = np.full((3, trials), np.inf)
+        self.fitness, self.cost, self.penalty = values
+        self.feasible = np.zeros(trials, dtype=bool)
+        self._history: list[Floats] = []
+        self._keep_best = partial(backend.loop(_keep_best), self.point, values, self.feasible)
+
+    def update(self, batch: Fitness) -> None:
+        """Take over any better candidate from a batch, which is a population in flat form."""
+        fitness = batch.fitness[self.objective]
+        cost = batch.cost[self.objective]
+        self._keep_best(batch.points, fitness, cost, batch.penalty, batch.feasible)
+
+    def set_result(self, trial: int, point: Floats, cost: float, penalty: float) -> None:
+        """End a trial on this feasible point, even if another point had a better fitness."""
+        self.point[trial] = point
+        self.feasible[trial] = True
+        self.cost[trial] = cost
+        self.penalty[trial] = penalty
+        for entry in self._history:
+            if entry[0, trial] == self._history[-1][0, trial]:
+                entry[1:, trial] = cost, penalty
+
+    def record_history(self, evaluations: Ints) -> None:
+        self._history.append(np.array([evaluations, self.cost, self.penalty]))
+
+    def histories(self) -> list[Floats]:
+        """Return for each trial a row of (evaluations, cost, penalty) for each generation."""
+        by_trial = np.array(self._history).transpose(2, 0, 1)
+        return [rows[np.diff(rows[:, 0], prepend=0) > 0] for rows in by_trial]
+
+
+def _keep_best(
+    best_points: Floats,
+    best_values: Floats,
+    best_feasible: Bools,
+    points: Floats,
+    fitness: Floats,
+    cost: Floats,
+    penalty: Floats,
+    feasible: Bools,
+) -> None:
+    trials = len(best_points)
+    for first in range(0, len(points), trials):
+        for trial in range(trials):
+            row = first + trial
+            if fitness[row] < best_values[0, trial]:
+                best_values[0, trial] = fitness[row]
+                best_values[1, trial] = cost[row]
+                best_values[2, trial] = penalty[row]
+                best_feasible[trial] = feasible[row]
+                copy_row(best_points, trial, points, row)
+
+
 class Search:
+    """An algorithm's access to the problem. It charges each evaluation, and keeps the results."""
+
     def __init__(
         self,
-        landscape: OptimizationProblem,
+        problem: OptimizationProblem,
         budget: Budget,
         streams: Sequence[np.random.Generator],
         on_progress: Callable[[float], None] = lambda _: None,
         steps: Steps | None = None,
         exact_evaluator: OptimizationProblem | None = None,
     ) -> None:
-        """A `exact_evaluator` is the same landscape of one objective, right to more digits.
+        """Prepare one trial for each random stream.
 
-        It scores each generation's best again, and `records` hold only what it has scored. So no
-        result owes its success to the last digits of the quicker landscape.
+        Args:
+            problem: The problem that evaluates the candidates.
+            budget: The budget of each trial.
+            streams: The random number generator of each trial.
+            on_progress: It is called with the share of the budget that is spent, from 0 to 1.
+            steps: The backend for the update rules. The default is NumPy.
+            exact_evaluator: The same problem, with one objective, but accurate to more digits.
+                It evaluates each generation's best candidate again, and the results are its
+                values. So no trial owes its success to the rounding errors of a faster `problem`.
         """
-        self.steps = steps or Steps()
-        self._draw = self.steps.drawer(streams)
-        self.landscape = landscape
+        self.problem = problem
         self.budget = budget
         self.streams = streams
-        self.size = budget.population
+        self.backend = steps or Steps()
+        self.pop_size = budget.population
         self.trials = len(streams)
-        self.dimension = len(landscape.lower)
-        # A row per trial: NumPy is faster on equal shapes than when it broadcasts short rows.
-        self.lower = np.tile(landscape.lower, (self.trials, 1))
-        self.upper = np.tile(landscape.upper, (self.trials, 1))
+        self.dimension = len(problem.lower)
+        # These have a row for each trial, because NumPy is slow when it broadcasts short rows.
+        self.lower = np.tile(problem.lower, (self.trials, 1))
+        self.upper = np.tile(problem.upper, (self.trials, 1))
         self.span = self.upper - self.lower
-        self.bounds = self.lower[0], self.upper[0]
-        count = len(landscape.objectives)
-        self.records = [Record(k, self.trials, self.dimension, self.steps) for k in range(count)]
-        self.best = (
-            Record(0, self.trials, self.dimension, self.steps)
-            if exact_evaluator
-            else self.records[0]
-        )
-        self._exact_evaluator = exact_evaluator
-        self._updated = [self.best, *self.records[1:]]
+        self.bounds = (self.lower[0], self.upper[0])
+        shape = (self.trials, self.dimension)
+        self.records = [Incumbent(k, *shape, self.backend) for k in range(len(problem.objectives))]
+        """The results, for each objective."""
+        self.best = Incumbent(0, *shape, self.backend) if exact_evaluator else self.records[0]
+        """The incumbent that guides the algorithm. It has the values of `problem`."""
         self.fronts: list[Floats] = []
-        """Set by a search for trade-offs: for each trial, rows of costs and controls."""
+        """After a multi-objective search, each trial's Pareto front: rows of costs, then x."""
         self.overspent = False
+        self._exact_evaluator = exact_evaluator
+        self._updated_incumbents = [self.best, *self.records[1:]]
+        self._fill_uniform = self.backend.uniform_sampler(streams)
         self._on_progress = on_progress
-        self._spent_by_all = self._next_note = 0
-        self._spent_besides = np.zeros(self.trials, dtype=np.intp)
-        self._flows = landscape.flows_per_candidate
-        self._even = landscape.evaluations_per_candidate == self._flows
+        self._next_history_at = 0
+        self._flows_per_candidate = problem.flows_per_candidate
+        # While all trials spend the same, one integer does the accounting, which is faster.
+        self._equal_spending = problem.evaluations_per_candidate == problem.flows_per_candidate
+        self._spent_by_all = 0
+        self._spent_extra = np.zeros(self.trials, dtype=np.intp)
 
     @property
     def spent(self) -> Ints:
-        """The power flows of each trial."""
-        return self._spent_by_all + self._spent_besides
+        """Return the number of power flows that each trial has used."""
+        return self._spent_by_all + self._spent_extra
 
-    def affordable(self) -> Ints:
-        """How many more candidates each trial can pay for."""
-        limit = self.budget.evaluations or 2**62
-        return (limit - self.spent) // self.landscape.evaluations_per_candidate
+    def remaining_candidates(self) -> Ints:
+        """Return the number of candidates that each trial can still pay for."""
+        limit = self.budget.evaluations or _UNLIMITED
+        return (limit - self.spent) // self.problem.evaluations_per_candidate
 
     def random(self, count: int, *shape: int) -> Floats:
-        """Uniform numbers of shape (count, trials, *shape), each trial's from its own stream."""
-        drawn = np.empty((count, self.trials, math.prod(shape)))
-        self._draw(drawn)
-        return drawn.reshape(count, self.trials, *shape)
+        """Draw from U(0, 1), with shape (count, trials, *shape). Each trial uses its own stream."""
+        uniform = np.empty((count, self.trials, math.prod(shape)))
+        self._fill_uniform(uniform)
+        return uniform.reshape(count, self.trials, *shape)
 
     def integers(self, count: int, limit: int) -> Ints:
+        """Draw integers from 0 to `limit` − 1, with shape (count, trials)."""
         return (self.random(count) * limit).astype(np.intp)
 
     def uniform_points(self, count: int) -> Floats:
-        points = self.random(count, self.dimension)
-        return self.lower + points * self.span
+        """Draw a population of `count` individuals uniformly within the bounds."""
+        return self.lower + self.random(count, self.dimension) * self.span
 
-    def start(self) -> tuple[Floats, Floats]:
-        """A uniform population, and its fitness."""
-        population = self.uniform_points(self.size)
-        return population, self.evaluate(population)
+    def initial_population(self) -> tuple[Floats, Floats]:
+        """Return a uniform random population, and its fitness."""
+        population = self.uniform_points(self.pop_size)
+        return population, self.fitness(population)
 
     def generations(self) -> Iterator[int]:
-        """Counts from 1 while the budget lasts, and notes the history in between."""
+        """Count the generations from 1 while the budget lasts, and record the history of each."""
         for generation in itertools.count(1):
-            self.note()
+            self.record_history()
             if self.budget.generations is not None:
                 self._on_progress((generation - 1) / max(self.budget.generations, 1))
-            if generation - 1 == self.budget.generations or not self.affordable().any():
+            if generation - 1 == self.budget.generations or not self.remaining_candidates().any():
                 return
             yield generation
 
-    def note(self) -> None:
+    def record_history(self) -> None:
+        """Add the incumbents to the history, and report the progress."""
         if self._exact_evaluator:
             self.records[0].update(self._exact_evaluator.evaluate(self.best.point.copy()))
-        for record in self.records:
-            record.note(self.spent)
+        for incumbent in self.records:
+            incumbent.record_history(self.spent)
         if self.budget.evaluations:
             self._on_progress(self.spent.min() / self.budget.evaluations)
 
-    def evaluate(self, points: Floats, wanted: Bools | None = None) -> Floats:
-        """The fitness of (individual, trial, control), or of its rows, repaired in place.
+    def fitness(self, points: Floats, mask: Bools | None = None) -> Floats:
+        """Call `evaluate`, and return only the first objective's fitness of each point."""
+        return self.evaluate(points, mask).fitness[0].reshape(points.shape[:-1])
 
-        A candidate that is not wanted, or is past its trial's budget, gets infinity for free.
+    def evaluate(self, points: Floats, mask: Bools | None = None) -> Fitness:
+        """Evaluate candidates, charge them to their trials, and update the incumbents.
+
+        Args:
+            points: A population, or its flat form. A repair may change it in place.
+            mask: The candidates to evaluate, with shape (individuals, trials). The default is all.
+
+        Returns:
+            The values, in flat form. They are infinite for a candidate that is left out by the
+            mask or exceeds its trial's budget, and such a candidate is not charged.
         """
-        return self.evaluate_objectives(points, wanted).fitness[0].reshape(points.shape[:-1])
-
-    def evaluate_objectives(self, points: Floats, wanted: Bools | None = None) -> Fitness:
         flat = points.reshape(-1, self.dimension, copy=False)
-        flows = len(flat) // self.trials * self._flows
-        limit = self.budget.evaluations
-        if wanted is None and self._even and not (limit and self._spent_by_all + flows > limit):
-            scores = self.landscape.evaluate(flat)
+        flows = len(flat) // self.trials * self._flows_per_candidate
+        affordable = self._spent_by_all + flows <= (self.budget.evaluations or _UNLIMITED)
+        if mask is None and self._equal_spending and affordable:
+            batch = self.problem.evaluate(flat)
             self._spent_by_all += flows
         else:
-            scores = self._score_some(flat, wanted)
-        for record in self._updated:
-            record.update(scores)
-        return scores
+            batch = self._evaluate_subset(flat, mask)
+        for incumbent in self._updated_incumbents:
+            incumbent.update(batch)
+        return batch
 
-    def _score_some(self, flat: Floats, wanted: Bools | None) -> Fitness:
+    def _evaluate_subset(self, flat: Floats, mask: Bools | None) -> Fitness:
+        """Evaluate the masked candidates that their trials can pay for."""
         if self.budget.evaluations:
-            self._even = False
-        chosen = np.ones(len(flat), dtype=bool) if wanted is None else wanted
+            self._equal_spending = False
+        chosen = np.ones(len(flat), dtype=bool) if mask is None else mask
         chosen = chosen.reshape(-1, self.trials)
-        rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.affordable()))
+        rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.remaining_candidates()))
         cost, fitness = np.full((2, len(self.records), len(flat)), np.inf)
         penalty = np.full(len(flat), np.inf)
         feasible = np.zeros(len(flat), dtype=bool)
-        scores = Fitness(flat.copy(), cost, fitness, penalty, feasible)
+        batch = Fitness(flat.copy(), cost, fitness, penalty, feasible)
         if len(rows):
             points = flat[rows]
-            some = self.landscape.evaluate(points)
+            subset = self.problem.evaluate(points)
             flat[rows] = points
-            scores.points[rows] = some.points
-            cost[:, rows] = some.cost
-            fitness[:, rows] = some.fitness
-            penalty[rows] = some.penalty
-            feasible[rows] = some.feasible
-            paid = rows if some.solved_twice is None else np.append(rows, rows[some.solved_twice])
-            candidates = np.bincount(paid % self.trials, minlength=self.trials)
-            self._spent_besides += candidates * self._flows
-        return scores
+            batch.points[rows] = subset.points
+            cost[:, rows] = subset.cost
+            fitness[:, rows] = subset.fitness
+            penalty[rows] = subset.penalty
+            feasible[rows] = subset.feasible
+            twice = subset.solved_twice
+            charged = rows if twice is None else np.append(rows, rows[twice])
+            candidates = np.bincount(charged % self.trials, minlength=self.trials)
+            self._spent_extra += candidates * self._flows_per_candidate
+        return batch
 
-    def require(self, candidates: int) -> None:
-        """For a search of one trial."""
-        if candidates > self.affordable()[0]:
+    # The remaining methods are only for a search of one trial.
+
+    def require_budget(self, candidates: int) -> None:
+        """Raise BudgetSpent unless the trial can pay for this many more candidates."""
+        if candidates > self.remaining_candidates()[0]:
             raise BudgetSpent
 
-    def note_if_due(self) -> None:
-        """For a search without generations: a line of history per population's worth of work."""
-        if self.spent[0] >= self._next_note:
-            period = self.size * self._flows
-            self._next_note = (self.spent[0] // period + 1) * period
-            self.note()
-
-    def charge(self, flows: int) -> None:
-        """For a search of one trial: pay ahead for power flows that `evaluate` does not solve."""
-        if self.spent[0] + flows > (self.budget.evaluations or 2**62):
-            raise BudgetSpent
-        self._spent_by_all += flows
+    def record_history_if_due(self) -> None:
+        """Record the history once in every `pop_size` candidates, if there are no generations."""
+        if self.spent[0] >= self._next_history_at:
+            interval = self.pop_size * self._flows_per_candidate
+            self._next_history_at = (self.spent[0] // interval + 1) * interval
+            self.record_history()
 
     def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
-        """For a search of one trial. Each row is charged as a candidate."""
-        self.charge(len(points) * self._flows)
-        return self.landscape.evaluate_smooth(points)
+        """Charge each row as a candidate, and return its functions. The incumbents ignore it."""
+        flows = len(points) * self._flows_per_candidate
+        if self.spent[0] + flows > (self.budget.evaluations or _UNLIMITED):
+            raise BudgetSpent
+        self._spent_by_all += flows
+        return self.problem.evaluate_smooth(points)

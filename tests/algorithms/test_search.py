@@ -7,7 +7,7 @@ from matbridge.algorithms.search import Budget, Search
 from matbridge.optimization import Fitness
 
 
-class ThreeStates:
+class ThreeOperatingPoints:
     """A slope that takes three power flows, or six where a repair solves a candidate again."""
 
     lower = np.zeros(2)
@@ -30,16 +30,16 @@ class ThreeStates:
 
 @pytest.mark.parametrize("repairs", [False, True])
 @pytest.mark.parametrize("name", SEVEN)
-def test_a_budget_counts_the_power_flows_of_every_state(name, repairs):
-    landscape = ThreeStates(repairs)
-    search = Search(landscape, Budget(10, None, 200), [np.random.default_rng(k) for k in (1, 2)])
+def test_a_budget_counts_the_power_flows_of_every_operating_point(name, repairs):
+    problem = ThreeOperatingPoints(repairs)
+    search = Search(problem, Budget(10, None, 200), [np.random.default_rng(k) for k in (1, 2)])
     ALGORITHMS[name]().run(search)
-    assert search.spent.sum() == landscape.flows
+    assert search.spent.sum() == problem.flows
     assert (search.spent <= 200).all()
-    assert (search.spent > 200 - landscape.evaluations_per_candidate).all()
+    assert (search.spent > 200 - problem.evaluations_per_candidate).all()
 
 
 def test_generations_are_charged_in_power_flows():
-    search = Search(ThreeStates(False), Budget(10, 2, None), [np.random.default_rng(1)])
+    search = Search(ThreeOperatingPoints(False), Budget(10, 2, None), [np.random.default_rng(1)])
     ALGORITHMS["pso"]().run(search)
     assert search.best.histories()[0][:, 0].tolist() == [30, 60, 90]

@@ -1,1 +1,1 @@
-"""matbridge's own algorithm: global search, then constrained local searches."""
+"""matbridge's own algorithm: a global search, followed by constrained local searches."""

@@ -1,121 +1,142 @@
-"""Local search on the discrete controls: another choice, or the next step, for one at a time.
+"""The neighbourhood search on the categorical and discrete variables. It is our own heuristic.
 
-A neighbour is worth what it costs once the continuous controls have adapted to it. One quadratic
-model predicts that for each, and only the promising ones are solved.
+A neighbour differs from the current optimum in one variable. A categorical variable takes any other
+allowed value, and a discrete variable moves up or down by one increment. What counts is the cost of
+a neighbour after the continuous variables have adapted to it. One QP predicts this cost for each
+neighbour, and only the most promising neighbours get a full local search.
 """
 
 import contextlib
 import itertools
+import math
 
 import numpy as np
 
-from matbridge.algorithms.memetic.curvature import Curvature
-from matbridge.algorithms.memetic.quadratic import NoStep, QuadraticModel
-from matbridge.algorithms.memetic.refinement import Refinement, Solution
-from matbridge.algorithms.memetic.region import Region
+from matbridge.algorithms.memetic.local_search import LocalOptimum, LocalSearch
+from matbridge.algorithms.memetic.sqp.qp import QpFailure, QpSubproblem
+from matbridge.algorithms.memetic.sqp.solver import BfgsHessian
+from matbridge.algorithms.memetic.sqp.subproblem import Subproblem
 from matbridge.arrays import Floats
 
-# A relative gain below this is the same optimum found again.
-SAME_OPTIMUM = 1e-7
-_SOLVED_PER_CONTROL = 2
-# Of the budget that is left, for the models of one control's neighbours.
-_MODELS_SHARE = 0.1
+# A smaller relative improvement means that the same optimum was found again.
+_MIN_IMPROVEMENT = 1e-7
+_LOCAL_SEARCHES_PER_VARIABLE = 2
+# The predictions for one variable's neighbours may take this share of the remaining budget.
+_PREDICTION_SHARE = 0.1
 _FLOWS_PER_BATCH = 1024
 
 
-def beats(one: float, other: float) -> bool:
-    return one + SAME_OPTIMUM * abs(one) < other
+def improves_on(new: float, old: float) -> bool:
+    """Return whether the new cost or fitness is lower by a significant amount."""
+    return new + _MIN_IMPROVEMENT * abs(new) < old
 
 
-class Neighbours:
-    def __init__(self, refinement: Refinement) -> None:
-        self.refinement = refinement
-        self.search = refinement.search
-        self.landscape = self.search.landscape
-        self.stepped = np.flatnonzero((self.landscape.steps > 0) & (self.search.span[0] > 0))
-        self.discrete = np.array([*refinement.choosing, *self.stepped], dtype=np.intp)
-        self._allowed: dict[int, Floats] = {}
-        self._settled: set[bytes] = set()
+class NeighbourhoodSearch:
+    """The neighbourhood search of one trial. It remembers the optima at which it has ended."""
 
-    def improve(self, here: Solution) -> Solution:
-        """Until no control has a better neighbour."""
-        turns = itertools.cycle(self.search.streams[0].permutation(self.discrete))
-        idle = 0
-        while (
-            idle < len(self.discrete) and here.point[self.discrete].tobytes() not in self._settled
-        ):
-            better = self._better(here, next(turns))
-            here, idle = (better, 1) if better else (here, idle + 1)
-        self._settled.add(here.point[self.discrete].tobytes())
-        return here
+    def __init__(self, local_search: LocalSearch) -> None:
+        self.local_search = local_search
+        self.search = local_search.search
+        self.problem = self.search.problem
+        self.discrete = np.flatnonzero((self.problem.steps > 0) & (self.search.span[0] > 0))
+        self.variables = np.array([*local_search.categorical, *self.discrete], dtype=np.intp)
+        """The variables that it changes: the categorical ones, and then the discrete ones."""
+        self._allowed_values: dict[int, Floats] = {}
+        self._known_optima: set[bytes] = set()
 
-    def _better(self, here: Solution, control: int) -> Solution | None:
-        points = self._alternatives(here.point, control)
+    def improve(self, current: LocalOptimum) -> LocalOptimum:
+        """Move to better neighbours until there is none, or until an earlier result is reached."""
+        order = itertools.cycle(self.search.streams[0].permutation(self.variables))
+        tried = 0  # This counts the variables that have no better value at the current optimum.
+        while tried < len(self.variables) and self._key(current) not in self._known_optima:
+            if better := self._better_neighbour(current, next(order)):
+                current = better
+                tried = 0
+            tried += 1
+        self._known_optima.add(self._key(current))
+        return current
+
+    def _key(self, optimum: LocalOptimum) -> bytes:
+        return optimum.point[self.variables].tobytes()
+
+    def _better_neighbour(self, current: LocalOptimum, variable: int) -> LocalOptimum | None:
+        points = self._neighbours(current.point, variable)
         if not len(points):
             return None
-        # Another choice may call for other steps, so they are rounded anew.
-        held = self.stepped[:0] if control in self.landscape.choices else self.stepped
-        region = self.refinement.around(here.point).holding(held, here.point[held])
-        for point in self._promising(points, region, here)[:_SOLVED_PER_CONTROL]:
-            moved = region.holding(np.array([control]), point[control])
-            known = here.curvature if len(held) else None
-            found = self.refinement.descend(point, moved, here.cost, known)
-            if found and beats(found.fitness, here.fitness):
+        subproblem = self.local_search.subproblem_at(current.point)
+        hessian = None
+        # After a categorical change, other discrete values may be best, so those stay free.
+        if variable not in self.problem.choices:
+            subproblem = subproblem.with_fixed(self.discrete, current.point[self.discrete])
+            hessian = current.hessian
+        for point in self._promising(points, subproblem, current)[:_LOCAL_SEARCHES_PER_VARIABLE]:
+            at_neighbour = subproblem.with_fixed(np.array([variable]), point[variable])
+            found = self.local_search.minimise(point, at_neighbour, current.cost, hessian)
+            if found and improves_on(found.fitness, current.fitness):
                 return found
         return None
 
-    def _alternatives(self, point: Floats, control: int) -> Floats:
-        """The allowed points that differ in this control alone."""
-        step = self.landscape.steps[control]
-        value = point[control]
-        if control not in self.landscape.choices:
-            points = self._varied(point, control, np.array([value - step, value + step]))
-        else:
-            # Trying every value is slow. They are taken to be the same until one is refused.
-            known = self._allowed.get(control, np.empty(0))
-            points = self._varied(point, control, known) if value in known else np.empty(0)
+    def _neighbours(self, point: Floats, variable: int) -> Floats:
+        """Return the allowed points that differ from the point in this variable only."""
+        value = point[variable]
+        if variable in self.problem.choices:
+            # Checking every value is slow. So the values that were allowed last time are used
+            # again, provided that they include the current value, and are all still allowed.
+            known = self._allowed_values.get(variable, np.empty(0))
+            points = self._with_values(point, variable, known) if value in known else np.empty(0)
             if not 0 < len(points) == len(known):
-                points = self._varied(point, control, self.landscape.choices[control])
-                self._allowed[control] = points[:, control]
-        return points[points[:, control] != value]
+                points = self._with_values(point, variable, self.problem.choices[variable])
+                self._allowed_values[variable] = points[:, variable]
+        else:
+            increment = self.problem.steps[variable]
+            adjacent = np.array([value - increment, value + increment])
+            points = self._with_values(point, variable, adjacent)
+        return points[points[:, variable] != value]
 
-    def _varied(self, point: Floats, control: int, values: Floats) -> Floats:
-        """With each of the values that needs no repair of a discrete control."""
+    def _with_values(self, point: Floats, variable: int, values: Floats) -> Floats:
+        """Return a repaired copy of the point for each allowed value of the variable.
+
+        A value is allowed if the repair changes no categorical or discrete variable.
+        """
         points = np.tile(point, (len(values), 1))
-        points[:, control] = values
-        repaired = self.landscape.repaired(points)
-        return repaired[np.abs(repaired - points)[:, self.discrete].max(axis=1) < 1e-9]
+        points[:, variable] = values
+        repaired = self.problem.repaired(points)
+        return repaired[np.abs(repaired - points)[:, self.variables].max(axis=1) < 1e-9]
 
-    def _promising(self, points: Floats, region: Region, here: Solution) -> Floats:
-        """Those that are expected to be better, the best first."""
-        self.search.require(1)
-        fitness = self.search.evaluate(points[:, None].copy())[:, 0]
-        if not len(region.free):
-            return points[fitness.argsort()[: (fitness < here.fitness).sum()]]
-        affordable = _MODELS_SHARE * self.search.affordable()[0] / region.candidates_per_tangent
-        points = points[fitness.argsort()[: max(2, int(affordable))]]
-        flows = (len(region.free) + 1) * self.landscape.flows_per_candidate
-        batches = np.array_split(
-            points, min(len(points), -(-len(points) * flows // _FLOWS_PER_BATCH))
-        )
-        promises = np.concatenate([_promises(batch, region, here) for batch in batches])
-        return points[[k for k in promises.argsort() if beats(promises[k], here.cost)]]
+    def _promising(self, points: Floats, subproblem: Subproblem, current: LocalOptimum) -> Floats:
+        """Return the points that are predicted to improve on the current optimum, best first."""
+        self.search.require_budget(1)
+        fitness = self.search.fitness(points[:, None].copy())[:, 0]
+        if not len(subproblem.free):
+            return points[fitness.argsort()[: (fitness < current.fitness).sum()]]
+        budget = _PREDICTION_SHARE * self.search.remaining_candidates()[0]
+        affordable = int(budget / subproblem.candidates_per_jacobian)
+        points = points[fitness.argsort()[: max(2, affordable)]]
+        flows = len(points) * (len(subproblem.free) + 1) * self.problem.flows_per_candidate
+        batches = np.array_split(points, min(len(points), math.ceil(flows / _FLOWS_PER_BATCH)))
+        costs = np.concatenate([_predict_costs(each, subproblem, current.cost) for each in batches])
+        return points[[k for k in costs.argsort() if improves_on(costs[k], current.cost)]]
 
 
-def _promises(points: Floats, region: Region, here: Solution) -> Floats:
-    promises = np.full(len(points), np.inf)
-    working = None
-    for k, tangent in enumerate(region.tangents(points, curved=True)):
-        if not tangent.solved:
+def _predict_costs(points: Floats, subproblem: Subproblem, cutoff: float) -> Floats:
+    """Return the optimal value of one QP at each point.
+
+    It is infinite if the power flow or the QP fails, or if it cannot be below the cutoff.
+    """
+    costs = np.full(len(points), np.inf)
+    working_set = None
+    for k, linearisation in enumerate(subproblem.linearise(points, with_residuals=True)):
+        if not linearisation.is_finite:
             continue
-        sample = tangent.sample
-        slopes = tangent.slopes[0]
-        hessian = Curvature.estimated(region.free, tangent).matrix
-        unconstrained = sample.cost - slopes @ np.linalg.solve(hessian, slopes) / 2
-        if unconstrained < here.cost or len(sample.kinks):
-            with contextlib.suppress(NoStep):
-                model = QuadraticModel(tangent, hessian, tangent.scale)
-                step = model.step(sample, region.box(points[k]), working)
-                promises[k] = model.promise(sample, step)
-                working = step.working
-    return promises
+        iterate = linearisation.iterate
+        gradient = linearisation.jacobian[0]
+        hessian = BfgsHessian.gauss_newton(subproblem.free, linearisation).matrix
+        # If the cost has no maxima, the unconstrained minimum f − ½ gᵀB⁻¹g is a lower bound.
+        lower_bound = iterate.cost - gradient @ np.linalg.solve(hessian, gradient) / 2
+        if lower_bound < cutoff or len(iterate.piece_groups):
+            with contextlib.suppress(QpFailure):
+                qp = QpSubproblem(linearisation, hessian, linearisation.cost_scale)
+                solution = qp.solve(iterate, subproblem.step_bounds(points[k]), working_set)
+                costs[k] = qp.model_value(iterate, solution.step)
+                working_set = solution.working_set
+    return costs

@@ -1,1 +1,1 @@
-"""The seven algorithms of Castañón et al. (2024)."""
+"""The seven algorithms that Castañón et al. (2024) compare."""

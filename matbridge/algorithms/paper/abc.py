@@ -1,87 +1,104 @@
-"""The artificial bee colony (Karaboga, 2005), with moves on every coordinate."""
+"""The artificial bee colony (Karaboga, 2005).
+
+Each individual is a food source. A bee at source x draws another source y, and tries
+
+    v_j = x_j + φ_j (x_j − y_j),    φ_j ~ U(−acceleration, acceleration).
+
+A value v_j that is out of bounds is drawn again uniformly. Then v replaces x if f(v) ≤ f(x), and
+otherwise x counts a failure. A generation has three phases:
+
+1. An employed bee visits each source.
+2. As many onlookers choose sources with a probability proportional to exp(−f(x) / |mean f|).
+3. A scout replaces each source that has failed too often by a uniform random point.
+
+Unlike in Karaboga's version, all variables move, and a success does not reset the failures.
+"""
 
 import numpy as np
 
 from matbridge.algorithms.base import (
     AsynchronousAlgorithm,
-    as_rows,
-    draw_others,
-    everyone,
+    all_individuals,
+    as_flat,
+    draw_partners,
     flat_rows,
-    replace_worse,
+    greedy_selection,
 )
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, picked, redrawn
+from matbridge.algorithms.steps import Index, gather, resample_if_outside
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Positive
 
 
 class Abc(AsynchronousAlgorithm):
+    """The artificial bee colony."""
+
     acceleration: Positive = 1
-    """The largest factor on the distance to the partner."""
+    """The largest factor on the distance between a food source and its partner."""
     limit: Positive = 0.6
-    """A source is abandoned after this times controls times population failures."""
+    """A food source is abandoned after limit × controls × population failures."""
 
     def evaluations_per_generation(self, population: int) -> int:
         return 2 * population
 
     def run(self, search: Search) -> None:
-        sources, fitness = search.start()
+        sources, fitness = search.initial_population()
         failures = np.zeros(fitness.shape, dtype=np.intp)
-        limit = max(1, round(self.limit * search.dimension * search.size))
+        max_failures = max(1, round(self.limit * search.dimension * search.pop_size))
         for _ in search.generations():
-            failures += self._visit(search, sources, fitness, everyone(search))
+            failures += self._visit(search, sources, fitness, all_individuals(search))
             failures += self._visit(search, sources, fitness, _roulette(search, fitness))
-            exhausted = failures >= limit
-            # One trial's draws must not depend on whether another needs scouts.
-            for individual, trial in np.argwhere(exhausted):
-                fresh = search.streams[trial].random(search.dimension)
-                sources[individual, trial] = search.lower[trial] + fresh * search.span[trial]
-            if exhausted.any():
-                fitness[exhausted] = search.evaluate(sources, exhausted)[exhausted]
-                failures[exhausted] = 0
+            abandoned = failures >= max_failures
+            # Only the trials that need a scout draw, so that no trial depends on another.
+            for individual, trial in np.argwhere(abandoned):
+                uniform = search.streams[trial].random(search.dimension)
+                sources[individual, trial] = search.lower[trial] + uniform * search.span[trial]
+            if abandoned.any():
+                fitness[abandoned] = search.fitness(sources, abandoned)[abandoned]
+                failures[abandoned] = 0
 
     def _visit(self, search: Search, sources: Floats, fitness: Floats, visited: Ints) -> Ints:
-        """Send a bee to each of `visited`. Gives the failures at each source."""
-        forage = search.steps.over_cells(_forage)
-        replace = search.steps.loop(replace_worse)
-        own, partner = (flat_rows(k).ravel() for k in (visited, draw_others(search, visited, 1)))
-        draws = as_rows(search.random(search.size, search.dimension))
-        reach = 2.0 * self.acceleration
-        sources = as_rows(sources)
-        fitness = as_rows(fitness)
-        turns = self.turns(search)
-        moved = sources[turns[0]].copy()
-        accepted = np.empty(len(own), dtype=bool)
-        for turn in turns:
-            forage(moved, sources, own[turn], partner[turn], draws[turn], reach, *search.bounds)
-            replace(
-                sources, fitness, own[turn], moved, search.evaluate(moved), True, accepted[turn]
-            )
-        return np.bincount(own[~accepted], minlength=len(own)).reshape(visited.shape)
+        """Send a bee to each source in `visited`, and return the new failures of every source."""
+        forage = search.backend.elementwise(_forage)
+        select = search.backend.loop(greedy_selection)
+        rows = flat_rows(visited).ravel()
+        partners = flat_rows(draw_partners(search, visited, 1)).ravel()
+        uniform = as_flat(search.random(search.pop_size, search.dimension))
+        width = 2.0 * self.acceleration
+        sources = as_flat(sources)
+        fitness = as_flat(fitness)
+        batches = self.batches(search)
+        v = sources[batches[0]].copy()
+        accepted = np.empty(len(rows), dtype=bool)
+        for batch in batches:
+            forage(v, sources, rows[batch], partners[batch], uniform[batch], width, *search.bounds)
+            select(sources, fitness, rows[batch], v, search.fitness(v), True, accepted[batch])
+        return np.bincount(rows[~accepted], minlength=len(rows)).reshape(visited.shape)
 
 
 def _forage(
-    t: Index,
-    k: Index,
-    moved: Floats,
+    i: Index,
+    j: Index,
+    v: Floats,
     sources: Floats,
-    own: Ints,
-    partner: Ints,
-    draws: Floats,
-    reach: float,
+    rows: Ints,
+    partners: Ints,
+    uniform: Floats,
+    width: float,
     lower: Floats,
     upper: Floats,
 ) -> None:
-    source = picked(sources, own, t, k)
-    shift = (source - picked(sources, partner, t, k)) * ((draws[t, k] - 0.5) * reach)
-    moved[t, k] = redrawn(source + shift, draws[t, k], lower[k], upper[k])
+    x = gather(sources, rows, i, j)
+    y = gather(sources, partners, i, j)
+    phi = (uniform[i, j] - 0.5) * width
+    v[i, j] = resample_if_outside(x + (x - y) * phi, uniform[i, j], lower[j], upper[j])
 
 
 def _roulette(search: Search, fitness: Floats) -> Ints:
-    """Sources drawn in proportion to exp(−f / mean f)."""
-    by_trial = np.nan_to_num(fitness.T, posinf=1e300).copy()  # infinite once a budget has run out
+    """Draw the onlookers' sources with a probability proportional to exp(−f / |mean f|)."""
+    # A fitness is infinite if its trial has run out of budget.
+    by_trial = np.nan_to_num(fitness.T, posinf=1e300).copy()
     scale = np.maximum(np.abs(by_trial.mean(axis=1, keepdims=True)), 1e-300)
     wheels = np.exp((by_trial.min(axis=1, keepdims=True) - by_trial) / scale).cumsum(axis=1)
-    spins = search.random(search.size).T * wheels[:, -1:]
+    spins = search.random(search.pop_size).T * wheels[:, -1:]
     return np.array(list(map(np.searchsorted, wheels, spins))).T

@@ -1,4 +1,17 @@
-"""Differential evolution (Storn and Price, 1997): rand/1/bin and best/1/bin."""
+"""Differential evolution (Storn and Price, 1997): DE/rand/1/bin and DE/best/1/bin.
+
+Each individual x in turn is the target, and gets a child u:
+
+    mutation:   v = x_base + F (x_plus − x_minus)
+    crossover:  u_j = v_j if r_j < CR or j = j_rand, and otherwise u_j = x_j
+    selection:  u replaces x if f(u) < f(x)
+
+Here r_j ~ U(0, 1), and j_rand is a random variable's index. The individuals x_plus and x_minus are
+random, and differ from each other and from x. The base is a third such individual in DE/rand, and
+the best point so far in DE/best. A value u_j that is out of bounds is drawn again uniformly.
+
+The literature calls u the trial vector. Here, a trial is one independent run of an algorithm.
+"""
 
 from typing import Annotated, ClassVar
 
@@ -7,31 +20,31 @@ from pydantic import Field
 
 from matbridge.algorithms.base import (
     AsynchronousAlgorithm,
-    as_rows,
-    draw_others,
-    everyone,
+    all_individuals,
+    as_flat,
+    draw_partners,
     flat_rows,
-    replace_worse,
+    greedy_selection,
 )
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, per_row, picked, redrawn, where
+from matbridge.algorithms.steps import Index, gather, per_row, resample_if_outside, where
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
 ScaleFactor = Annotated[Positive, Field(le=2)]
 
 
-def inherited_coordinates(search: Search, draws: Floats, rate: Floats | float) -> Bools:
-    """Binomial crossover: where the target's value stays. One coordinate always changes."""
-    kept = draws >= rate
-    forced = search.integers(search.size, search.dimension).ravel()
-    kept.put(np.arange(0, kept.size, search.dimension) + forced, False)
+def binomial_crossover_mask(search: Search, uniform: Floats, rate: Floats | float) -> Bools:
+    """Mark the variables that keep the target's value. At least one in each row is not marked."""
+    kept = uniform >= rate
+    j_rand = search.integers(search.pop_size, search.dimension).ravel()
+    kept.put(np.arange(0, kept.size, search.dimension) + j_rand, False)
     return kept
 
 
-def breed(
-    t: Index,
-    k: Index,
+def mutate_and_cross(
+    i: Index,
+    j: Index,
     child: Floats,
     target: Floats,
     bases: Floats,
@@ -41,57 +54,59 @@ def breed(
     minus: Ints,
     factor: Floats,
     kept: Bools,
-    draws: Floats,
+    uniform: Floats,
     lower: Floats,
     upper: Floats,
 ) -> None:
-    """Mutation, crossover and the bounds. `base`, `plus` and `minus` are rows."""
-    difference = picked(population, plus, t, k) - picked(population, minus, t, k)
-    mutant = picked(bases, base, t, k) + per_row(factor[t]) * difference
-    crossed = where(kept[t, k], target[t, k], mutant)
-    child[t, k] = redrawn(crossed, draws[t, k], lower[k], upper[k])
+    """Compute the child u. `base` holds rows of `bases`, and `plus` and `minus` of `population`."""
+    difference = gather(population, plus, i, j) - gather(population, minus, i, j)
+    mutant = gather(bases, base, i, j) + per_row(factor[i]) * difference
+    crossed = where(kept[i, j], target[i, j], mutant)
+    child[i, j] = resample_if_outside(crossed, uniform[i, j], lower[j], upper[j])
 
 
 class _DifferentialEvolution(AsynchronousAlgorithm):
     least_population: ClassVar[int] = 4
-    from_best: ClassVar[bool]
+    base_is_best: ClassVar[bool]
 
     F: ScaleFactor = 0.8
-    """The factor on the difference vector."""
+    """The scale factor on the difference vector."""
     CR: Fraction = 0.9
     """The crossover rate."""
 
     def run(self, search: Search) -> None:
-        make = search.steps.over_cells(breed)
-        replace = search.steps.loop(replace_worse)
-        population, fitness = map(as_rows, search.start())
+        breed = search.backend.elementwise(mutate_and_cross)
+        select = search.backend.loop(greedy_selection)
+        population, fitness = map(as_flat, search.initial_population())
         rows = np.arange(len(population))
-        turns = self.turns(search)
-        child = population[turns[0]].copy()
+        batches = self.batches(search)
+        child = population[batches[0]].copy()
         accepted = np.empty(len(rows), dtype=bool)
         factor = np.full(len(child), float(self.F))
-        bases = search.best.point if self.from_best else population
+        bases = search.best.point if self.base_is_best else population
+        partner_count = 2 if self.base_is_best else 3
         for _ in search.generations():
-            others = flat_rows(draw_others(search, everyone(search), 2 if self.from_best else 3))
-            plus = others[0].ravel()
-            minus = others[1].ravel()
-            base = rows % search.trials if self.from_best else others[2].ravel()
-            draws = as_rows(search.random(search.size, search.dimension))
-            kept = inherited_coordinates(search, draws, self.CR)
-            for turn in turns:
-                mutant = bases, base[turn], population, plus[turn], minus[turn], factor
-                make(child, population[turn], *mutant, kept[turn], draws[turn], *search.bounds)
-                score = search.evaluate(child)
-                replace(population, fitness, rows[turn], child, score, False, accepted)
+            partners = flat_rows(draw_partners(search, all_individuals(search), partner_count))
+            plus = partners[0].ravel()
+            minus = partners[1].ravel()
+            base = rows % search.trials if self.base_is_best else partners[2].ravel()
+            uniform = as_flat(search.random(search.pop_size, search.dimension))
+            kept = binomial_crossover_mask(search, uniform, self.CR)
+            for batch in batches:
+                mutation = (bases, base[batch], population, plus[batch], minus[batch], factor)
+                crossover = (kept[batch], uniform[batch])
+                breed(child, population[batch], *mutation, *crossover, *search.bounds)
+                child_fitness = search.fitness(child)
+                select(population, fitness, rows[batch], child, child_fitness, False, accepted)
 
 
 class Dea(_DifferentialEvolution):
-    """DE/rand/1/bin."""
+    """Differential evolution from a random base: DE/rand/1/bin."""
 
-    from_best: ClassVar[bool] = False
+    base_is_best: ClassVar[bool] = False
 
 
 class Deab(_DifferentialEvolution):
-    """DE/best/1/bin."""
+    """Differential evolution from the best point: DE/best/1/bin."""
 
-    from_best: ClassVar[bool] = True
+    base_is_best: ClassVar[bool] = True

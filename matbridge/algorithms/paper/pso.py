@@ -1,70 +1,82 @@
-"""Particle swarm optimisation (Kennedy and Eberhart, 1995) with a decaying inertia weight."""
+"""Particle swarm optimisation (Kennedy and Eberhart, 1995) with a decaying inertia weight.
+
+A particle has a position x, a velocity v that starts at 0, and its personal best position p. The
+best position of the swarm is g. In generation k, with r1_j and r2_j from U(0, 1),
+
+    v_j ← w damping^(k − 1) v_j + c1 r1_j (p_j − x_j) + c2 r2_j (g_j − x_j)
+    x_j ← x_j + v_j
+
+Before the move, v_j is clipped to ±velocity_limit (upper_j − lower_j). If x_j crosses a bound, it
+stops at the bound, and v_j changes its sign.
+"""
 
 import numpy as np
 
-from matbridge.algorithms.base import AsynchronousAlgorithm, as_rows, replace_worse
+from matbridge.algorithms.base import AsynchronousAlgorithm, as_flat, greedy_selection
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, clamped, where
+from matbridge.algorithms.steps import Index, clip, where
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 
 
 class Pso(AsynchronousAlgorithm):
+    """Particle swarm optimisation."""
+
     w: NonNegative = 1
-    """The inertia weight at the start."""
+    """The inertia weight in the first generation."""
     damping: Fraction = 0.99
-    """The factor on it after each generation."""
+    """The factor by which the inertia weight is multiplied after each generation."""
     c1: NonNegative = 1.5
-    """The pull of a particle's own best."""
+    """The cognitive coefficient, which pulls a particle towards its own best position."""
     c2: NonNegative = 2
-    """The pull of the swarm's best."""
+    """The social coefficient, which pulls a particle towards the swarm's best position."""
     velocity_limit: Positive = 0.1
-    """As a share of each control's range."""
+    """The largest move in one generation, as a share of each control's range."""
 
     def run(self, search: Search) -> None:
-        fly = search.steps.over_cells(_fly)
-        replace = search.steps.loop(replace_worse)
-        position, own_fitness = map(as_rows, search.start())
-        own_best = position.copy()
+        move = search.backend.elementwise(_move_particle)
+        select = search.backend.loop(greedy_selection)
+        position, best_fitness = map(as_flat, search.initial_population())
+        personal_best = position.copy()
         velocity = np.zeros_like(position)
         rows = np.arange(len(position))
-        improved = np.empty(len(position), dtype=bool)
+        accepted = np.empty(len(position), dtype=bool)
         trial = rows % search.trials
         limits = (*search.bounds, self.velocity_limit * search.span[0])
         for generation in search.generations():
             inertia = self.w * self.damping ** (generation - 1)
-            weights = float(inertia), float(self.c1), float(self.c2)
-            own_draws = as_rows(search.random(search.size, search.dimension))
-            swarm_draws = as_rows(search.random(search.size, search.dimension))
-            for turn in self.turns(search):
-                x = position[turn]
-                draws = (own_draws[turn], swarm_draws[turn])
-                bests = own_best[turn], search.best.point, trial[turn]
-                fly(x, velocity[turn], *bests, *draws, *weights, *limits)
-                replace(own_best, own_fitness, rows[turn], x, search.evaluate(x), False, improved)
+            weights = (float(inertia), float(self.c1), float(self.c2))
+            r1 = as_flat(search.random(search.pop_size, search.dimension))
+            r2 = as_flat(search.random(search.pop_size, search.dimension))
+            for batch in self.batches(search):
+                x = position[batch]
+                bests = (personal_best[batch], search.best.point, trial[batch])
+                move(x, velocity[batch], *bests, r1[batch], r2[batch], *weights, *limits)
+                fitness = search.fitness(x)
+                select(personal_best, best_fitness, rows[batch], x, fitness, False, accepted)
 
 
-def _fly(
-    t: Index,
-    k: Index,
+def _move_particle(
+    i: Index,
+    j: Index,
     x: Floats,
     v: Floats,
-    own_best: Floats,
+    personal_best: Floats,
     swarm_best: Floats,
     trial: Ints,
-    own_draws: Floats,
-    swarm_draws: Floats,
+    r1: Floats,
+    r2: Floats,
     inertia: float,
     c1: float,
     c2: float,
     lower: Floats,
     upper: Floats,
-    fastest: Floats,
+    v_max: Floats,
 ) -> None:
-    own_pull = c1 * own_draws[t, k] * (own_best[t, k] - x[t, k])
-    swarm_pull = c2 * swarm_draws[t, k] * (swarm_best[trial[t], k] - x[t, k])
-    speed = clamped(inertia * v[t, k] + own_pull + swarm_pull, -fastest[k], fastest[k])
-    moved = x[t, k] + speed
-    inside = clamped(moved, lower[k], upper[k])
-    x[t, k] = inside
-    v[t, k] = where(inside != moved, -speed, speed)
+    cognitive = c1 * r1[i, j] * (personal_best[i, j] - x[i, j])
+    social = c2 * r2[i, j] * (swarm_best[trial[i], j] - x[i, j])
+    velocity = clip(inertia * v[i, j] + cognitive + social, -v_max[j], v_max[j])
+    moved = x[i, j] + velocity
+    clipped = clip(moved, lower[j], upper[j])
+    x[i, j] = clipped
+    v[i, j] = where(clipped != moved, -velocity, velocity)

@@ -1,1 +1,1 @@
-"""Users' own algorithms."""
+"""The plug-ins: users' algorithms in Python or in .m files."""

@@ -1,13 +1,18 @@
-"""How a .m algorithm is called, and what to suggest when the call does not fit it."""
+"""The call of a .m algorithm, and the advice for a user whose call does not fit the file.
+
+The usual call is `name(N, T, lb, ub, D, fobj)`, with the population size, the number of iterations,
+the lower and upper bounds as rows, the number of variables, and the objective function. The role
+of a file's argument is the expression that the call should pass for it, such as N for `nPop`.
+"""
 
 import re
 
 from matbridge.bridge.m_source import Signature, is_class, without_comments
 from matbridge.bridge.user_code import UserCode
 
-USUAL = ("N", "T", "lb", "ub", "D", "fobj")
-# What published files call each argument, in lower case and without underscores.
-_ALIASES = {
+_USUAL = ("N", "T", "lb", "ub", "D", "fobj")
+# These match the names that published files give each role, in lower case and without underscores.
+_ROLE_PATTERNS = {
     "N": r"np?|n?pop(ulation)?(size|num|no)?|swarmsize|.*(agents?|particles|wolves)(no|num)?",
     "T": r"t|tmax|maxt|(max|n|num)?(it|iter|iteration|gen|generation)s?(max|no|num)?",
     "N*T": r"(max)?n?(fes?|fevals?|evals?|evaluations)(max)?|budget",
@@ -19,19 +24,24 @@ _ALIASES = {
     "1": r"(n|num)?runs?(no|num)?",
     "false": r"(show|display|verbose|plot).*",
 }
-_COLUMNS = {"lb": "lb'", "ub": "ub'"}
-_SCALARS = {"lb": "0", "ub": "1", "fobj": "@(u) fobj(lb + u .* (ub - lb))"}
-_TRANSPOSED = "@(X, varargin) fobj(X')'"
-_TRANSPOSES = re.compile(r"\bfobj\s*\(\s*\w+\.?'\s*\)")
-_SURE = ("lb", "ub", "dim", "fobj")
+# These substitutions suit a file that expects its bounds as columns, or as two numbers.
+_COLUMN_BOUNDS = {"lb": "lb'", "ub": "ub'"}
+_SCALAR_BOUNDS = {"lb": "0", "ub": "1", "fobj": "@(u) fobj(lb + u .* (ub - lb))"}
+_TRANSPOSING_FOBJ = "@(X, varargin) fobj(X')'"
+_TRANSPOSED_ARGUMENT = re.compile(r"\bfobj\s*\(\s*\w+\.?'\s*\)")
+# These names keep their role even if another argument seems to have the same role.
+_UNAMBIGUOUS_NAMES = ("lb", "ub", "dim", "fobj")
 
 
 def usual_call(code: UserCode) -> str:
-    return f"{code.function}({', '.join(USUAL)})"
+    return f"{code.function}({', '.join(_USUAL)})"
 
 
 def misfit(code: UserCode, call: str | None) -> str | None:
-    """What is wrong with the call, as far as reading shows. None is the usual call."""
+    """Return what is wrong with the call, or None. This reads the file, but does not run it.
+
+    If `call` is None, the usual call is checked.
+    """
     signature = code.signature()
     if call is not None:
         for needed in (code.function, "fobj"):
@@ -47,29 +57,30 @@ def misfit(code: UserCode, call: str | None) -> str | None:
         )
     inputs = signature.inputs
     body = without_comments(code.sources[code.file])
-    too_few = len(inputs) < len(USUAL) and "varargin" not in inputs
-    optional = "varargin" in inputs or re.search(r"\b(nargin|exist)\b", body)
-    # Swapped bounds, or population and iterations, would run without an error.
-    roles = zip(_roles(inputs), USUAL, strict=False)
-    swapped = any(role in (*USUAL, "N*T") and role != usual for role, usual in roles)
-    if too_few or swapped or (len(inputs) > len(USUAL) and not optional):
+    too_few = len(inputs) < len(_USUAL) and "varargin" not in inputs
+    has_optional = "varargin" in inputs or re.search(r"\b(nargin|exist)\b", body)
+    # Swapping the two bounds, or N and T, would give wrong results without an error.
+    roles = zip(_roles(inputs), _USUAL, strict=False)
+    swapped = any(role in (*_USUAL, "N*T") and role != usual for role, usual in roles)
+    if too_few or swapped or (len(inputs) > len(_USUAL) and not has_optional):
         return f"{code.path} does not fit the usual call {usual_call(code)}. {advice(code)}"
     return None
 
 
 def advice(code: UserCode, tried: str | None = None) -> str:
-    """Give the signature, and calls to try. None of them is the one that was `tried`."""
+    """Return a text with the file's signature, and with calls to try other than `tried`."""
     signature = code.signature()
     if is_class(code.sources[code.file]):
         return (
             "It is a class. Beside its 'name', write a call that makes an object and calls its "
-            f'method, as in call: "search = {code.function}(); search.run({", ".join(USUAL)})".'
+            f'method, as in call: "search = {code.function}(); search.run({", ".join(_USUAL)})".'
         )
     if signature is None:
         return "The file is a script."
-    call = _guess(code, signature)
+    call = _guess_call(code, signature)
     if tried is not None and not _differs(call, tried):
-        columns, scalars = (_with(call, arguments) for arguments in (_COLUMNS, _SCALARS))
+        columns = _substitute(call, _COLUMN_BOUNDS)
+        scalars = _substitute(call, _SCALAR_BOUNDS)
         if not _differs(columns, tried):
             return f"It is '{signature.text}'."
         return (
@@ -85,10 +96,10 @@ def advice(code: UserCode, tried: str | None = None) -> str:
 
 
 def advice_for_columns(tried: str) -> str:
-    """Give the call for a file that hands `fobj` a candidate in each column."""
-    if _TRANSPOSES.search(tried):
+    """Return the advice for a file that passes `fobj` a candidate in each column."""
+    if _TRANSPOSED_ARGUMENT.search(tried):
         return "The call transposes the candidates, so try it with plain fobj."
-    call = re.sub(r"\bfobj\b(?!\s*\()", _TRANSPOSED, tried)
+    call = re.sub(r"\bfobj\b(?!\s*\()", _TRANSPOSING_FOBJ, tried)
     if call == tried:
         return "It passes a candidate in each column. In the call, write fobj(X')' for fobj(X)."
     return f'It passes a candidate in each column. Try call: "{call}"'
@@ -98,36 +109,40 @@ def _differs(call: str, other: str) -> bool:
     return re.sub(r"[\s;]", "", call) != re.sub(r"[\s;]", "", other)
 
 
-def _with(call: str, arguments: dict[str, str]) -> str:
+def _substitute(call: str, arguments: dict[str, str]) -> str:
     return re.sub(r"(?<!')\b\w+\b", lambda name: arguments.get(name[0], name[0]), call)
 
 
+def _role(name: str) -> str | None:
+    matches = (role for role, pattern in _ROLE_PATTERNS.items() if re.fullmatch(pattern, name))
+    return next(matches, None)
+
+
 def _roles(names: list[str]) -> list[str | None]:
-    """None where a name says nothing, or two names claim the same."""
-    plain = [name.lower().replace("_", "") for name in names]
-    roles = [
-        next((role for role, alias in _ALIASES.items() if re.fullmatch(alias, name)), None)
-        for name in plain
-    ]
+    """Return the role of each name. It is None if the name is unknown, or shares its role."""
+    names = [name.lower().replace("_", "") for name in names]
+    roles = [_role(name) for name in names]
+    shared = {role for role in _USUAL if roles.count(role) > 1}
     return [
-        None if role in USUAL and roles.count(role) > 1 and name not in _SURE else role
-        for name, role in zip(plain, roles, strict=True)
+        None if role in shared and name not in _UNAMBIGUOUS_NAMES else role
+        for name, role in zip(names, roles, strict=True)
     ]
 
 
-def _guess(code: UserCode, signature: Signature) -> str:
+def _guess_call(code: UserCode, signature: Signature) -> str:
+    """Return a call that fits the signature, with <name> for each argument of unknown role."""
     body = without_comments(code.sources[code.file])
     inputs = [name for name in signature.inputs if name != "varargin"]
     roles = _roles(inputs)
-    in_usual_order = len(inputs) >= len(USUAL) and all(
-        role in (None, usual) for role, usual in zip(roles, USUAL, strict=False)
+    in_usual_order = len(inputs) >= len(_USUAL) and all(
+        role in (None, usual) for role, usual in zip(roles, _USUAL, strict=False)
     )
     if in_usual_order:
-        roles[: len(USUAL)] = USUAL
+        roles[: len(_USUAL)] = _USUAL
     arguments = []
     for name, role in zip(inputs, roles, strict=True):
         fields = list(dict.fromkeys(re.findall(rf"\b{name}\.([A-Za-z]\w*)", body)))
-        if fields:
+        if fields:  # The argument is a struct, and each of its fields has a role.
             values = [r or f"<{field}>" for field, r in zip(fields, _roles(fields), strict=True)]
             pairs = (f"'{field}', {value}" for field, value in zip(fields, values, strict=True))
             role = f"struct({', '.join(pairs)})"

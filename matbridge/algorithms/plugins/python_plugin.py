@@ -1,4 +1,8 @@
-"""A user's own algorithm: a function in a Python file, run one trial at a time."""
+"""A user's algorithm in a Python file.
+
+Each trial calls `function(problem, rng, **parameters)`, where `problem` is a `TrialProblem`, and
+`rng` is the trial's NumPy generator. What the function returns is ignored.
+"""
 
 import contextlib
 import copy
@@ -20,12 +24,12 @@ from matbridge.usercode.local_imports import Modules, digests
 from matbridge.usercode.python_file import PythonFile
 
 # Global seeds, imports and standard output belong to the whole process, and a Dask worker has
-# several threads. So plug-ins take turns.
-_ONE_AT_A_TIME = threading.RLock()
+# several threads. So only one plug-in runs at a time.
+_PLUGIN_LOCK = threading.RLock()
 
 
 class Plugin(Algorithm):
-    """It carries its source and its own modules, so a worker needs no access to the files."""
+    """A Python algorithm. It holds its source and modules, so a worker needs no access to them."""
 
     lockstep: ClassVar[bool] = False
     least_population: ClassVar[int] = 1
@@ -42,9 +46,9 @@ class Plugin(Algorithm):
 
     @classmethod
     def read(cls, file: Path, source: str, function: str, parameters: dict[str, Any]) -> "Plugin":
-        """Runs the file, to check that its function takes what it will be given."""
+        """Run the file, and check that its function accepts the arguments that it will get."""
         texts = [value for value in parameters.values() if isinstance(value, str)]
-        with _ONE_AT_A_TIME:
+        with _PLUGIN_LOCK:
             code, loaded = PythonFile.read(file, source, function, texts, PluginError)
         try:
             inspect.signature(loaded).bind("problem", "rng", **parameters)
@@ -73,7 +77,7 @@ class Plugin(Algorithm):
         problem = TrialProblem(search)
         code = PythonFile(self.file, self.source, self.function, self.modules, PluginError)
         with (
-            _ONE_AT_A_TIME,
+            _PLUGIN_LOCK,
             _global_generators_seeded(int(rng.integers(2**32))),
             code.in_scope() as folder,
         ):
@@ -82,20 +86,22 @@ class Plugin(Algorithm):
                 with code.errors_placed(), contextlib.suppress(BudgetSpent):
                     function(problem, rng, **copy.deepcopy(self.parameters))
             except PluginError as error:
-                # The Octave of the problem's own .m code is no part of the algorithm.
+                # If the Octave process of the problem's .m code was lost, the algorithm is not at
+                # fault, so the run can resume.
                 error.resumable |= isinstance(error.__context__, UserCodeLost)
                 raise
             finally:
                 search.overspent = end_trial(problem)
         if not search.spent[0]:
             raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
-        search.note()
+        search.record_history()
 
 
 @contextlib.contextmanager
 def _global_generators_seeded(seed: int) -> Iterator[None]:
-    """So that code which ignores `rng` is repeatable too."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    """Seed `random` and `numpy.random`, so that code which ignores `rng` is repeatable too."""
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     try:

@@ -1,4 +1,4 @@
-"""The problem as a user's algorithm gets it: every evaluation is charged to one trial."""
+"""The problem object that a user's algorithm gets. It charges every evaluation to one trial."""
 
 import os
 import threading
@@ -19,7 +19,7 @@ class PluginError(InputError):
     """The user's code failed.
 
     It is `resumable` if the process that ran the code was killed or crashed. The code may then be
-    right, and the same command can carry on.
+    correct, and the same command can resume the run.
     """
 
     def __init__(self, message: str, *, resumable: bool = False) -> None:
@@ -28,37 +28,45 @@ class PluginError(InputError):
 
 
 class _SpentInThread(BudgetSpent, Exception):
-    """A thread pool passes on only an Exception, and would wait for ever on anything else."""
+    """BudgetSpent for other threads. A thread pool passes on an Exception, or else hangs."""
 
 
 class TrialProblem(BoundedFunction):
-    """What a plug-in is given. The best vector that it evaluates is the trial's result."""
+    """The problem that a plug-in gets. The best vector that it evaluates is the trial's result.
+
+    Call it with one vector, or with an array of shape (candidates, variables), to get the fitness.
+    A call that exceeds the budget evaluates as many rows as it can, and then ends the trial.
+    """
 
     def __init__(self, search: Search) -> None:
-        super().__init__(search.landscape)
+        super().__init__(search.problem)
         self._search = search
         self._process = os.getpid()
         self._thread = threading.get_ident()
         self._lock = threading.Lock()
-        self._stopped = self._ended = False
+        self._overspent = False
+        self._ended = False
 
     @property
     def population(self) -> int:
-        return self._search.size
+        """Return the population size of the experiment."""
+        return self._search.pop_size
 
     @property
     def budget(self) -> int:
-        """In candidates, each of which may take several power flows."""
-        return self._search.budget.total // self._landscape.flows_per_candidate
+        """Return the budget in candidates. One candidate may take several power flows."""
+        return self._search.budget.total // self._search.problem.flows_per_candidate
 
     @property
     def remaining(self) -> int:
-        return int(self._search.affordable()[0])
+        """Return the number of candidates that the budget can still pay for."""
+        return int(self._search.remaining_candidates()[0])
 
     def __getattr__(self, name: str) -> Any:
         known = ", ".join(key for key in dir(type(self)) if not key.startswith("_"))
         raise AttributeError(f"the problem has no '{name}'. It has: {known}.")
 
+    # A copy is the same object, so that it is charged to the same budget.
     def __copy__(self) -> "TrialProblem":
         return self
 
@@ -75,16 +83,16 @@ class TrialProblem(BoundedFunction):
             if self._ended:
                 raise PluginError("this problem's trial has ended. Use the one that is passed in.")
             overspends = len(points) > self.remaining
-            fitness = self._search.evaluate(points[:, None])[:, 0]
-            self._search.note_if_due()
-            self._stopped |= overspends
+            fitness = self._search.fitness(points[:, None])[:, 0]
+            self._search.record_history_if_due()
+            self._overspent |= overspends
         if overspends:
             raise BudgetSpent if threading.get_ident() == self._thread else _SpentInThread
         return fitness
 
 
 def end_trial(problem: TrialProblem) -> bool:
-    """Shut out any thread that still has the problem. True if it was stopped at the budget."""
+    """Refuse further calls from any thread, and return whether the algorithm overspent."""
     with problem._lock:
         problem._ended = True
-    return problem._stopped
+    return problem._overspent

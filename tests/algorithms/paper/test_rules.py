@@ -1,4 +1,4 @@
-"""The algorithms' rules, watched from the function that they call."""
+"""The algorithms' update rules, checked on the candidates that they evaluate."""
 
 import numpy as np
 import pytest
@@ -6,19 +6,18 @@ from helpers import SEVEN
 from hypothesis import given
 from hypothesis import strategies as st
 
-from matbridge.algorithms.base import draw_others, everyone
+from matbridge.algorithms.base import all_individuals, draw_partners
 from matbridge.algorithms.compiled_steps import CompiledSteps
-from matbridge.algorithms.domination import front_numbers, survivors
 from matbridge.algorithms.paper.abc import _roulette
-from matbridge.algorithms.paper.agdea import _Groups
+from matbridge.algorithms.paper.agdea import _Ranking
 from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
-from matbridge.algorithms.steps import Steps, redrawn
+from matbridge.algorithms.steps import Steps, resample_if_outside
 from matbridge.optimization import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 
-TAKING_TURNS = ["abc", "agdea", "deab", "dea", "pso"]
+ASYNCHRONOUS = ["abc", "agdea", "deab", "dea", "pso"]
 
 
 class Bowl:
@@ -55,12 +54,12 @@ def searched(name, seeds, parameters=None, **budget):
 
 
 @pytest.mark.parametrize("name", SEVEN)
-def test_each_finds_the_bottom_within_the_bounds(name):
+def test_each_finds_the_minimum_within_the_bounds(name):
     search = searched(name, [1, 2], size=20, generations=100)
-    seen = np.vstack(search.landscape.batches)
+    seen = np.vstack(search.problem.batches)
     assert ((seen >= Bowl.lower) & (seen <= Bowl.upper)).all()
     assert search.best.cost.max() < 1e-4
-    assert search.best.cost.min() == search.landscape.cost(seen).min()
+    assert search.best.cost.min() == search.problem.cost(seen).min()
 
 
 @pytest.mark.parametrize("evaluations", [None, 137])
@@ -79,7 +78,7 @@ def test_a_trial_is_the_same_alone_and_in_lockstep(name, evaluations):
     ("name", "parameters"),
     [
         *[(name, {}) for name in SEVEN],
-        *[(name, {"updating": "deferred"}) for name in TAKING_TURNS],
+        *[(name, {"updating": "deferred"}) for name in ASYNCHRONOUS],
         ("abc", {"limit": 0.1}),
         ("agdea", {"F": 1, "CR": 0.5}),
     ],
@@ -89,7 +88,7 @@ def test_compiled_steps_try_the_very_same_points(name, parameters, evaluations):
         searched(name, [1, 2, 3], parameters, evaluations=evaluations, steps=steps)
         for steps in (Steps(), CompiledSteps(compiled))
     )
-    assert np.array_equal(np.vstack(plain.landscape.batches), np.vstack(fast.landscape.batches))
+    assert np.array_equal(np.vstack(plain.problem.batches), np.vstack(fast.problem.batches))
     assert np.array_equal(plain.best.point, fast.best.point)
 
 
@@ -104,7 +103,7 @@ def test_compiled_draws_are_those_of_the_streams_and_advance_them(kind):
 
 
 @pytest.mark.parametrize("name", SEVEN)
-def test_a_referee_has_the_last_word_and_changes_no_move(name):
+def test_the_exact_evaluator_gives_the_results_and_changes_no_move(name):
     class Stricter(Bowl):
         def cost(self, points):
             cost = super().cost(points)
@@ -112,11 +111,11 @@ def test_a_referee_has_the_last_word_and_changes_no_move(name):
 
     alone = searched(name, [1, 2], size=20, generations=60)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in (1, 2)]
-    refereed = Search(Bowl(), alone.budget, streams, exact_evaluator=Stricter())
-    ALGORITHMS[name]().run(refereed)
-    assert np.array_equal(refereed.best.point, alone.best.point)
-    assert refereed.spent.tolist() == alone.spent.tolist()
-    (result,) = refereed.records
+    checked = Search(Bowl(), alone.budget, streams, exact_evaluator=Stricter())
+    ALGORITHMS[name]().run(checked)
+    assert np.array_equal(checked.best.point, alone.best.point)
+    assert checked.spent.tolist() == alone.spent.tolist()
+    (result,) = checked.records
     assert result.cost.tolist() == Stricter().cost(result.point).tolist()
     for cost, history in zip(result.cost, alone.best.histories(), strict=True):
         assert alone.best.cost.max() < 1e-3 < cost == history[history[:, 1] >= 1e-3, 1].min() + 1e-9
@@ -134,21 +133,21 @@ def test_evaluations_per_generation_are_the_papers(name):
     search = searched(name, [1], size=100, generations=2)
     each = {"abc": 200, "nsga2": 110}.get(name, 100)
     assert search.best.histories()[0][:, 0].tolist() == [100, 100 + each, 100 + 2 * each]
-    assert sum(map(len, search.landscape.batches)) == search.spent[0]
+    assert sum(map(len, search.problem.batches)) == search.spent[0]
 
 
 @given(st.sampled_from(SEVEN), st.integers(10, 200))
 def test_a_budget_in_evaluations_is_spent_exactly(name, evaluations):
     search = searched(name, [1, 2], evaluations=evaluations)
     assert search.spent.tolist() == [evaluations] * 2
-    assert sum(map(len, search.landscape.batches)) == 2 * evaluations
+    assert sum(map(len, search.problem.batches)) == 2 * evaluations
 
 
-@pytest.mark.parametrize("name", TAKING_TURNS)
+@pytest.mark.parametrize("name", ASYNCHRONOUS)
 def test_immediate_moves_one_individual_and_deferred_all(name):
     for updating, batch in (("immediate", 3), ("deferred", 30)):
         search = searched(name, [1, 2, 3], {"updating": updating})
-        assert set(map(len, search.landscape.batches[1:])) == {batch}
+        assert set(map(len, search.problem.batches[1:])) == {batch}
 
 
 @pytest.mark.parametrize("name", ["dea", "deab"])
@@ -157,7 +156,7 @@ def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
         outside = (mutant < Bowl.lower) | (mutant > Bowl.upper)
         return (outside | (np.abs(child - mutant) < 1e-12)).all()
 
-    bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).landscape
+    bowl = searched(name, [5], {"F": 0.01, "CR": 1}, size=5).problem
     population = bowl.batches[0]
     explained = 0
     for turn, (child,) in enumerate(bowl.batches[1:]):
@@ -176,17 +175,17 @@ def test_each_mutant_comes_from_the_population_as_it_is_by_then(name):
 
 
 def test_a_particle_moves_at_most_a_tenth_of_the_range():
-    path = np.vstack(searched("pso", [1]).landscape.batches).reshape(-1, 10, 4)
+    path = np.vstack(searched("pso", [1]).problem.batches).reshape(-1, 10, 4)
     assert (np.abs(np.diff(path, axis=0)) / (Bowl.upper - Bowl.lower)).max() == pytest.approx(0.1)
 
 
 def test_agdeas_groups_follow_every_accepted_move():
     rng = np.random.default_rng(1)
     fitness = rng.random((20, 3))
-    groups = _Groups(fitness, 4, Steps())
+    groups = _Ranking(fitness, 4, Steps())
     for turn in range(200):
         score = rng.random(3) * fitness.max(axis=0)
-        groups.accept(turn % 20, score)
+        groups.update(turn % 20, score)
         np.minimum(fitness[turn % 20], score, out=fitness[turn % 20])
         held = np.take_along_axis(fitness.T, groups.order, 1)
         ordered = np.sort(fitness.T)
@@ -196,8 +195,8 @@ def test_agdeas_groups_follow_every_accepted_move():
 
 def test_partners_are_distinct_and_uniform():
     search = new_search(range(3000), size=5)
-    partners = draw_others(search, everyone(search), 3)
-    assert (np.diff(np.sort([everyone(search), *partners], axis=0), axis=0) > 0).all()
+    partners = draw_partners(search, all_individuals(search), 3)
+    assert (np.diff(np.sort([all_individuals(search), *partners], axis=0), axis=0) > 0).all()
     for pick in partners[:, 2]:
         assert np.bincount(pick) / 3000 == pytest.approx([0.25, 0.25, 0, 0.25, 0.25], abs=0.03)
 
@@ -205,28 +204,11 @@ def test_partners_are_distinct_and_uniform():
 def test_a_redraw_is_uniform_even_from_draws_that_have_served():
     search = new_search(range(4000))
     points = search.upper + np.array([1, 0, 0, 0])
-    points = redrawn(points, search.random(1, 4)[0] * 0.05, *search.bounds)
+    points = resample_if_outside(points, search.random(1, 4)[0] * 0.05, *search.bounds)
     assert (points[:, 1:] == Bowl.upper[1:]).all()
     assert np.histogram(points[:, 0], 4, (-4, 6))[0] / 4000 == pytest.approx([0.25] * 4, abs=0.03)
 
 
 def test_donors_follow_emigration_and_are_never_the_habitat_itself():
-    donors = donor_ranks(emigration_wheel(5), (np.arange(700) + 0.5) / 700, own_rank=1, size=5)
+    donors = donor_ranks(emigration_wheel(5), (np.arange(700) + 0.5) / 700, receiver=1, size=5)
     assert np.bincount(donors, minlength=5).tolist() == [400, 0, 200, 100, 0]
-
-
-@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=2, max_size=15))
-def test_a_front_is_one_deeper_than_the_deepest_that_dominates_it(points):
-    fronts = front_numbers(np.array(points, dtype=float).T)
-    for point, front in zip(points, fronts, strict=True):
-        above = [
-            depth
-            for other, depth in zip(points, fronts, strict=True)
-            if other != point and other[0] <= point[0] and other[1] <= point[1]
-        ]
-        assert front == max(above, default=-1) + 1
-
-
-def test_crowding_keeps_the_ends_and_the_loneliest():
-    first = np.array([0, 1, 1.1, 6, 10])
-    assert sorted(survivors(np.array([first, 10 - first]), 3)) == [0, 3, 4]

@@ -72,13 +72,14 @@ end
 
 
 class Bowl:
-    """It remembers what it was asked."""
+    """A sum of squares that records every point that it evaluates."""
 
     names = ("a", "b", "c")
     objectives = ("f",)
     lower = np.ones(3)
     upper = np.array([3.0, 4, 5])
-    flows_per_candidate = evaluations_per_candidate = 1
+    flows_per_candidate = 1
+    evaluations_per_candidate = 1
 
     def __init__(self):
         self.asked = []
@@ -96,11 +97,12 @@ def trial(tmp_path_factory):
 
     def run(habit, seed=1, flows=1, timeout=60, log=None, population=4):
         bowl = Bowl()
-        bowl.flows_per_candidate = bowl.evaluations_per_candidate = flows
+        bowl.flows_per_candidate = flows
+        bowl.evaluations_per_candidate = flows
         search = Search(bowl, Budget(population, None, 40), [np.random.default_rng(seed)])
         plugin = MPlugin(code=code, call=f"habits('{habit}', N, T, lb, ub, D, fobj)")
-        workplace = PluginContext(MatpowerSettings(timeout=timeout), [] if log is None else log)
-        plugin.run_in(search, workplace)
+        context = PluginContext(MatpowerSettings(timeout=timeout), [] if log is None else log)
+        plugin.run_in(search, context)
         assert search.best.cost[0] == min(np.square(bowl.asked).sum(axis=1))
         return bowl.asked
 

@@ -63,13 +63,14 @@ def test_other_processes_are_refused(line, message):
 
 
 class Bowl:
-    """A landscape on which a candidate takes three power flows."""
+    """A problem in which a candidate takes three power flows."""
 
     names = ("x",)
     objectives = ("f",)
     lower = np.zeros(1)
     upper = np.ones(1)
-    flows_per_candidate = evaluations_per_candidate = 3
+    flows_per_candidate = 3
+    evaluations_per_candidate = 3
 
     def evaluate(self, points):
         cost = points.T.copy()

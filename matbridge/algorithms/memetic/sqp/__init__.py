@@ -1,0 +1,1 @@
+"""The local solver: sequential quadratic programming. `solver.py` states the method."""
