@@ -1,4 +1,7 @@
-"""Each kind of term as costs of single quantities. A kind that is not listed here is refused."""
+"""The relaxation of each kind of term, as a sum of costs of one variable each.
+
+RELAXED_TERMS, at the end, says how to add a kind.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,121 +11,125 @@ import numpy as np
 
 from matbridge.arrays import Floats
 from matbridge.problem.terms.network import InverseVsi, LIndex, Loss, VoltageDeviation
-from matbridge.problem.terms.renewables import RenewableCost, SolarCost, WindCost
+from matbridge.problem.terms.renewables import PlantSpec, RenewableCost, SolarCost, WindCost
 from matbridge.problem.terms.thermal import Emission, FuelCost, ValvePointCost
-from matbridge.relaxation.affine import Affine
-from matbridge.relaxation.envelopes import Curve, Shape
-from matbridge.relaxation.program import NoRelaxationError
-from matbridge.relaxation.relaxed_state import RelaxedState
+from matbridge.relaxation.envelopes import CostComponent, UnivariateCost
+from matbridge.relaxation.program import Affine
+from matbridge.relaxation.relaxed_network import RelaxedNetwork
 
-_MOST_VALVE_POINTS = 10_000
-
-
-class StateCosts:
-    """The curves of one intact state. Their arguments are in MW, MVAr and squared p.u."""
-
-    def __init__(self, state: RelaxedState) -> None:
-        self.state = state
-        self.program = state.program
-        self.base = state.case.base_mva
-        self.curves: dict[tuple[str, int], tuple[Curve, Affine, float]] = {}
-        """Each with its quantity, and the factor that makes that its argument."""
-
-    def curve(self, name: str, row: int) -> Curve:
-        state = self.state
-        if (name, row) not in self.curves:
-            label = state.case.label("bus" if name == "vm" else "gen", row)
-            if name == "vm":
-                self.curves[name, row] = Curve(label), state.products[row, row], 1
-            elif row in getattr(state, name):
-                self.curves[name, row] = Curve(label), getattr(state, name)[row], self.base
-            else:
-                raise NoRelaxationError(
-                    f"{label} has a reactive cost, and shares a bus that has no finite Q limits. "
-                    "Set them with 'q', or add reactive_costs to the problem's 'ignore'."
-                )
-        return self.curves[name, row][0]
+_MAX_VALVE_POINTS = 10_000
 
 
-def _fuel(costs: StateCosts, term: FuelCost, weight: float) -> None:
-    count = len(costs.state.case.gen)
+def _fuel(term: FuelCost, network: RelaxedNetwork, weight: float) -> None:
+    """Add each generator's polynomial cost, piecewise linear cost, or cost of several fuels."""
+    count = len(network.case.gen)
 
-    def curve(row: int) -> Curve:
-        return costs.curve("pg" if row < count else "qg", row % count)
+    def cost(row: int) -> UnivariateCost:
+        # As in gencost, the rows for P come first, and any rows for Q follow.
+        return network.cost_of("pg" if row < count else "qg", row % count)
 
     for row in np.flatnonzero(term.curves.polynomials.any(axis=0)).tolist():
-        curve(row).add_polynomial(weight * term.curves.polynomials[::-1, row])
+        cost(row).add_polynomial(weight * term.curves.polynomials[::-1, row])
     for row, segments in term.curves.segments.items():
-        curve(row).shapes.append((weight, Shape(segments.cost, segments.breaks)))
+        cost(row).components.append(CostComponent(weight, segments.cost, segments.breaks))
     for row, fuels in term.fuels.items():
-        curve(row).shapes.append((weight, Shape(fuels.cost, fuels.breaks)))
+        cost(row).components.append(CostComponent(weight, fuels.cost, fuels.breaks))
 
 
-def _valve_point(costs: StateCosts, term: ValvePointCost, weight: float) -> None:
-    _fuel(costs, term, weight)
-    for row, (d, e, lowest) in zip(term.rows, term.constants.T.tolist(), strict=True):
-        ends = np.multiply(costs.program.range_of(costs.state.pg[row]), costs.base)
-        first, last = (ends - lowest) * abs(e) / np.pi
-        if not last - first < _MOST_VALVE_POINTS:
-            costs.program.loosen("a ripple with too many valve points counts as 0")
+def _valve_point(term: ValvePointCost, network: RelaxedNetwork, weight: float) -> None:
+    """Add the fuel cost and the ripple |d sin(e (Pmin − P))|.
+
+    The ripple is concave between its zeros, the valve points P = Pmin + k π / |e|.
+    """
+    _fuel(term, network, weight)
+    for row, (d, e, p_min) in zip(term.rows, term.constants.T.tolist(), strict=True):
+        p_range = np.multiply(network.program.range_of(network.pg[row]), network.case.base_mva)
+        k_first, k_last = (p_range - p_min) * abs(e) / np.pi
+        if not k_last - k_first < _MAX_VALVE_POINTS:
+            network.program.add_remark("a ripple with too many valve points counts as 0")
         elif d and e:
-            valves = lowest + np.arange(np.floor(first) - 1, last + 2) * np.pi / abs(e)
-            shape = Shape(partial(_ripple, d, e, lowest), valves)
-            costs.curve("pg", row).shapes.append((weight, shape))
+            valve_points = p_min + np.arange(np.floor(k_first) - 1, k_last + 2) * np.pi / abs(e)
+            ripple = CostComponent(weight, partial(_ripple, d, e, p_min), valve_points)
+            network.cost_of("pg", row).components.append(ripple)
 
 
-def _ripple(d: float, e: float, lowest: float, output: Floats) -> Floats:
-    return np.abs(d * np.sin(e * (lowest - output)))
+def _ripple(d: float, e: float, p_min: float, p: Floats) -> Floats:
+    return np.abs(d * np.sin(e * (p_min - p)))
 
 
-def _loss(costs: StateCosts, _: Loss, weight: float) -> None:
-    if costs.state.loss.factors:
-        loss = Affine(0, {costs.program.equal_to(costs.state.loss): 1})
-    else:
-        loss = costs.state.loss
-    costs.program.costs.append(loss * (weight * costs.base))
+def _loss(_: Loss, network: RelaxedNetwork, weight: float) -> None:
+    """Add the active loss in MW, which is linear in W."""
+    loss = network.loss
+    if not loss.is_constant:
+        loss = Affine(0, {network.program.as_variable(loss): 1})
+    network.program.costs.append(loss * (weight * network.case.base_mva))
 
 
-def _emission(costs: StateCosts, term: Emission, weight: float) -> None:
+def _emission(term: Emission, network: RelaxedNetwork, weight: float) -> None:
+    """Add 0.01 (α + β p + γ p²) + ω exp(μ p), where p = P / baseMVA."""
+    base = network.case.base_mva
     for row, (*quadratic, omega, mu) in zip(term.rows, term.coefficients.T.tolist(), strict=True):
-        curve = costs.curve("pg", row)
-        curve.add_polynomial(0.01 * weight * np.array(quadratic) / costs.base ** np.arange(3))
+        cost = network.cost_of("pg", row)
+        cost.add_polynomial(0.01 * weight * np.array(quadratic) / base ** np.arange(3))
         if omega:
-            curve.shapes.append((weight * omega, Shape(partial(_growth, mu / costs.base))))
+            cost.components.append(CostComponent(weight * omega, partial(_exponential, mu / base)))
 
 
-def _growth(rate: float, output: Floats) -> Floats:
-    return np.exp(rate * output)
+def _exponential(rate: float, p: Floats) -> Floats:
+    return np.exp(rate * p)
 
 
-def _uncertain_output(costs: StateCosts, term: RenewableCost, weight: float) -> None:
-    """The expected surplus is convex in the schedule, and the shortfall follows from it."""
+def _renewable(term: RenewableCost, network: RelaxedNetwork, weight: float) -> None:
+    """Add direct P + reserve shortfall(P) + penalty surplus(P), for the scheduled power P.
+
+    The expected surplus is convex in P. The expected shortfall is surplus(P) + P − the mean
+    available power. So the cost is a line plus (reserve + penalty) surplus(P).
+    """
     for row, plant in term.plants.items():
-        curve = costs.curve("pg", row)
+        cost = network.cost_of("pg", row)
         line = [-plant.reserve * term.means[row], plant.direct + plant.reserve]
-        curve.add_polynomial(weight * np.array(line))
-        shape = Shape(partial(_surplus, plant.surplus))
-        curve.shapes.append((weight * (plant.reserve + plant.penalty), shape))
+        cost.add_polynomial(weight * np.array(line))
+        price = weight * (plant.reserve + plant.penalty)
+        cost.components.append(CostComponent(price, partial(_expected_surplus, plant)))
 
 
-def _surplus(of_plant: Callable[[Floats], Floats], schedule: Floats) -> Floats:
-    return of_plant(np.maximum(schedule, 0)) - np.minimum(schedule, 0)
+def _expected_surplus(plant: PlantSpec, schedule: Floats) -> Floats:
+    return plant.surplus(np.maximum(schedule, 0)) - np.minimum(schedule, 0)
 
 
-def _voltage_deviation(costs: StateCosts, _: VoltageDeviation, weight: float) -> None:
-    shape = Shape(lambda square: np.abs(np.sqrt(np.maximum(square, 0)) - 1), [1.0])
-    for bus in np.flatnonzero(costs.state.topology.pq).tolist():
-        costs.curve("vm", bus).shapes.append((weight, shape))
+def _voltage_deviation(_: VoltageDeviation, network: RelaxedNetwork, weight: float) -> None:
+    """Add |√W_ii − 1| for each PQ bus. It is convex below W_ii = 1, and concave above."""
+    deviation = CostComponent(weight, lambda w_ii: np.abs(np.sqrt(np.maximum(w_ii, 0)) - 1), [1.0])
+    for bus in np.flatnonzero(network.topology.pq).tolist():
+        network.cost_of("vm", bus).components.append(deviation)
 
 
-# By exact class, because a subclass may compute anything.
-RELAXED_TERMS: dict[type, Callable[[StateCosts, Any, float], None]] = {
+# By the exact class of a term, the function that adds its relaxation to the cost. A subclass needs
+# its own entry, because it may compute anything. `matbridge bound` refuses a class that is neither
+# here nor in NONNEGATIVE_TERMS.
+#
+# A function is called once for each base case, as f(term, network, weight), and returns nothing.
+#   term     The `Term` of the problem.
+#   network  The `RelaxedNetwork` of that base case.
+#   weight   The term's weight in the objective, times the weight of the base case.
+#
+# It must add weight × the term, in the term's own unit, in either of two ways:
+#   1. For a function of one output or one voltage, get `network.cost_of(name, row)`. Call its
+#      `add_polynomial`, or append a `CostComponent` to its `components`. The function need not be
+#      convex, but a component must list its breakpoints.
+#   2. For a linear cost, append an `Affine` to `network.program.costs`. The network's quantities,
+#      such as `network.pg[row]` and `network.w[i, j]`, are in per unit.
+#
+# It may add less than the term, and should then say so with `network.program.add_remark`. It must
+# never add more at a feasible point, or the bound is wrong. It may raise a NoRelaxationError.
+RELAXED_TERMS: dict[type, Callable[[Any, RelaxedNetwork, float], None]] = {
     FuelCost: _fuel,
     ValvePointCost: _valve_point,
     Loss: _loss,
     Emission: _emission,
-    WindCost: _uncertain_output,
-    SolarCost: _uncertain_output,
+    WindCost: _renewable,
+    SolarCost: _renewable,
     VoltageDeviation: _voltage_deviation,
 }
-NEVER_NEGATIVE = (LIndex, InverseVsi)
+# These terms have no relaxation, but they are never negative. So they can count as 0 in a sum.
+NONNEGATIVE_TERMS = (LIndex, InverseVsi)

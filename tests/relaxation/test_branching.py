@@ -1,4 +1,4 @@
-"""No feasible point is below a bound, on random problems that are built around one."""
+"""No feasible point is below a bound, on random problems that are built around such a point."""
 
 from dataclasses import replace
 from functools import cache
@@ -28,7 +28,7 @@ nine_buses = cache(lambda: case("case9"))
 
 
 def random_cost(rng):
-    """A row of gencost: convex, concave or of fourth order, or any broken line."""
+    """Return a row of gencost: convex, concave, of fourth order, or piecewise linear."""
     row = np.zeros(14)
     if rng.random() < 0.3:
         points = np.column_stack([np.sort(rng.uniform(0, 200, 5)), rng.uniform(0, 900, 5).cumsum()])
@@ -41,7 +41,7 @@ def random_cost(rng):
 
 
 def random_network(rng):
-    """case9 with shifters, shunts, a parallel line, shared buses, and a unit on a PQ bus."""
+    """Return case9 with shifters, shunts, a parallel line, shared buses and a unit on a PQ bus."""
     network = nine_buses().copy()
     gen = network.gen[[0, 1, 2, 0, 1, 2]]
     branch = network.branch[[*range(9), 4]]
@@ -60,7 +60,7 @@ def random_network(rng):
 
 
 def limit_around_its_flow(network, room, rng):
-    """Every limit comes within `room`, a share of its usual range, of the case's own flow."""
+    """Set each limit near the case's own power flow, within `room` times its usual range."""
 
     def around(values, usual):
         return values[:, None] + room * usual * rng.uniform(0.1, 1, (len(values), 2)) * [-1, 1]
@@ -72,7 +72,7 @@ def limit_around_its_flow(network, room, rng):
     pg, qg, vm, va, mva = (flows[name][:, 0] for name in ("pg", "qg", "vm", "va", "mva"))
     gen[:, [c.PMIN, c.PMAX]] = around(pg, 60)
     gen[:, [c.QMIN, c.QMAX]] = around(qg, 60)
-    # Capability curves, around the shares that those limits give the units of a bus.
+    # The capability curves lie around the Q that each generator has under those limits.
     curves = around(solve_case(ENGINE, network)["qg"][:, 0], 60)
     gen[:, 10:16] = np.column_stack([pg, pg + 100, curves, curves + np.array([10, -20])])
     bus[:, [c.VMIN, c.VMAX]] = around(vm, 0.08)
@@ -82,7 +82,7 @@ def limit_around_its_flow(network, room, rng):
 
 
 def random_problem(seed, room):
-    """Its judge, and the controls at which the case stands, which are feasible."""
+    """Return an evaluator, and the case's own control values, which are a feasible point."""
     rng = np.random.default_rng(seed)
     network = random_network(rng)
     limit_around_its_flow(network, room, rng)
@@ -114,25 +114,25 @@ def random_problem(seed, room):
     evaluator = OpfEvaluator(formulation(keys, "cost"), ENGINE)
     point = np.zeros(len(evaluator.names))
     for edit in evaluator.controls.edits:
-        (slot,) = edit.entries
-        cell = getattr(network, slot.table)[slot.row, slot.column]
+        (entry,) = edit.entries
+        cell = getattr(network, entry.table)[entry.row, entry.column]
         point[edit.columns] = cell if edit.operation == "set" else 0
     assert evaluator.evaluate_detailed(point[None]).max_violation[0] == 0
     return evaluator, point
 
 
 def least_feasible_cost(evaluator, point, rounds):
-    """By a random walk from that point."""
+    """Return the lowest feasible cost that a random walk from the point finds."""
     rng = np.random.default_rng(0)
     least = np.inf
     for _ in range(rounds):
         shares = 10 ** rng.uniform(-2, 0, (80, 1)) * (rng.random((80, len(point))) < 0.4)
         shares[0] = 0
-        scores = evaluator.evaluate(point + shares * (uniform(evaluator, 80, rng) - point))
-        costs = np.where(scores.feasible, scores.cost[0], np.inf)
+        fitness = evaluator.evaluate(point + shares * (uniform(evaluator, 80, rng) - point))
+        costs = np.where(fitness.feasible, fitness.cost[0], np.inf)
         if costs.min() < least:
             least = costs.min()
-            point = scores.points[costs.argmin()]
+            point = fitness.points[costs.argmin()]
     assert np.isfinite(least)
     return least
 
@@ -141,8 +141,8 @@ def least_feasible_cost(evaluator, point, rounds):
 def test_no_feasible_point_is_below_the_bound(seed):
     evaluator, point = random_problem(seed, room=1)
     least = least_feasible_cost(evaluator, point, rounds=10)
-    assert lower_bound(evaluator.formulation, solves=10).value <= least
-    stopped = lower_bound(evaluator.formulation, solves=4, iterations=1 + seed % 10)
+    assert lower_bound(evaluator.formulation, max_solves=10).value <= least
+    stopped = lower_bound(evaluator.formulation, max_solves=4, max_iterations=1 + seed % 10)
     assert -np.inf < stopped.value <= least
 
 
@@ -150,15 +150,14 @@ def test_no_feasible_point_is_below_the_bound(seed):
 def test_limits_that_leave_one_point_give_its_cost(seed):
     evaluator, point = random_problem(seed, room=1e-4)
     cost = least_feasible_cost(evaluator, point, rounds=1)
-    assert (
-        cost - 2e-3 * abs(cost) - 0.5 < lower_bound(evaluator.formulation, solves=10).value <= cost
-    )
+    bound = lower_bound(evaluator.formulation, max_solves=10).value
+    assert cost - 2e-3 * abs(cost) - 0.5 < bound <= cost
 
 
 @pytest.mark.parametrize("iterations", range(1, 20, 2))
 def test_a_solver_that_is_stopped_early_proves_less(iterations):
     """Scenario 14 has a feasible cost of 314.3658."""
-    found = lower_bound(formulation("castanon2024", "f1", 14), iterations=iterations)
+    found = lower_bound(formulation("castanon2024", "f1", 14), max_iterations=iterations)
     assert -np.inf < found.value < 314.3658
     if found.value < 314:
         assert found.remarks == ["the solver's answer was inaccurate"]
@@ -199,8 +198,8 @@ DEVICES = {
 def test_placed_devices_get_a_loose_bound_that_says_so(kind):
     controls = [{"kind": "pg"}, {"kind": "vg"}, {"kind": kind, **DEVICES[kind]}]
     evaluator = OpfEvaluator(formulation({"case": "case9", "controls": controls}, "loss"), ENGINE)
-    scores = evaluator.evaluate(uniform(evaluator, 300, np.random.default_rng(0)))
-    start = scores.points[np.where(scores.feasible, scores.cost[0], np.inf).argmin()]
+    fitness = evaluator.evaluate(uniform(evaluator, 300, np.random.default_rng(0)))
+    start = fitness.points[np.where(fitness.feasible, fitness.cost[0], np.inf).argmin()]
     least = least_feasible_cost(evaluator, start, rounds=25)
     found = lower_bound(evaluator.formulation)
     assert 0.6 * least < found.value <= least

@@ -51,13 +51,13 @@ def test_the_bound_is_just_below_the_best_known_cost(problem, objective, scenari
 @pytest.mark.parametrize("problem", shipped_yaml("cases"))
 def test_every_shipped_problem_has_bounds_below_its_best_known_costs(problem, feeders):
     keys = {"siting33": "case33bw.m", "reconfiguration33": "case33bw.m", "siting69": "case69.m"}
-    if problem in keys:  # as plain data, which needs no Octave to read
+    if problem in keys:  # Use the copy in plain data, which needs no Octave to read.
         text = shipped_yaml("cases")[problem].read_text(encoding="utf-8")
         problem = write("copy.yaml", text.replace(keys[problem][:-2], keys[problem]))
     bounds = known(problem, "lower_bound")
     best = known(problem, "best_known")
     assert bounds
-    assert all(bounds[cell] <= best[cell] for cell in bounds.keys() & best.keys())
+    assert all(bounds[key] <= best[key] for key in bounds.keys() & best.keys())
 
 
 @pytest.mark.octave
@@ -69,7 +69,7 @@ def test_it_meets_runopf_on_piecewise_and_reactive_costs_and_shared_buses():
         assert optimum * (1 - 5e-4) < value({"case": name}) <= optimum
 
 
-def test_the_command_writes_csv_and_judges_a_claim(cli):
+def test_the_command_writes_csv_and_checks_a_claim(cli):
     impossible = cli("bound", "ieee30", "--objective", "fuel", "--claim", 799.0)
     possible = cli("bound", "ieee30", "--objective", "fuel", "--claim", 800.5)
     assert (impossible.status, possible.status) == (1, 0)
@@ -113,7 +113,8 @@ def test_islands_and_buses_out_of_service_add_up():
 @pytest.mark.parametrize("limit", [np.inf, 1e12])
 def test_generators_need_no_limits(limit):
     network = case("case9").copy()
-    network.gen[:, [c.QMIN, c.QMAX]] = network.gen[0, [c.PMIN, c.PMAX]] = -limit, limit
+    network.gen[:, [c.QMIN, c.QMAX]] = -limit, limit
+    network.gen[0, [c.PMIN, c.PMAX]] = -limit, limit
     write_case("free.m", network)
     assert 5296 < value({"case": "free.m"}) < 5296.69
 

@@ -1,4 +1,4 @@
-"""A bound holds for runopf's problem wherever ours is narrower without having been asked to be."""
+"""A bound also holds for runopf's problem, where ours is narrower and no key asks for that."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -57,7 +57,7 @@ def slack_without_a_q_range():
     return network
 
 
-def heir_on_a_pq_bus():
+def new_slack_on_a_pq_bus():
     network = case("case9")
     network.gen[0, [c.PMIN, c.PMAX]] = 90
     network.bus[1, c.BUS_TYPE] = c.PQ
@@ -74,7 +74,7 @@ RESTRICTED = {
     "priced": (shared_with_reactive_costs, [PG, VG], "at bus 2 share their Q"),
     "curved": (shared_with_a_capability_curve, [PG, VG], "at bus 2 share their Q"),
     "slack": (slack_without_a_q_range, [PG | {"buses": [2, 3]}, VG], "the P of the generator"),
-    "heir": (heir_on_a_pq_bus, [PG, VG | {"buses": [1, 3]}], "the voltage at bus 2"),
+    "new_slack": (new_slack_on_a_pq_bus, [PG, VG | {"buses": [1, 3]}], "the voltage at bus 2"),
 }
 
 
