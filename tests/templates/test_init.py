@@ -1,4 +1,4 @@
-"""What `init` writes runs and ends feasible. What would not is refused."""
+"""An experiment from `init` runs and ends feasible. An unsuitable case is refused."""
 
 import json
 import re
@@ -18,7 +18,7 @@ from matbridge.grid.validate import build_case
 
 
 def feeder(ties=True):
-    """Six buses and 22 MW. Like many published ones, it breaks its slack's and voltage limits."""
+    """Return six buses with 22 MW. Like many feeders, they break the slack and voltage limits."""
     loads = [0, 4, 5, 3, 6, 4]
     bus = [[k + 1, 1, p, p / 2, 0, 0, 1, 1, 0, 11, 1, 1.05, 0.95] for k, p in enumerate(loads)]
     bus[0][1] = c.REF
@@ -31,7 +31,7 @@ def feeder(ties=True):
 
 
 def initialised(cli, source, *flags):
-    """The keys written, and one trial of memetic on them."""
+    """Run `init`. Return the keys of its problem, and one trial of memetic on that problem."""
     source = source if isinstance(source, str) else write_case("net.m", source)
     status, _, err = cli("init", source, *flags, "--out", "new.yaml")
     assert status == 0, err
@@ -57,7 +57,7 @@ def test_it_reaches_runopfs_cost(name, runopf, cli):
 def test_outputs_without_limits(none, cli):
     network = case("case9")
     network.gen[:, [c.PMIN, c.PMAX, c.QMIN, c.QMAX]] = -none, none, -none, none
-    # None of case9's own binds at runopf's optimum.
+    # None of case9's own limits binds at runopf's optimum.
     assert initialised(cli, network)[1]["cost"] == pytest.approx(5296.6865, rel=1e-5)
 
 
