@@ -1,1 +1,1 @@
-"""Scenarios: reading, sampling and reducing them."""
+"""Scenarios of load, wind and sun: reading them, drawing samples, and reducing samples to a few."""

@@ -1,4 +1,9 @@
-"""Reducing a sample to a few weighted scenarios."""
+"""Scenario reduction: replacing many samples by a few of them, with new probabilities.
+
+In this module, `points` has the shape (samples, columns). `weights` has a positive number for each
+sample, in proportion to its probability. A reduction returns `kept`, the rows that become
+scenarios, and `kept_weights`, their new weights, which have the same sum as `weights`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,183 +21,205 @@ from matbridge.arrays import Floats, Ints
 from matbridge.errors import InputError, notice, suggest
 from matbridge.powerflow.network import summing
 from matbridge.scenarios.sample_file import read_samples
-from matbridge.scenarios.sampling import DRAWN, Sampling
+from matbridge.scenarios.sampling import RANDOM_COLUMNS, Sampling
 
-DEFAULT_KEPT = 25
-MAX_KEPT = 1000
+_DEFAULT_KEPT = 25
+_MAX_KEPT = 1000
 
 
-class _Neighbours:
-    """For each point, the nearest other one that has not been deleted."""
+class _NearestNeighbours:
+    """For each point, the nearest other point that has not been deleted, and its distance."""
 
     def __init__(self, points: Floats) -> None:
         self.points = points
-        self.alive = np.ones(len(points), dtype=bool)
+        self.remains = np.ones(len(points), dtype=bool)
         self.nearest = np.zeros(len(points), dtype=np.intp)
         self.distance = np.zeros(len(points))
-        self._index()
-        for point in range(len(points)):
-            self._search(point)
+        self._compact()
+        for row in range(len(points)):
+            self._find_nearest(row)
 
-    def _index(self) -> None:
-        self._indexed = np.flatnonzero(self.alive)
-        self._candidates = self.points[self._indexed]
-        self._gone = np.zeros(len(self._indexed))
+    def _compact(self) -> None:
+        """Copy the remaining points, so that later searches need not measure the deleted points."""
+        self._rows = np.flatnonzero(self.remains)
+        self._searched = self.points[self._rows]
+        self._inf_if_deleted = np.zeros(len(self._rows))
 
-    def _search(self, point: int) -> None:
-        # No tree: with a day's hours as columns it is slower than measuring every distance.
-        squares = cdist(self.points[[point]], self._candidates, "sqeuclidean")[0] + self._gone
-        squares[np.searchsorted(self._indexed, point)] = np.inf
+    def _find_nearest(self, row: int) -> None:
+        # With a day's hours as columns, a k-d tree is slower than measuring every distance.
+        squares = cdist(self.points[[row]], self._searched, "sqeuclidean")[0] + self._inf_if_deleted
+        squares[np.searchsorted(self._rows, row)] = np.inf
         nearest = np.argmin(squares)
-        self.nearest[point] = self._indexed[nearest]
-        self.distance[point] = np.sqrt(squares[nearest])
+        self.nearest[row] = self._rows[nearest]
+        self.distance[row] = np.sqrt(squares[nearest])
 
-    def delete(self, point: int) -> None:
-        self.alive[point] = False
-        self.distance[point] = np.inf
-        self._gone[np.searchsorted(self._indexed, point)] = np.inf
-        if 2 * self.alive.sum() < len(self._indexed):
-            self._index()
-        for orphan in np.flatnonzero(self.alive & (self.nearest == point)):
-            self._search(int(orphan))
-
-
-# Given the neighbours and weights, it returns the point to delete and the heir to its weight.
-_Choice = Callable[[_Neighbours, Floats], tuple[int, int]]
+    def delete(self, row: int) -> None:
+        self.remains[row] = False
+        self.distance[row] = np.inf
+        self._inf_if_deleted[np.searchsorted(self._rows, row)] = np.inf
+        if 2 * self.remains.sum() < len(self._rows):
+            self._compact()
+        for other in np.flatnonzero(self.remains & (self.nearest == row)):
+            self._find_nearest(int(other))
 
 
-def _reduce(points: Floats, weights: Floats, keep: int, choose: _Choice) -> tuple[Ints, Floats]:
-    """Return the rows that are kept, and the weight that each has gathered."""
-    neighbours = _Neighbours(points)
+# A rule gets the neighbours and the current weights. It returns the row to delete, and the row that
+# receives the weight of the deleted row.
+_DeletionRule = Callable[[_NearestNeighbours, Floats], tuple[int, int]]
+
+
+def _reduce(points: Floats, weights: Floats, keep: int, rule: _DeletionRule) -> tuple[Ints, Floats]:
+    """Delete one point at a time, until `keep` points remain."""
+    neighbours = _NearestNeighbours(points)
     weights = weights.copy()
     for _ in range(len(points) - keep):
-        point, heir = choose(neighbours, weights)
-        weights[heir] += weights[point]
-        neighbours.delete(point)
-    kept = np.flatnonzero(neighbours.alive)
+        deleted, receiver = rule(neighbours, weights)
+        weights[receiver] += weights[deleted]
+        neighbours.delete(deleted)
+    kept = np.flatnonzero(neighbours.remains)
     return kept, weights[kept]
 
 
-def closest_pair(
+def closest_pair_reduction(
     points: Floats, weights: Floats, keep: int, delete_later: bool = True
 ) -> tuple[Ints, Floats]:
-    """Of the closest pair in raw units, delete the less probable.
+    """Find the two closest points in raw units, merge the less probable into the other, and repeat.
 
-    Of two equally probable rows, Castañón et al. (2024) delete the later one, and Biswas et al.
-    (2019) the earlier one.
+    Of two equally probable rows, Castañón et al. (2024) delete the later row, and Biswas et al.
+    (2019) the earlier row.
     """
 
-    def less_probable(neighbours: _Neighbours, weights: Floats) -> tuple[int, int]:
-        one = int(np.argmin(neighbours.distance))
-        pair = sorted([one, int(neighbours.nearest[one])], reverse=delete_later)
-        point, heir = sorted(pair, key=lambda row: weights[row])
-        return point, heir
+    def less_probable(neighbours: _NearestNeighbours, weights: Floats) -> tuple[int, int]:
+        closest = int(np.argmin(neighbours.distance))
+        pair = sorted([closest, int(neighbours.nearest[closest])], reverse=delete_later)
+        deleted, receiver = sorted(pair, key=lambda row: weights[row])
+        return deleted, receiver
 
     return _reduce(points, weights, keep, less_probable)
 
 
-def _least_missed(neighbours: _Neighbours, weights: Floats) -> tuple[int, int]:
-    point = int(np.argmin(neighbours.distance * weights))
-    return point, int(neighbours.nearest[point])
+def backward_reduction(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
+    """Reduce backward (Dupačová, Gröwe-Kuska and Römisch, 2003), in standard deviations.
+
+    Each step deletes the point i with the least p_i min_j ‖x_i − x_j‖, and adds its probability
+    p_i to that nearest point j. At the end, each sample gives its original probability to the
+    nearest point that was kept. This redistribution minimises the Kantorovich distance.
+    """
+
+    def least_cost(neighbours: _NearestNeighbours, weights: Floats) -> tuple[int, int]:
+        deleted = int(np.argmin(neighbours.distance * weights))
+        return deleted, int(neighbours.nearest[deleted])
+
+    scaled = _standardised(points, weights)
+    kept, _ = _reduce(scaled, weights, keep, least_cost)
+    _, nearest = KDTree(scaled[kept]).query(scaled)
+    nearest[kept] = np.arange(keep)
+    return kept, summing(nearest, keep) @ weights
 
 
-def backward(points: Floats, weights: Floats, keep: int) -> tuple[Ints, Floats]:
-    """Delete the point of least probability times distance, on standardised axes."""
-    scaled = standardised(points, weights)
-    kept = _reduce(scaled, weights, keep, _least_missed)[0]
-    # The best redistribution gives each sample to the nearest point that was kept.
-    owner = KDTree(scaled[kept]).query(scaled)[1]
-    owner[kept] = np.arange(keep)
-    return kept, summing(owner, keep) @ weights
-
-
+# By the value of `reduction`, a function (points, weights, keep) -> (kept, kept_weights).
 REDUCTIONS: dict[str, Callable[[Floats, Floats, int], tuple[Ints, Floats]]] = {
-    "biswas": partial(closest_pair, delete_later=False),
-    "paper": closest_pair,
-    "weighted": backward,
+    "biswas": partial(closest_pair_reduction, delete_later=False),
+    "paper": closest_pair_reduction,
+    "weighted": backward_reduction,
 }
 
 
-def standardised(points: Floats, weights: Floats) -> Floats:
+def _standardised(points: Floats, weights: Floats) -> Floats:
+    """Divide each column that is not constant by its weighted standard deviation."""
     deviations = points - np.average(points, axis=0, weights=weights)
-    spread = np.sqrt(np.average(deviations**2, axis=0, weights=weights))
-    return points / np.where((np.ptp(points, axis=0) > 0) & (spread > 0), spread, 1)
+    std = np.sqrt(np.average(deviations**2, axis=0, weights=weights))
+    return points / np.where((np.ptp(points, axis=0) > 0) & (std > 0), std, 1)
 
 
-def transport_distance(points: Floats, weights: Floats, kept: Ints, gathered: Floats) -> float:
-    """The Kantorovich distance from the sample to the scenarios, in standard deviations."""
-    scaled = standardised(points, weights)
-    nearest, owner = KDTree(scaled[kept]).query(scaled)
-    if np.allclose(np.bincount(owner, weights, minlength=len(kept)), gathered, rtol=1e-9, atol=0):
-        return float(np.average(nearest, weights=weights))
-    return float(_least_transport(cdist(scaled, scaled[kept]), weights, gathered) / weights.sum())
+def kantorovich_distance(
+    points: Floats, weights: Floats, kept: Ints, kept_weights: Floats
+) -> float:
+    """Return the Kantorovich distance from the samples to the scenarios, in standard deviations.
+
+    For samples x_i of probability p_i and scenarios y_j of probability q_j, it is the optimum of
+    the transportation problem
+
+        minimise Σ_ij π_ij ‖x_i − y_j‖   subject to   Σ_j π_ij = p_i,  Σ_i π_ij = q_j,  π ≥ 0.
+
+    If it is feasible to send each sample to its nearest scenario, then that is optimal.
+    """
+    scaled = _standardised(points, weights)
+    distances, nearest = KDTree(scaled[kept]).query(scaled)
+    received = np.bincount(nearest, weights, minlength=len(kept))
+    if np.allclose(received, kept_weights, rtol=1e-9, atol=0):
+        return float(np.average(distances, weights=weights))
+    cost = _transportation_cost(cdist(scaled, scaled[kept]), weights, kept_weights)
+    return float(cost / weights.sum())
 
 
-def _least_transport(distances: Floats, weights: Floats, gathered: Floats) -> float:
-    """A linear programme over each sample's nearest scenarios, widened until none is missing."""
-    samples, scenarios = distances.shape
-    # Filling the scenarios in order is one feasible plan.
-    given = np.cumsum(weights)
-    taken = np.cumsum(gathered)
-    allowed = (given[:, None] >= taken - gathered) & ((given - weights)[:, None] <= taken)
-    reduced = distances
+def _transportation_cost(costs: Floats, supply: Floats, demand: Floats) -> float:
+    """Solve a transportation problem by column generation. `costs` is (samples, scenarios).
+
+    The linear program has only some of the routes (i, j). Each round adds, for each sample, the
+    four routes with the lowest reduced cost. It ends when no other route has a negative one.
+    """
+    samples, scenarios = costs.shape
+    # The routes of the north-west corner rule make the first linear program feasible.
+    supplied = np.cumsum(supply)
+    demanded = np.cumsum(demand)
+    routes = (supplied[:, None] >= demanded - demand) & ((supplied - supply)[:, None] <= demanded)
+    reduced_costs = costs
     while True:
-        best = np.argsort(reduced, axis=1)[:, :4]
-        np.put_along_axis(allowed, best, True, axis=1)
-        rows, columns = np.nonzero(allowed)
-        balances = vstack([summing(rows, samples), summing(columns, scenarios)])
-        plan = linprog(
-            distances[rows, columns],
-            A_eq=balances,
-            b_eq=np.append(weights, gathered),
-            method="highs-ipm",
-        )
-        prices = plan.eqlin.marginals
-        reduced = distances - prices[:samples, None] - prices[samples:]
-        if reduced[~allowed].min(initial=0) > -1e-7:
-            return float(plan.fun)
+        np.put_along_axis(routes, np.argsort(reduced_costs, axis=1)[:, :4], True, axis=1)
+        i, j = np.nonzero(routes)
+        sums = vstack([summing(i, samples), summing(j, scenarios)])
+        result = linprog(costs[i, j], A_eq=sums, b_eq=np.append(supply, demand), method="highs-ipm")
+        duals = result.eqlin.marginals
+        reduced_costs = costs - duals[:samples, None] - duals[samples:]
+        if reduced_costs[~routes].min(initial=0) > -1e-7:
+            return float(result.fun)
 
 
-class Reduced(NamedTuple):
+class ReductionResult(NamedTuple):
     scenarios: pd.DataFrame
+    """The table of a scenario file."""
     samples: int
+    """The number of samples before the reduction."""
     reduction: str
     distances: dict[str, float]
-    """From the sample, for each reduction that was tried."""
+    """The Kantorovich distance from the samples, for each reduction that was tried."""
 
 
-def make_scenarios(sampling: Sampling) -> Reduced:
-    sample = sampling.draw()
+def make_scenarios(sampling: Sampling) -> ReductionResult:
+    """Draw samples and reduce them. `paper` and `weighted` are always run too, for comparison."""
+    samples = sampling.draw()
     weights = np.ones(sampling.samples)
-    points = sample[DRAWN].to_numpy()
+    points = samples[RANDOM_COLUMNS].to_numpy()
     compared: list[str] = sorted({"paper", "weighted", sampling.reduction})
-    reduced = {name: REDUCTIONS[name](points, weights, sampling.keep) for name in compared}
-    distances = {name: transport_distance(points, weights, *pair) for name, pair in reduced.items()}
-    scenarios = _numbered(sample, *reduced[sampling.reduction])
-    return Reduced(scenarios, len(sample), sampling.reduction, distances)
+    results = {name: REDUCTIONS[name](points, weights, sampling.keep) for name in compared}
+    distances = {name: kantorovich_distance(points, weights, *results[name]) for name in compared}
+    scenarios = _scenario_table(samples, *results[sampling.reduction])
+    return ReductionResult(scenarios, len(samples), sampling.reduction, distances)
 
 
-def reduce_file(path: Path, keep: int | None, reduction: str | None) -> Reduced:
-    """A user's own samples. Rows that are equal count as one."""
+def reduce_file(path: Path, keep: int | None, reduction: str | None) -> ReductionResult:
+    """Reduce a user's own samples. Equal rows count as one sample, with their summed weight."""
     name = (reduction or "weighted").strip().lower()
     if name not in REDUCTIONS:
         raise InputError(f"--reduction {reduction} is unknown. {suggest(name, REDUCTIONS)}")
-    sample, weights = read_samples(path)
-    most = min(len(sample), MAX_KEPT)
-    if keep is not None and not 1 <= keep <= most:
-        raise InputError(f"--keep {keep}: {path} has {len(sample)} samples. Keep 1 to {most}.")
-    groups = sample.groupby(list(sample), sort=False).ngroup().to_numpy()
-    distinct = sample.drop_duplicates()
+    samples, weights = read_samples(path)
+    limit = min(len(samples), _MAX_KEPT)
+    if keep is not None and not 1 <= keep <= limit:
+        raise InputError(f"--keep {keep}: {path} has {len(samples)} samples. Keep 1 to {limit}.")
+    groups = samples.groupby(list(samples), sort=False).ngroup().to_numpy()
+    distinct = samples.drop_duplicates()
     weights = np.bincount(groups, weights).astype(float)
     if keep is not None and keep > len(distinct):
         notice(f"{path}: only {len(distinct)} samples differ, so all of those are kept.")
     points = distinct.to_numpy()
-    kept, gathered = REDUCTIONS[name](points, weights, min(keep or DEFAULT_KEPT, len(points)))
-    distance = transport_distance(points, weights, kept, gathered)
-    return Reduced(_numbered(distinct, kept, gathered), len(sample), name, {name: distance})
+    kept, kept_weights = REDUCTIONS[name](points, weights, min(keep or _DEFAULT_KEPT, len(points)))
+    distances = {name: kantorovich_distance(points, weights, kept, kept_weights)}
+    scenarios = _scenario_table(distinct, kept, kept_weights)
+    return ReductionResult(scenarios, len(samples), name, distances)
 
 
-def _numbered(sample: pd.DataFrame, kept: Ints, gathered: Floats) -> pd.DataFrame:
-    scenarios = sample.iloc[kept].reset_index(drop=True)
+def _scenario_table(samples: pd.DataFrame, kept: Ints, kept_weights: Floats) -> pd.DataFrame:
+    scenarios = samples.iloc[kept].reset_index(drop=True)
     scenarios.insert(0, "scenario", range(1, len(kept) + 1))
-    return scenarios.assign(probability=gathered / gathered.sum())
+    return scenarios.assign(probability=kept_weights / kept_weights.sum())

@@ -1,4 +1,4 @@
-"""Drawing load, wind and irradiance, and the power that the plants make of them."""
+"""Monte Carlo samples of load, wind speed and irradiance, and the power of the plants."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -21,24 +21,29 @@ from matbridge.files.models import (
 from matbridge.matlab_random import MAX_SEED, MatlabRandom, matlab_round
 
 MAX_SAMPLES = 20_000
-DRAWN = ["load_percent", "wind_speed", "irradiance"]
+# The columns of a sample that are random. The powers of the plants follow from them.
+RANDOM_COLUMNS = ["load_percent", "wind_speed", "irradiance"]
 
 
 class Load(SpecModel):
-    """Normal, in per cent of the case's load."""
+    """The load in per cent of the case's load. It has a normal distribution."""
 
     mean: Annotated[Number, Field(gt=2)]
     std: NonNegative
 
 
 def with_ordered_speeds(turbine: Any) -> Any:
+    """Return the keys of a wind turbine, after checking that cut_in < rated_speed ≤ cut_out."""
     if not turbine.cut_in < turbine.rated_speed <= turbine.cut_out:
         raise key_error("rated_speed", "it must lie between cut_in and cut_out. Correct it.")
     return turbine
 
 
 class Wind(SpecModel):
-    """Weibull speeds in m/s, and a turbine whose power rises linearly to its rating."""
+    """A wind farm. The wind speed in m/s has a Weibull distribution with this scale and shape.
+
+    The power rises linearly from 0 at cut_in to rated_mw at rated_speed, and is 0 above cut_out.
+    """
 
     scale: Positive
     shape: Positive
@@ -55,7 +60,11 @@ class Wind(SpecModel):
 
 
 class Solar(SpecModel):
-    """Lognormal irradiance by day in W/m², and a plant that is quadratic below `knee`."""
+    """A solar plant. By day, the irradiance G in W/m² is lognormal with this mu and sigma.
+
+    The power is rated_mw × G / standard_irradiance, up to rated_mw. Where G is below knee, the
+    power is also multiplied by G / knee. A fraction night_share of the samples has G = 0.
+    """
 
     night_share: Fraction
     mu: Annotated[Number, Field(le=20)]
@@ -70,11 +79,13 @@ class Solar(SpecModel):
 
 
 class Sampling(SpecModel):
+    """How `matbridge scenarios` draws samples of load, wind and sun, and reduces them."""
+
     generator: Annotated[Literal["numpy", "matlab"], AnyCase] = "numpy"
-    """Whose random numbers are drawn. With matlab, they are MATLAB's after rng(seed)."""
+    """The source of the random numbers. With matlab, they are MATLAB's after rng(seed)."""
     seed: Seed = 1
     skip: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
-    """How many uniform numbers MATLAB had drawn before the first sample."""
+    """The number of uniform random numbers that MATLAB had drawn before the first sample."""
     samples: Annotated[Whole, Field(ge=1, le=MAX_SAMPLES)]
     keep: Annotated[Whole, Field(ge=1)]
     """The number of scenarios left after reduction."""
@@ -99,11 +110,14 @@ class Sampling(SpecModel):
         return self
 
     def draw(self) -> pd.DataFrame:
-        load, speed, irradiance = self._matlab() if self.generator == "matlab" else self._numpy()
-        sample = pd.DataFrame(dict(zip(DRAWN, (load.clip(min=0), speed, irradiance), strict=True)))
+        """Return a row for each sample, with the RANDOM_COLUMNS, wind_mw and solar_mw."""
+        draw = self._draw_as_matlab if self.generator == "matlab" else self._draw_with_numpy
+        load, speed, irradiance = draw()
+        columns = (load.clip(min=0), speed, irradiance)
+        sample = pd.DataFrame(dict(zip(RANDOM_COLUMNS, columns, strict=True)))
         return sample.assign(wind_mw=self.wind.power(speed), solar_mw=self.solar.power(irradiance))
 
-    def _matlab(self) -> tuple[Floats, Floats, Floats]:
+    def _draw_as_matlab(self) -> tuple[Floats, Floats, Floats]:
         """Draw in the order of the MATLAB code in docs/scenarios.md."""
         stream = MatlabRandom(self.seed, self.skip)
         load = stream.normrnd(self.load.mean, self.load.std, self.samples)
@@ -112,7 +126,7 @@ class Sampling(SpecModel):
         days = stream.lognrnd(self.solar.mu, self.solar.sigma, self.samples - nights)
         return load, speed, np.append(np.zeros(nights), days)[stream.randperm(self.samples) - 1]
 
-    def _numpy(self) -> tuple[Floats, Floats, Floats]:
+    def _draw_with_numpy(self) -> tuple[Floats, Floats, Floats]:
         rng = np.random.default_rng(self.seed)
         count = self.samples
         load = rng.normal(self.load.mean, self.load.std, count)

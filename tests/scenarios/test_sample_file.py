@@ -9,7 +9,7 @@ import pytest
 from helpers import mutations, run_small, write
 from hypothesis import given
 
-# Two clusters. By hand, the middle of each is kept, with 3/5 and 2/5.
+# There are two clusters. The middle of each is kept, with the probabilities 3/5 and 2/5.
 CLEAN = "load_percent,wind_mw\n60,10.5\n61,10.5\n63,10.5\n95,40\n95,40\n"
 SAME = {
     "semicolons": CLEAN.replace(",", ";").replace(".", ","),

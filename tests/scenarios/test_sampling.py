@@ -13,9 +13,9 @@ from scipy.spatial.distance import cdist
 from matbridge.problem.reader import read_sampling
 from matbridge.scenarios.reduction import (
     REDUCTIONS,
-    backward,
-    closest_pair,
-    transport_distance,
+    backward_reduction,
+    closest_pair_reduction,
+    kantorovich_distance,
 )
 
 
@@ -49,12 +49,12 @@ def test_a_closest_pair_reduction_equals_its_plain_statement(seed, name, tie_ord
     counts = dict.fromkeys(range(40), 1)
     while len(counts) > 6:
         pair = min(combinations(counts, 2), key=distance.__getitem__)
-        loser, heir = sorted(tie_order(pair), key=counts.get)
-        counts[heir] += counts.pop(loser)
+        deleted, receiver = sorted(tie_order(pair), key=counts.get)
+        counts[receiver] += counts.pop(deleted)
     assert dict(zip(*REDUCTIONS[name](points, np.ones(40), 6), strict=True)) == counts
 
 
-@pytest.mark.parametrize("reduce", [closest_pair, backward])
+@pytest.mark.parametrize("reduce", [closest_pair_reduction, backward_reduction])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_distance_is_that_of_the_best_assignment(reduce, seed):
     points = np.random.default_rng(seed).normal(size=(60, 3)) * [1, 5, 30]
@@ -65,7 +65,7 @@ def test_the_distance_is_that_of_the_best_assignment(reduce, seed):
     costs = cdist(np.repeat(scaled, weights, axis=0), scaled[np.repeat(kept, counts.astype(int))])
     assert counts.sum() == weights.sum()
     expected = costs[linear_sum_assignment(costs)].mean()
-    assert transport_distance(points, weights / 7, kept, counts / 7) == pytest.approx(expected)
+    assert kantorovich_distance(points, weights / 7, kept, counts / 7) == pytest.approx(expected)
 
 
 def test_the_command_writes_scenarios_that_a_problem_can_use(cli):
