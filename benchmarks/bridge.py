@@ -25,7 +25,6 @@ def main() -> None:
         octave.addpath(str(folder))
     octave.eval("mpopt = mpoption('verbose', 0, 'out.all', 0);")
     quiet = ppoption(VERBOSE=0, OUT_ALL=0)
-    slack = {}
     inside_octave = []
 
     def call_each() -> list[float]:
@@ -42,32 +41,33 @@ def main() -> None:
         return list(reply["slack"].ravel())
 
     with closing(open_engine("matpower", MatpowerSettings())) as matpower:
-        stacked = matpower.prepare(formulation.case, formulation.controls.entries)
-        own = open_engine("scipy", MatpowerSettings()).prepare(
+        matpower_solver = matpower.prepare(formulation.case, formulation.controls.entries)
+        scipy_solver = open_engine("scipy", MatpowerSettings()).prepare(
             formulation.case, formulation.controls.entries
         )
         routes = {
             "oct2py call per candidate": call_each,
             "runpf loop in Octave": loop,
-            "matpower engine": lambda: stacked(values)["pg"][0],
+            "matpower engine": lambda: matpower_solver(values)["pg"][0],
             "PYPOWER loop": lambda: [runpf(case, quiet)[0]["gen"][0, 1] for case in cases],
-            "scipy engine": lambda: own(values)["pg"][0],
+            "scipy engine": lambda: scipy_solver(values)["pg"][0],
         }
         slack = {name: np.array(route()) for name, route in routes.items()}
         slow = {name: routes[name] for name in routes if "per candidate" in name}
         seconds = best_times({name: routes[name] for name in routes if name not in slow}, 8, 2)
         seconds |= best_times(slow, 3)
-    seconds["runpf loop in Octave"] = min(inside_octave)  # it pays for no transfer
-    each = {name: seconds[name] / len(slack[name]) for name in routes}
+    seconds["runpf loop in Octave"] = min(inside_octave)  # This excludes the data transfer.
+    seconds_per_flow = {name: seconds[name] / len(slack[name]) for name in routes}
     for name, answers in slack.items():
         np.testing.assert_allclose(answers, slack["scipy engine"][: len(answers)], atol=1e-4)
-        print(f"{name:26} {each[name] * 1e3:8.3f} ms per power flow")
+        print(f"{name:26} {seconds_per_flow[name] * 1e3:8.3f} ms per power flow")
     for ours, theirs in (
         ("matpower engine", "runpf loop in Octave"),
         ("matpower engine", "oct2py call per candidate"),
         ("scipy engine", "PYPOWER loop"),
     ):
-        print(f"{ours}: {each[theirs] / each[ours]:.1f} times the speed of the {theirs}")
+        ratio = seconds_per_flow[theirs] / seconds_per_flow[ours]
+        print(f"{ours}: {ratio:.1f} times the speed of the {theirs}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What a .m algorithm pays for each call of fobj, over named pipes and over plain files."""
+"""The time that a .m algorithm spends on each call of fobj, with named pipes and plain files."""
 
 import os
 import time
@@ -15,7 +15,7 @@ CALLS = 2000
 
 
 def round_trips(objective, lower, upper) -> np.ndarray:
-    """Seconds from each call of fobj to the next, in a loop that does nothing else."""
+    """Return the seconds from each call of fobj to the next, in a loop that does nothing else."""
     arrivals = []
 
     def answer(question):

@@ -21,11 +21,13 @@ def main() -> None:
     for name, seconds in SECONDS.items():
         batch = Batch.around(load_case(name, MatpowerSettings()), BATCH)
         routes = batch.on_lightsim()
-        heat = least_seconds(routes, seconds / 2)
-        finalists = {route: routes[route] for route in sorted(heat, key=heat.__getitem__)[:3]}
+        first_round = least_seconds(routes, seconds / 2)
+        fastest_routes = {
+            route: routes[route] for route in sorted(first_round, key=first_round.__getitem__)[:3]
+        }
         ours = {"numba": batch.on_numba(), "smooth": batch.on_numba(smooth=True)}
-        best = least_seconds(ours | finalists, seconds)
-        route = min(finalists, key=best.__getitem__)
+        best = least_seconds(ours | fastest_routes, seconds)
+        route = min(fastest_routes, key=best.__getitem__)
         plain, smooth, theirs = (best[key] * microseconds for key in (*ours, route))
         print(
             f"{name:15} {plain:8.2f} {smooth:10.2f} {theirs:17.1f} {theirs / plain:6.1f}  {route}"

@@ -1,4 +1,4 @@
-"""What vectors that diverge cost the numba engine on case300, against vectors that converge."""
+"""The numba engine's time on case300 for vectors that diverge, and for vectors that converge."""
 
 from functools import partial
 
@@ -14,10 +14,10 @@ BATCH = 400
 def main() -> None:
     problem = formulation_of({"case": "case300"})
     case = problem.case
-    slots = problem.controls.entries
-    solve = open_engine("numba", MatpowerSettings()).prepare(case, slots, smooth=False)
+    entries = problem.controls.entries
+    solve = open_engine("numba", MatpowerSettings()).prepare(case, entries, smooth=False)
     uniform = problem.controls.inputs(uniform_points(problem, BATCH))
-    stored = np.array([getattr(case, slot.table)[slot.row, slot.column] for slot in slots])
+    stored = np.array([getattr(case, entry.table)[entry.row, entry.column] for entry in entries])
     batches = {"near the case's dispatch": stored + 0.01 * (uniform - stored), "uniform": uniform}
     best = least_seconds({name: partial(solve, values) for name, values in batches.items()}, 6)
     for name, values in batches.items():

@@ -1,7 +1,8 @@
-"""The experiment that `matbridge init case300` writes, against release 1.0.0. Run it in a clone.
+"""The experiment that `matbridge init case300` writes, against release 1.0.0. Run this in a clone.
 
-Today's runs whole. The release would take half an hour or more, so only its `pso` runs, on two
-small budgets, and that time is carried on to the whole budget. Its `memetic` is not counted.
+The current version runs the whole experiment. The release would take half an hour or more, so only
+its `pso` runs, on two small budgets. That time is extrapolated to the whole budget. The release's
+`memetic` is not counted.
 """
 
 import io
@@ -31,7 +32,7 @@ def command(source: Path, folder: Path, *arguments: str) -> float:
 
 
 def timed_run(source: Path, **changes: object) -> tuple[float, pd.DataFrame, int]:
-    """The seconds, the trials, and the budget that `init` wrote."""
+    """Return the seconds, the trials, and the budget that `init` wrote."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         file = Path(name, "case300.yaml")
@@ -47,7 +48,7 @@ def seconds_of_release() -> float:
     with tempfile.TemporaryDirectory() as name:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
             tar.extractall(name, filter="data")
-        budgets = (100, *SMALL_BUDGETS)  # the first compiles
+        budgets = (100, *SMALL_BUDGETS)  # The first run only compiles the code.
         runs = [timed_run(Path(name), algorithms=["pso"], evaluations=n) for n in budgets]
     _, (short, _, whole), (long, _, _) = runs
     few, more = SMALL_BUDGETS
@@ -55,15 +56,16 @@ def seconds_of_release() -> float:
 
 
 def main() -> None:
-    timed_run(ROOT, evaluations=1000)  # compiles, if that is still to do
+    timed_run(ROOT, evaluations=1000)  # This compiles the code, if necessary.
     seconds, trials, _ = timed_run(ROOT)
     before = seconds_of_release()
     print(f"Today {seconds:.0f} s, and 1.0.0 {before:.0f} s: {before / seconds:.1f} times as long")
     memetic = trials[trials["algorithm"] == "memetic"]
-    peer = runopf("case300")[0]
+    runopf_cost = runopf("case300")[0]
     worst = memetic["cost"].max()
     print(f"memetic succeeds in {memetic['success'].sum()} of {len(memetic)} trials")
-    print(f"Its worst cost is {worst:.2f}, {worst / peer - 1:+.3%} from runopf's {peer:.2f}")
+    gap = worst / runopf_cost - 1
+    print(f"Its worst cost is {worst:.2f}, {gap:+.3%} from runopf's {runopf_cost:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""lightsim2grid's routes through a batch of dispatches and voltage setpoints.
+"""lightsim2grid's ways (routes) to solve a batch of dispatches and voltage setpoints.
 
-Its batches cannot vary taps, so it keeps one admittance matrix, which favours it.
+Its batches cannot vary taps, so it keeps one admittance matrix. That favours lightsim2grid.
 """
 
 import contextlib
@@ -42,13 +42,13 @@ class Batch:
 
     def on_numba(self, smooth: bool = False) -> Callable[[], Floats]:
         rows = range(len(self.case.gen))
-        slots = [CaseEntry(name, row) for name in ("pg", "vg") for row in rows]
-        solve = open_engine("numba", MatpowerSettings()).prepare(self.case, slots, smooth=smooth)
+        entries = [CaseEntry(name, row) for name in ("pg", "vg") for row in rows]
+        solve = open_engine("numba", MatpowerSettings()).prepare(self.case, entries, smooth=smooth)
         values = np.hstack([self.pg, self.vg])
         return lambda: solve(values)["vm"].T
 
     def on_lightsim(self) -> dict[str, Callable[[], Floats]]:
-        """The routes that get the right voltages."""
+        """Return the routes that give the right voltages."""
         expected = self.on_numba()()
         routes = {}
         for kind, algorithm in itertools.product(("InjectionSweep", "TimeSeries"), ALGORITHMS):
@@ -70,7 +70,7 @@ class Batch:
         def solve() -> Floats:
             batch.modify_gen_p(self.pg)
             batch.modify_gen_v(self.vg)
-            batch.compute(start, 30, TOLERANCE_PU * self.case.base_mva)  # its tolerance is in MVA
+            batch.compute(start, 30, TOLERANCE_PU * self.case.base_mva)  # The tolerance is in MVA.
             batch.compute_power_flows()
             return batch.get_voltages()[:, : len(bus)]
 

@@ -13,17 +13,17 @@ class Study(NamedTuple):
     objective: str
     trials: int
     best_known: float | None = None
-    """Default: the problem's own, or else the best trial's."""
+    """The default is the problem's best known cost, or else the cost of the best trial."""
     generations: int = 500
 
 
 def feeder(case: str, **control: Any) -> dict[str, Any]:
-    """These cases limit the slack to less than their load."""
+    """Return a problem with wider slack limits, because these cases' limits are below the load."""
     slack = {"p": [0, 100], "q": [-100, 100]}
     return {"case": case, "controls": [control], "generators": {1: slack}}
 
 
-def stepped_taps(step: float) -> dict[str, Any]:
+def discrete_taps(step: float) -> dict[str, Any]:
     taps = {"kind": "tap", "bounds": [0.9, 1.1], "step": step}
     return {"case": "case57", "controls": [{"kind": "pg"}, {"kind": "vg"}, taps]}
 
@@ -42,7 +42,7 @@ STUDIES = {
     "case136ma-open": Study(feeder("case136ma", kind="open"), "loss", 20, 0.2801932),
     "case118zh-dg": Study(feeder("case118zh", kind="dg", count=7, p=[0, 5]), "loss", 5),
     "case136ma-dg": Study(feeder("case136ma", kind="dg", count=3, p=[0, 5]), "loss", 5),
-    "case57-steps": Study(stepped_taps(0.0125), "fuel", 5),
+    "case57-steps": Study(discrete_taps(0.0125), "fuel", 5),
 }
 
 

@@ -1,8 +1,9 @@
-"""A run of each algorithm on f1 and f2 against its bare power flows, and what the study would take.
+"""The time of a run of each algorithm on f1 and f2, against the time of its power flows alone.
 
-The run is `matbridge.run` of 100 trials on one worker, store and files included, without
-verification. The bare flows are the time that the same run spends inside the engine. Times are the
-processor's. `python benchmarks/runs.py 500` runs the paper's 500 generations.
+The run is `matbridge.run` of 100 trials on one worker, with the store and the files, but without
+verification. The "bare flows" are the time that the same run spends inside the engine. All times
+are processor times. The last line estimates the time of the paper's whole study.
+`python benchmarks/runs.py 500` runs the paper's 500 generations.
 """
 
 import sys
@@ -27,7 +28,7 @@ PAPER_GENERATIONS = 500
 
 
 def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
-    """The seconds in all and in the engine, and the evaluations."""
+    """Return the total seconds, the seconds inside the engine, and the number of evaluations."""
     solve = numba_engine._Solver.__call__
     inside = 0.0
 
@@ -52,7 +53,7 @@ def main(generations: int = 200) -> None:
     print("algorithm  seconds  µs per evaluation  in the engine  over bare flows")
     total = 0.0
     for algorithm in ALGORITHMS:
-        timed_run(algorithm, 1)  # loads the compiled code
+        timed_run(algorithm, 1)  # This loads the compiled code.
         whole, bare, evaluations = timed_run(algorithm, generations)
         fixed = timed_run(algorithm, 1)[0]
         total += fixed + (whole - fixed) * (PAPER_GENERATIONS - 1) / (generations - 1)

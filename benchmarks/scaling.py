@@ -75,7 +75,7 @@ def samples(count: int) -> Job:
 
 
 def cost(job: Job) -> tuple[float, float]:
-    """Processor seconds, and peak MB."""
+    """Return the job's processor time in seconds, and its peak memory in MB."""
     start = time.process_time()
     job()
     seconds = time.process_time() - start
@@ -100,7 +100,7 @@ def main() -> None:
     }
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for name, (make, size) in inputs.items():
-            make(size)()  # imports and compiles
+            make(size)()  # This imports and compiles the code.
             seconds, memory = cost(make(size))
             slower, larger = cost(make(10 * size))
             print(

@@ -1,7 +1,8 @@
 """Outages, hours, siting and switches against a plain problem on the same case, per power flow.
 
-Each scores batches of 100 candidates on the numba engine: uniform ones, as a search begins with;
-the same without those whose power flow diverges; and what `deab` tries in its hundredth generation.
+Each problem evaluates three batches of 100 candidates on the numba engine. "uniform" is random, as
+at the start of a search. "solvable" is the same without the candidates whose power flow diverges.
+"searched" holds the candidates that `deab` tries in its hundredth generation.
 """
 
 from collections.abc import Callable
@@ -34,7 +35,7 @@ STUDIES: dict[str, ProblemSource] = {
 BATCH = 100
 
 
-class Watched(OpfEvaluator):
+class RecordingEvaluator(OpfEvaluator):
     last: Floats
 
     def evaluate(self, points: Floats) -> Fitness:
@@ -47,18 +48,18 @@ def batches(problem: ProblemSource) -> tuple[OpfEvaluator, dict[str, Floats]]:
     definition = read_problem(problem_document(problem), settings)
     formulation = definition.formulate(list(definition.objectives)[:1], 1)
     engine = open_engine("numba", settings)
-    watched = Watched(formulation, engine)
+    recorder = RecordingEvaluator(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
-    Deab().run(Search(watched, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
+    Deab().run(Search(recorder, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
     evaluator = OpfEvaluator(formulation, engine)
     points = uniform_points(formulation, 3 * BATCH)
     solvable = points[np.isfinite(evaluator.evaluate(points).cost[0])]
-    kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": watched.last}
+    kinds = {"uniform": points[:BATCH], "solvable": solvable[:BATCH], "searched": recorder.last}
     return evaluator.fast_evaluator() or evaluator, kinds
 
 
 def calls(evaluator: OpfEvaluator, points: Floats) -> dict[str, Callable[[], object]]:
-    """Scoring, and the engine's part of it."""
+    """Return one function for the whole evaluation, and one for only its power flows."""
     parts = np.split(
         evaluator.repaired(points), range(evaluator.batch, len(points), evaluator.batch)
     )
@@ -70,22 +71,22 @@ def calls(evaluator: OpfEvaluator, points: Floats) -> dict[str, Callable[[], obj
 
 
 def main() -> None:
-    np.empty(30 * 2**20, dtype=np.uint8)  # as in a run, so that the allocator keeps its pages
+    np.empty(30 * 2**20, dtype=np.uint8)  # As in a run, the allocator then keeps its pages.
     print(
         "problem            candidates  µs per flow  in the engine   plain  in the engine  ratio"
         "  diverging"
     )
     for name, plain in STUDIES.items():
         sides = [batches(name), batches(plain)]
-        for kind, own in sides[0][1].items():
-            rivals = {
+        for kind, study_points in sides[0][1].items():
+            timed = {
                 f"{side} {part}": call
                 for side, (evaluator, points) in enumerate(sides)
                 for part, call in calls(evaluator, points[kind]).items()
             }
             flows = np.repeat([BATCH * evaluator.flows_per_candidate for evaluator, _ in sides], 2)
-            each = np.array(list(least_seconds(rivals, 0.7).values())) / flows * 1e6
-            diverging = np.isnan(sides[0][0].evaluate(own).cost).mean()
+            each = np.array(list(least_seconds(timed, 0.7).values())) / flows * 1e6
+            diverging = np.isnan(sides[0][0].evaluate(study_points).cost).mean()
             print(
                 f"{name:18} {kind:10} {each[0]:12.2f} {each[1]:14.2f} {each[2]:7.2f} "
                 f"{each[3]:14.2f} {each[0] / each[2]:6.2f} {diverging:10.0%}"

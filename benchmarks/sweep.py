@@ -26,7 +26,7 @@ COLLECTIONS = {
 
 
 def bus_count(path: Path) -> int:
-    """Without loading a large file only to skip it."""
+    """Count the buses in the text, so that a case that is too large need not be loaded."""
     table = re.search(r"mpc\.bus\s*=\s*\[(.*?)\];", path.read_text(errors="replace"), re.DOTALL)
     return len(re.findall(r"^\s*\d", table[1], re.MULTILINE)) if table else 0
 
@@ -34,11 +34,11 @@ def bus_count(path: Path) -> int:
 def comparisons() -> Iterator[pd.DataFrame]:
     settings = MatpowerSettings()
     engines = [open_engine(name, settings) for name in ("scipy", "numba")]
-    with closing(open_engine("matpower", settings)) as evaluator:
-        for collection, (paths, most) in COLLECTIONS.items():
-            for path in (path for path in paths if bus_count(path) <= most):
+    with closing(open_engine("matpower", settings)) as matpower:
+        for collection, (paths, max_buses) in COLLECTIONS.items():
+            for path in (path for path in paths if bus_count(path) <= max_buses):
                 table = tabulate(
-                    list(check_case(load_case(path, settings), None, evaluator, engines))
+                    list(check_case(load_case(path, settings), None, matpower, engines))
                 )
                 print(
                     path.stem, "agrees" if table["agrees"].all() else "DISAGREES", file=sys.stderr

@@ -14,9 +14,9 @@ from matbridge.powerflow.select import open_engine
 
 def main() -> None:
     logging.getLogger("matbridge").setLevel(logging.ERROR)
-    plain, own = batches(PLAIN_FEEDER)
+    plain, plain_points = batches(PLAIN_FEEDER)
     switched, trees = batches("reconfiguration33")
-    loads = plain.controls.inputs(own["uniform"])
+    loads = plain.controls.inputs(plain_points["uniform"])
     meshed = plain.formulation.case.copy()
     meshed.branch[:, c.BR_STATUS] = 1
     with_loops = open_engine("numba", MatpowerSettings()).prepare(

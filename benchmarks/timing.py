@@ -1,4 +1,4 @@
-"""Timing rivals side by side, on one core."""
+"""Helpers that time several alternatives side by side, on one core."""
 
 import time
 import timeit
@@ -14,29 +14,29 @@ from matbridge.problem.reader import ProblemSource, problem_document, read_probl
 
 
 def best_times(
-    rivals: Mapping[str, Callable[[], object]], rounds: int, streak: int = 1
+    calls: Mapping[str, Callable[[], object]], rounds: int, calls_per_turn: int = 1
 ) -> dict[str, float]:
-    """Each one's shortest time. They take turns, so that a busy spell hits them all.
+    """Return each call's shortest time. The calls take turns, so other load affects all alike.
 
-    A turn is `streak` calls in a row, which warms the caches as a search does.
+    A turn repeats one call several times, which warms the caches as a search does.
     """
-    best = dict.fromkeys(rivals, np.inf)
+    best = dict.fromkeys(calls, np.inf)
     with threadpool_limits(1):
         for _ in range(rounds):
-            for name, call in rivals.items():
-                best[name] = min(best[name], *timeit.repeat(call, number=1, repeat=streak))
+            for name, call in calls.items():
+                best[name] = min(best[name], *timeit.repeat(call, number=1, repeat=calls_per_turn))
     return best
 
 
-def least_seconds(rivals: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
-    """`best_times` in turns of three calls, for about that long.
+def least_seconds(calls: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """Repeat `best_times`, with three calls in each turn, for about this many seconds.
 
-    By the clock: a virtual machine can book a call less processor time than it took.
+    It uses wall-clock time, because a virtual machine can report too little processor time.
     """
-    best = dict.fromkeys(rivals, np.inf)
+    best = dict.fromkeys(calls, np.inf)
     end = time.perf_counter() + seconds
     while time.perf_counter() < end:
-        best = {name: min(best[name], t) for name, t in best_times(rivals, 5, 3).items()}
+        best = {name: min(best[name], t) for name, t in best_times(calls, 5, 3).items()}
     return best
 
 

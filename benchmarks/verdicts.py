@@ -1,6 +1,7 @@
 """Check that the engines converge exactly where runpf does, and that they reach its solution.
 
-The vectors are wild ones, and phase shifts near the stability limit. Each gets its own runpf.
+The vectors are large random changes of the case, and phase shifts near the stability limit. Each
+vector gets its own runpf.
 Run: python benchmarks/verdicts.py [VECTORS PER CASE]. It exits with 1 if they disagree anywhere.
 """
 
@@ -20,7 +21,8 @@ from matbridge.powerflow.engine import CaseEntry, solve_case
 from matbridge.powerflow.results import PowerFlowResults
 from matbridge.powerflow.select import open_engine
 
-# How wild the wildest vector is, so that many converge and many do not.
+# The largest factor on SPREAD for each case. It is chosen so that many vectors converge, and many
+# do not.
 WILDNESS = {
     "case9": 5,
     "case14": 5,
@@ -39,14 +41,14 @@ LARGEST_GAP_PU = 1e-5
 
 def wild_vectors(case: Case, wildness: float, count: int) -> tuple[list[CaseEntry], Floats]:
     rng = np.random.default_rng(1)
-    slots = [
+    entries = [
         CaseEntry(name, row)
         for name in SPREAD
         for row in range(len(getattr(case, CaseEntry(name, 0).table)))
     ]
-    stored = np.array([getattr(case, slot.table)[slot.row, slot.column] for slot in slots])
-    spread = rng.uniform(0, wildness, (count, 1)) * [SPREAD[slot.input] for slot in slots]
-    return slots, stored * np.exp(spread * rng.normal(size=spread.shape))
+    stored = np.array([getattr(case, entry.table)[entry.row, entry.column] for entry in entries])
+    spread = rng.uniform(0, wildness, (count, 1)) * [SPREAD[entry.input] for entry in entries]
+    return entries, stored * np.exp(spread * rng.normal(size=spread.shape))
 
 
 def with_remote_generator(case: Case, degrees: float) -> Case:
@@ -77,10 +79,10 @@ def with_remote_generator(case: Case, degrees: float) -> Case:
 def shifted_vectors(case: Case, degrees: float, count: int) -> tuple[list[CaseEntry], Floats]:
     """Shift the tie's phase so that runpf starts on either side of the stability limit."""
     rng = np.random.default_rng(1)
-    slots, values = wild_vectors(case, 0.05, count)
+    entries, values = wild_vectors(case, 0.05, count)
     tie = len(case.branch) - 1
     shifts = rng.uniform(-1.5, 0.5, count) * (90 - degrees)
-    return [*slots, CaseEntry("shift", tie)], np.column_stack([values, shifts])
+    return [*entries, CaseEntry("shift", tie)], np.column_stack([values, shifts])
 
 
 def batches(count: int) -> Iterator[tuple[str, Case, list[CaseEntry], Floats]]:
@@ -99,22 +101,25 @@ def voltages(flows: PowerFlowResults) -> np.ndarray:
 def main() -> int:
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     wrong = 0
-    with closing(open_engine("matpower", MatpowerSettings(islands=False))) as evaluator:
-        for name, case, slots, values in batches(count):
-            theirs = evaluator.prepare(case, slots)(values)
+    with closing(open_engine("matpower", MatpowerSettings(islands=False))) as matpower:
+        for name, case, entries, values in batches(count):
+            theirs = matpower.prepare(case, entries)(values)
             late = (theirs.converged & (theirs.iterations >= 8)).sum()
             print(
                 f"{name}: runpf solves {theirs.converged.sum()} of {count}, {late} in 8 to 10 steps"
             )
             for engine, smooth in (("scipy", True), ("numba", True), ("numba", False)):
-                solve = open_engine(engine, MatpowerSettings()).prepare(case, slots, smooth=smooth)
+                solve = open_engine(engine, MatpowerSettings()).prepare(
+                    case, entries, smooth=smooth
+                )
                 ours = solve(values)
-                verdicts = (ours.converged != theirs.converged).sum()
+                convergence_differs = (ours.converged != theirs.converged).sum()
                 gaps = np.abs(voltages(ours) - voltages(theirs)).max(axis=0)
-                solutions = (gaps > LARGEST_GAP_PU).sum()
-                wrong += verdicts + solutions
+                solution_differs = (gaps > LARGEST_GAP_PU).sum()
+                wrong += convergence_differs + solution_differs
                 print(
-                    f"  {engine}, {smooth=}: {verdicts} verdicts and {solutions} solutions differ, "
+                    f"  {engine}, {smooth=}: {convergence_differs} verdicts and "
+                    f"{solution_differs} solutions differ, "
                     f"the complex voltages by {np.nanmax(gaps):.1e} p.u. at most"
                 )
     return int(wrong > 0)

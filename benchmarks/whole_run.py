@@ -1,9 +1,9 @@
 """`matbridge run` from start to end, per evaluation, against a loop of lightsim2grid's `ac_pf`.
 
 The run is 100 trials each of PSO and DEA on f1 and f2, on one worker, with start-up, storing and
-MATPOWER's verification. Every second it is paused while the loop runs, so that a busy spell hits
-both. The loop solves case_ieee30 as it stands: from a flat start, and from the solution stored in
-the case, which halves its iterations.
+MATPOWER's verification. Every second it is paused while the loop runs, so that other load affects
+both alike. The loop solves the unchanged case_ieee30 from a flat start, and also from the solution
+stored in the case, which halves its iterations.
 """
 
 import contextlib
@@ -36,27 +36,28 @@ EXPERIMENT = {
     "engine": "numba",
 }
 TOLERANCE_PU = 1e-8
-RIVAL_CALLS = 1000
+LIGHTSIM_CALLS = 1000
 STARTS = {"a flat start": True, "the stored solution": False}
 
 
 def timer_of_lightsim(flat: bool) -> Callable[[], float]:
-    """What runs the loop, and gives its seconds per power flow."""
+    """Return a function that runs the loop, and returns its seconds per power flow."""
     case = load_case("case_ieee30", MatpowerSettings())
     grid = init_from_matpower(case.as_mpc())
     bus = case.bus
     voltages = np.ones(grid.total_bus(), dtype=complex)
     if not flat:
         voltages[: len(bus)] = bus[:, c.VM] * np.exp(1j * np.radians(bus[:, c.VA]))
-    solve = partial(grid.ac_pf, voltages, 30, TOLERANCE_PU * case.base_mva)  # in MVA
+    tolerance_mva = TOLERANCE_PU * case.base_mva
+    solve = partial(grid.ac_pf, voltages, 30, tolerance_mva)
     if not len(solve()):
         raise SystemExit("lightsim2grid did not converge.")
-    return lambda: timeit.timeit(solve, number=RIVAL_CALLS) / RIVAL_CALLS
+    return lambda: timeit.timeit(solve, number=LIGHTSIM_CALLS) / LIGHTSIM_CALLS
 
 
 @contextlib.contextmanager
 def paused(run: psutil.Process) -> Iterator[None]:
-    """With its Octave."""
+    """Suspend the run, together with its Octave."""
     family = []
     with contextlib.suppress(psutil.Error):
         for process in [run, *run.children(recursive=True)]:
@@ -71,7 +72,7 @@ def paused(run: psutil.Process) -> Iterator[None]:
 
 
 def timed_run(keys: dict[str, object], between: Callable[[], None]) -> tuple[float, int]:
-    """The seconds outside the pauses, and the evaluations."""
+    """Return the seconds outside the pauses, and the number of evaluations."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "printed").open("w+") as printed:
         Path(folder, "study.yaml").write_text(json.dumps(keys))
         command = [sys.executable, "-m", "matbridge", "run", "study.yaml", "--workers=1"]
@@ -93,7 +94,7 @@ def timed_run(keys: dict[str, object], between: Callable[[], None]) -> tuple[flo
 def main() -> None:
     timers = [timer_of_lightsim(flat) for flat in STARTS.values()]
     samples = []
-    timed_run(EXPERIMENT | {"generations": 1, "trials": 2}, lambda: None)  # compiles, if need be
+    timed_run(EXPERIMENT | {"generations": 1, "trials": 2}, lambda: None)  # This compiles the code.
     seconds, evaluations = timed_run(EXPERIMENT, lambda: samples.append([t() for t in timers]))
     fixed, _ = timed_run(EXPERIMENT | {"generations": 1}, lambda: None)
     ours = seconds / evaluations

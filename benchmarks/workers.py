@@ -14,7 +14,7 @@ EXPERIMENT = {"problem": "castanon2024", "engine": "numba", "trials": 100}
 
 
 def measured(keys: dict[str, object], workers: int) -> tuple[float, float, float]:
-    """The seconds, and the peak MB of the main process and of a worker with its Octave."""
+    """Return the seconds, and the peak MB of the main process and of a worker with its Octave."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.yaml").write_text(json.dumps(EXPERIMENT | keys))
         command = [sys.executable, "-m", "matbridge", "run", "study.yaml", f"--workers={workers}"]
@@ -38,7 +38,7 @@ def measured(keys: dict[str, object], workers: int) -> tuple[float, float, float
 
 def main() -> None:
     study = {"algorithms": ["deab", "bbo", "pso", "nsga2"], "scenarios": "1-4"}
-    measured(study | {"generations": 1, "scenarios": 1}, 1)  # compiles, if that is still to do
+    measured(study | {"generations": 1, "scenarios": 1}, 1)  # This compiles the code.
     one, two = (measured(study, workers)[0] for workers in (1, 2))
     print(f"One worker {one:.1f} s, two {two:.1f} s: {one / two:.2f} times the speed")
     for trials in (200, 2000):

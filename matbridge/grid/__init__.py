@@ -1,1 +1,1 @@
-"""The MATPOWER case: model, reading, writing and validation."""
+"""The MATPOWER case, with its reading, validation and writing."""

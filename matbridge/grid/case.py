@@ -1,4 +1,4 @@
-"""The network, as MATPOWER's matrices."""
+"""The network, stored as MATPOWER's matrices."""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ TABLES = ("bus", "gen", "branch")
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Built and checked by `validate.build_case`. Rows keep the order of the file."""
+    """A MATPOWER case, built and checked by `validate.build_case`. Rows keep the file's order."""
 
     name: str
     base_mva: float
@@ -23,9 +23,9 @@ class Case:
     branch: Floats
     gencost: Floats | None = None
     opf_extensions: tuple[str, ...] = ()
-    """What else it holds that runopf would use and runpf does not, by name."""
+    """The names of the case's other data that runopf would use, and that runpf does not use."""
     given_fingerprint: str = ""
-    """That of the tables as given, where reading rewrote cells: stored results refer to it."""
+    """The fingerprint of the tables as given, if reading changed them. Stored results use it."""
 
     def copy(self) -> "Case":
         gencost = None if self.gencost is None else self.gencost.copy()
@@ -37,12 +37,15 @@ class Case:
         return self.bus[:, BUS_I].astype(np.intp)
 
     def bus_rows(self, numbers: Any) -> Ints:
-        """The rows of existing bus numbers, which may have gaps and any order."""
+        """Return the rows of these buses. Bus numbers may have gaps and be in any order.
+
+        Every number must exist in the case.
+        """
         order = np.argsort(self.bus[:, BUS_I])
         return order[np.searchsorted(self.bus[order, BUS_I], numbers)]
 
     def label(self, table: str, row: int) -> str:
-        """How messages name an element."""
+        """Return an element's name for messages, such as "branch 3 (2-4)"."""
         if table == "bus":
             return f"bus {self.bus[row, BUS_I]:.0f}"
         if table == "gen":
@@ -55,6 +58,7 @@ class Case:
         return {"version": "2", "baseMVA": self.base_mva, **tables, **costs}
 
     def fingerprint(self) -> str:
+        """Return a SHA-256 hash of baseMVA and the tables."""
         if self.given_fingerprint:
             return self.given_fingerprint
         digest = hashlib.sha256(repr(self.base_mva).encode())

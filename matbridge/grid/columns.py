@@ -1,4 +1,4 @@
-"""MATPOWER's column names, counted from 0."""
+"""MATPOWER's constants from idx_bus, idx_gen, idx_brch and idx_cost. Columns count from 0."""
 
 PQ = 1
 PV = 2

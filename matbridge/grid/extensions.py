@@ -1,4 +1,4 @@
-"""What a case holds beside its tables: refused, named for optimisation, or announced."""
+"""The optional fields of a case, such as DC lines, user constraints and callbacks."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -12,32 +12,36 @@ Fields = Mapping[str, Any]
 
 _DCLINE_STATUS = 2
 _CALLBACK_OF_TOGGLE = re.compile(r"userfcn_(dcline|iflims|reserves|softlims)_[a-z2]+")
-# By toggle: the table that it turns on, and how messages name it.
+# For each of MATPOWER's toggle_* functions, the table that it turns on and its name in messages.
 _TOGGLES = {
     "dcline": ("dcline", "DC lines"),
     "iflims": ("if", "interface flow limits"),
     "reserves": ("reserves", "reserves"),
     "softlims": ("softlims", "soft limits"),
 }
-# runpf calls the callbacks of these stages too, and they may change anything.
+# runpf also calls the callbacks of these stages, and such a callback may change anything.
 _POWER_FLOW_STAGES = ("ext2int", "int2ext")
 
 
 def opf_extensions(fields: Fields, name: str) -> tuple[str, ...]:
-    """The names of those that change only runopf's answer. Those that change runpf's are errors."""
+    """Return the names of the extensions that change runopf's result, but not runpf's.
+
+    An extension that changes runpf's result raises an InputError. A table that MATPOWER ignores
+    gives a notice.
+    """
     _refuse_zip_loads(fields, name)
     _refuse_internal_numbering(fields, name)
     found = []
     toggled = set()
-    if _holds(fields, "A"):
+    if _has_data(fields, "A"):
         found.append("linear constraints (mpc.A, l, u)")
-    if _holds(fields, "N"):
+    if _has_data(fields, "N"):
         found.append("user costs (mpc.N, Cw)")
-    if any(_holds(fields.get("user_constraints"), kind) for kind in ("nle", "nli")):
+    if any(_has_data(fields.get("user_constraints"), kind) for kind in ("nle", "nli")):
         found.append("nonlinear constraints (mpc.user_constraints)")
     for stage, function in _callbacks(fields):
-        if known := _CALLBACK_OF_TOGGLE.fullmatch(function):
-            toggled.add(known[1])
+        if toggle_match := _CALLBACK_OF_TOGGLE.fullmatch(function):
+            toggled.add(toggle_match[1])
         elif stage in _POWER_FLOW_STAGES:
             raise InputError(
                 f"{name}: runpf would call {function} (mpc.userfcn.{stage}), which may change the "
@@ -50,20 +54,21 @@ def opf_extensions(fields: Fields, name: str) -> tuple[str, ...]:
             f"{name}: toggle_dcline turns on a DC line (mpc.dcline), and matbridge has no model of "
             "one. Replace each by a generator at either end, with -PF and PT as their Pg."
         )
-    for toggle, (table, what) in _TOGGLES.items():
+    for toggle, (table, description) in _TOGGLES.items():
         if toggle in toggled - {"dcline"}:
-            found.append(f"{what} (mpc.{table}, toggle_{toggle})")
-        elif toggle not in toggled and _holds(fields, table):
+            found.append(f"{description} (mpc.{table}, toggle_{toggle})")
+        elif toggle not in toggled and _has_data(fields, table):
             notice(
                 f"{name}: the {table} table is ignored, as MATPOWER ignores it unless the case "
                 f"calls toggle_{toggle}."
             )
-    if _holds(fields, "bus3p"):
+    if _has_data(fields, "bus3p"):
         notice(f"{name}: the three-phase tables are ignored, as runpf and runopf ignore them.")
     return tuple(found)
 
 
-def _holds(struct: Any, key: str) -> bool:
+def _has_data(struct: Any, key: str) -> bool:
+    """Return whether the struct has this field, and the field is not empty."""
     value: Any = struct.get(key) if isinstance(struct, Mapping) else None
     if hasattr(value, "shape"):
         return 0 not in np.shape(value)
@@ -71,10 +76,10 @@ def _holds(struct: Any, key: str) -> bool:
 
 
 def _callbacks(fields: Fields) -> Iterator[tuple[str, str]]:
-    """The stage and name of those that can change an answer."""
+    """Yield the stage and the function name of each callback that can change a result."""
     stages = fields.get("userfcn")
     for stage in (*_POWER_FLOW_STAGES, "formulation"):
-        if _holds(stages, stage):
+        if _has_data(stages, stage):
             assert isinstance(stages, Mapping)
             entries = stages[stage]
             for entry in entries if isinstance(entries, list | tuple | np.ndarray) else [entries]:
@@ -82,7 +87,7 @@ def _callbacks(fields: Fields) -> Iterator[tuple[str, str]]:
 
 
 def _function_name(function: Any) -> str:
-    """Of text, a Python function, or a MATLAB handle as SciPy reads it."""
+    """Return the name in a string, a Python function, or a MATLAB handle that SciPy has read."""
     if isinstance(function, np.ndarray) and function.size == 1:
         function = getattr(getattr(function.item(), "function_handle", None), "function", "")
     name = function if isinstance(function, str) else getattr(function, "__name__", "")
@@ -90,6 +95,7 @@ def _function_name(function: Any) -> str:
 
 
 def _has_dc_line_in_service(fields: Fields) -> bool:
+    """Return whether a DC line is in service. A table that cannot be read counts as True."""
     try:
         lines = np.array(fields["dcline"], dtype=float, ndmin=2)
         return bool(lines.size) and bool((lines[:, _DCLINE_STATUS] > 0).any())
@@ -100,7 +106,7 @@ def _has_dc_line_in_service(fields: Fields) -> bool:
 def _refuse_zip_loads(fields: Fields, name: str) -> None:
     shares = fields.get("sys_wide_zip_loads")
     for key in ("pw", "qw"):
-        if _holds(shares, key):
+        if _has_data(shares, key):
             assert isinstance(shares, Mapping)
             if np.ravel(np.array(shares[key], dtype=object)).tolist() != [1, 0, 0]:
                 raise InputError(
@@ -112,7 +118,8 @@ def _refuse_zip_loads(fields: Fields, name: str) -> None:
 def _refuse_internal_numbering(fields: Fields, name: str) -> None:
     order = fields.get("order")
     if isinstance(order, Mapping) and str(order.get("state")) == "i":
-        external = np.ravel(order["bus"]["i2e"]).tolist() if _holds(order.get("bus"), "i2e") else []
+        has_numbers = _has_data(order.get("bus"), "i2e")
+        external = np.ravel(order["bus"]["i2e"]).tolist() if has_numbers else []
         if external != list(range(1, len(external) + 1)):
             raise InputError(
                 f"{name}: its buses are renumbered by ext2int (mpc.order), and runpf would report "

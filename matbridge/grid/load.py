@@ -1,27 +1,52 @@
-"""Finding and loading a case from any of its forms."""
+"""Finding a case and loading it, from a name, a file or a mapping.
 
+Python reads the files that hold only data. Octave reads .m files with code, and files in its binary
+format or in HDF5.
+"""
+
+import re
 from collections.abc import Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from matbridge.bridge.settings import MatpowerSettings, find_matpower, packaged_matpower
-from matbridge.errors import InputError, suggest
+import numpy as np
+
+from matbridge.bridge.process import OctaveLost
+from matbridge.bridge.session import OctaveRefusal, Session
+from matbridge.bridge.settings import (
+    INSTALL_OCTAVE,
+    MatpowerSettings,
+    find_matpower,
+    find_octave,
+    packaged_matpower,
+)
+from matbridge.bridge.user_code import UserCode
+from matbridge.bridge.user_session import UserCodeError, UserSession
+from matbridge.bridge.values import as_bytes
+from matbridge.errors import InputError, notice, suggest
 from matbridge.files.shipped import shipped_folder
 from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.grid.case import Case
 from matbridge.grid.m_reader import ContainsCode, parse_case
-from matbridge.grid.mat_reader import format_needing_octave, parse_mat, read_mat_bytes
-from matbridge.grid.octave_reader import load_saved_case, run_case_file
+from matbridge.grid.mat_reader import RESAVE, format_needing_octave, parse_mat, read_mat_bytes
 from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
 
 MAX_BYTES = 200 * MEGABYTE
+_FUNCTION_FILE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}\.m")
+# `matbridge_loadcase.m` gives this name to its copy of a case file.
+_COPY_NAME = "matbridge_user_case"
 
 CaseSource = str | Path | Mapping[str, Any]
 
 
 def named_cases(settings: MatpowerSettings) -> dict[str, Path]:
-    """Cases by name: matbridge's, then those of the MATPOWER in use, then the packaged one's."""
+    """Return the path of each case that can be given by name.
+
+    For equal names, matbridge's own case wins over that of the MATPOWER in use, which wins over
+    that of the packaged MATPOWER.
+    """
     matpower = find_matpower(settings)
     folders = (packaged_matpower() / "data", matpower, matpower / "lib", matpower / "data")
     paths = [path for folder in folders for path in sorted(folder.glob("case*.m"))]
@@ -44,13 +69,13 @@ def find_case(name: str | Path, settings: MatpowerSettings, base: Path = Path())
 
 
 def load_case(source: CaseSource, settings: MatpowerSettings, base: Path = Path()) -> Case:
-    """A solvable case. Whatever the power flow will ignore or substitute is announced."""
+    """Return a checked case. Tell the user what the power flow will ignore or substitute."""
     if isinstance(source, Mapping):
         case = build_case(source, "case")
     else:
         path = find_case(source, settings, base)
-        shown = path.name if path.stem.lower() == str(source).lower() else str(path)
-        case = _read(path, shown, settings)
+        display_name = path.name if path.stem.lower() == str(source).lower() else str(path)
+        case = _read(path, display_name, settings)
     topology = Topology(case)
     topology.require_references()
     topology.announce_substitutions()
@@ -60,8 +85,8 @@ def load_case(source: CaseSource, settings: MatpowerSettings, base: Path = Path(
 def _read(path: Path, name: str, settings: MatpowerSettings) -> Case:
     if path.suffix.lower() == ".mat":
         data = read_mat_bytes(path, MAX_BYTES)
-        if form := format_needing_octave(data):
-            return build_case(load_saved_case(path, data, form, settings), name)
+        if file_format := format_needing_octave(data):
+            return build_case(load_saved_case(path, data, file_format, settings), name)
         return build_case(parse_mat(data, path), name)
     if path.suffix.lower() != ".m":
         raise InputError(f"{path}: not a MATPOWER case. Give a .m or a .mat file.")
@@ -71,3 +96,80 @@ def _read(path: Path, name: str, settings: MatpowerSettings) -> Case:
     except ContainsCode as code:
         return build_case(run_case_file(path, text, name, code.line, settings), name)
     return build_case(parsed.fields, name, parsed.row_lines)
+
+
+class _CaseSession(UserSession):
+    """An Octave session whose errors name the user's case file, and not the copy of that file."""
+
+    def _lost(self, error: OctaveLost) -> Exception:
+        """Return the error unchanged: loading a case can be retried, like any call to MATPOWER."""
+        return error
+
+    def _source_name(self, file: str) -> str | None:
+        return self.code.file if Path(file).stem == _COPY_NAME else super()._source_name(file)
+
+
+def run_case_file(
+    path: Path, text: str, name: str, line: int, settings: MatpowerSettings
+) -> dict[str, Any]:
+    """Run a .m case file in Octave, and return its fields. The code starts at `line`."""
+    excerpt = " ".join(text.split("\n")[line - 1].split())[:60]
+    location = f"{name}, line {line}: '{excerpt}' is code, not plain data"
+    if find_octave(settings) is None:
+        raise InputError(
+            f"{location}, and running it needs Octave. {INSTALL_OCTAVE} "
+            "Or write the case out as data with MATPOWER's savecase."
+        )
+    notice(f"{location}, so Octave's loadcase runs the file.")
+    code = UserCode.collect(path, text)
+    text = code.translations()[code.file].text
+    if not re.search(r"^\s*function\b", text, re.MULTILINE):
+        text = f"function mpc = script, {text}"
+    # If possible, Octave runs the original file, so that the code finds the files in its folder.
+    is_unchanged = path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
+    if set(code.translated_files()) - {code.file}:
+        source = "copies"
+    else:
+        source = "file" if is_unchanged and _FUNCTION_FILE.fullmatch(path.name) else "text"
+    try:
+        return _load_in_octave(_CaseSession(code, settings), path, source, text.encode())
+    except UserCodeError as error:
+        reason = re.sub(rf"\S*{_COPY_NAME}(\.m)?", lambda _: path.name, str(error)).rstrip(".")
+        raise InputError(f"{reason}. Octave cannot run the case, so correct the file.") from None
+
+
+def load_saved_case(
+    path: Path, data: bytes, file_format: str, settings: MatpowerSettings
+) -> dict[str, Any]:
+    """Load a saved case in Octave, and return its fields."""
+    if find_octave(settings) is None:
+        raise InputError(
+            f"{path}: it is {file_format}, which needs Octave. {INSTALL_OCTAVE} Or: {RESAVE}"
+        )
+    if b"@<anonymous>" in data or b"inline function" in data:
+        raise InputError(
+            f"{path}: it holds an anonymous function, which Octave would evaluate on loading. "
+            "Save the case without it, or in Octave's text format."
+        )
+    notice(f"{path}: it is {file_format}, so Octave loads the file.")
+    try:
+        return _load_in_octave(Session(settings), path, "saved", data)
+    except OctaveRefusal as refusal:
+        reason = re.sub(rf"\S*{_COPY_NAME}\S*", lambda _: path.name, str(refusal))
+        raise InputError(f"{path}: Octave cannot load it: {reason}. {RESAVE}") from None
+
+
+def _load_in_octave(session: Session, path: Path, source: str, contents: bytes) -> dict[str, Any]:
+    """Load the case, and close the session.
+
+    The session must be new, because the file's code must leave nothing behind in an engine's
+    session.
+    """
+    with closing(session):
+        reply = session.call(
+            "matbridge_loadcase",
+            as_bytes(path.absolute()),
+            source,
+            np.frombuffer(contents, dtype=np.uint8),
+        )
+    return parse_mat(np.asarray(reply["saved"], dtype=np.uint8).tobytes(), path)

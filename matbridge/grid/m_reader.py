@@ -1,4 +1,4 @@
-"""Reading .m case files that hold only data. Anything else is reported, never half-read."""
+"""A parser for .m case files that hold only data. A file with code is never read in part."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,61 +8,63 @@ import numpy as np
 
 from matbridge.errors import InputError
 
-# Stands for the line end after `...`: a space to the grammar, a line to the line count.
+# This replaces the line end after `...`. It is parsed as a space, but it counts as a line.
 _CONTINUED = "\v"
-_GAP = r"[ \t\v]*"
+_BLANKS = r"[ \t\v]*"
 _NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|Inf|inf|NaN|nan)"
 _STRING = r"'(?:[^'\n]|'')*+'|\"(?:[^\"\n\\]|\"\")*+\""
-_END = rf"{_GAP}(?:[;,\n]|\Z)"
+_END = rf"{_BLANKS}(?:[;,\n]|\Z)"
 
 _BEFORE_COMMENT = re.compile(rf"(?:[^%#'\".]++|\.(?!\.\.)|(?<![\w\])}}.'])(?:{_STRING})|['\"])*+")
 _BETWEEN_STATEMENTS = re.compile(r"[\s;,]*")
 _HEADER = re.compile(
-    rf"function{_GAP}(?:\[([\w\s,]*)\]|[ \t\v](\w+)){_GAP}="
-    rf"{_GAP}[^\s(;,]+(?:{_GAP}\({_GAP}\))?{_END}"
+    rf"function{_BLANKS}(?:\[([\w\s,]*)\]|[ \t\v](\w+)){_BLANKS}="
+    rf"{_BLANKS}[^\s(;,]+(?:{_BLANKS}\({_BLANKS}\))?{_END}"
 )
 _FOOTER = re.compile(r"(?:return\b[\s;,]*)?(?:(?:end|endfunction)\b[\s;,]*)?\Z")
 _ASSIGNMENT = re.compile(
-    rf"([A-Za-z]\w*(?:\.\w+)*){_GAP}={_GAP}"
+    rf"([A-Za-z]\w*(?:\.\w+)*){_BLANKS}={_BLANKS}"
     rf"(?:(?P<number>{_NUMBER})|(?P<string>{_STRING})|\[(?P<matrix>[^\[\]]*+)\]"
     rf"|\{{(?:{_STRING}|(?>{_NUMBER})|[\s;,])*+\}}){_END}"
 )
-_OPEN_MATRIX = re.compile(rf"[\w.]+{_GAP}={_GAP}\[[^\[\]=]*+(?:=|\Z)")
+_OPEN_MATRIX = re.compile(rf"[\w.]+{_BLANKS}={_BLANKS}\[[^\[\]=]*+(?:=|\Z)")
 _ROW = re.compile(rf"\s*+(?:(?>{_NUMBER})(?:\s*+,\s*+|\s++|\Z))*+")
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
 class ContainsCode(Exception):
-    """Only Octave can say what this file means."""
+    """The file has code at this line, so only Octave can read the file."""
 
     def __init__(self, line: int) -> None:
         self.line = line
 
 
 @dataclass
-class CaseText:
+class ParsedCase:
     fields: dict[str, Any] = field(default_factory=dict)
     row_lines: dict[str, list[int]] = field(default_factory=dict)
+    """For each matrix, the line of each of its rows in the file."""
 
 
-def parse_case(text: str, name: str) -> CaseText:
+def parse_case(text: str, name: str) -> ParsedCase:
+    """Parse the text of a case file. `name` is the file's name in messages."""
     source = _without_comments(text)
     position = 0
     line = 1
 
     def advance(to: int) -> None:
         nonlocal position, line
-        gap = _BETWEEN_STATEMENTS.match(source, to)
-        assert gap is not None
-        line += _count_lines(source[position : gap.end()])
-        position = gap.end()
+        separator = _BETWEEN_STATEMENTS.match(source, to)
+        assert separator is not None
+        line += _count_lines(source[position : separator.end()])
+        position = separator.end()
 
     advance(0)
     outputs = ["mpc"]
     if header := _HEADER.match(source, position):
         outputs = re.findall(r"\w+", header[1] or header[2] or "")
         advance(header.end())
-    variables = CaseText()
+    variables = ParsedCase()
     while not _FOOTER.match(source, position):
         statement = _ASSIGNMENT.match(source, position)
         if statement is None:
@@ -86,12 +88,12 @@ def _without_comments(text: str) -> str:
     depth = 0
     continued = False
     for line in text.replace(_CONTINUED, " ").replace("\xa0", " ").split("\n"):
-        bare = line.strip()
-        if bare in ("%{", "#{"):
+        stripped = line.strip()
+        if stripped in ("%{", "#{"):
             depth += 1
-        elif depth and bare in ("%}", "#}"):
+        elif depth and stripped in ("%}", "#}"):
             depth -= 1
-        if depth or bare.startswith(("%", "#")):
+        if depth or stripped.startswith(("%", "#")):
             kept.append(_CONTINUED if continued else "\n")
             continue
         code = _BEFORE_COMMENT.match(line)
@@ -105,10 +107,10 @@ def _number(text: str) -> float:
     return float(text.replace("d", "e").replace("D", "e"))
 
 
-def _assign(variables: CaseText, statement: re.Match[str], line: int, name: str) -> None:
+def _assign(variables: ParsedCase, statement: re.Match[str], line: int, name: str) -> None:
     target = statement[1]
     if any(known.startswith(f"{target}.") for known in variables.fields):
-        raise ContainsCode(line)  # it would wipe out fields that are already set
+        raise ContainsCode(line)  # The assignment would erase fields that are already set.
     variables.row_lines.pop(target, None)
     if statement["number"]:
         variables.fields[target] = _number(statement["number"])
@@ -120,8 +122,9 @@ def _assign(variables: CaseText, statement: re.Match[str], line: int, name: str)
         _require_equal_lengths(rows, lines, target, name)
         variables.fields[target] = np.array(rows)
         variables.row_lines[target] = lines
-    else:  # a cell array, mostly of names: only whether it is empty can matter
-        variables.fields[target] = statement[0].partition("{")[2].rpartition("}")[0].strip() and "?"
+    else:  # It is a cell array, usually of names. Only whether it is empty can matter.
+        contents = statement[0].partition("{")[2].rpartition("}")[0].strip()
+        variables.fields[target] = "?" if contents else ""
 
 
 def _matrix_rows(body: str, line: int) -> tuple[list[list[float]], list[int]]:
@@ -152,9 +155,12 @@ def _require_equal_lengths(
             )
 
 
-def _select_outputs(variables: CaseText, outputs: list[str]) -> CaseText:
-    """The function's results under MATPOWER's names: a struct's fields, or version 1's matrices."""
-    case = CaseText()
+def _select_outputs(variables: ParsedCase, outputs: list[str]) -> ParsedCase:
+    """Return the case function's outputs under MATPOWER's names.
+
+    They are the fields of one struct, or the separate matrices of case format 1.
+    """
+    case = ParsedCase()
     if len(outputs) == 1:
         prefix = f"{outputs[0]}."
         names = {v: v.removeprefix(prefix) for v in variables.fields if v.startswith(prefix)}

@@ -1,4 +1,4 @@
-"""Writing a case as a .m file that MATLAB, Octave and matbridge read back exactly."""
+"""A writer of .m case files that MATLAB, Octave and matbridge read back exactly."""
 
 import re
 
@@ -7,7 +7,7 @@ from matbridge.grid.columns import HEADINGS
 
 
 def matlab_name(text: str) -> str:
-    """A valid function name that resembles the text."""
+    """Return a valid MATLAB function name that resembles the text."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
     return (name if name[:1].isalpha() else f"case_{name}")[:63]
 
@@ -18,7 +18,7 @@ def _literal(value: float) -> str:
 
 def format_case(case: Case, function: str, comments: list[str]) -> str:
     lines = [f"function mpc = {function}"]
-    # Only printable text: a line break in a user's label would end the comment.
+    # Only printable characters are kept, because a line break in a label would end the comment.
     lines += ["% " + "".join(c if c.isprintable() else " " for c in text) for text in comments]
     lines += ["", "mpc.version = '2';", f"mpc.baseMVA = {_literal(case.base_mva)};"]
     for table, heading in HEADINGS.items():

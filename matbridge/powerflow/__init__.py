@@ -1,1 +1,1 @@
-"""Power flow engines behind one protocol: a batch in, a batch out."""
+"""Three power flow engines with one interface: matpower, scipy and numba."""

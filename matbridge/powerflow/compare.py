@@ -1,4 +1,4 @@
-"""The worst difference between an engine and MATPOWER, per quantity, and where it is."""
+"""The comparison of an engine's results with MATPOWER's results."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from matbridge.powerflow.results import PowerFlowResults
 
 PER_UNIT_TOLERANCE = 1e-6
 POWER_TOLERANCE = 1e-4
+# The table, the unit and the tolerance of each quantity that is compared.
 _QUANTITIES = {
     "vm": ("bus", "p.u.", PER_UNIT_TOLERANCE),
     "va": ("bus", "degrees", float(np.degrees(PER_UNIT_TOLERANCE))),
@@ -26,6 +27,8 @@ _QUANTITIES = {
 
 
 class Difference(NamedTuple):
+    """The largest difference from MATPOWER in one quantity, and where it occurs."""
+
     engine: str
     quantity: str
     difference: float
@@ -39,16 +42,17 @@ def cost_tolerance(cost: Floats) -> Floats:
 
 
 def worst(ours: Floats, theirs: Floats, tolerance: Any) -> tuple[float, float, tuple[int, ...]]:
-    """The difference that is largest for its tolerance, that tolerance, and the index.
+    """Find the difference that is largest relative to its tolerance.
 
-    A number on one side only is infinitely far off; none on either side is agreement.
+    Return that difference, its tolerance and its index. A difference is infinite if only one of the
+    two values is finite, and 0 if neither is finite.
     """
     with np.errstate(invalid="ignore"):
-        gaps = np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf)
-    gaps[~np.isfinite(ours) & ~np.isfinite(theirs)] = 0
-    allowed = np.broadcast_to(np.nan_to_num(tolerance, nan=1.0), gaps.shape)
-    index = np.unravel_index(np.argmax(gaps / allowed), gaps.shape)
-    return float(gaps[index]), float(allowed[index]), tuple(map(int, index))
+        differences = np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf)
+    differences[~np.isfinite(ours) & ~np.isfinite(theirs)] = 0
+    allowed = np.broadcast_to(np.nan_to_num(tolerance, nan=1.0), differences.shape)
+    index = np.unravel_index(np.argmax(differences / allowed), differences.shape)
+    return float(differences[index]), float(allowed[index]), tuple(map(int, index))
 
 
 def compare_flows(
@@ -56,31 +60,38 @@ def compare_flows(
     case: Case,
     ours: PowerFlowResults,
     theirs: PowerFlowResults,
-    candidate: Callable[[int], str],
+    name_candidate: Callable[[int], str],
 ) -> Iterator[Difference]:
-    """`candidate` names a column, or gives "" if there is only one."""
-    split = np.flatnonzero(ours.converged != theirs.converged)
+    """Yield the number of disagreements on convergence, then each quantity's largest difference.
+
+    `name_candidate` returns the name of a column, or "" if there is only one column.
+    """
+    disputed = np.flatnonzero(ours.converged != theirs.converged)
     where = "" if theirs.converged.any() else "neither converges"
-    if len(split):
-        winner = engine if ours.converged[split[0]] else "MATPOWER"
-        where = ", ".join(filter(None, [candidate(int(split[0])), f"only {winner} converges"]))
-    yield Difference(engine, "converged", len(split), 0, "flows", where)
+    if len(disputed):
+        converging = engine if ours.converged[disputed[0]] else "MATPOWER"
+        where = _joined(name_candidate(int(disputed[0])), f"only {converging} converges")
+    yield Difference(engine, "converged", len(disputed), 0, "flows", where)
     both = np.flatnonzero(ours.converged & theirs.converged)
     if not len(both):
         return
     for quantity, (table, unit, tolerance) in _QUANTITIES.items():
-        gaps = (ours[quantity] - theirs[quantity])[:, both]
+        differences = (ours[quantity] - theirs[quantity])[:, both]
         if quantity == "va":
-            gaps = (gaps + 180) % 360 - 180
+            differences = (differences + 180) % 360 - 180
         if table == "bus":
-            gaps[~Topology(case).bus_on] = 0
-        size, _, (row, column) = worst(gaps, np.zeros_like(gaps), tolerance)
-        where = ", ".join(filter(None, [candidate(int(both[column])), case.label(table, row)]))
+            differences[~Topology(case).bus_on] = 0
+        size, _, (row, column) = worst(differences, np.zeros_like(differences), tolerance)
+        where = _joined(name_candidate(int(both[column])), case.label(table, row))
         yield Difference(engine, quantity, size, tolerance, unit, where)
 
 
+def _joined(candidate: str, detail: str) -> str:
+    return f"{candidate}, {detail}" if candidate else detail
+
+
 def tabulate(differences: list[Difference]) -> pd.DataFrame:
-    """The worst row of each engine and quantity, and whether it is within its tolerance."""
+    """Return the worst row of each engine and quantity, and whether it is within its tolerance."""
     frame = pd.DataFrame(differences).astype({"difference": float, "tolerance": float})
     excess = frame["difference"] / frame["tolerance"].clip(lower=1e-300)
     rows = excess.groupby([frame["engine"], frame["quantity"]], sort=False).idxmax()

@@ -1,4 +1,4 @@
-"""What every engine offers: a batch of variants of one case in, a batch of solutions out."""
+"""The interface of a power flow engine, which solves a batch of variants of one case."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypedDict, Unpack
@@ -10,7 +10,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.results import PowerFlowResults
 
-# What the candidates of one batch may differ in, and its table and column in the case.
+# The quantities in which the candidates of a batch may differ, with their tables and columns.
 INPUTS = {
     "pg": ("gen", c.PG),
     "qg": ("gen", c.QG),
@@ -28,7 +28,7 @@ INPUTS = {
 
 
 class InputArrays(NamedTuple):
-    """INPUTS in the units of the case, with a row per element and a column per candidate."""
+    """The values of INPUTS in the units of the case, each with shape (elements, candidates)."""
 
     pg: Floats
     qg: Floats
@@ -45,7 +45,7 @@ class InputArrays(NamedTuple):
 
 
 class CaseEntry(NamedTuple):
-    """One cell of the case: one of INPUTS, and a row of its table."""
+    """One number of the case, given by a key of INPUTS and a row of that table, counted from 0."""
 
     input: str
     row: int
@@ -59,52 +59,67 @@ class CaseEntry(NamedTuple):
         return INPUTS[self.input][1]
 
 
-# Takes a row per candidate, with a value for each slot. No two slots are the same cell.
+# A solver takes values with shape (candidates, case entries), in the units of the case. It returns
+# one power flow for each candidate.
 Solver = Callable[[Floats], PowerFlowResults]
 
 
 class SolveHints(TypedDict, total=False):
-    """What lets an engine answer sooner, to the same tolerance. It may ignore all of this."""
+    """Hints that let an engine reach the same tolerance sooner. An engine may ignore them."""
 
     smooth: bool
-    """False if the answers may be too ragged within the tolerance for finite differences."""
+    """False allows errors within the tolerance that spoil finite differences. Default: True."""
     monitored_only: bool
-    """True if the table may end after `Layout.monitored`."""
+    """True if only the rows in `Layout.monitored` are needed. Default: False."""
     typical: Floats
-    """Values of the slots that the candidates lie around. Default: the case's own."""
+    """A typical candidate, with shape (case entries,). Default: the values stored in the case."""
 
 
 class Engine(Protocol):
+    """An AC power flow solver that gives the results of MATPOWER's runpf."""
+
     name: str
     batch_buses: int
-    """Candidates times buses in a batch that it solves at its best rate."""
+    """The size of a batch, as candidates × buses, at which the engine is fastest."""
     compiles: bool
-    """Whether numba is at work already, so that other parts may compile too."""
+    """True if the engine uses numba, so that other parts of a run may be compiled too."""
 
     def prepare(
-        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
-    ) -> Solver: ...
+        self, case: Case, entries: Sequence[CaseEntry], **hints: Unpack[SolveHints]
+    ) -> Solver:
+        """Return a solver for candidates that differ from the case only in these entries.
 
-    def versions(self) -> dict[str, str]: ...
+        No entry may be listed twice. Several threads may call the solver at once.
+        """
 
-    def close(self) -> None: ...
+    def versions(self) -> dict[str, str]:
+        """Return the version of each program or library that the results depend on."""
+
+    def close(self) -> None:
+        """Release the engine's resources, such as its Octave process."""
 
 
 class Inputs:
-    """The INPUTS columns of a case end to end, and where the slots lie among them."""
+    """The INPUTS columns of a case, joined into the one vector `stored`.
 
-    def __init__(self, case: Case, slots: Sequence[CaseEntry]) -> None:
-        parts = [getattr(case, table)[:, column] for table, column in INPUTS.values()]
-        self.base = np.concatenate(parts)
-        self.starts = np.cumsum([0, *map(len, parts)])
-        rows = [self.starts[list(INPUTS).index(slot.input)] + slot.row for slot in slots]
-        self.slot_rows = np.array(rows, dtype=np.intp)
+    `varied_rows` holds the position of each case entry in that vector.
+    """
+
+    def __init__(self, case: Case, entries: Sequence[CaseEntry]) -> None:
+        columns = [getattr(case, table)[:, column] for table, column in INPUTS.values()]
+        self.stored = np.concatenate(columns)
+        self._starts = np.cumsum([0, *map(len, columns[:-1])])
+        self.first_row = dict(zip(INPUTS, self._starts, strict=True))
+        rows = [self.first_row[entry.input] + entry.row for entry in entries]
+        self.varied_rows = np.array(rows, dtype=np.intp)
 
     def filled(self, values: Floats) -> InputArrays:
-        table = np.repeat(self.base[:, None], len(values), axis=1)
-        table[self.slot_rows] = values.T
-        return InputArrays(**dict(zip(INPUTS, np.split(table, self.starts[1:-1]), strict=True)))
+        """Return each candidate's inputs, from values with shape (candidates, case entries)."""
+        table = np.repeat(self.stored[:, None], len(values), axis=1)
+        table[self.varied_rows] = values.T
+        return InputArrays(**dict(zip(INPUTS, np.split(table, self._starts[1:]), strict=True)))
 
 
 def solve_case(engine: Engine, case: Case) -> PowerFlowResults:
+    """Solve the unchanged case, as a batch of one candidate."""
     return engine.prepare(case, [])(np.empty((1, 0)))

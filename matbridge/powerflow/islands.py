@@ -1,53 +1,62 @@
-"""Which candidates cut a bus off from every reference. The graph decides, never the numbers."""
+"""The detection of candidates that cut a bus off from every reference bus.
+
+The test uses only the graph of the network, and never the result of a power flow.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from matbridge.arrays import Bools, Floats, Ints
-from matbridge.grid.topology import Topology
+from matbridge.arrays import Bools, Floats
+from matbridge.grid.topology import Topology, adjacency_matrix
 from matbridge.powerflow.engine import CaseEntry
 
 
-def switchable(topology: Topology, slots: Sequence[CaseEntry]) -> Bools:
-    """The branches that a slot opens and closes. One at an isolated bus stays out, as in runpf."""
-    chosen = np.zeros(len(topology.branch_on), dtype=bool)
-    chosen[[slot.row for slot in slots if slot.input == "status"]] = True
-    return chosen & topology.bus_on[topology.from_bus] & topology.bus_on[topology.to_bus]
+def switchable(topology: Topology, entries: Sequence[CaseEntry]) -> Bools:
+    """Return for each branch whether the candidates set its status.
+
+    A branch at an isolated bus always stays out of service, as in runpf.
+    """
+    has_entry = np.zeros(len(topology.branch_on), dtype=bool)
+    has_entry[[entry.row for entry in entries if entry.input == "status"]] = True
+    return has_entry & topology.bus_on[topology.from_bus] & topology.bus_on[topology.to_bus]
 
 
-def _graph(ends: Ints, size: int) -> coo_array:
-    return coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(size, size))
+class IslandDetector:
+    """The network reduced to zones, and the switchable branches between the zones.
 
+    A zone is a group of buses that stay connected whichever switches are open.
+    """
 
-class Islands:
-    """The network shrunk to its switches. Buses that no slot can part are one zone."""
-
-    def __init__(self, topology: Topology, slots: Sequence[CaseEntry]) -> None:
-        switches = switchable(topology, slots)
+    def __init__(self, topology: Topology, entries: Sequence[CaseEntry]) -> None:
+        switches = switchable(topology, entries)
         size = len(topology.bus_on)
         ends = np.stack([topology.from_bus, topology.to_bus])
-        # One more node joins the references, and the buses that need none.
-        anchors = np.flatnonzero(topology.ref | ~topology.bus_on)
-        ties = np.stack([anchors, np.full_like(anchors, size)])
-        fixed = np.hstack([ends[:, topology.branch_on & ~switches], ties])
-        self.zones, zone = connected_components(_graph(fixed, size + 1), directed=False)
-        self.fed_zone = int(zone[size])
+        # An extra node joins the reference buses and the isolated buses, which need no reference.
+        supplied = np.flatnonzero(topology.ref | ~topology.bus_on)
+        ties = np.stack([supplied, np.full_like(supplied, size)])
+        fixed_ends = np.hstack([ends[:, topology.branch_on & ~switches], ties])
+        fixed_graph = adjacency_matrix(fixed_ends, size + 1)
+        self.zone_count, zone = connected_components(fixed_graph, directed=False)
+        self.reference_zone = int(zone[size])
         rows = np.flatnonzero(switches & (zone[ends[0]] != zone[ends[1]]))
-        graph = _graph(zone[ends[:, rows]], self.zones).tocsr()
-        distance = shortest_path(graph, directed=False, unweighted=True, indices=self.fed_zone)
-        # Nearest first, so that one sweep over the switches mostly reaches every zone.
+        graph = adjacency_matrix(zone[ends[:, rows]], self.zone_count).tocsr()
+        distance = shortest_path(
+            graph, directed=False, unweighted=True, indices=self.reference_zone
+        )
+        # The nearest switches come first, so that one sweep of the kernel mostly reaches all zones.
         self.switches = rows[np.argsort(distance[zone[ends[:, rows]]].min(axis=0), kind="stable")]
         self.ends = zone[ends[:, self.switches]].astype(np.intp)
 
-    def find(self, status: Floats) -> Bools:
-        """`status` has a row per branch of the case, and a column per candidate."""
+    def islanded(self, status: Floats) -> Bools:
+        """Return which candidates cut a bus off. `status` has the shape (branches, candidates)."""
         count = status.shape[1]
         if not len(self.switches):
-            return np.full(count, self.zones > 1)
+            return np.full(count, self.zone_count > 1)
         switch, candidate = np.nonzero(status[self.switches])
-        side_by_side = _graph(self.ends[:, switch] + candidate * self.zones, count * self.zones)
-        island = connected_components(side_by_side, directed=False)[1].reshape(count, self.zones)
-        return (island != island[:, [self.fed_zone]]).any(axis=1)
+        # One graph holds a separate copy of the zones for each candidate.
+        ends = self.ends[:, switch] + candidate * self.zone_count
+        graph = adjacency_matrix(ends, count * self.zone_count)
+        island = connected_components(graph, directed=False)[1].reshape(count, self.zone_count)
+        return (island != island[:, [self.reference_zone]]).any(axis=1)

@@ -1,11 +1,15 @@
-"""The matpower engine: unmodified runpf in Octave, one call per batch."""
+"""The matpower engine, which runs MATPOWER's unmodified runpf in Octave.
+
+One call to Octave solves a whole batch. Where the options allow it, several candidates become the
+islands of one large case, and one runpf solves them together.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
 
-from matbridge.arrays import Complexes, Floats
+from matbridge.arrays import Bools, Complexes, Floats
 from matbridge.bridge.session import OctaveRefusal, Session
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, OctaveError, listed, notice
@@ -13,24 +17,24 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, InputArrays, Inputs, SolveHints, Solver
-from matbridge.powerflow.islands import Islands
+from matbridge.powerflow.islands import IslandDetector
 from matbridge.powerflow.network import summing
 from matbridge.powerflow.options import NewtonOptions
 from matbridge.powerflow.reactive import ReactiveSharing
 from matbridge.powerflow.results import Layout, PowerFlowResults
 
-_STACK_BUSES = 6000
-_CALL_BUSES = 60_000
-_CALL_SINGLES = 100
-# Options under which an island's answer is its own, whatever its neighbours do.
-_STACKABLE = {"pf.tol", "pf.nr.max_it"}
+_MAX_BUSES_PER_RUNPF = 6000
+_MAX_BUSES_PER_CALL = 60_000
+_MAX_RUNPFS_PER_CALL = 100
+# With only these options changed, the solution of an island does not depend on the other islands.
+_OPTIONS_SAFE_FOR_ISLANDS = {"pf.tol", "pf.nr.max_it"}
 _DEFAULTS = {"pf.enforce_q_lims": 0, "pf.alg": "NR", "exp.use_legacy_core": 1}
 _Q_BALANCE_MVAR = 1e-3
 
 
 class MatpowerEngine:
     name = "matpower"
-    batch_buses = _CALL_BUSES
+    batch_buses = _MAX_BUSES_PER_CALL
     compiles = False
 
     def __init__(self, settings: MatpowerSettings) -> None:
@@ -38,19 +42,20 @@ class MatpowerEngine:
         self.q_limits = newton.q_limits
         self.session = Session(settings)
         changed = {key for key, value in settings.options.items() if _DEFAULTS.get(key) != value}
-        # Islands iterate until the slowest is done, which shows at a loose tolerance.
-        self.stacks = settings.islands and changed <= _STACKABLE and newton.is_tight
+        # All islands iterate until the slowest converges. At a loose tolerance that alters results.
+        is_safe = changed <= _OPTIONS_SAFE_FOR_ISLANDS and newton.is_tight
+        self.solves_as_islands = settings.islands and is_safe
         self._options = {**settings.options, "verbose": 0.0, "out.all": 0.0}
-        self._checked = False
+        self._options_checked = False
 
     def options(self) -> tuple[Any, ...]:
-        """The names and values for mpoption, once MATPOWER has accepted them."""
-        # Before version 8 the legacy core is the only one, and its switch is an error.
-        switched = self._options.get("exp.use_legacy_core") == 1
-        if switched and int(self.session.versions()["matpower"].split(".")[0]) < 8:
+        """Return the names and values for mpoption. The first call has MATPOWER check them."""
+        # Before version 8, MATPOWER has only the legacy core, and rejects the option for it.
+        uses_legacy_core = self._options.get("exp.use_legacy_core") == 1
+        if uses_legacy_core and int(self.session.versions()["matpower"].split(".")[0]) < 8:
             self._options.pop("exp.use_legacy_core", None)
         flat = tuple(item for pair in self._options.copy().items() for item in pair)
-        if not self._checked:
+        if not self._options_checked:
             try:
                 self.session.call("matbridge_check_options", flat)
             except OctaveRefusal as refusal:
@@ -58,17 +63,17 @@ class MatpowerEngine:
                     f"MATPOWER rejects the options {listed(self.session.settings.options)}: "
                     f"{refusal}. See 'help mpoption' for the names and values."
                 ) from None
-            self._checked = True
+            self._options_checked = True
         return flat
 
     def group_size(self, case: Case) -> int:
-        """How many candidates share a call of runpf, as its islands."""
-        return max(1, _STACK_BUSES // len(case.bus)) if self.stacks else 1
+        """Return how many candidates one runpf solves together, as islands."""
+        return max(1, _MAX_BUSES_PER_RUNPF // len(case.bus)) if self.solves_as_islands else 1
 
     def prepare(
-        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+        self, case: Case, entries: Sequence[CaseEntry], **hints: Unpack[SolveHints]
     ) -> Solver:
-        return _Solver(self, case, slots)
+        return _MatpowerSolver(self, case, entries)
 
     def versions(self) -> dict[str, str]:
         self.options()
@@ -78,50 +83,54 @@ class MatpowerEngine:
         self.session.close()
 
 
-class _Solver:
-    def __init__(self, engine: MatpowerEngine, case: Case, slots: Sequence[CaseEntry]) -> None:
+class _MatpowerSolver:
+    def __init__(self, engine: MatpowerEngine, case: Case, entries: Sequence[CaseEntry]) -> None:
         self.engine = engine
         self.case = case
         self.layout = Layout(case)
-        self.inputs = Inputs(case, slots)
+        self.inputs = Inputs(case, entries)
         self.topology = Topology(case)
-        self.islands = Islands(self.topology, slots)
+        self.islands = IslandDetector(self.topology, entries)
         self.mpc = {"baseMVA": case.base_mva, **{table: getattr(case, table) for table in TABLES}}
-        cells = [(TABLES.index(slot.table), slot.row, slot.column) for slot in slots]
-        # An empty matrix loses its shape on the way, so a cell that keeps its value comes along.
-        self.cells = np.array([*cells, (0, 0, c.BUS_I)], dtype=float) + 1
+        indices = [(TABLES.index(entry.table), entry.row, entry.column) for entry in entries]
+        # An empty matrix loses its shape on the way to Octave. So one more entry is always sent:
+        # the number of the first bus, which keeps its value.
+        self.indices = np.array([*indices, (0, 0, c.BUS_I)], dtype=float) + 1
         buses = len(case.bus)
-        self.group = engine.group_size(case)
-        self.per_call = max(1, min(_CALL_BUSES // buses, _CALL_SINGLES * self.group))
-        self.add_generators = summing(self.topology.gen_bus, buses)
-        self.add_ends = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)
+        self.group_size = engine.group_size(case)
+        limit = min(_MAX_BUSES_PER_CALL // buses, _MAX_RUNPFS_PER_CALL * self.group_size)
+        self.candidates_per_call = max(1, limit)
+        self.gens_to_buses = summing(self.topology.gen_bus, buses)
+        self.ends_to_buses = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)
         self.announced = False
 
     def __call__(self, values: Floats) -> PowerFlowResults:
-        starts = range(0, len(values), self.per_call)
-        with np.errstate(all="ignore"):  # a diverged candidate holds anything
-            return PowerFlowResults.join(
-                [self._solve(values[k : k + self.per_call]) for k in starts]
-            )
+        size = self.candidates_per_call
+        with np.errstate(all="ignore"):  # A diverged candidate may hold any numbers.
+            parts = [self._solve(values[k : k + size]) for k in range(0, len(values), size)]
+        return PowerFlowResults.join(parts)
 
     def _solve(self, values: Floats) -> PowerFlowResults:
         case = self.case
-        given = self.inputs.filled(values)
-        heights = [1, 1, *[len(case.gen)] * 2, *[len(case.bus)] * 2, *[len(case.branch)] * 4]
+        inputs = self.inputs.filled(values)
+        gens = len(case.gen)
+        buses = len(case.bus)
+        branches = len(case.branch)
+        heights = [1, 1, gens, gens, buses, buses, branches, branches, branches, branches]
         table = np.zeros((sum(heights), len(values)))
         # runpf can give plausible numbers for an island without a reference.
-        islanded = self.islands.find(given.status)
+        islanded = self.islands.islanded(inputs.status)
         if not islanded.all():
             table[:, ~islanded] = self._run(values[~islanded])
         parts = np.split(table, np.cumsum(heights[:-1]))
-        success, iterations, pg, qg, vm, va, pf, qf, pt, qt = parts
+        success, counts, pg, qg, vm, va, pf, qf, pt, qt = parts
         converged = success[0] == 1
-        steps = iterations[0].astype(np.intp)
-        sent = (pf + 1j * qf, pt + 1j * qt)
-        self._mend_reactive(qg, vm, sent, given, converged)
+        iterations = counts[0].astype(np.intp)
+        end_flows = (pf + 1j * qf, pt + 1j * qt)
+        self._correct_qg(qg, vm, end_flows, inputs, converged)
         voltage = np.asarray(vm * np.exp(1j * np.radians(va)), complex)
         return PowerFlowResults.assemble(
-            self.layout, pg + 1j * qg, voltage, vm, sent, converged, steps, islanded
+            self.layout, pg + 1j * qg, voltage, vm, end_flows, converged, iterations, islanded
         )
 
     def _run(self, values: Floats) -> Floats:
@@ -130,7 +139,7 @@ class _Solver:
         columns = np.vstack([values.T, np.full(len(values), case.bus[0, c.BUS_I])])
         try:
             reply = self.engine.session.call(
-                "matbridge_solve", self.mpc, self.cells, columns, options, float(self.group)
+                "matbridge_solve", self.mpc, self.indices, columns, options, float(self.group_size)
             )
         except OctaveRefusal as refusal:
             raise OctaveError(
@@ -139,25 +148,29 @@ class _Solver:
             ) from None
         return np.reshape(reply["table"], (-1, len(values)))
 
-    def _mend_reactive(
+    def _correct_qg(
         self,
         qg: Floats,
         vm: Floats,
-        sent: tuple[Complexes, ...],
-        given: InputArrays,
-        converged: Any,
+        end_flows: tuple[Complexes, ...],
+        inputs: InputArrays,
+        converged: Bools,
     ) -> None:
-        """Version 6 gives NaN for infinite Q limits, and 8's new core errs where Qmin = Qmax."""
+        """Recompute, in place, each Qg that does not balance the branch flows at its bus.
+
+        MATPOWER 6 gives NaN for infinite Q limits. The new core of MATPOWER 8 gives a wrong Qg
+        where Qmin = Qmax.
+        """
         topology = self.topology
-        needed = self.add_ends @ np.concatenate(sent).imag + given.qd - given.bs * vm**2
-        balanced = np.abs(self.add_generators @ qg - needed) < _Q_BALANCE_MVAR
+        bus_qg = self.ends_to_buses @ np.concatenate(end_flows).imag + inputs.qd - inputs.bs * vm**2
+        balanced = np.abs(self.gens_to_buses @ qg - bus_qg) < _Q_BALANCE_MVAR
         wrong = ~balanced[topology.gen_bus] & topology.gen_regulates[:, None] & converged
         if self.engine.q_limits:
             # A generator held at its limit keeps the mismatch of a loose tolerance.
             wrong &= np.isnan(qg)
         if not wrong.any():
             return
-        shares = needed[topology.gen_bus]
+        shares = bus_qg[topology.gen_bus]
         ReactiveSharing(topology).split(shares)
         qg[wrong] = shares[wrong]
         if not self.announced:

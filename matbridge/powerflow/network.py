@@ -1,4 +1,4 @@
-"""The network equations in per unit, for a batch. Arrays have a column per candidate."""
+"""The network equations of a batch, in p.u. Each array has a column for each candidate."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,93 +14,111 @@ from matbridge.powerflow.islands import switchable
 
 
 class Admittances(NamedTuple):
-    """The pi model of each branch that can be in service, and the shunt of each bus."""
+    """The π model of each branch that can be in service, and the shunt admittance of each bus."""
 
-    ff: Complexes
-    ft: Complexes
-    tf: Complexes
-    tt: Complexes
-    shunt: Complexes
+    y_ff: Complexes
+    y_ft: Complexes
+    y_tf: Complexes
+    y_tt: Complexes
+    y_shunt: Complexes
 
 
 def summing(targets: Ints, size: int) -> csr_array:
-    """The matrix that adds row k of its operand into row targets[k]."""
+    """Return the sparse matrix A for which A @ x adds row k of x to row `targets[k]`."""
     count = len(targets)
     return csr_array((np.ones(count), (targets, np.arange(count))), shape=(size, count))
 
 
 class Network:
-    """The sparsity pattern of the bus admittance matrix, and the equations on its entries."""
+    """The sparsity pattern of the bus admittance matrix Ybus, and the equations that use it.
 
-    def __init__(self, topology: Topology, slots: Sequence[CaseEntry] = ()) -> None:
+    A sparse matrix is an array with shape (entries, candidates). Its k-th entry lies at `row[k]`
+    and `column[k]`. Each entry of Ybus is a sum of terms, which are the rows of `Admittances`.
+    """
+
+    def __init__(self, topology: Topology, entries: Sequence[CaseEntry] = ()) -> None:
         self.case = topology.case
-        self.branches = np.flatnonzero(topology.branch_on | switchable(topology, slots))
+        self.branches = np.flatnonzero(topology.branch_on | switchable(topology, entries))
         self.from_bus = topology.from_bus[self.branches]
         self.to_bus = topology.to_bus[self.branches]
         size = len(self.case.bus)
-        start = self.from_bus
-        end = self.to_bus
         buses = np.arange(size)
-        rows = np.concatenate([start, start, end, end, buses])
-        columns = np.concatenate([start, end, start, end, buses])
-        keys, self.entry_of_part = np.unique(rows * size + columns, return_inverse=True)
+        rows = np.concatenate([self.from_bus, self.from_bus, self.to_bus, self.to_bus, buses])
+        columns = np.concatenate([self.from_bus, self.to_bus, self.from_bus, self.to_bus, buses])
+        keys, self.entry_of_term = np.unique(rows * size + columns, return_inverse=True)
         self.row, self.column = np.divmod(keys, size)
-        self.diagonal = self.entry_of_part[-size:]
-        self._add_parts = summing(self.entry_of_part, len(keys))
-        self._add_rows = summing(self.row, size)
+        self.diagonal = self.entry_of_term[-size:]
+        self._sum_terms = summing(self.entry_of_term, len(keys))
+        self._sum_rows = summing(self.row, size)
 
-    def ybus(self, given: InputArrays) -> Complexes:
-        """The entries of Ybus, at `row` and `column`."""
-        return self.matrix(self.pi_models(given))
+    def ybus(self, inputs: InputArrays) -> Complexes:
+        """Return the entries of Ybus."""
+        return self.assemble_ybus(self.pi_models(inputs))
 
-    def pi_models(self, given: InputArrays) -> Admittances:
-        """As makeYbus has them: the status is a factor. An open branch may hold anything."""
+    def pi_models(self, inputs: InputArrays) -> Admittances:
+        """Return the admittances as MATPOWER's makeYbus computes them.
+
+        With y = status / (r + jx), and tap = ratio exp(j shift):
+
+            y_tt = y + j status b / 2     y_ft = −y / conj(tap)
+            y_ff = y_tt / ratio²          y_tf = −y / tap
+
+        A ratio of 0 means 1. An open branch may hold any numbers, even NaN.
+        """
         rows = self.branches
-        status = given.status[rows]
+        status = inputs.status[rows]
 
         def if_closed(numbers: Floats, otherwise: float) -> Floats:
             return np.where(status == 0, otherwise, numbers[rows])
 
-        series = status / np.asarray(if_closed(given.r, 1) + 1j * if_closed(given.x, 1), complex)
-        shift = np.exp(1j * np.radians(if_closed(given.shift, 0)))
-        tt = series + 0.5j * status * if_closed(self.case.branch[:, [c.BR_B]], 0)
-        inverse = 1 / if_closed(np.where(given.ratio == 0, 1, given.ratio), 1)
-        ft = product(-series, shift) * inverse
-        tf = -series / shift * inverse
-        shunt = np.asarray(given.gs + 1j * given.bs, complex) / self.case.base_mva
-        return Admittances(tt * inverse**2, ft, tf, tt, shunt)
+        y_series = status / np.asarray(
+            if_closed(inputs.r, 1) + 1j * if_closed(inputs.x, 1), complex
+        )
+        shift = np.exp(1j * np.radians(if_closed(inputs.shift, 0)))
+        y_tt = y_series + 0.5j * status * if_closed(self.case.branch[:, [c.BR_B]], 0)
+        inverse_ratio = 1 / if_closed(np.where(inputs.ratio == 0, 1, inputs.ratio), 1)
+        y_ft = product(-y_series, shift) * inverse_ratio
+        y_tf = -y_series / shift * inverse_ratio
+        y_shunt = np.asarray(inputs.gs + 1j * inputs.bs, complex) / self.case.base_mva
+        return Admittances(y_tt * inverse_ratio**2, y_ft, y_tf, y_tt, y_shunt)
 
-    def matrix(self, admittances: Admittances) -> Complexes:
-        """The entries of Ybus."""
-        return self._add_parts @ np.concatenate(admittances)
+    def assemble_ybus(self, admittances: Admittances) -> Complexes:
+        """Return the entries of Ybus, each of which is the sum of its terms."""
+        return self._sum_terms @ np.concatenate(admittances)
 
     def powers(self, ybus: Complexes, voltage: Complexes) -> tuple[Complexes, Complexes]:
-        """The terms V_i conj(Y_ij V_j), and their sum at each bus: the injection."""
+        """Return V_i conj(Y_ij V_j) for each entry, and the sums over j, which are injections."""
         terms = product(voltage[self.row], product(ybus, voltage[self.column]).conj())
-        return terms, self._add_rows @ terms
+        return terms, self._sum_rows @ terms
 
-    def derivatives(self, terms: Complexes, injection: Complexes) -> tuple[Complexes, Complexes]:
-        """The entries of dS/dVa and of Vm dS/dVm."""
-        by_angle = terms.copy()
-        by_magnitude = terms.copy()
-        by_angle[self.diagonal] -= injection
-        by_magnitude[self.diagonal] += injection
-        return -1j * by_angle, by_magnitude
+    def dsbus_dv(self, terms: Complexes, injection: Complexes) -> tuple[Complexes, Complexes]:
+        """Return the entries of ∂S/∂Va and of Vm ∂S/∂Vm, as in MATPOWER's dSbus_dV.
+
+        With the results T and S of `powers`, they are −j (T − diag(S)) and T + diag(S).
+        """
+        j_ds_dva = terms.copy()
+        ds_dvm = terms.copy()
+        j_ds_dva[self.diagonal] -= injection
+        ds_dvm[self.diagonal] += injection
+        return -1j * j_ds_dva, ds_dvm
 
     def branch_flows(self, y: Admittances, voltage: Complexes) -> tuple[Complexes, Complexes]:
-        """The power into each branch of the case, at its from end and at its to end."""
-        start = voltage[self.from_bus]
-        end = voltage[self.to_bus]
+        """Return the power into each branch of the case at its from end and at its to end.
+
+        As in pfsoln, S_f = V_f conj(y_ff V_f + y_ft V_t) and S_t = V_t conj(y_tf V_f + y_tt V_t).
+        """
+        v_f = voltage[self.from_bus]
+        v_t = voltage[self.to_bus]
         flows = np.zeros((2, len(self.case.branch), voltage.shape[1]), dtype=complex)
-        flows[0, self.branches] = product(start, (product(y.ff, start) + product(y.ft, end)).conj())
-        flows[1, self.branches] = product(end, (product(y.tf, start) + product(y.tt, end)).conj())
+        flows[0, self.branches] = product(v_f, (product(y.y_ff, v_f) + product(y.y_ft, v_t)).conj())
+        flows[1, self.branches] = product(v_t, (product(y.y_tf, v_f) + product(y.y_tt, v_t)).conj())
         return flows[0], flows[1]
 
 
 def product(left: Complexes, right: Complexes) -> Complexes:
-    """`left * right`, rounded alike at any batch size.
+    """Return `left * right`, with the same rounding for every size of batch.
 
-    For large arrays the operator reuses a temporary and may swap its operands, which changes the
-    last bit of a fused complex product.
+    For large arrays the operator * reuses a temporary array, and may swap its operands. That
+    changes the last bit of a complex product that uses fused multiply-add.
     """
     return np.multiply(left, right)

@@ -1,4 +1,4 @@
-"""Choosing an engine. One that is asked for by name is never swapped."""
+"""The choice of an engine. An engine that the user names is never replaced by another engine."""
 
 import importlib.util
 from contextlib import AbstractContextManager
@@ -9,7 +9,7 @@ from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_oct
 from matbridge.errors import InputError, OctaveError, notice, suggest
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.powerflow.options import NewtonOptions, announce_unfollowed
+from matbridge.powerflow.options import NewtonOptions, announce_unused_options
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 
 EngineName = Literal["auto", "matpower", "scipy", "numba"]
@@ -20,11 +20,11 @@ def has_numba() -> bool:
     return importlib.util.find_spec("numba") is not None
 
 
-def resolve_engine(asked: str, settings: MatpowerSettings) -> str:
-    """The name of an engine that can run here."""
-    name = str(asked).strip().lower()
+def resolve_engine(requested: str, settings: MatpowerSettings) -> str:
+    """Return the name of the engine to use, and check that it can run on this machine."""
+    name = str(requested).strip().lower()
     if name not in get_args(EngineName):
-        raise InputError(f"'{asked}' is no engine. {suggest(asked, get_args(EngineName))}")
+        raise InputError(f"'{requested}' is no engine. {suggest(requested, get_args(EngineName))}")
     NewtonOptions.of(settings.options)
     if name == "auto":
         name = "matpower" if find_octave(settings) else "scipy"
@@ -41,12 +41,12 @@ def resolve_engine(asked: str, settings: MatpowerSettings) -> str:
     if name == "numba" and not has_numba():
         raise InputError(f"The numba engine needs numba. {INSTALL_NUMBA}")
     if name != "matpower":
-        announce_unfollowed(settings.options, name)
+        announce_unused_options(settings.options, name)
     return name
 
 
 def open_engine(name: str, settings: MatpowerSettings) -> Engine:
-    """`name` comes from `resolve_engine`. Close the engine after use."""
+    """Open an engine by a name from `resolve_engine`. The caller must close the engine."""
     if name == "matpower":
         return MatpowerEngine(settings)
     if name == "scipy":

@@ -1,4 +1,4 @@
-"""What a case holds beside its tables is refused, named or announced, in every form of case."""
+"""The optional fields of a case are refused, listed or announced, in every form of case."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ ROW = np.eye(1, 24, 19)
 
 
 def userfcn_reserves_formulation():
-    """Named as in PYPOWER."""
+    """This callback has the name that it has in PYPOWER."""
 
 
 def with_text(text, name="net.m"):

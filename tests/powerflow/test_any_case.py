@@ -99,12 +99,12 @@ QUIRKS = {
 def test_quirk(quirk, matpower):
     network = load_case(QUIRKS[quirk][0](case("case14")).as_mpc(), SETTINGS)
     assert_agrees(network, matpower)
-    # In a batch too, where MATPOWER sees the candidates as islands.
-    slots = [CaseEntry("pd", 3)]
+    # The same must hold in a batch, where MATPOWER sees the candidates as islands.
+    entries = [CaseEntry("pd", 3)]
     loads = np.array([[10.0], [30], [50]])
-    theirs = matpower.prepare(network, slots)(loads)
+    theirs = matpower.prepare(network, entries)(loads)
     for name in ("scipy", "numba"):
-        ours = open_engine(name, SETTINGS).prepare(network, slots)(loads)
+        ours = open_engine(name, SETTINGS).prepare(network, entries)(loads)
         for quantity in ("pg", "qg", "mva"):
             np.testing.assert_allclose(ours[quantity], theirs[quantity], atol=1e-4, equal_nan=False)
 
@@ -181,7 +181,7 @@ def test_q_limits_are_enforced_as_in_matpower(mode):
 
 
 @pytest.mark.octave
-def test_the_new_cores_wrong_qg_is_mended():
+def test_the_new_cores_wrong_qg_is_corrected():
     network = QUIRKS["no Q range at a bus"][0](case("case14"))
     new_core = {"folder": str(packaged_matpower()), "options": {"exp.use_legacy_core": 0}}
     ours = matbridge.power_flow(network.as_mpc(), engine="scipy")

@@ -13,31 +13,31 @@ from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, Inputs
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.powerflow.reference.newton import Newton
+from matbridge.powerflow.reference.scipy_engine import NewtonRaphson
 from matbridge.powerflow.select import open_engine
 
 LOAD_AT_30 = [CaseEntry("pd", 29)]
 
 
 def batch(problem, count, scenario=1):
-    posed = formulation(problem, scenario=scenario)
-    points = uniform(posed.controls, count, np.random.default_rng(1))
-    return posed.case, posed.controls.slots, posed.controls.inputs(points)
+    opf = formulation(problem, scenario=scenario)
+    points = uniform(opf.controls, count, np.random.default_rng(1))
+    return opf.case, opf.controls.entries, opf.controls.inputs(points)
 
 
 def test_islands_agree_with_one_runpf_per_candidate(matpower):
-    network, slots, values = batch("castanon2024", 12, 20)
+    network, entries, values = batch("castanon2024", 12, 20)
     with closing(open_engine("matpower", MatpowerSettings(islands=False))) as single:
-        alone = single.prepare(network, slots)(values)
-    stacked = matpower.prepare(network, slots)(values)
+        alone = single.prepare(network, entries)(values)
+    stacked = matpower.prepare(network, entries)(values)
     assert stacked.converged.all()
     np.testing.assert_allclose(stacked.table, alone.table, rtol=0, atol=1e-5)
     assert np.ptp(stacked["pg"][0]) > 10
 
 
 def test_a_batch_is_one_call_to_octave(matpower, monkeypatch):
-    network, slots, values = batch("castanon2024", 100, 20)
-    solve = matpower.prepare(network, slots)
+    network, entries, values = batch("castanon2024", 100, 20)
+    solve = matpower.prepare(network, entries)
     calls = []
     call = matpower.session.call
     matpower.options()
@@ -69,8 +69,8 @@ def test_the_engines_agree_on_where_the_voltage_collapses(matpower, python_engin
 
 @pytest.mark.parametrize("problem", ["ieee30", "ieee118"])
 def test_a_result_does_not_depend_on_its_batch(python_engine, problem):
-    network, slots, values = batch(problem, 70)
-    solve = python_engine.prepare(network, slots)
+    network, entries, values = batch(problem, 70)
+    solve = python_engine.prepare(network, entries)
     whole = solve(values).table
     for rows in ([0], [69], [5, 3], range(17, 50), np.random.default_rng(2).permutation(70)):
         np.testing.assert_array_equal(solve(values[rows]).table, whole[:, rows])
@@ -82,7 +82,7 @@ def test_a_loose_tolerance_stops_each_candidate_where_runpf_alone_does(matpower,
     network = case("case_ieee30")
     loads = np.array([[11.0], [45]])
     loose = open_engine("matpower", settings)
-    loose.session = matpower.session  # spares the start of an Octave
+    loose.session = matpower.session  # This avoids starting another Octave.
     solve = loose.prepare(network, LOAD_AT_30)
     alone = solve(loads[:1]).table
     together = solve(loads).table
@@ -94,9 +94,9 @@ def test_a_loose_tolerance_stops_each_candidate_where_runpf_alone_does(matpower,
 
 @pytest.mark.parametrize(("name", "size"), [("matpower", 2), ("scipy", 20), ("numba", 1000)])
 def test_threads_can_share_a_solver(matpower, name, size):
-    network, slots, values = batch("ieee30", 16 * size)
+    network, entries, values = batch("ieee30", 16 * size)
     solve = (matpower if name == "matpower" else open_engine(name, SETTINGS)).prepare(
-        network, slots
+        network, entries
     )
     batches = np.split(values, 16)
     with ThreadPoolExecutor(4) as pool:
@@ -112,21 +112,21 @@ def test_the_jacobian_matches_finite_differences():
     topology = Topology(grid)
     rng = np.random.default_rng(1)
     network = Network(topology)
-    newton = Newton(network, topology, NewtonOptions())
+    newton = NewtonRaphson(network, topology, NewtonOptions())
     ybus = network.ybus(Inputs(grid, []).filled(np.empty((1, 0))))
     voltage = rng.uniform(0.9, 1.1, (14, 1)) * np.exp(1j * rng.uniform(-0.3, 0.3, (14, 1)))
     terms, injection = network.powers(ybus, voltage)
     wanted = 1e-7 * rng.normal(size=(newton.size, 1))
     step = newton.systems.solve(newton.jacobian(terms, injection), wanted)
-    voltage[newton.angle_buses] *= np.exp(1j * step[: len(newton.angle_buses)])
-    voltage[newton.magnitude_buses] *= 1 + step[len(newton.angle_buses) :]
+    voltage[newton.pv_pq] *= np.exp(1j * step[: len(newton.pv_pq)])
+    voltage[newton.pq] *= 1 + step[len(newton.pv_pq) :]
     change = newton.equations(network.powers(ybus, voltage)[1] - injection)
     np.testing.assert_allclose(change, wanted, rtol=0, atol=1e-11)
 
 
 def test_power_is_conserved(python_engine):
-    network, slots, values = batch("ieee57", 30)
-    flows = python_engine.prepare(network, slots)(values)
+    network, entries, values = batch("ieee57", 30)
+    flows = python_engine.prepare(network, entries)(values)
     surplus = flows["pg"].sum(axis=0) - network.bus[:, c.PD].sum()
     assert flows.converged.sum() > 20
     np.testing.assert_allclose(surplus, flows.loss(), atol=1e-4)

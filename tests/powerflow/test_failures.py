@@ -1,4 +1,4 @@
-"""`pf` blames what stopped the power flow."""
+"""The command `pf` names the reason why a power flow has failed."""
 
 import pytest
 from helpers import case, write_case

@@ -1,4 +1,4 @@
-"""Every input, per candidate, against one runpf for each edited case."""
+"""Each input that varies in a batch gives the same result as one runpf for each edited case."""
 
 import numpy as np
 import pytest
@@ -31,12 +31,12 @@ def engines(matpower):
     return [matpower, open_engine("scipy", SETTINGS), open_engine("numba", SETTINGS)]
 
 
-def one_by_one(matpower, network, slots, values):
+def one_by_one(matpower, network, entries, values):
     answers = []
     for row in values:
         edited = network.copy()
-        for slot, value in zip(slots, row, strict=True):
-            getattr(edited, slot.table)[slot.row, slot.column] = value
+        for entry, value in zip(entries, row, strict=True):
+            getattr(edited, entry.table)[entry.row, entry.column] = value
         answers.append(solve_case(matpower, edited))
     return PowerFlowResults.join(answers)
 
@@ -49,24 +49,29 @@ def switches(network):
 def test_an_input_acts_as_the_edited_case_does(engines, names):
     network = case("case14")
     rng = np.random.default_rng(1)
-    network.bus[5, c.BUS_TYPE] = c.PQ  # so that its generator's Qg counts
+    network.bus[5, c.BUS_TYPE] = c.PQ  # Now its generator's Qg matters.
     network.branch[6, c.BR_STATUS] = 0
     network.branch[8, c.SHIFT] = 2
-    slots = [CaseEntry(name, row) for name in names for row in VARIED[name][0]]
-    values = np.column_stack([rng.uniform(*VARIED[slot.input][1:], 3) for slot in slots])
+    entries = [CaseEntry(name, row) for name in names for row in VARIED[name][0]]
+    values = np.column_stack([rng.uniform(*VARIED[entry.input][1:], 3) for entry in entries])
     if "status" in names:
-        values[:, [slot.input == "status" for slot in slots]] = [[0, 1, 1], [1, 0, 0], [1, 1, 1]]
-    expected = one_by_one(engines[0], network, slots, values)
+        values[:, [entry.input == "status" for entry in entries]] = [
+            [0, 1, 1],
+            [1, 0, 0],
+            [1, 1, 1],
+        ]
+    expected = one_by_one(engines[0], network, entries, values)
     assert expected.converged.all()
     assert np.abs(np.diff(expected.table)).max(axis=0).min() > 0.1
     for engine in engines:
-        flows = engine.prepare(network, slots)(values)
+        flows = engine.prepare(network, entries)(values)
         np.testing.assert_allclose(flows.table, expected.table, atol=1e-5, err_msg=engine.name)
 
 
 def test_an_open_branch_carries_nothing_whatever_it_holds(engines):
     network = case("case14")
-    network.branch[4, c.BR_STATUS] = network.branch[6, [c.BR_R, c.BR_X]] = 0
+    network.branch[4, c.BR_STATUS] = 0
+    network.branch[6, [c.BR_R, c.BR_X]] = 0
     network.branch[4, [c.BR_R, c.BR_B, c.TAP, c.SHIFT]] = np.nan
     for engine in engines:
         flows = engine.prepare(network, [CaseEntry("status", 4), CaseEntry("status", 6)])(
@@ -87,7 +92,7 @@ def test_a_status_of_two_doubles_the_branch_as_in_runpf(engines):
 
 
 def test_an_island_gets_no_numbers_even_where_newton_would_converge(engines):
-    network = case("case14")  # bus 8 hangs on branch 14, and has neither load nor output
+    network = case("case14")  # Bus 8 has only branch 14, and neither load nor output.
     values = 1 - np.eye(len(network.branch))
     for engine in engines:
         flows = engine.prepare(network, switches(network))(values)

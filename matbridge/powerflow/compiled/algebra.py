@@ -1,151 +1,155 @@
-"""Complex numbers as pairs of lanes, and 2×2 blocks as four of them, row by row."""
+"""Complex numbers and 2×2 matrices whose elements are `Lanes`.
+
+A `Pair` is a complex number (real, imaginary) or a vector of two elements. A `Block` is a 2×2
+matrix, row by row. In a `LaneArray`, a pair takes two rows and a block takes four.
+"""
 
 import math
 
-from matbridge.powerflow.compiled.lanes import (
-    Lanes,
-    Table,
-    as_in,
-    load,
-    rounded,
-    select,
-    step,
-    store,
-)
+from matbridge.powerflow.compiled import lanes as simd
+from matbridge.powerflow.compiled.lanes import LaneArray, Lanes, Mask, inline_kernel, load, store
 
 Pair = tuple[Lanes, Lanes]
 Block = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
-@step
-def pair_as_in(table: Table, pair: Pair) -> Pair:
-    return as_in(table, pair[0]), as_in(table, pair[1])
+@inline_kernel
+def cast_pair_like(array: LaneArray, pair: Pair) -> Pair:
+    return simd.cast_like(array, pair[0]), simd.cast_like(array, pair[1])
 
 
-@step
-def load_pair(table: Table, index: int) -> Pair:
-    return load(table, 2 * index), load(table, 2 * index + 1)
+@inline_kernel
+def load_pair(array: LaneArray, index: int) -> Pair:
+    return load(array, 2 * index), load(array, 2 * index + 1)
 
 
-@step
-def store_pair(table: Table, index: int, pair: Pair) -> None:
-    store(table, 2 * index, pair[0])
-    store(table, 2 * index + 1, pair[1])
+@inline_kernel
+def store_pair(array: LaneArray, index: int, pair: Pair) -> None:
+    store(array, 2 * index, pair[0])
+    store(array, 2 * index + 1, pair[1])
 
 
-@step
-def add_to_pair(table: Table, index: int, pair: Pair) -> None:
-    store_pair(table, index, plus(load_pair(table, index), pair))
+@inline_kernel
+def select_pair(mask: Mask, if_set: Pair, otherwise: Pair) -> Pair:
+    return simd.select(mask, if_set[0], otherwise[0]), simd.select(mask, if_set[1], otherwise[1])
 
 
-@step
-def selected(lanes: int, chosen: Pair, other: Pair) -> Pair:
-    return select(lanes, chosen[0], other[0]), select(lanes, chosen[1], other[1])
-
-
-@step
-def plus(a: Pair, b: Pair) -> Pair:
+@inline_kernel
+def add(a: Pair, b: Pair) -> Pair:
     return a[0] + b[0], a[1] + b[1]
 
 
-@step
-def minus(a: Pair, b: Pair) -> Pair:
+@inline_kernel
+def subtract(a: Pair, b: Pair) -> Pair:
     return a[0] - b[0], a[1] - b[1]
 
 
-@step
-def scaled(a: Pair, factor: Lanes) -> Pair:
+@inline_kernel
+def scale(a: Pair, factor: Lanes) -> Pair:
     return a[0] * factor, a[1] * factor
 
 
-@step
-def times(a: Pair, b: Pair) -> Pair:
+@inline_kernel
+def conj(a: Pair) -> Pair:
+    return a[0], -a[1]
+
+
+@inline_kernel
+def multiply(a: Pair, b: Pair) -> Pair:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-@step
-def plus_times(c: Pair, a: Pair, b: Pair) -> Pair:
-    """c + a b"""
+@inline_kernel
+def add_product(c: Pair, a: Pair, b: Pair) -> Pair:
+    """Return c + a b."""
     return c[0] + a[0] * b[0] - a[1] * b[1], c[1] + a[0] * b[1] + a[1] * b[0]
 
 
-@step
-def times_conjugate(a: Pair, b: Pair) -> Pair:
+@inline_kernel
+def multiply_conj(a: Pair, b: Pair) -> Pair:
+    """Return a conj(b)."""
     return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
 
 
-@step
-def squared_size(a: Pair) -> Lanes:
+@inline_kernel
+def abs_squared(a: Pair) -> Lanes:
     return a[0] * a[0] + a[1] * a[1]
 
 
-# The Taylor series of cos x and of sin x / x in x², highest power first.
+# The Taylor coefficients of cos x and of sin x / x as polynomials in x², highest power first.
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 
 
-@step
-def direction(angle: Lanes) -> Pair:
-    """exp(j angle), from a quarter of the angle, where the series are exact to the last digit."""
-    quarter = 0.25 * (angle - 2 * math.pi * rounded(angle * (0.5 / math.pi)))
+@inline_kernel
+def exp_j(angle: Lanes) -> Pair:
+    """Return exp(j angle), computed as exp(j angle / 4)⁴.
+
+    Without whole turns, a quarter of the angle is at most π/4. There the Taylor series are exact
+    to the last digit.
+    """
+    quarter = 0.25 * (angle - 2 * math.pi * simd.rint(angle * (0.5 / math.pi)))
     square = quarter * quarter
     cosine = square * _COSINE[0] + _COSINE[1]
     sine = square * _SINE[0] + _SINE[1]
     for k in range(2, len(_COSINE)):
         cosine = cosine * square + _COSINE[k]
         sine = sine * square + _SINE[k]
-    half = times((cosine, sine * quarter), (cosine, sine * quarter))
-    return times(half, half)
+    half = multiply((cosine, sine * quarter), (cosine, sine * quarter))
+    return multiply(half, half)
 
 
-@step
-def rough_direction(angle: Lanes) -> Pair:
-    """The (3, 3) Padé form of exp(j angle). Its modulus is 1, and it turns by nearly the angle."""
+@inline_kernel
+def exp_j_pade(angle: Lanes) -> Pair:
+    """Return (p + jq) / (p − jq), the (3, 3) Padé approximant of exp(j angle).
+
+    Its modulus is 1, so only its angle is approximate.
+    """
     square = angle * angle
     p = 1.0 - square * 0.1
     q = angle * (0.5 - square * (1 / 120))
-    return scaled(times((p, q), (p, q)), 1.0 / squared_size((p, q)))
+    return scale(multiply((p, q), (p, q)), 1.0 / abs_squared((p, q)))
 
 
-@step
-def load_block(table: Table, index: int) -> Block:
+@inline_kernel
+def load_block(array: LaneArray, index: int) -> Block:
     row = 4 * index
-    return load(table, row), load(table, row + 1), load(table, row + 2), load(table, row + 3)
+    return load(array, row), load(array, row + 1), load(array, row + 2), load(array, row + 3)
 
 
-@step
-def store_block(table: Table, index: int, block: Block) -> None:
-    store_pair(table, 2 * index, (block[0], block[1]))
-    store_pair(table, 2 * index + 1, (block[2], block[3]))
+@inline_kernel
+def store_block(array: LaneArray, index: int, block: Block) -> None:
+    store_pair(array, 2 * index, (block[0], block[1]))
+    store_pair(array, 2 * index + 1, (block[2], block[3]))
 
 
-@step
-def applied(a: Block, x: Pair) -> Pair:
+@inline_kernel
+def matvec(a: Block, x: Pair) -> Pair:
     return a[0] * x[0] + a[1] * x[1], a[2] * x[0] + a[3] * x[1]
 
 
-@step
-def less_applied(y: Pair, a: Block, x: Pair) -> Pair:
-    """y − a x"""
+@inline_kernel
+def subtract_matvec(y: Pair, a: Block, x: Pair) -> Pair:
+    """Return y − A x."""
     return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
 
 
-@step
-def block_product(a: Block, b: Block) -> Block:
-    left = applied(a, (b[0], b[2]))
-    right = applied(a, (b[1], b[3]))
+@inline_kernel
+def matmul(a: Block, b: Block) -> Block:
+    left = matvec(a, (b[0], b[2]))
+    right = matvec(a, (b[1], b[3]))
     return left[0], right[0], left[1], right[1]
 
 
-@step
-def less_product(c: Block, a: Block, b: Block) -> Block:
-    """c − a b"""
-    left = less_applied((c[0], c[2]), a, (b[0], b[2]))
-    right = less_applied((c[1], c[3]), a, (b[1], b[3]))
+@inline_kernel
+def subtract_matmul(c: Block, a: Block, b: Block) -> Block:
+    """Return C − A B."""
+    left = subtract_matvec((c[0], c[2]), a, (b[0], b[2]))
+    right = subtract_matvec((c[1], c[3]), a, (b[1], b[3]))
     return left[0], right[0], left[1], right[1]
 
 
-@step
+@inline_kernel
 def inverse(a: Block) -> Block:
     factor = 1.0 / (a[0] * a[3] - a[1] * a[2])
     return a[3] * factor, -a[1] * factor, -a[2] * factor, a[0] * factor

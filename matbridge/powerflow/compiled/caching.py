@@ -1,4 +1,4 @@
-"""Compiling with numba, with a cache on disk that may be missing, read-only or damaged."""
+"""Compilation with numba, with a cache on disk that may be missing, read-only or damaged."""
 
 import contextlib
 import hashlib
@@ -16,25 +16,29 @@ from matbridge.errors import notice
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """`@compiled` or `@compiled(options of njit)`. It frees the GIL, and 1 / 0 is infinite."""
+    """Compile a function. Use it as `@compiled`, or as `@compiled(...)` with options of `njit`.
+
+    The compiled function releases the GIL. In it, 1 / 0 is infinite and raises no error.
+    """
     if function is None:
         return partial(compiled, **options)
-    # numba watches the function's own file only, so the name is made to hold what it may inline.
-    function.__qualname__ += "_" + _digest(Path(inspect.getfile(function)).parent)
+    # numba notices changes only in the function's own file. A digest in the name makes it also
+    # notice changes in the files whose functions may be inlined.
+    function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
     dispatcher = njit(**{"nogil": True, "error_model": "numpy", **options})(function)
     dispatcher.compile = step("compiling the numba engine, or loading it")(dispatcher.compile)
     try:
-        dispatcher._cache = _ForgivingCache(function)
-    except (RuntimeError, OSError):  # no folder can be written
+        dispatcher._cache = _FaultTolerantCache(function)
+    except (RuntimeError, OSError):  # No cache folder is writable.
         _announce_no_cache()
     return dispatcher
 
 
-class _ForgivingCache(FunctionCache):
+class _FaultTolerantCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             return super().load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
+        except Exception:  # A damaged pickle can raise any exception.
             with contextlib.suppress(OSError):
                 self.flush()
             return None
@@ -42,12 +46,12 @@ class _ForgivingCache(FunctionCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
             super().save_overload(signature, result)
-        except Exception:  # a full disk, or a damaged index that cannot be replaced
+        except Exception:  # The disk is full, or a damaged index cannot be replaced.
             _announce_no_cache()
 
 
 @cache
-def _digest(folder: Path) -> str:
+def _source_digest(folder: Path) -> str:
     files = sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 

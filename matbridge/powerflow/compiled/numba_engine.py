@@ -1,11 +1,12 @@
-"""The numba engine: the kernel's quick method, then its exact one, then the scipy engine.
+"""The numba engine, which tries up to three methods on each candidate.
 
-Each takes the candidates that the one before leaves in doubt.
+The mixed-precision method comes first. Newton's method in float64 takes the candidates that remain
+undecided, and the scipy engine takes those that are still undecided after that.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Unpack
 
 import numba
 import numpy as np
@@ -13,21 +14,28 @@ import numpy as np
 from matbridge.arrays import Floats, Ints
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.compiled.basin import branch_stiffness, unloaded_pivots
-from matbridge.powerflow.compiled.iteration import DIVERGED, DOUBTFUL, ISLANDED, UNCONFIRMED, Goal
+from matbridge.powerflow.compiled.chord import branch_stiffness, no_load_pivots
 from matbridge.powerflow.compiled.kernel import solve_batch
-from matbridge.powerflow.compiled.kernel_data import FIXED, Factors, Typical
-from matbridge.powerflow.compiled.lanes import WIDTH, Table
+from matbridge.powerflow.compiled.kernel_data import (
+    DIVERGED,
+    FIXED,
+    ISLANDED,
+    UNCONFIRMED,
+    UNDECIDED,
+    LuFactors,
+    SharedFactorisation,
+    StoppingCriteria,
+)
+from matbridge.powerflow.compiled.lanes import WIDTH, LaneArray
 from matbridge.powerflow.compiled.model import KernelModel
 from matbridge.powerflow.engine import CaseEntry, SolveHints, Solver
 from matbridge.powerflow.options import NewtonOptions
-from matbridge.powerflow.reactive import ReactiveSharing
-from matbridge.powerflow.reference.q_limits import violates_q_limits
+from matbridge.powerflow.reactive import ReactiveSharing, violates_q_limits
 from matbridge.powerflow.reference.scipy_engine import ScipyEngine
 from matbridge.powerflow.results import Layout, PowerFlowResults
 
-_FEW_STEPS = 6
-# Results that differ by less, in MW, MVAr and p.u., are the same solution within the tolerance.
+_FEW_ITERATIONS = 6
+# Results that differ by less than this, in MW, MVAr and p.u., are the same solution.
 _SAME_SOLUTION = 1e-5
 
 
@@ -37,9 +45,9 @@ class NumbaEngine(ScipyEngine):
     compiles = True
 
     def prepare(
-        self, case: Case, slots: Sequence[CaseEntry], **leeway: Unpack[SolveHints]
+        self, case: Case, entries: Sequence[CaseEntry], **hints: Unpack[SolveHints]
     ) -> Solver:
-        return _Solver(case, slots, self.options, leeway)
+        return _Solver(case, entries, self.options, hints)
 
     def versions(self) -> dict[str, str]:
         return super().versions() | {"numba": numba.__version__}
@@ -47,121 +55,132 @@ class NumbaEngine(ScipyEngine):
 
 class _Solver:
     def __init__(
-        self, case: Case, slots: Sequence[CaseEntry], options: NewtonOptions, leeway: SolveHints
+        self, case: Case, entries: Sequence[CaseEntry], options: NewtonOptions, hints: SolveHints
     ) -> None:
         self.case = case
-        self.slots = slots
+        self.entries = entries
         self.options = options
         self.topology = Topology(case)
-        monitored_only = leeway.get("monitored_only", False)
-        self.model = model = KernelModel(self.topology, slots, monitored_only)
+        monitored_only = hints.get("monitored_only", False)
+        model = KernelModel(self.topology, entries, monitored_only)
+        self.model = model
         self.sharing = ReactiveSharing(self.topology)
         self.layout = Layout(case, monitored_only)
-        # A single power flow reports runpf's own number of iterations.
-        self.quickly = bool(slots) and options.is_tight
-        goal = Goal(float(options.tolerance), options.max_iterations, leeway.get("smooth", True))
+        # A single power flow, which has no entries, must report runpf's number of iterations.
+        self.mixed_precision = bool(entries) and options.is_tight
+        smooth = hints.get("smooth", True)
+        stop = StoppingCriteria(float(options.tolerance), options.max_iterations, smooth)
+        self.constants = (model.grid, model.lu, stop)
         empty = np.empty(0, np.float32)
-        self.constants = (model.grid, model.plan, goal)
-        statuses = np.zeros(len(model.grid.switched_rows))
-        self.no_head_start = Typical(Factors(empty, empty, empty), statuses, empty, empty, empty)
-        self.typical = self.no_head_start
-        self.idle: list[tuple[Any, ...]] = [model.scratch()]  # each thread takes its own
-        batch = self._arrays(np.empty((0, len(slots))))
-        sample = (*self.constants, self.typical, *self.idle[0], True, *batch)
-        # Called directly: working out the argument types anew costs as much as many power flows.
-        self.kernel = solve_batch.compile(tuple(map(numba.typeof, sample)))
-        if self.quickly:
-            own = model.inputs.base[model.inputs.slot_rows]
-            self._learn_from(leeway.get("typical", own)[None])
+        no_factors = LuFactors(empty, empty, empty)
+        statuses = np.zeros(len(model.grid.status_rows))
+        self.no_chord = SharedFactorisation(no_factors, statuses, empty, empty, empty)
+        self.shared = self.no_chord
+        self.free_scratch = [model.scratch()]  # Each thread takes its own working memory from here.
+        batch = self._batch_arrays(np.empty((0, len(entries))))
+        example = (*self.constants, self.shared, *self.free_scratch[0], True, *batch)
+        # A call through numba's dispatcher infers the argument types each time. That costs as much
+        # as many power flows, so the compiled function is called directly.
+        self.kernel = solve_batch.compile(tuple(map(numba.typeof, example)))
+        if self.mixed_precision:
+            stored = model.inputs.stored[model.inputs.varied_rows]
+            self._choose_methods(hints.get("typical", stored)[None])
 
-    def _learn_from(self, typical: Floats) -> None:
-        """Choose the methods by how that candidate fares, and keep its factors."""
-        inputs, *_, rough = self.idle[0]
-        unaided, _, steps = self._run(typical, quickly=True)
-        if steps < 0:
-            # If runpf's steps arrive soon, single precision is to blame, as by a tiny impedance.
-            self.quickly = not 0 <= self._run(typical, quickly=False)[2] <= _FEW_STEPS
+    def _choose_methods(self, typical: Floats) -> None:
+        """Try the methods on the typical candidate, and keep its factors for the chord method."""
+        inputs, *_, work32 = self.free_scratch[0]
+        without_chord, _, outcome = self._run(typical, mixed_precision=True)
+        if outcome < 0:
+            # If float64 converges in a few iterations, then float32 is too coarse for this network.
+            # A tiny impedance can cause that.
+            _, _, outcome = self._run(typical, mixed_precision=False)
+            self.mixed_precision = not 0 <= outcome <= _FEW_ITERATIONS
             return
-        factors = Factors(*(table[:, 0].copy() for table in rough.factors))
-        statuses = inputs[self.model.grid.switched_rows, 0]
-        self.typical = Typical(factors, statuses, *self._unloaded_network(typical))
-        aided, _, steps = self._run(typical, quickly=True)
-        if steps == UNCONFIRMED or np.array_equal(aided, unaided):  # Even it gains nothing.
-            self.typical = self.no_head_start
+        factors = LuFactors(*(array[:, 0].copy() for array in work32.factors))
+        statuses = inputs[self.model.grid.status_rows, 0]
+        self.shared = SharedFactorisation(factors, statuses, *self._basin_constants(typical))
+        with_chord, _, outcome = self._run(typical, mixed_precision=True)
+        if outcome == UNCONFIRMED or np.array_equal(with_chord, without_chord):
+            self.shared = self.no_chord  # The chord method does not even help this candidate.
 
-    def _unloaded_network(self, typical: Floats) -> list[Table]:
-        """Return the `squared_pivots`, `squared_impedances` and `stiffness` of `Typical`."""
+    def _basin_constants(self, typical: Floats) -> list[LaneArray]:
+        """Return the last three fields of `SharedFactorisation`."""
         grid = self.model.grid
         network = self.model.network
-        given = self.model.inputs.filled(typical)
-        sizes = np.abs(network.pi_models(given).ft[:, 0])
-        pivots = unloaded_pivots(grid, np.copysign(sizes, given.x[network.branches, 0]))
-        varied = sizes[grid.branches["place"] != FIXED]
+        inputs = self.model.inputs.filled(typical)
+        y_abs = np.abs(network.pi_models(inputs).y_ft[:, 0])
+        pivots = no_load_pivots(grid, np.copysign(y_abs, inputs.x[network.branches, 0]))
+        varied = y_abs[grid.branches["y_index"] != FIXED]
         impedances = 1 / np.where(varied == 0, np.inf, varied)
         with np.errstate(over="ignore"):
-            tables = (pivots.ravel() ** 2, impedances**2, branch_stiffness(grid, sizes))
-            return [table.astype(np.float32) for table in tables]
+            arrays = (pivots.ravel() ** 2, impedances**2, branch_stiffness(grid, y_abs))
+            return [array.astype(np.float32) for array in arrays]
 
     @cached_property
     def fallback(self) -> Solver:
-        return ScipyEngine(self.options).prepare(self.case, self.slots)
+        return ScipyEngine(self.options).prepare(self.case, self.entries)
 
     def __call__(self, values: Floats) -> PowerFlowResults:
-        table, outcomes, lowest = self._run(values, self.quickly)
-        if lowest == UNCONFIRMED:
-            self._confirm(values, table, outcomes)
-            lowest = outcomes.min()
-        if self.quickly and lowest == DOUBTFUL:
-            self._retry_exactly(values, table, outcomes)
+        table, outcomes, lowest_outcome = self._run(values, self.mixed_precision)
+        if lowest_outcome == UNCONFIRMED:
+            self._retry_without_chord(values, table, outcomes)
+            lowest_outcome = outcomes.min()
+        if self.mixed_precision and lowest_outcome == UNDECIDED:
+            self._retry_in_float64(values, table, outcomes)
         self.sharing.split(table[self.layout.qg])
-        if lowest >= 0 and not self.options.q_limits:  # the common case, without comparisons
+        if lowest_outcome >= 0 and not self.options.q_limits:
+            # All have converged. This is the common case, so it avoids the comparisons below.
             converged = np.empty(len(outcomes), bool)
-            islanded = np.zeros(len(outcomes), bool)
             converged.fill(True)
+            islanded = np.zeros(len(outcomes), bool)
             return PowerFlowResults(self.layout, table, converged, outcomes, islanded)
         steps = np.where(outcomes == DIVERGED, self.options.max_iterations, np.maximum(outcomes, 0))
         flows = PowerFlowResults(self.layout, table, outcomes >= 0, steps, outcomes == ISLANDED)
-        doubtful = outcomes == DOUBTFUL
+        needs_scipy = outcomes == UNDECIDED
         if self.options.q_limits:
-            doubtful |= violates_q_limits(self.topology, flows)
-        if doubtful.any():
-            flows.replace(np.flatnonzero(doubtful), self.fallback(values[doubtful]))
+            needs_scipy |= violates_q_limits(self.topology, flows)
+        if needs_scipy.any():
+            flows.replace(np.flatnonzero(needs_scipy), self.fallback(values[needs_scipy]))
         return flows
 
-    def _confirm(self, values: Floats, table: Floats, outcomes: Ints) -> None:
-        """Solve the unconfirmed candidates again, with Newton's own steps from runpf's start.
+    def _retry_without_chord(self, values: Floats, table: Floats, outcomes: Ints) -> None:
+        """Solve the unconfirmed candidates again, with Newton's steps from runpf's start.
 
         A solution that this confirms keeps its digits, so that a stored run can be repeated.
         """
         columns = np.flatnonzero(outcomes == UNCONFIRMED)
-        plain, outcomes[columns], _ = self._run(values[columns], quickly=True, head_start=False)
-        same = (np.abs(plain - table[:, columns]) < _SAME_SOLUTION).all(axis=0)
-        table[:, columns[~same]] = plain[:, ~same]
+        again, outcomes[columns], _ = self._run(values[columns], mixed_precision=True, chord=False)
+        same = (np.abs(again - table[:, columns]) < _SAME_SOLUTION).all(axis=0)
+        table[:, columns[~same]] = again[:, ~same]
 
-    def _retry_exactly(self, values: Floats, table: Floats, outcomes: Ints) -> None:
-        doubtful = np.flatnonzero(outcomes == DOUBTFUL)
-        exact, outcomes[doubtful], _ = self._run(values[doubtful], quickly=False)
-        solved = outcomes[doubtful] >= 0
-        table[:, doubtful[solved]] = exact[:, solved]
+    def _retry_in_float64(self, values: Floats, table: Floats, outcomes: Ints) -> None:
+        columns = np.flatnonzero(outcomes == UNDECIDED)
+        again, outcomes[columns], _ = self._run(values[columns], mixed_precision=False)
+        solved = outcomes[columns] >= 0
+        table[:, columns[solved]] = again[:, solved]
 
-    def _arrays(self, values: Floats) -> tuple[Floats, Floats, Ints]:
-        if values.shape[1:] != (len(self.slots),):
-            raise ValueError(f"expected rows of {len(self.slots)} values, not {values.shape}")
-        room = max(len(values), WIDTH) if len(values) else 0
-        table = np.empty((self.layout.height, room))
-        return np.ascontiguousarray(values, dtype=float), table, np.empty(room, np.intp)
+    def _batch_arrays(self, values: Floats) -> tuple[Floats, Floats, Ints]:
+        """Return the arguments `values`, `table` and `outcomes` of `solve_batch`."""
+        if values.shape[1:] != (len(self.entries),):
+            raise ValueError(f"expected rows of {len(self.entries)} values, not {values.shape}")
+        columns = max(len(values), WIDTH) if len(values) else 0
+        table = np.empty((self.layout.height, columns))
+        return np.ascontiguousarray(values, dtype=float), table, np.empty(columns, np.intp)
 
     def _run(
-        self, values: Floats, quickly: bool, head_start: bool = True
+        self, values: Floats, mixed_precision: bool, chord: bool = True
     ) -> tuple[Floats, Ints, int]:
-        typical = self.typical if head_start else self.no_head_start
-        values, table, outcomes = self._arrays(values)
+        """Call the kernel. Return the table of results, the outcomes, and the lowest outcome."""
+        shared = self.shared if chord else self.no_chord
+        values, table, outcomes = self._batch_arrays(values)
         try:
-            scratch = self.idle.pop()
+            scratch = self.free_scratch.pop()
         except IndexError:
             scratch = self.model.scratch()
-        lowest = self.kernel(*self.constants, typical, *scratch, quickly, values, table, outcomes)
-        self.idle.append(scratch)
+        lowest_outcome = self.kernel(
+            *self.constants, shared, *scratch, mixed_precision, values, table, outcomes
+        )
+        self.free_scratch.append(scratch)
         if (count := len(values)) < WIDTH:
-            return table[:, :count].copy(), outcomes[:count], lowest
-        return table, outcomes, lowest
+            return table[:, :count].copy(), outcomes[:count], lowest_outcome
+        return table, outcomes, lowest_outcome

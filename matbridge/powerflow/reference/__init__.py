@@ -1,1 +1,1 @@
-"""The scipy engine, which the compiled one is held to."""
+"""The scipy engine, which is the reference for the numba engine."""

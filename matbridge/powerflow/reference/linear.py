@@ -1,4 +1,4 @@
-"""Many linear systems with one sparsity pattern."""
+"""The solution of many linear systems A x = b that have the same sparsity pattern."""
 
 import contextlib
 
@@ -8,13 +8,13 @@ from scipy.sparse.linalg import splu
 
 from matbridge.arrays import Ints
 
-# Up to this many unknowns, one batched dense solve beats a sparse solve per system.
+# Up to this many unknowns, one batched dense solve is faster than a sparse solve for each system.
 _DENSE_UNKNOWNS = 120
 
 
 class LinearSystems:
     def __init__(self, rows: Ints, columns: Ints, size: int) -> None:
-        """Entries with a negative row or column are not part of the matrix."""
+        """Set the pattern. Entries with a negative row or column are not part of the matrix."""
         inside = np.flatnonzero((rows >= 0) & (columns >= 0))
         self._kept = inside[np.lexsort((rows[inside], columns[inside]))]
         self._rows = rows[self._kept]
@@ -22,23 +22,26 @@ class LinearSystems:
         self._size = size
         self._column_starts = np.searchsorted(self._columns, np.arange(size + 1))
 
-    def solve(self, entries: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Arrays have a column per system. A singular one gives NaN in its own column alone."""
+    def solve(self, entries: np.ndarray, rhs: np.ndarray) -> np.ndarray:
+        """Return x, from `entries` of shape (entries, systems) and `rhs` of shape (size, systems).
+
+        A singular system gives NaN in its own column, and does not affect the other systems.
+        """
         entries = entries[self._kept]
-        count = right.shape[1]
+        count = rhs.shape[1]
         shape = (self._size, self._size)
-        answers = np.full_like(right, np.nan)
+        solutions = np.full_like(rhs, np.nan)
         if self._size <= _DENSE_UNKNOWNS:
             matrices = np.zeros((count, *shape), dtype=entries.dtype)
             matrices[:, self._rows, self._columns] = entries.T
             with contextlib.suppress(np.linalg.LinAlgError):
-                return np.linalg.solve(matrices, right.T[..., None])[..., 0].T
+                return np.linalg.solve(matrices, rhs.T[..., None])[..., 0].T
             for k in range(count):
                 with contextlib.suppress(np.linalg.LinAlgError):
-                    answers[:, k] = np.linalg.solve(matrices[k], right[:, k])
-            return answers
+                    solutions[:, k] = np.linalg.solve(matrices[k], rhs[:, k])
+            return solutions
         for k in range(count):
             matrix = csc_array((entries[:, k].copy(), self._rows, self._column_starts), shape=shape)
             with contextlib.suppress(RuntimeError):
-                answers[:, k] = splu(matrix).solve(right[:, k])
-        return answers
+                solutions[:, k] = splu(matrix).solve(rhs[:, k])
+        return solutions

@@ -1,4 +1,4 @@
-"""Cases as people save them."""
+"""Cases load in the forms in which people save them."""
 
 import re
 from dataclasses import replace

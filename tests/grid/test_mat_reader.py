@@ -1,4 +1,4 @@
-"""Cases in each format of Octave's save."""
+"""Cases load from each format of Octave's `save`."""
 
 import gzip
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Odd cells that runpf tolerates give its answer."""
+"""Unusual entries that runpf tolerates give the same result as in runpf."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ INF = np.inf
 
 
 def network():
-    """case9 with an isolated bus, a generator that is off, one on a PQ bus, and an open branch."""
+    """Return case9 with an isolated bus, an open branch, and generators off and on a PQ bus."""
     mpc = case("case9").as_mpc()
     del mpc["gencost"]
     for table, rows in (("bus", [8]), ("gen", [1, 1]), ("branch", [4])):
@@ -73,7 +73,7 @@ def test_the_answers_are_runpfs():
     answers = loadmat("answers.mat")["answers"]
     for name, mpc, theirs in zip([*ODD, "narrow"], cases, answers, strict=True):
         if is_before_8 and name in ("no voltage at regulated buses", "branch statuses"):
-            continue  # we follow version 8, and docs/engines.md says how earlier ones differ
+            continue  # We follow version 8. docs/engines.md says how earlier versions differ.
         flow = matbridge.power_flow(mpc, engine="scipy")
         ours = [flow.converged, flow.gen["pg"].iloc[0], *flow.bus["vm"].iloc[:9]]
         assert ours == pytest.approx(theirs, abs=1e-6), name
