@@ -1,1 +1,1 @@
-"""What results say: ranks, statistics, figures, the report and exports."""
+"""The analysis of a results folder: statistics, the report, cross-checks and exports."""

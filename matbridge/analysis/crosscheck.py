@@ -1,14 +1,18 @@
-"""The Python engines against MATPOWER: on a case, on a problem, or on stored results."""
+"""The comparison of the Python engines with MATPOWER, on a case, a problem or stored results.
+
+Each check yields the largest difference in each quantity. If a `reference` case is given, MATPOWER
+solves that case instead, which shows whether the two cases are the same network.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.verification import same_verdict
+from matbridge.analysis.verification import feasibility_agrees
 from matbridge.arrays import Floats
 from matbridge.errors import InputError
 from matbridge.grid import columns as c
@@ -31,16 +35,15 @@ from matbridge.problem.matlab_objective import (
 )
 from matbridge.problem.opf import OpfProblem, require_network
 
-Namer = Callable[[int], str]
-
 
 def check_case(
     case: Case, reference: Case | None, matpower: Engine, engines: Sequence[Engine]
 ) -> Iterator[Difference]:
-    """MATPOWER is given the `reference` case, if there is one."""
-    theirs = solve_case(matpower, _same_elements(case, reference))
+    """Compare the power flow of a case."""
+    expected = solve_case(matpower, _matpower_case(case, reference))
     for engine in engines:
-        yield from compare_flows(engine.name, case, solve_case(engine, case), theirs, lambda _: "")
+        flows = solve_case(engine, case)
+        yield from compare_flows(engine.name, case, flows, expected, lambda _: "")
 
 
 def check_problem(
@@ -51,127 +54,134 @@ def check_problem(
     samples: int,
     rng: np.random.Generator,
 ) -> Iterator[Difference]:
-    """Uniform random control vectors, dealt to the scenarios in turn."""
+    """Compare the power flows, costs and violations at uniformly random control vectors.
+
+    The vectors are numbered from 1 to `samples`, and the scenarios take them in turn.
+    """
+    matpower_problem = _matpower_problem(definition, reference)
     for offset, scenario in enumerate(list(definition.scenarios)[:samples]):
-        sides = (definition, _on_reference(definition, reference))
-        theirs = OpfEvaluator(sides[1].formulate([], scenario), matpower)
+        evaluator = OpfEvaluator(matpower_problem.formulate([], scenario), matpower)
         numbers = range(offset + 1, samples + 1, len(definition.scenarios))
         prefix = f"scenario {scenario}, " if definition.spec.scenarios else ""
-        size = min(theirs.batch, points_per_call(theirs.formulation))
+        size = min(evaluator.batch, points_per_call(evaluator.formulation))
         for start in range(0, len(numbers), size):
             names = [f"{prefix}vector {number}" for number in numbers[start : start + size]]
-            points = rng.uniform(theirs.lower, theirs.upper, (len(names), len(theirs.names)))
-            points = theirs.repaired(points)
-            yield from _check_flows(
-                definition.formulate([], scenario), theirs, engines, points, names
-            )
+            shape = (len(names), len(evaluator.names))
+            points = evaluator.repaired(rng.uniform(evaluator.lower, evaluator.upper, shape))
+            formulation = definition.formulate([], scenario)
+            yield from _check_flows(formulation, evaluator, engines, points, names)
             for objective in definition.objectives:
-                ours, other = (side.formulate([objective], scenario) for side in sides)
-                verdict = verify_with_matpower(other, points, matpower)
+                formulation = definition.formulate([objective], scenario)
+                for_matpower = matpower_problem.formulate([objective], scenario)
+                expected = verify_with_matpower(for_matpower, points, matpower)
                 for engine in engines:
-                    found = OpfEvaluator(ours, engine).evaluation_table(points)
-                    found["penalty"] += found["zone_penalty"]
-                    yield from _compared(engine.name, ours, found, verdict, names.__getitem__)
+                    actual = OpfEvaluator(formulation, engine).evaluation_table(points)
+                    actual["penalty"] += actual["zone_penalty"]
+                    comparer = _BatchComparer(engine.name, names.__getitem__)
+                    yield from comparer.evaluations(formulation, actual, expected)
 
 
 def _check_flows(
-    ours: Formulation,
-    theirs: OpfEvaluator,
+    formulation: Formulation,
+    matpower_evaluator: OpfEvaluator,
     engines: Sequence[Engine],
     points: Floats,
     names: list[str],
 ) -> Iterator[Difference]:
-    expected = theirs.solve(points).flows
-    columns = [f"{name} {state.label}".strip() for state in ours.operating_points for name in names]
+    case = formulation.case
+    expected = matpower_evaluator.solve(points).flows
+    labels = [operating_point.label for operating_point in formulation.operating_points]
+    columns = [f"{name} {label}".strip() for label in labels for name in names]
     for engine in engines:
-        flows = OpfEvaluator(ours, engine).solve(points).flows
-        yield from compare_flows(engine.name, ours.case, flows, expected, columns.__getitem__)
-
-
-def _compared(
-    engine: str, posed: Formulation, ours: pd.DataFrame, theirs: VerificationResult, name: Namer
-) -> Iterator[Difference]:
-    ((label, objective),) = posed.objectives.items()
-    yield _cost(engine, label, objective.unit, ours["cost"], theirs.cost, name)
-    allowed = 1e-3 + 1e-5 * theirs.penalty
-    yield _worst(engine, "penalty", "", ours["penalty"], theirs.penalty, allowed, name)
-    violations = ours["worst_violation_pu"], theirs.max_violation
-    yield _worst(engine, "worst violation", "p.u.", *violations, PER_UNIT_TOLERANCE, name)
+        flows = OpfEvaluator(formulation, engine).solve(points).flows
+        yield from compare_flows(engine.name, case, flows, expected, columns.__getitem__)
 
 
 def check_results(
-    study: ResultsFolder, reference: Case | None, matpower: MatpowerEngine
+    results: ResultsFolder, reference: Case | None, matpower: MatpowerEngine
 ) -> Iterator[Difference]:
-    """What the store holds against MATPOWER's own judgement of the same vectors."""
-    if not len(study.trials):
-        raise InputError(f"{study.folder} has no finished trial yet. Carry on with the run first.")
-    definition = _on_reference(require_network(study.definition), reference)
-    engine = study.settings["engine"]
+    """Compare the stored trials and fronts with MATPOWER's evaluation of the same vectors.
+
+    The last difference counts the lines of trials.csv that do not match the store.
+    """
+    results.require_finished_trial()
+    definition = _matpower_problem(require_network(results.definition), reference)
     definition = definition.running_user_code(matpower.session.settings)
-    tolerance = study.settings["tolerance"]
-    for rows in study.solutions():
-        algorithm, objective, scenario = cell = tuple(rows.iloc[0, :3])
-        stored = study.store.trials((algorithm, objective, int(scenario))).head(len(rows))
-        posed = definition.formulate([objective], scenario)
-        name = _trial_names(cell, rows)
-        theirs = verify_with_matpower(posed, rows[study.control_names].to_numpy(), matpower)
-        yield from _compared(engine, posed, stored, theirs, name)
-        yield _count(
-            engine, "success", ~same_verdict(stored, theirs.max_violation, tolerance), name
-        )
-    for (algorithm, scenario), rows in study.front().groupby(["algorithm", "scenario"]):
-        name = _trial_names((algorithm, "front", scenario), rows)
-        for objective in study.description["algorithms"][algorithm]["objectives"]:
-            posed = definition.formulate([objective], rows["scenario"].iloc[0])
-            theirs = verify_with_matpower(posed, rows[study.control_names].to_numpy(), matpower)
-            unit = posed.objectives[objective].unit
-            costs = rows[study.front_column(objective)]
-            yield _cost(engine, objective, unit, costs, theirs.cost, name)
-            yield _count(
-                engine, "success", theirs.max_violation > tolerance + PER_UNIT_TOLERANCE, name
-            )
-    altered = study.altered_lines()
+    engine = results.settings["engine"]
+    tolerance = results.settings["tolerance"]
+    for rows in results.solutions():
+        algorithm, objective, scenario = rows.iloc[0, :3]
+        stored = results.store.trials((algorithm, objective, int(scenario))).head(len(rows))
+        formulation = definition.formulate([objective], scenario)
+        points = rows[results.control_names].to_numpy()
+        expected = verify_with_matpower(formulation, points, matpower)
+        comparer = _BatchComparer(engine, _trial_namer(objective, rows))
+        yield from comparer.evaluations(formulation, stored, expected)
+        yield comparer.feasibility(~feasibility_agrees(stored, expected.max_violation, tolerance))
+    for _, rows in results.front().groupby(["algorithm", "scenario"]):
+        algorithm, scenario = rows.iloc[0, :2]
+        points = rows[results.control_names].to_numpy()
+        comparer = _BatchComparer(engine, _trial_namer("front", rows))
+        for objective in results.pareto_objectives[algorithm]:
+            formulation = definition.formulate([objective], scenario)
+            expected = verify_with_matpower(formulation, points, matpower)
+            yield comparer.cost(formulation, rows[results.front_column(objective)], expected)
+            yield comparer.feasibility(expected.max_violation > tolerance + PER_UNIT_TOLERANCE)
+    altered = results.altered_lines()
     where = f"line {altered[0]} is not as stored; the run's command rewrites it" if altered else ""
     yield Difference(engine, "trials.csv", len(altered), 0, "rows", where)
 
 
-def _count(engine: str, quantity: str, differing: Any, name: Namer) -> Difference:
-    rows = np.flatnonzero(differing).tolist()
-    return Difference(engine, quantity, len(rows), 0, "trials", name(rows[0]) if rows else "")
+def _trial_namer(objective: str, rows: pd.DataFrame) -> Callable[[int], str]:
+    """Return a function that names row k. All the rows have one algorithm and one scenario."""
+    prefix = f"{rows['algorithm'].iloc[0]}, {objective}, scenario {rows['scenario'].iloc[0]}"
+    return lambda k: f"{prefix}, trial {rows['trial'].iloc[k]}"
 
 
-def _trial_names(cell: tuple[object, ...], rows: pd.DataFrame) -> Namer:
-    return lambda k: f"{cell[0]}, {cell[1]}, scenario {cell[2]}, trial {rows['trial'].iloc[k]}"
+class _BatchComparer(NamedTuple):
+    """The search for the largest differences between an engine and MATPOWER in one batch."""
+
+    engine: str
+    name_of: Callable[[int], str]
+    """Given the index of a candidate, this returns its name for a message."""
+
+    def evaluations(
+        self, formulation: Formulation, actual: pd.DataFrame, expected: VerificationResult
+    ) -> Iterator[Difference]:
+        yield self.cost(formulation, actual["cost"], expected)
+        allowed = 1e-3 + 1e-5 * expected.penalty
+        yield self._largest("penalty", "", actual["penalty"], expected.penalty, allowed)
+        violation = actual["worst_violation_pu"]
+        yield self._largest(
+            "worst violation", "p.u.", violation, expected.max_violation, PER_UNIT_TOLERANCE
+        )
+
+    def cost(
+        self, formulation: Formulation, actual: pd.Series, expected: VerificationResult
+    ) -> Difference:
+        ((name, objective),) = formulation.objectives.items()
+        allowed = cost_tolerance(np.asarray(expected.cost))
+        return self._largest(f"cost {name}", objective.unit, actual, expected.cost, allowed)
+
+    def feasibility(self, disagrees: Any) -> Difference:
+        """Count the candidates that `disagrees` marks, and name the first of them."""
+        rows = np.flatnonzero(disagrees).tolist()
+        where = self.name_of(rows[0]) if rows else ""
+        return Difference(self.engine, "success", len(rows), 0, "trials", where)
+
+    def _largest(
+        self, quantity: str, unit: str, actual: pd.Series, expected: Floats, allowed: Floats | float
+    ) -> Difference:
+        size, tolerance, (index,) = worst(np.asarray(actual), np.asarray(expected), allowed)
+        return Difference(self.engine, quantity, size, tolerance, unit, self.name_of(index))
 
 
-Values = Floats | pd.Series
+def _matpower_problem(definition: OpfProblem, reference: Case | None) -> OpfProblem:
+    return replace(definition, original=_matpower_case(definition.original, reference))
 
 
-def _worst(
-    engine: str,
-    quantity: str,
-    unit: str,
-    ours: Values,
-    theirs: Values,
-    tolerance: Floats | float,
-    name: Namer,
-) -> Difference:
-    size, allowed, (index,) = worst(np.asarray(ours), np.asarray(theirs), tolerance)
-    return Difference(engine, quantity, size, allowed, unit, name(index))
-
-
-def _cost(
-    engine: str, objective: str, unit: str, ours: Values, theirs: Values, name: Namer
-) -> Difference:
-    tolerance = cost_tolerance(np.asarray(theirs))
-    return _worst(engine, f"cost {objective}", unit, ours, theirs, tolerance, name)
-
-
-def _on_reference(definition: OpfProblem, reference: Case | None) -> OpfProblem:
-    return replace(definition, original=_same_elements(definition.original, reference))
-
-
-def _same_elements(case: Case, reference: Case | None) -> Case:
+def _matpower_case(case: Case, reference: Case | None) -> Case:
+    """Return the case that MATPOWER solves. A reference must have the same elements as `case`."""
     if reference is None:
         return case
     for table, columns in (("bus", c.BUS_I), ("gen", c.GEN_BUS), ("branch", [c.F_BUS, c.T_BUS])):

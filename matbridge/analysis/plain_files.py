@@ -1,4 +1,4 @@
-"""The CSV and JSON files beside the store."""
+"""The CSV and JSON files of a results folder. They are made from its database alone."""
 
 import contextlib
 import json
@@ -18,40 +18,40 @@ _REMEDY = "the same command, which repeats no trial"
 
 
 def write_files(folder: Path, *, quickly: bool = False) -> None:
-    """End a run with the plain files, which are made from the store alone.
+    """Write the files at the end of a run.
 
-    The indicators come last, since they can take long. `quickly` then leaves them out.
+    indicators.csv comes last, because an estimated hypervolume can take long. With `quickly`, the
+    file is left out if the hypervolume would have to be estimated.
     """
     with step("writing the results"):
-        study = ResultsFolder(folder)
-        slow = any(trade_off.approximates for trade_off in study.trade_offs)
-        if slow:
-            # If Ctrl-C comes meanwhile, no indicators of earlier fronts may stay beside the new.
+        results = ResultsFolder(folder)
+        approximated = [front_set for front_set in results.front_sets if front_set.approximates]
+        if approximated:
+            # After a Ctrl-C, the indicators of earlier fronts must not stay beside the new fronts.
             with contextlib.suppress(OSError):
                 (folder / "indicators.csv").unlink()
-        _write_results(study)
-        for repeat in {repeat.cell[0]: repeat for repeat in study.repeats}.values():
-            notice(repeat.sentence())
-        if study.trade_offs and not (slow and quickly):
-            _write_table(study.indicators(), folder / "indicators.csv")
-            for trade_off in study.trade_offs:
-                if trade_off.approximates:
-                    notice(trade_off.approximation())
+        _write_results(results)
+        for duplicates in results.duplicates_by_algorithm(results.planned).values():
+            notice(duplicates.sentence())
+        if results.front_sets and not (approximated and quickly):
+            _write_table(results.indicators(), folder / "indicators.csv")
+            for front_set in approximated:
+                notice(front_set.approximation_notice())
 
 
-def _write_results(study: ResultsFolder) -> None:
-    with unless_in_use(_REMEDY), replacing(study.folder / "trials.csv") as file:
-        study.print_trials(file)
-    _write_table(study.summary, study.folder / "summary.csv")
+def _write_results(results: ResultsFolder) -> None:
+    with unless_in_use(_REMEDY), replacing(results.folder / "trials.csv") as file:
+        results.print_trials(file)
+    _write_table(results.summary, results.folder / "summary.csv")
     for name, table in {
-        "verification.csv": verification_table(study.trials, study.settings["tolerance"]),
-        "front.csv": study.front(),
+        "verification.csv": verification_table(results.trials, results.settings["tolerance"]),
+        "front.csv": results.front(),
     }.items():
         if len(table):
-            _write_table(table, study.folder / name)
-    record = {"version": FORMAT_VERSION, **study.description, "runs": study.store.runs()}
+            _write_table(table, results.folder / name)
+    record = {"version": FORMAT_VERSION, **results.description, "runs": results.store.runs()}
     record["problem"] = record["problem"]["spec"]
-    with unless_in_use(_REMEDY), replacing(study.folder / "run.json") as file:
+    with unless_in_use(_REMEDY), replacing(results.folder / "run.json") as file:
         json.dump(record, file, indent=1)
 
 

@@ -1,47 +1,103 @@
-"""What a reader must know about a whole run before trusting its numbers."""
+"""The remarks on a whole run, which a reader needs before trusting its numbers."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.summary import reference_caveats
+from matbridge.analysis.summary import PROBLEM_REFERENCES
+from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import PublishedSpec
 
 _NEAR_MISS_PU = 1e-3
-_BARE_FUNCTION = (
+_BLACK_BOX_REMARK = (
     "The objective is your function's value, with any penalty that it adds. Its feasibility is "
     "not ours to verify: here feasible means only that the value is finite."
 )
 
 
-def remarks(study: ResultsFolder) -> list[str]:
-    trials = study.trials
-    settings = study.settings
-    versions = ", ".join(f"{name} {version}" for name, version in study.versions.items())
-    engine = f"Engine: {settings['engine']}" if study.has_grid else "A function without a network"
-    found = [f"{engine} ({versions})."]
-    if len(trials) < (planned := sum(study.planned.values())):
-        found.append(f"Unfinished: {len(trials):,} of {planned:,} trials are done.")
-    found += reference_caveats(study.description, study.definition, study.summary)
-    return found + (_about_the_flows(study) if study.has_grid else [_BARE_FUNCTION])
+def remarks(results: ResultsFolder) -> list[str]:
+    """Return the sentences that follow a run's summary, in the terminal and in the report."""
+    versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
+    if results.has_network:
+        sentences = [f"Engine: {results.settings['engine']} ({versions})."]
+    else:
+        sentences = [f"A function without a network ({versions})."]
+    planned = sum(results.planned.values())
+    if len(results.trials) < planned:
+        sentences.append(f"Unfinished: {len(results.trials):,} of {planned:,} trials are done.")
+    sentences += _reference_remarks(results)
+    sentences += _power_flow_remarks(results) if results.has_network else [_BLACK_BOX_REMARK]
+    return sentences
 
 
-def _about_the_flows(study: ResultsFolder) -> list[str]:
-    trials = study.trials
-    settings = study.settings
-    found = []
+def _power_flow_remarks(results: ResultsFolder) -> Iterator[str]:
+    trials = results.trials
     if diverged := trials["cost"].isna().sum():
-        found.append(
-            f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
-        )
-    for name in study.objectives:
-        corrected = study.description["corrections"].get(name, ())
-        for fault in set(study.definition.corrections(name)) - set(corrected):
-            found.append(f"The costs of {name} are wrong: in their release, {fault}. Run it again.")
-    penalised = trials["algorithm"].map(study.constraints) == "penalty"
-    if near := (
-        penalised & ~trials["success"] & (trials["worst_violation_pu"] < _NEAR_MISS_PU)
-    ).sum():
-        found.append(
-            f"{near:,} trials fail by less than {_NEAR_MISS_PU} p.u. A quadratic penalty "
+        yield f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
+    for name in results.objectives:
+        corrected = results.description["corrections"].get(name, ())
+        for fault in set(results.definition.corrections(name)) - set(corrected):
+            yield f"The costs of {name} are wrong: in their release, {fault}. Run it again."
+    penalised = trials["algorithm"].map(results.constraint_handling) == "penalty"
+    near_miss = ~trials["success"] & (trials["worst_violation_pu"] < _NEAR_MISS_PU)
+    if count := (penalised & near_miss).sum():
+        yield (
+            f"{count:,} trials fail by less than {_NEAR_MISS_PU} p.u. A quadratic penalty "
             "is lowest just outside an active limit; 'constraints: feasibility' avoids that."
         )
-    if settings["engine"] != "matpower" or study.verdict.checked:
-        found.append(study.verdict.sentence())
-    return found
+    if results.settings["engine"] != "matpower" or results.verdict.checked:
+        yield results.verdict.sentence()
+
+
+def _reference_remarks(results: ResultsFolder) -> Iterator[str]:
+    """Say how this experiment differs from those that gave the known values in the summary."""
+    definition = results.definition
+    summary = results.summary
+    tolerance = results.settings["tolerance"]
+    if tolerance and summary.columns.isin(PROBLEM_REFERENCES).any():
+        yield (
+            f"A success may break limits by {tolerance:g} p.u. here, so it can cost "
+            "less than the best known or a lower bound, which hold where none is broken."
+        )
+    published = definition.spec.published if isinstance(definition, OpfProblem) else None
+    if published and summary.columns.str.startswith("published_").any():
+        if published.note:
+            yield published.note
+        yield from _budget_remark(results.settings, published, summary["trials"].min())
+        if changed := ", ".join(sorted(_changed_settings(results.description))):
+            yield f"These settings are not the published ones: {changed}."
+
+
+def _budget_remark(settings: dict[str, Any], published: PublishedSpec, trials: int) -> list[str]:
+    population = settings["population"]
+    generations = settings["generations"]
+    spent = settings["evaluations"] or population * (generations + 1)
+    changes = []
+    if population != published.population:
+        changes.append(f"population {population} (published: {published.population})")
+    if generations != published.generations:
+        length = f"{spent:,} evaluations" if generations is None else f"{generations} generations"
+        changes.append(f"{length} (published: {published.generations} generations)")
+    if trials != published.trials:
+        changes.append(f"{trials} trials (published: {published.trials})")
+    if not changes:
+        return []
+    less = spent < published.population * (published.generations + 1) or trials < published.trials
+    return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
+
+
+def _changed_settings(description: dict[str, Any]) -> set[str]:
+    """Return "key: value" for each MATPOWER option, and each setting that is not its default."""
+    settings = description["settings"]
+    pairs = [(settings, ConstraintHandling().model_dump())]
+    for entry in description["algorithms"].values():
+        if entry["name"] in ALGORITHMS:
+            pairs.append((entry, ALGORITHMS[entry["name"]]().model_dump()))
+    return {f"{key}: {value}" for key, value in settings["matpower"]["options"].items()} | {
+        f"{key}: {given[key]}"
+        for given, defaults in pairs
+        for key, default in defaults.items()
+        if given.get(key, default) != default
+    }

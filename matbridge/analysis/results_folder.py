@@ -1,4 +1,7 @@
-"""A results folder as tables. Reading one runs nothing that it holds."""
+"""A results folder as tables. Reading a folder never runs any code that is stored in it.
+
+A result key is an algorithm, an objective and a scenario. Each result key has several trials.
+"""
 
 import io
 from collections.abc import Collection, Iterator
@@ -10,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
-from matbridge.analysis.repeats import Repeat, repeats
+from matbridge.analysis.duplicates import DuplicateTrials, find_duplicates
+from matbridge.analysis.pareto import FRONT_KEY, Front, FrontSet, group_fronts
 from matbridge.analysis.summary import summarise
-from matbridge.analysis.trade_offs import FRONT_KEY, Front, TradeOff, trade_offs
-from matbridge.analysis.verification import Verdict, verdict
+from matbridge.analysis.verification import VerificationSummary, summarise_verification
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, suggest
@@ -21,14 +24,15 @@ from matbridge.experiment.storage.description import definition_of, stored_spell
 from matbridge.experiment.storage.store import KEY, ResultKey, Store
 from matbridge.files.csv_writer import print_csv
 from matbridge.files.text import distinct_name
-from matbridge.problem.formulation import Formulation
-from matbridge.problem.opf import OpfProblem, require_network
+from matbridge.problem.opf import OpfProblem
 
 TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
 
 
 class ResultsFolder:
+    """The stored trials of an experiment, finished or not, with its problem and its settings."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.store = Store(folder)
@@ -39,43 +43,56 @@ class ResultsFolder:
         self.objectives = list(self.description["objectives"])
         self.control_names: list[str] = self.description["controls"]
         self.planned = self.store.planned()
+        """The planned number of trials for each result key."""
         entries = self.description["algorithms"].items()
-        self.traded: dict[str, list[str]] = {k: e.get("objectives", []) for k, e in entries}
-        """The objectives that an algorithm traded against each other, if any."""
+        self.pareto_objectives = {label: entry.get("objectives", []) for label, entry in entries}
+        """By algorithm, the objectives of its Pareto fronts. The list is empty if it has none."""
         strict = [name for name, kind in ALGORITHMS.items() if kind.feasibility_first]
-        self.constraints: dict[str, str] = {
+        self.constraint_handling: dict[str, str] = {
             label: "feasibility" if entry["name"] in strict else self.settings["constraints"]
             for label, entry in entries
         }
 
     @property
-    def has_grid(self) -> bool:
-        """A bare function has no case, so no flows, and nothing for MATPOWER to verify."""
+    def has_network(self) -> bool:
+        """Return False for a black-box problem, which has no power flows for MATPOWER to verify."""
         return isinstance(self.definition, OpfProblem)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        """Without the controls."""
+        """Return a row for each finished trial, without its control vector."""
         return self.store.trials()
+
+    def require_finished_trial(self) -> None:
+        if not len(self.trials):
+            raise InputError(
+                f"{self.folder} has no finished trial yet. Carry on with the run first."
+            )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         return summarise(self.trials, self.definition, self.description["algorithms"])
 
     @cached_property
-    def verdict(self) -> Verdict:
-        return verdict(self.trials, self.settings["tolerance"])
+    def verdict(self) -> VerificationSummary:
+        return summarise_verification(self.trials, self.settings["tolerance"])
 
     @cached_property
-    def repeats(self) -> list[Repeat]:
-        return list(repeats(self.store, self.trials, self.definition.variables))
+    def repeats(self) -> list[DuplicateTrials]:
+        return list(find_duplicates(self.store, self.trials, self.definition.variables))
 
-    def repeating(self, cells: Collection[ResultKey]) -> set[str]:
-        """The algorithms with identical trials in those cells."""
-        return {repeat.cell[0] for repeat in self.repeats if repeat.cell in cells}
+    def duplicates_by_algorithm(self, keys: Collection[ResultKey]) -> dict[str, DuplicateTrials]:
+        """Return the last finding of each algorithm that has identical trials for these keys."""
+        return {found.algorithm: found for found in self.repeats if found.key in keys}
+
+    def algorithms_in(self, table: pd.DataFrame) -> list[str]:
+        """Return the algorithms that have a row in the table, in the experiment's order."""
+        present = set(table["algorithm"])
+        return [name for name in self.algorithms if name in present]
 
     @property
     def versions(self) -> dict[str, str]:
+        """Return the version of each program. A resumed run may have several, joined by "and"."""
         used: dict[str, dict[str, None]] = {}
         for run in self.store.runs():
             for name, version in run["versions"].items():
@@ -84,45 +101,34 @@ class ResultsFolder:
 
     @property
     def evaluations(self) -> int:
-        """In all. A search for trade-offs has a row per objective, and counts once."""
-        traded = [label for label, objectives in self.traded.items() if objectives]
-        repeated = self.trials.duplicated(["algorithm", "scenario", "trial"])
-        return int(
-            self.trials["evaluations"][~(repeated & self.trials["algorithm"].isin(traded))].sum()
-        )
+        """Return the total. A multi-objective trial has a row per objective, but counts once."""
+        multi_objective = [label for label, names in self.pareto_objectives.items() if names]
+        counted_already = self.trials.duplicated(["algorithm", "scenario", "trial"])
+        counted_already &= self.trials["algorithm"].isin(multi_objective)
+        return int(self.trials["evaluations"][~counted_already].sum())
 
     def matpower_settings(self, overrides: MatpowerSettings) -> MatpowerSettings:
         stored = self.settings["matpower"]
-        own = MatpowerSettings(options=stored["options"], islands=stored["islands"])
-        return own.overridden_by(overrides)
+        settings = MatpowerSettings(options=stored["options"], islands=stored["islands"])
+        return settings.overridden_by(overrides)
 
     def solutions(self) -> Iterator[pd.DataFrame]:
-        """The rows of trials.csv, a cell at a time."""
+        """Yield the rows of trials.csv, as one table for each result key."""
         rows = self.trials.groupby(KEY[:3]).indices
-        for cell in self.planned:
-            if cell in rows:
-                trials = self.trials.iloc[rows[cell]].reset_index(drop=True)
-                controls = self.store.controls(cell)
+        for key in self.planned:
+            if key in rows:
+                trials = self.trials.iloc[rows[key]].reset_index(drop=True)
+                controls = self.store.controls(key)
                 points = np.array([controls[trial] for trial in trials["trial"]])
                 yield trials[TRIAL_COLUMNS].join(pd.DataFrame(points, columns=self.control_names))
 
     def all_solutions(self) -> pd.DataFrame:
-        return _joined(list(self.solutions()), [*TRIAL_COLUMNS, *self.control_names])
+        return _concatenate(list(self.solutions()), [*TRIAL_COLUMNS, *self.control_names])
 
-    @staticmethod
-    def best(trials: pd.DataFrame) -> pd.Series:
-        """The cheapest success, or else the least penalised failure."""
-        failed = ~trials["success"]
-        ranked = trials.assign(
-            failed=failed, total=trials["cost"] + trials["penalty"].where(failed, 0)
-        )
-        return ranked.sort_values(["failed", "total"], kind="stable").iloc[0]
-
-    def solution(self, row: pd.Series) -> tuple[Formulation, Floats]:
-        """The problem that a row of `trials` belongs to, and its control vector."""
-        cell = (row["algorithm"], row["objective"], int(row["scenario"]))
-        formulation = require_network(self.definition).formulate([cell[1]], cell[2])
-        return formulation, self.store.controls(cell)[row["trial"]]
+    def control_vector(self, trial: pd.Series) -> Floats:
+        """Return the solution of a row of `trials`."""
+        key = (trial["algorithm"], trial["objective"], int(trial["scenario"]))
+        return self.store.controls(key)[trial["trial"]]
 
     def print_trials(self, file: TextIO) -> None:
         print_csv(pd.DataFrame(columns=[*TRIAL_COLUMNS, *self.control_names]), file)
@@ -130,7 +136,10 @@ class ResultsFolder:
             print_csv(solutions, file, header=False)
 
     def altered_lines(self) -> list[int]:
-        """The lines of trials.csv that the store would not write. The file may lag behind it."""
+        """Return the numbers of the lines of trials.csv that differ from the store.
+
+        Missing lines are not reported, because the file may be older than the store.
+        """
         path = self.folder / "trials.csv"
         stored = io.StringIO()
         self.print_trials(stored)
@@ -139,33 +148,34 @@ class ResultsFolder:
         return [number for number, line in enumerate(lines, 1) if line not in expected]
 
     def cells(self, *wanted: str | int | None) -> list[ResultKey]:
-        """Those that match an algorithm, objective and scenario, where None matches any."""
-        chosen = list(wanted)
-        for place, value in enumerate(wanted):
-            present = dict.fromkeys(cell[place] for cell in self.planned)
+        """Return the result keys of an algorithm, an objective and a scenario. None matches any."""
+        keys = list(self.planned)
+        for position, value in enumerate(wanted):
+            if value is None:
+                continue
+            present = dict.fromkeys(key[position] for key in self.planned)
             if isinstance(value, str):
                 value = stored_spelling(value, map(str, present))
-                chosen[place] = value
-            if value is not None and value not in present:
+            if value not in present:
                 remedy = suggest(value, present)
-                raise InputError(f"{self.folder} has no {KEY[place]} {value!r}. {remedy}")
-        return [
-            c for c in self.planned if all(w in (None, v) for w, v in zip(chosen, c, strict=True))
-        ]
+                raise InputError(f"{self.folder} has no {KEY[position]} {value!r}. {remedy}")
+            keys = [key for key in keys if key[position] == value]
+        return keys
 
-    def history(self, cells: list[ResultKey]) -> pd.DataFrame:
-        """Return a row per trial and generation, built as one table."""
-        keys = []
+    def history(self, keys: list[ResultKey]) -> pd.DataFrame:
+        """Return the convergence histories, with a row for each trial and generation."""
+        trial_keys = []
         tables = []
-        for cell in cells:
-            for trial, rows in self.store.tables("histories", cell, len(HISTORY_COLUMNS)).items():
-                keys.append((*cell, trial))
+        for key in keys:
+            for trial, rows in self.store.tables("histories", key, len(HISTORY_COLUMNS)).items():
+                trial_keys.append((*key, trial))
                 tables.append(rows)
         if not tables:
             return pd.DataFrame(columns=[*KEY, "generation", *HISTORY_COLUMNS, "penalised"])
         lengths = [len(rows) for rows in tables]
         evaluations, cost, penalty = np.concatenate(tables).T
-        history = pd.DataFrame(keys, columns=KEY).take(np.repeat(np.arange(len(keys)), lengths))
+        trial_of_row = np.repeat(np.arange(len(tables)), lengths)
+        history = pd.DataFrame(trial_keys, columns=KEY).take(trial_of_row)
         return history.reset_index(drop=True).assign(
             generation=np.concatenate([np.arange(length) for length in lengths]),
             evaluations=evaluations.astype(int),
@@ -175,41 +185,46 @@ class ResultsFolder:
         )
 
     def _fronts(self) -> Iterator[tuple[list[str], Front]]:
-        for cell in self.planned:
-            if count := len(objectives := self.traded[cell[0]]):
-                width = count + len(self.control_names)
-                for trial, rows in self.store.tables("fronts", cell, width).items():
-                    yield objectives, Front(cell[0], cell[2], trial, *np.hsplit(rows, [count]))
+        """Yield each stored front with the names of its objectives."""
+        for key in self.planned:
+            algorithm, _, scenario = key
+            if objectives := self.pareto_objectives[algorithm]:
+                width = len(objectives) + len(self.control_names)
+                for trial, rows in self.store.tables("fronts", key, width).items():
+                    costs, points = np.hsplit(rows, [len(objectives)])
+                    yield objectives, Front(algorithm, scenario, trial, costs, points)
 
     @cached_property
-    def trade_offs(self) -> list[TradeOff]:
-        return list(trade_offs(self._fronts(), self.control_names))
+    def front_sets(self) -> list[FrontSet]:
+        return group_fronts(self._fronts(), self.control_names)
 
     def front_column(self, objective: str) -> str:
-        """An objective's name, unless another column of `front` has it."""
+        """Return an objective's column in `front`. This is its name, unless the name is taken."""
         taken = [*FRONT_KEY, *self.control_names]
         if objective not in taken:
             return objective
         return distinct_name(f"{objective}_cost", [*taken, *self.objectives])
 
     def front(self) -> pd.DataFrame:
+        """Return the table of front.csv, with a row for each point of each front."""
         frames = []
         for objectives, front in self._fronts():
-            columns = [*map(self.front_column, objectives), *self.control_names]
-            rows = np.hstack([front.costs, front.points])
-            frames.append(_labelled(rows, columns, FRONT_KEY, front[: len(FRONT_KEY)]))
-        return _joined(frames, FRONT_KEY)
+            names = [*map(self.front_column, objectives), *self.control_names]
+            columns = dict(zip(names, np.hstack([front.costs, front.points]).T, strict=True))
+            frames.append(pd.DataFrame(front.key_columns() | columns))
+        return _concatenate(frames, FRONT_KEY)
 
     def indicators(self) -> pd.DataFrame:
-        return _joined([trade_off.indicators for trade_off in self.trade_offs], FRONT_KEY)
+        return _concatenate([front_set.indicators for front_set in self.front_sets], FRONT_KEY)
 
 
-def _labelled(
-    rows: Any, columns: list[str], key: list[str], values: tuple[Any, ...]
-) -> pd.DataFrame:
-    labels = dict(zip(key, values, strict=True))
-    return pd.DataFrame(labels | dict(zip(columns, rows.T, strict=True)))
+def best_trial(trials: pd.DataFrame) -> pd.Series:
+    """Return the success of lowest cost, or else the failure of lowest cost plus penalty."""
+    failed = ~trials["success"]
+    ranked = trials.assign(failed=failed, total=trials["cost"] + trials["penalty"].where(failed, 0))
+    return ranked.sort_values(["failed", "total"], kind="stable").iloc[0]
 
 
-def _joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+def _concatenate(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    """Join the tables. If there are none, return an empty table with these columns."""
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)

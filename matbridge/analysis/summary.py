@@ -1,4 +1,4 @@
-"""Statistics per algorithm, objective and scenario, beside the published values."""
+"""The table of summary.csv: the statistics of the costs, beside the published values."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,21 +8,22 @@ import pandas as pd
 
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.problem.definition import ProblemDefinition
-from matbridge.problem.evaluator import ConstraintHandling
-from matbridge.problem.opf import OpfProblem
-from matbridge.problem.spec import PublishedSpec
 
-CELL = ["objective", "scenario", "algorithm"]
-# References that hold for any algorithm.
-_OF_THE_PROBLEM = ("best_known", "lower_bound")
+PROBLEM_REFERENCES = ("best_known", "lower_bound")
+"""The reference values that belong to the problem, and so hold for every algorithm."""
+_GROUPS = ["objective", "scenario", "algorithm"]
 
 
 def summarise(
     trials: pd.DataFrame, definition: ProblemDefinition, algorithms: Mapping[str, Any]
 ) -> pd.DataFrame:
-    """Costs are over the successful trials, and NaN where there is none."""
-    cells = trials.assign(cost=trials["cost"].where(trials["success"])).groupby(CELL)
-    summary = cells.agg(
+    """Return a row for each objective, scenario and algorithm.
+
+    The costs' statistics cover only the successful trials, and are NaN if there are none. `std` is
+    the sample standard deviation, with the divisor n − 1.
+    """
+    groups = trials.assign(cost=trials["cost"].where(trials["success"])).groupby(_GROUPS)
+    summary = groups.agg(
         trials=("trial", "size"),
         successes=("success", "sum"),
         mean=("cost", "mean"),
@@ -33,91 +34,42 @@ def summarise(
     ).reset_index()
     summary.insert(5, "success_rate", 100 * summary["successes"] / summary["trials"])
     position = summary["algorithm"].map({label: k for k, label in enumerate(algorithms)})
-    summary = summary.assign(position=position).sort_values([*CELL[:2], "position"])
+    summary = summary.assign(position=position).sort_values(["objective", "scenario", "position"])
     summary = summary.drop(columns="position").reset_index(drop=True)
     names = {label: _published_name(label, entry["name"]) for label, entry in algorithms.items()}
     return _with_references(summary, definition, names)
 
 
 def _published_name(label: str, kind: str) -> str | None:
-    """A built-in algorithm is itself under any label, and a plug-in is never a built-in one."""
+    """Return the name under which to look up an algorithm's published costs.
+
+    A built-in algorithm has its own name, whatever its label. A plug-in has its label, but never
+    gets the costs of a built-in algorithm.
+    """
     if kind in ALGORITHMS:
         return kind
     return None if label.lower() in ALGORITHMS else label.lower()
 
 
-def cost_format(summary: pd.DataFrame) -> str:
-    return "z.6f" if summary["min"].abs().min() < 10 else "z.4f"
-
-
 def _with_references(
     summary: pd.DataFrame, definition: ProblemDefinition, names: Mapping[str, str | None]
 ) -> pd.DataFrame:
-    """A published cost is infinite where none of the published trials succeeded."""
+    """Add the known values. A published cost is infinite if no published trial succeeded."""
     known: dict[tuple[Any, ...], float] = {
-        r[:4]: np.inf if r.cost is None else r.cost for r in definition.references
+        reference[:4]: np.inf if reference.cost is None else reference.cost
+        for reference in definition.references
     }
     for statistic in dict.fromkeys(reference.statistic for reference in definition.references):
-        anyone = statistic in _OF_THE_PROBLEM
-        column = [
-            known.get(
-                (objective.lower(), scenario, statistic, "" if anyone else names[label]), np.nan
-            )
-            for objective, scenario, label in summary[CELL].itertuples(index=False)
-        ]
+        of_problem = statistic in PROBLEM_REFERENCES
+        column = []
+        for objective, scenario, label in summary[_GROUPS].itertuples(index=False):
+            algorithm = "" if of_problem else names[label]
+            column.append(known.get((objective.lower(), scenario, statistic, algorithm), np.nan))
         if not np.isnan(column).all():
-            summary[statistic if anyone else f"published_{statistic}"] = column
+            summary[statistic if of_problem else f"published_{statistic}"] = column
     return summary
 
 
-def reference_caveats(
-    description: dict[str, Any], definition: ProblemDefinition, summary: pd.DataFrame
-) -> list[str]:
-    """Why the values beside ours are not those of the same experiment."""
-    published = definition.spec.published if isinstance(definition, OpfProblem) else None
-    settings = description["settings"]
-    caveats = []
-    if settings["tolerance"] and summary.columns.isin(_OF_THE_PROBLEM).any():
-        caveats.append(
-            f"A success may break limits by {settings['tolerance']:g} p.u. here, so it can cost "
-            "less than the best known or a lower bound, which hold where none is broken."
-        )
-    if published and summary.columns.str.startswith("published_").any():
-        caveats += [published.note] if published.note else []
-        caveats += _budget_caveat(settings, published, summary["trials"].min())
-        if changed := ", ".join(sorted(_changed_settings(description))):
-            caveats.append(f"These settings are not the published ones: {changed}.")
-    return caveats
-
-
-def _budget_caveat(settings: dict[str, Any], published: PublishedSpec, trials: int) -> list[str]:
-    population = settings["population"]
-    generations = settings["generations"]
-    spent = settings["evaluations"] or population * (generations + 1)
-    changes = []
-    if population != published.population:
-        changes.append(f"population {population} (published: {published.population})")
-    if generations != published.generations:
-        length = f"{spent:,} evaluations" if generations is None else f"{generations} generations"
-        changes.append(f"{length} (published: {published.generations} generations)")
-    if trials != published.trials:
-        changes.append(f"{trials} trials (published: {published.trials})")
-    if not changes:
-        return []
-    less = spent < published.population * (published.generations + 1) or trials < published.trials
-    return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
-
-
-def _changed_settings(description: dict[str, Any]) -> set[str]:
-    settings = description["settings"]
-    pairs = [(settings, ConstraintHandling().model_dump())] + [
-        (entry, ALGORITHMS[entry["name"]]().model_dump())
-        for entry in description["algorithms"].values()
-        if entry["name"] in ALGORITHMS
-    ]
-    return {f"{key}: {value}" for key, value in settings["matpower"]["options"].items()} | {
-        f"{key}: {given[key]}"
-        for given, defaults in pairs
-        for key, default in defaults.items()
-        if given.get(key, default) != default
-    }
+def cost_format(summary: pd.DataFrame) -> str:
+    """Return the format in which to print costs. Costs below 10 get more decimals."""
+    return "z.6f" if summary["min"].abs().min() < 10 else "z.4f"

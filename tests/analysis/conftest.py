@@ -27,8 +27,9 @@ def _packed(rows):
 
 @pytest.fixture
 def invented(_nine_buses):
-    """A results folder `out` with chosen costs, so that its statistics can be worked by hand.
+    """Return a function that makes a results folder `out` with chosen costs.
 
+    The folder's statistics can then be worked by hand.
     `costs` gives each algorithm a list, or lists by scenario. A negative cost is that of a failed
     trial. A list of (fuel, loss) pairs in place of a cost is a front. The scenarios'
     probabilities are 0.2, 0.7 and 0.1. `sql` runs last.
@@ -46,13 +47,15 @@ def invented(_nine_buses):
             description["algorithms"] = {k: (kinds or {}).get(k, {"name": "pso"}) for k in costs}
             for table in ("trials", "histories", "planned"):
                 database.execute(f"DELETE FROM {table}")
-            for label, own in costs.items():
-                for scenario, values in (own if isinstance(own, dict) else {1: own}).items():
-                    cell = (label, "fuel", scenario)
-                    database.execute("INSERT INTO planned VALUES (?,?,?,?)", (*cell, len(values)))
+            for label, by_scenario in costs.items():
+                for scenario, values in (
+                    by_scenario if isinstance(by_scenario, dict) else {1: by_scenario}
+                ).items():
+                    key = (label, "fuel", scenario)
+                    database.execute("INSERT INTO planned VALUES (?,?,?,?)", (*key, len(values)))
                     for trial, value in enumerate(values, 1):
                         point = rng.uniform([80, 80, 1, 1, 1], [120, 120, 1.05, 1.05, 1.05])
-                        _insert(database, (*cell, trial), value, point)
+                        _insert(database, (*key, trial), value, point)
                         if isinstance(value, list):
                             description["algorithms"][label]["objectives"] = ["fuel", "loss"]
             database.execute("UPDATE experiment SET description = ?", [json.dumps(description)])

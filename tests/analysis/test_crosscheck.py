@@ -43,12 +43,12 @@ def test_a_problem_is_compared_with_its_costs_and_penalties():
     ids=["diverges", "islands"],
 )
 def test_the_intact_network_has_a_cost_when_only_an_outage_has_no_flow(keys, matpower):
-    posed = formulation(NINE | keys, "loss")
+    formulated = formulation(NINE | keys, "loss")
     points = np.array([[3.0]] if "controls" in keys else [[163, 85, 1, 1, 1]], dtype=float)
     ours = matbridge.evaluate(NINE | keys, points, "loss", engine="scipy").iloc[0]
     assert np.isfinite(ours["cost"]) and np.isinf(ours["worst_violation_pu"])
     for as_islands in (False, True):
-        theirs = verify_with_matpower(posed, points, matpower, as_islands=as_islands)
+        theirs = verify_with_matpower(formulated, points, matpower, as_islands=as_islands)
         assert np.ravel(theirs) == pytest.approx([ours["cost"], 1e15, np.inf])
 
 

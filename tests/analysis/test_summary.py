@@ -1,8 +1,10 @@
-"""summary.csv on costs that are chosen by hand, and what is said of the values beside it."""
+"""The summary of costs that are chosen by hand, and the remarks on the known values."""
 
 import numpy as np
 import pytest
+from helpers import small, write
 
+import matbridge
 from matbridge.analysis.remarks import remarks
 from matbridge.analysis.summary import cost_format
 
@@ -11,7 +13,7 @@ MEAN = [("fuel", 1, "mean", "pso", 7.0)]
 
 
 def test_costs_are_over_the_successes(invented):
-    study = invented(
+    results = invented(
         {"z": {2: [-1], 1: [2, 4, -1, 9]}, "a": [3]},
         "UPDATE trials SET evaluations = trial * trial",
     )
@@ -28,9 +30,9 @@ def test_costs_are_over_the_successes(invented):
         "std": [13**0.5, np.nan, np.nan],
         "evaluations": [7.5, 1, 1],
     }
-    assert list(study.summary) == list(expected) and study.summary.index.tolist() == [0, 1, 2]
+    assert list(results.summary) == list(expected) and results.summary.index.tolist() == [0, 1, 2]
     for name, values in expected.items():
-        assert study.summary[name].tolist() == pytest.approx(values, nan_ok=True)
+        assert results.summary[name].tolist() == pytest.approx(values, nan_ok=True)
 
 
 def test_a_published_value_stands_beside_its_own_algorithm_and_a_bound_beside_all(invented):
@@ -99,3 +101,18 @@ def test_a_tolerance_can_undercut_a_known_value(statistic, invented):
     assert "by 0.01 p.u." in remarks(invented({"a": [4]}, references=references, tolerance=0.01))[1]
     assert len(remarks(invented({"a": [4]}, references=references))) == 2
     assert len(remarks(invented({"a": [4]}, tolerance=0.01))) == 2
+
+
+def test_published_costs_follow_the_algorithm_and_not_its_label(cli):
+    write("bbo.py", "def search(problem, rng): problem(problem.upper)")
+    algorithms = [{"name": "pso", "label": "abc", "w": 0.1}, "bbo.py"]
+    keys = small(problem="castanon2024-printed", algorithms=algorithms)
+    out = cli("run", write("a.yaml", keys), "--out=out", "--workers=1").out
+    assert "w: 0.1" in out and "network differs" in out
+    published = matbridge.load_results("out").summary["published_mean"]
+    assert published.fillna(0).tolist() == [495.5636, 0]
+
+
+def test_a_tolerance_is_named_beside_the_best_known(cli):
+    keys = small(problem="ieee30", scenarios=None, tolerance=0.05)
+    assert "less than the best known" in cli("run", write("a.yaml", keys), "--workers=1").out

@@ -6,7 +6,7 @@ import pytest
 from helpers import NINE, on_nine, small, write
 
 import matbridge
-from matbridge.analysis.verification import verdict, verification_table
+from matbridge.analysis.verification import summarise_verification, verification_table
 from matbridge.problem.base.kinds import PiecewiseSmoothCost
 from matbridge.problem.base.ranges import RangeConstraint
 from matbridge.problem.evaluator import OpfEvaluator
@@ -55,7 +55,7 @@ def test_what_agrees(changes, tolerance, agrees):
     trials = pd.DataFrame([ROW | changes])
     table = verification_table(trials, tolerance)
     assert (table["agrees"].item(), table.columns[0]) == (agrees, "algorithm")
-    assert ("DISAGREES on 1," in verdict(trials, tolerance).sentence()) != agrees
+    assert ("DISAGREES on 1," in summarise_verification(trials, tolerance).sentence()) != agrees
 
 
 def test_the_sentence_counts_what_was_checked_and_what_lies_on_a_limit():
@@ -66,11 +66,12 @@ def test_the_sentence_counts_what_was_checked_and_what_lies_on_a_limit():
         ROW | {"matpower_violation_pu": None},
     ]
     rows.insert(0, ROW | dict.fromkeys(BEYOND, 0.01))
-    sentence = verdict(pd.DataFrame(rows), 0.01).sentence()
+    sentence = summarise_verification(pd.DataFrame(rows), 0.01).sentence()
     for words in ("5 of 6 solutions and agrees", "at most 2.0e-05", " 1 successes", "3.0e-07 p.u."):
         assert words in sentence
     assert (
-        "not verified" in verdict(pd.DataFrame(rows[-1:]).astype({BEYOND[1]: float}), 0).sentence()
+        "not verified"
+        in summarise_verification(pd.DataFrame(rows[-1:]).astype({BEYOND[1]: float}), 0).sentence()
     )
 
 
@@ -87,12 +88,12 @@ def no_limits(monkeypatch):
 
 
 def always_a_success(monkeypatch):
-    score = OpfEvaluator.evaluate
+    evaluate = OpfEvaluator.evaluate
 
     def lenient(*given):
-        scores = score(*given)
-        scores.feasible[:] = True
-        return scores
+        fitness = evaluate(*given)
+        fitness.feasible[:] = True
+        return fitness
 
     monkeypatch.setattr(OpfEvaluator, "evaluate", lenient)
 

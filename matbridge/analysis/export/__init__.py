@@ -1,1 +1,1 @@
-"""What goes back to MATLAB."""
+"""The export of problems and results to MATLAB."""

@@ -1,68 +1,116 @@
-"""The solutions that a report sets side by side, one for each algorithm."""
+"""The best solution of each algorithm, and the table that shows these solutions side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from matbridge.analysis.statistics.front_standings import FrontStandings
-from matbridge.analysis.statistics.standings import Standings
+import numpy as np
+import pandas as pd
+
+from matbridge.analysis.report.tables import ReportTable, open_if
+from matbridge.analysis.results_folder import best_trial
+from matbridge.analysis.statistics.standings import AlgorithmComparison, FrontComparison
 from matbridge.arrays import Floats
+from matbridge.files.text import distinct_name
+from matbridge.problem.definition import ProblemDefinition
+
+_MAX_OPEN_ROWS = 60
 
 
-class Solution(NamedTuple):
+class ReportedSolution(NamedTuple):
     algorithm: str
     trial: int
     feasible: bool
     point: Floats
     costs: Mapping[str, float]
-    """Those that are stored, by objective."""
+    """The stored costs, by objective."""
 
 
-class Showcase(NamedTuple):
+class BestSolutions(NamedTuple):
+    """One solution of each algorithm, in the main scenario of a comparison."""
+
     kind: str
-    """What each solution is, such as: best solution."""
+    """The report's name for them, which is "best solution" or "best compromise"."""
+    comparison: AlgorithmComparison | FrontComparison
     objectives: list[str]
-    scenario: int
-    in_scenario: str
-    solutions: list[Solution]
-    best: Solution
-    """The one that the figures show."""
-    caveats: list[str]
+    solutions: list[ReportedSolution]
+    overall_best: ReportedSolution
+    """The solution that the figures show."""
 
     def caption(self) -> str:
-        best = self.best
-        verdict = "feasible" if self.best.feasible else "NOT feasible"
-        return (
-            f"The {self.kind}{self.in_scenario} ({best.algorithm}, trial {best.trial}, {verdict})"
-        )
+        """Return the words that name `overall_best` at the start of a caption."""
+        best = self.overall_best
+        feasibility = "feasible" if best.feasible else "NOT feasible"
+        details = f"{best.algorithm}, trial {best.trial}, {feasibility}"
+        return f"The {self.kind}{self.comparison.in_scenario} ({details})"
 
 
-def best_solutions(standings: Standings) -> Showcase:
-    study = standings.study
-    objective = standings.objective
-    scenario = standings.featured
+def best_solutions(comparison: AlgorithmComparison) -> BestSolutions:
+    objective = comparison.objective
     solutions = {}
-    for name, row in standings.best_trials.items():
-        trial = int(row["trial"])
+    for name, row in comparison.best_trials.items():
+        point = comparison.results.control_vector(row)
         costs = {objective: float(row["cost"])}
-        point = study.store.controls((name, objective, scenario))[trial]
-        solutions[name] = Solution(name, trial, bool(row["success"]), point, costs)
-    best = solutions[study.best(standings.featured_trials)["algorithm"]]
-    where = scenario, standings.in_featured
-    return Showcase(
-        "best solution", [objective], *where, [*solutions.values()], best, standings.caveats
-    )
+        feasible = bool(row["success"])
+        solutions[name] = ReportedSolution(name, int(row["trial"]), feasible, point, costs)
+    best = solutions[best_trial(comparison.main_trials)["algorithm"]]
+    return BestSolutions("best solution", comparison, [objective], list(solutions.values()), best)
 
 
-def best_compromises(standings: FrontStandings) -> Showcase:
-    """There must be a front."""
-    names = standings.objectives
+def best_compromises(comparison: FrontComparison) -> BestSolutions:
+    """Return each algorithm's best compromise. At least one algorithm must have a front."""
+    objectives = comparison.objectives
     solutions = {}
-    for name, (trial, costs, point) in standings.compromises.items():
-        solutions[name] = Solution(
-            name, trial, True, point, dict(zip(names, costs.tolist(), strict=True))
-        )
-    best = solutions[standings.largest["algorithm"]]
-    where = standings.featured, standings.in_featured
-    return Showcase(
-        "best compromise", names, *where, [*solutions.values()], best, standings.caveats
-    )
+    for name, (trial, values, point) in comparison.compromises.items():
+        costs = dict(zip(objectives, values.tolist(), strict=True))
+        solutions[name] = ReportedSolution(name, trial, True, point, costs)
+    best = solutions[comparison.best_front["algorithm"]]
+    return BestSolutions("best compromise", comparison, objectives, list(solutions.values()), best)
+
+
+class SolutionRow(NamedTuple):
+    """A row of the table of solutions: a quantity, its limits, and its value in each solution."""
+
+    quantity: str
+    unit: str
+    values: Sequence[float]
+    lower: float = np.nan
+    upper: float = np.nan
+    style: str = "z.4f"
+
+
+def cost_row(definition: ProblemDefinition, objective: str, costs: Sequence[float]) -> SolutionRow:
+    style = "z.6f" if any(abs(cost) < 10 for cost in costs) else "z.4f"
+    return SolutionRow(objective, definition.objective(objective)[1].unit, costs, style=style)
+
+
+def solution_table(best: BestSolutions, network_rows: Sequence[SolutionRow]) -> ReportTable:
+    """Return a column for each solution, with its variables, the `network_rows` and its costs."""
+    comparison = best.comparison
+    definition = comparison.results.definition
+    solutions = best.solutions
+    rows = []
+    for k, variable in enumerate(definition.variables(comparison.main_scenario)):
+        style = ".0f" if variable.choices else "z.4f"
+        values = [solution.point[k] for solution in solutions]
+        bounds = (variable.lower, variable.upper)
+        rows.append(SolutionRow(variable.name, variable.unit, values, *bounds, style))
+    rows += network_rows
+    for name in best.objectives:
+        rows.append(cost_row(definition, name, [solution.costs[name] for solution in solutions]))
+    rows.append(SolutionRow("feasible", "", [s.feasible for s in solutions], style=".0f"))
+    rows.append(SolutionRow("trial", "", [s.trial for s in solutions], style=".0f"))
+    frame = pd.DataFrame(rows)[["quantity", "unit", "lower", "upper"]]
+    for k, solution in enumerate(solutions):
+        frame[distinct_name(solution.algorithm, frame.columns)] = [float(r.values[k]) for r in rows]
+    note = "Feasible is 1 or 0. The CSV file has all the digits, which a solution on a limit needs."
+    if failed := [solution.algorithm for solution in solutions if not solution.feasible]:
+        note = f"NOT feasible: {', '.join(failed)}. {note}"
+
+    def style_of(row: int, column: str) -> str:
+        return "z.6g" if column in ("lower", "upper") else rows[row].style
+
+    name = best.kind.replace(" ", "-")
+    title = f"Each algorithm's {best.kind}{comparison.in_scenario}"
+    shown = open_if(len(rows) <= _MAX_OPEN_ROWS)
+    caveats = comparison.caveats
+    return ReportTable(name, title, note, frame, style_of, shown, keys=4, caveats=caveats)

@@ -1,1 +1,1 @@
-"""Ranks, tests and the verdict that they allow."""
+"""Ranks, significance tests, and the comparison of algorithms that is built on them."""

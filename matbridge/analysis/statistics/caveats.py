@@ -1,4 +1,4 @@
-"""What can undo a comparison of algorithms. Whatever names a winner shows these beside it."""
+"""The reasons why a comparison may be unfair or invalid. They are shown beside every winner."""
 
 from collections.abc import Collection, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.significance import LEVEL, least_blocks
+from matbridge.analysis.statistics.significance import ALPHA, min_blocks
 from matbridge.errors import listed
 from matbridge.experiment.storage.store import KEY, ResultKey
 
@@ -14,65 +14,66 @@ from matbridge.experiment.storage.store import KEY, ResultKey
 _EQUAL_BUDGETS = 1.05
 
 
-def caveats(study: ResultsFolder, cells: Collection[ResultKey], blocks: int) -> list[str]:
-    """For a comparison of the planned `cells`, which have that many blocks in common."""
-    trials = _of_cells(study.trials, cells)
-    algorithms = [name for name in study.algorithms if name in set(trials["algorithm"])]
-    found = list(_about_the_results(study, cells, trials))
+def find_caveats(results: ResultsFolder, keys: Collection[ResultKey], blocks: int) -> list[str]:
+    """Return the caveats for a comparison of planned result keys with `blocks` common blocks."""
+    trials = _rows_of(results.trials, keys)
+    algorithms = results.algorithms_in(trials)
+    caveats = list(_unreliable_results(results, keys, trials))
     if len(algorithms) > 1:
-        found += _rules(study, algorithms)
-        found += _effort(trials)
-        found += _trial_counts(trials, algorithms, blocks)
-        found += _too_few_blocks(len(algorithms), blocks)
-    return found
+        caveats += _unequal_tasks(results, algorithms)
+        caveats += _unequal_budgets(trials)
+        caveats += _unequal_trial_counts(trials, algorithms, blocks)
+        caveats += _too_few_blocks(len(algorithms), blocks)
+    return caveats
 
 
-def _of_cells(trials: pd.DataFrame, cells: Collection[ResultKey]) -> pd.DataFrame:
-    return trials[pd.MultiIndex.from_frame(trials[KEY[:3]]).isin(list(cells))]
+def _rows_of(trials: pd.DataFrame, keys: Collection[ResultKey]) -> pd.DataFrame:
+    return trials[pd.MultiIndex.from_frame(trials[KEY[:3]]).isin(list(keys))]
 
 
-def _about_the_results(
-    study: ResultsFolder, cells: Collection[ResultKey], trials: pd.DataFrame
+def _unreliable_results(
+    results: ResultsFolder, keys: Collection[ResultKey], trials: pd.DataFrame
 ) -> Iterator[str]:
-    if len(disputed := _of_cells(study.verdict.disagreeing, cells)):
+    disagreeing = _rows_of(results.verdict.disagreeing, keys)
+    if len(disagreeing):
         yield (
-            f"MATPOWER disagrees on {len(disputed):,} of these solutions, by "
-            f"{listed(disputed['algorithm'].unique())}. Do not use this result."
+            f"MATPOWER disagrees on {len(disagreeing):,} of these solutions, by "
+            f"{listed(disagreeing['algorithm'].unique())}. Do not use this result."
         )
-    if priceless := (trials["success"] & ~np.isfinite(trials["cost"])).sum():
-        yield f"{priceless:,} trials are stored as successes, but have no finite cost. They failed."
-    if len(trials) < (planned := sum(study.planned[cell] for cell in cells)):
-        absent = dict.fromkeys(c[0] for c in cells if c[0] not in set(trials["algorithm"]))
-        yield (
-            f"The run is unfinished: {len(trials):,} of these {planned:,} trials are done"
-            + (f", and none of {listed(absent)}." if absent else ".")
-        )
-    repeats = {repeat.cell[0]: repeat for repeat in study.repeats if repeat.cell in cells}
-    yield from (repeat.sentence() for repeat in repeats.values())
-    if tolerance := study.settings["tolerance"]:
+    if count := (trials["success"] & ~np.isfinite(trials["cost"])).sum():
+        yield f"{count:,} trials are stored as successes, but have no finite cost. They failed."
+    planned = sum(results.planned[key] for key in keys)
+    if len(trials) < planned:
+        started = set(trials["algorithm"])
+        absent = dict.fromkeys(algorithm for algorithm, _, _ in keys if algorithm not in started)
+        ending = f", and none of {listed(absent)}." if absent else "."
+        yield f"The run is unfinished: {len(trials):,} of these {planned:,} trials are done{ending}"
+    for duplicates in results.duplicates_by_algorithm(keys).values():
+        yield duplicates.sentence()
+    if tolerance := results.settings["tolerance"]:
         yield (
             f"With the tolerance, a success may break limits by {tolerance:g} p.u., so a cost can "
             "be lower only because it breaks them further."
         )
 
 
-def _rules(study: ResultsFolder, algorithms: list[str]) -> Iterator[str]:
-    by_penalty = [name for name in algorithms if study.constraints[name] == "penalty"]
+def _unequal_tasks(results: ResultsFolder, algorithms: list[str]) -> Iterator[str]:
+    by_penalty = [name for name in algorithms if results.constraint_handling[name] == "penalty"]
     if by_penalty and (others := [name for name in algorithms if name not in by_penalty]):
         yield (
             f"The constraint handling differs: {listed(others)} put feasibility first, while "
             f"{listed(by_penalty)} minimised cost plus penalty, which tends to end just outside a "
             "limit and so to fail. For one rule for all, set 'constraints: feasibility'."
         )
-    trading = [name for name in algorithms if study.traded[name]]
-    if trading and (others := [name for name in algorithms if name not in trading]):
+    multi_objective = [name for name in algorithms if results.pareto_objectives[name]]
+    if multi_objective and (others := [name for name in algorithms if name not in multi_objective]):
         yield (
-            f"The tasks differ: {listed(trading)} spent one budget on a whole front, and "
+            f"The tasks differ: {listed(multi_objective)} spent one budget on a whole front, and "
             f"{listed(others)} on this objective alone."
         )
 
 
-def _effort(trials: pd.DataFrame) -> Iterator[str]:
+def _unequal_budgets(trials: pd.DataFrame) -> Iterator[str]:
     spent = trials.groupby("algorithm")["evaluations"].mean()
     if spent.max() > _EQUAL_BUDGETS * spent.min():
         yield (
@@ -81,20 +82,22 @@ def _effort(trials: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _trial_counts(trials: pd.DataFrame, algorithms: list[str], blocks: int) -> Iterator[str]:
+def _unequal_trial_counts(
+    trials: pd.DataFrame, algorithms: list[str], blocks: int
+) -> Iterator[str]:
     counts = trials["algorithm"].value_counts()[algorithms]
     if counts.max() > blocks:
-        each = listed(f"{name} {count:,}" for name, count in counts.items())
-        what = "trial counts differ" if counts.nunique() > 1 else "scenarios or trials differ"
+        details = listed(f"{name} {count:,}" for name, count in counts.items())
+        cause = "trial counts differ" if counts.nunique() > 1 else "scenarios or trials differ"
         yield (
-            f"The {what} ({each}), and the best of more trials tends to be better. "
+            f"The {cause} ({details}), and the best of more trials tends to be better. "
             f"The tests use only the {blocks:,} that all have run."
         )
 
 
 def _too_few_blocks(algorithms: int, blocks: int) -> Iterator[str]:
-    if blocks < (needed := least_blocks(algorithms)):
+    if blocks < (needed := min_blocks(algorithms)):
         yield (
             f"There are too few blocks (trials in common) to test: {blocks}, where no difference "
-            f"among {algorithms} algorithms can reach p < {LEVEL} with fewer than {needed}."
+            f"among {algorithms} algorithms can reach p < {ALPHA} with fewer than {needed}."
         )

@@ -1,25 +1,28 @@
-"""The paper's ranks and scores. Tables have a row per scenario and a column per algorithm."""
+"""The ranks and scores of Castañón et al. (2024).
+
+The input tables have a row for each scenario and a column for each algorithm.
+"""
 
 import numpy as np
 import pandas as pd
 
-# The paper prints seven digits, and ranks what it prints. Below them lies the solvers' noise.
+# The paper prints seven digits, and ranks what it prints. Further digits are the solvers' noise.
 _DIGITS = 7
 
 
-def comparable(costs: pd.DataFrame) -> pd.DataFrame:
-    """Rounded, so that equal optima tie, and infinite where there was no success."""
+def rounded_costs(costs: pd.DataFrame) -> pd.DataFrame:
+    """Round the costs so that equal optima tie. NaN, which means no success, becomes infinite."""
     return costs.fillna(np.inf).map(lambda cost: float(f"{cost:.{_DIGITS}g}"))
 
 
 def ranks(costs: pd.DataFrame) -> pd.DataFrame:
-    """From 1. Ties share the lowest rank, and an algorithm without a success ranks last."""
-    costs = comparable(costs)
+    """Rank each row from 1. Ties share the lowest rank. An algorithm without a success is last."""
+    costs = rounded_costs(costs)
     return costs.rank(axis=1, method="min").mask(np.isinf(costs), costs.shape[1]).astype(int)
 
 
-def weighted(table: pd.DataFrame, probability: pd.Series) -> pd.Series:
-    """The expectation over the table's scenarios. NaN where one of them has no value."""
+def weighted_mean(table: pd.DataFrame, probability: pd.Series) -> pd.Series:
+    """Return Σ_s p_s x_s / Σ_s p_s over the table's scenarios s. It is NaN if any x_s is NaN."""
     weights = probability[table.index]
     return table.mul(weights, axis=0).sum(skipna=False) / (weights.sum() or np.nan)
 
@@ -27,9 +30,13 @@ def weighted(table: pd.DataFrame, probability: pd.Series) -> pd.Series:
 def scores(
     statistics: dict[str, pd.DataFrame], success_rate: pd.DataFrame, probability: pd.Series
 ) -> pd.DataFrame:
-    """A row per algorithm: CR and WCR for each statistic, then CSR and WCSR."""
+    """Return a row for each algorithm, with CR and WCR for each statistic, and CSR and WCSR.
+
+    The cumulative rank CR and the cumulative success rate CSR are sums over the scenarios. WCR and
+    WCSR are the means of the same ranks and rates, weighted by the scenarios' probabilities.
+    """
     ranked = {name: ranks(costs) for name, costs in statistics.items()}
     columns = {f"CR {name}": table.sum() for name, table in ranked.items()}
-    columns |= {f"WCR {name}": weighted(table, probability) for name, table in ranked.items()}
-    columns |= {"CSR": success_rate.sum(), "WCSR": weighted(success_rate, probability)}
+    columns |= {f"WCR {name}": weighted_mean(table, probability) for name, table in ranked.items()}
+    columns |= {"CSR": success_rate.sum(), "WCSR": weighted_mean(success_rate, probability)}
     return pd.DataFrame(columns)

@@ -1,120 +1,258 @@
-"""How the algorithms compare on one objective."""
+"""The comparison of algorithms, by their costs on one objective or by their Pareto fronts.
+
+Figures and solutions are shown for a single scenario. This main scenario is the most probable one.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from matbridge.analysis.results_folder import ResultsFolder
+from matbridge.analysis.pareto import FRONT_KEY, REFERENCE_POINT, FrontSet, best_compromise
+from matbridge.analysis.results_folder import ResultsFolder, best_trial
 from matbridge.analysis.statistics import ranks
-from matbridge.analysis.statistics.caveats import caveats
-from matbridge.analysis.statistics.contest import Contest
+from matbridge.analysis.statistics.caveats import find_caveats
+from matbridge.analysis.statistics.significance import SignificanceTests
+from matbridge.arrays import Floats
 from matbridge.errors import listed
 from matbridge.problem.references import STATISTICS
 
+INDICATOR_NAMES = {"hypervolume": "hypervolume", "igd": "IGD", "spacing": "spacing"}
+# After multiplication by its sign, the lowest value of each indicator is the best.
+_SIGNS = {"hypervolume": -1, "igd": 1, "spacing": 1}
 
-class Standings:
-    def __init__(self, study: ResultsFolder, objective: str) -> None:
-        self.study = study
+
+class AlgorithmComparison:
+    """The costs, ranks and significance tests of all the algorithms on one objective."""
+
+    def __init__(self, results: ResultsFolder, objective: str) -> None:
+        self.results = results
         self.objective = objective
-        self.unit = study.definition.objective(objective)[1].unit
-        self.summary = study.summary[study.summary["objective"] == objective]
-        self.trials = study.trials[study.trials["objective"] == objective]
-        self.algorithms = [a for a in study.algorithms if a in set(self.summary["algorithm"])]
-        self.cells = [cell for cell in study.planned if cell[1] == objective]
-        scenarios = study.definition.scenarios
+        self.unit = results.definition.objective(objective)[1].unit
+        self.summary = results.summary[results.summary["objective"] == objective]
+        self.trials = results.trials[results.trials["objective"] == objective]
+        self.algorithms = results.algorithms_in(self.summary)
+        self.keys = [key for key in results.planned if key[1] == objective]
+        scenarios = results.definition.scenarios
         self.probability = pd.Series({k: row["probability"] for k, row in scenarios.items()})
-        complete = self.by_scenario("trials").dropna()
-        self.ranked_scenarios = complete.index
-        """Those in which every algorithm has run."""
-        shown = self.ranked_scenarios if len(complete) else self.by_scenario("trials").index
-        self.featured = int(shown[int(self.probability[shown].argmax())])
-        """The most probable scenario, which the figures show."""
-        self.in_featured = f" in scenario {self.featured}" * (len(scenarios) > 1)
-        self.featured_trials = self.trials[self.trials["scenario"] == self.featured]
+        counts = self.by_scenario("trials")
+        self.common_scenarios = counts.dropna().index
+        """The scenarios in which every algorithm has run. Only these are ranked."""
+        eligible = self.common_scenarios if len(self.common_scenarios) else counts.index
+        self.main_scenario = int(eligible[int(self.probability[eligible].argmax())])
+        self.in_scenario = f" in scenario {self.main_scenario}" if len(scenarios) > 1 else ""
+        """The words that name the main scenario in a sentence."""
+        self.main_trials = self.trials[self.trials["scenario"] == self.main_scenario]
 
     def by_scenario(self, column: str) -> pd.DataFrame:
+        """Return a column of the summary as a table of scenarios by algorithms."""
         table = self.summary.pivot(index="scenario", columns="algorithm", values=column)
         return table[self.algorithms].rename_axis(columns=None)
 
-    def ranked(self, column: str) -> pd.DataFrame:
-        return self.by_scenario(column).loc[self.ranked_scenarios]
+    def by_common_scenario(self, column: str) -> pd.DataFrame:
+        return self.by_scenario(column).loc[self.common_scenarios]
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        statistics = {name: self.ranked(name) for name in STATISTICS}
-        scores = ranks.scores(statistics, self.ranked("success_rate"), self.probability)
+        statistics = {name: self.by_common_scenario(name) for name in STATISTICS}
+        scores = ranks.scores(statistics, self.by_common_scenario("success_rate"), self.probability)
         return scores.rename_axis("algorithm")
 
     @cached_property
-    def expected(self) -> pd.DataFrame:
-        """Over the scenarios in which all succeed, leaving aside an algorithm that never does."""
-        means = self.ranked("mean")
-        common = means.loc[means.dropna(axis=1, how="all").dropna().index]
+    def expected_costs(self) -> pd.DataFrame:
+        """Return each algorithm's mean cost, weighted by the scenarios' probabilities.
+
+        A scenario counts only if all the algorithms succeeded in it, apart from any algorithm that
+        never succeeded.
+        """
+        means = self.by_common_scenario("mean")
+        solved = means.loc[means.dropna(axis=1, how="all").dropna().index]
         table = {
-            "expected cost": ranks.weighted(common, self.probability),
-            "probability covered": self.probability[common.index].sum(),
+            "expected cost": ranks.weighted_mean(solved, self.probability),
+            "probability covered": self.probability[solved.index].sum(),
             "evaluations per trial": self.trials.groupby("algorithm")["evaluations"].mean(),
         }
         return pd.DataFrame(table).loc[self.algorithms].rename_axis("algorithm")
 
     @cached_property
-    def contest(self) -> Contest:
+    def tests(self) -> SignificanceTests:
         costs = self.trials["cost"].where(self.trials["success"])
-        return Contest(self.trials, costs, self.algorithms, self.study.repeating(self.cells))
+        duplicates = self.results.duplicates_by_algorithm(self.keys)
+        return SignificanceTests(self.trials, costs, self.algorithms, duplicates)
 
     @cached_property
     def caveats(self) -> list[str]:
-        return caveats(self.study, self.cells, len(self.contest.blocks))
+        return find_caveats(self.results, self.keys, len(self.tests.blocks))
 
     @cached_property
     def best_trials(self) -> dict[str, pd.Series]:
-        """Each algorithm's, in the featured scenario."""
-        own = dict(list(self.featured_trials.groupby("algorithm")))
-        return {name: self.study.best(own[name]) for name in self.algorithms if name in own}
+        """Return each algorithm's best trial in the main scenario."""
+        groups = dict(list(self.main_trials.groupby("algorithm")))
+        return {name: best_trial(groups[name]) for name in self.algorithms if name in groups}
 
     @cached_property
-    def gaps(self) -> pd.DataFrame:
-        """How far above the lower bound the costs are, in per cent of it, where there is one."""
-        summary = self.summary.reindex(
-            columns=["scenario", "algorithm", "lower_bound", "min", "mean"]
-        )
-        summary = summary.dropna(subset="lower_bound")
+    def optimality_gaps(self) -> pd.DataFrame:
+        """Return 100 (cost − bound) / |bound| for the rows that have a lower bound."""
+        columns = ["scenario", "algorithm", "lower_bound", "min", "mean"]
+        summary = self.summary.reindex(columns=columns).dropna(subset="lower_bound")
         bound = summary["lower_bound"]
         size = bound.abs().where(bound != 0)
         gaps = {f"{name} gap (%)": 100 * (summary[name] - bound) / size for name in ("min", "mean")}
         return summary.assign(**gaps).rename(columns={"lower_bound": "lower bound"})
 
-    def answer(self) -> list[str]:
-        """The outcome in a few sentences. `caveats` belong beside them."""
+    def conclusion(self) -> list[str]:
+        """State the outcome in a few sentences. The `caveats` must be shown beside them."""
         successes = int(self.trials["success"].sum())
         count = len(self.trials)
         if not successes:
             return [f"None of the {count:,} trials ended feasible, so no algorithm is ahead."]
         feasible = f"{successes:,} of {count:,} trials ended feasible."
-        return [*self.contest.leader(), feasible, *self._lowest()]
+        return [*self.tests.conclusion(), feasible, *self._describe_lowest_cost()]
 
-    def _lowest(self) -> Iterator[str]:
-        best = self.study.best(self.featured_trials)
+    def _describe_lowest_cost(self) -> Iterator[str]:
+        best = best_trial(self.main_trials)
         if not best["success"]:
             return
-        rows = self.summary[self.summary["scenario"] == self.featured]
-        equals = rows["algorithm"][ranks.ranks(rows[["min"]].T).iloc[0] == 1]
+        rows = self.summary[self.summary["scenario"] == self.main_scenario]
+        winners = rows["algorithm"][ranks.ranks(rows[["min"]].T).iloc[0] == 1]
         known, bound = rows.reindex(columns=["best_known", "lower_bound"]).iloc[0]
-        yield (
-            f"The lowest cost{self.in_featured} is {best['cost']:.7g} {self.unit}".rstrip()
-            + f", by {listed(equals)}"
-            + (f"; the best known is {known:.7g}." if pd.notna(known) else ".")
-        )
+        cost = f"{best['cost']:.7g} {self.unit}".rstrip()
+        ending = f"; the best known is {known:.7g}." if pd.notna(known) else "."
+        yield f"The lowest cost{self.in_scenario} is {cost}, by {listed(winners)}{ending}"
         if best["cost"] < bound:
             yield f"That is BELOW the lower bound, {bound:.7g}, so the solution breaks a limit."
         elif pd.notna(bound):
-            gap = self.gaps["min gap (%)"][self.gaps["scenario"] == self.featured].min()
+            gaps = self.optimality_gaps
+            gap = gaps["min gap (%)"][gaps["scenario"] == self.main_scenario].min()
             within = f", so the gap is at most {gap:.3g} %" if bound else ""
             yield f"No feasible solution costs less than {bound:.7g}{within}."
 
 
-def all_standings(study: ResultsFolder) -> list[Standings]:
-    """Of the objectives with a finished trial."""
-    finished = set(study.trials["objective"])
-    return [Standings(study, name) for name in study.objectives if name in finished]
+def all_standings(results: ResultsFolder) -> list[AlgorithmComparison]:
+    """Return a comparison for each objective that has a finished trial."""
+    finished = set(results.trials["objective"])
+    return [AlgorithmComparison(results, name) for name in results.objectives if name in finished]
+
+
+class FrontComparison:
+    """The indicators and significance tests of the Pareto fronts for one set of objectives."""
+
+    def __init__(self, results: ResultsFolder, front_set: FrontSet) -> None:
+        self.results = results
+        self._front_set = front_set
+        self.objectives = front_set.objectives
+        self.trials = front_set.indicators
+        self.title = " against ".join(self.objectives)
+        self.algorithms = results.algorithms_in(self.trials)
+        self.keys = [
+            (algorithm, objective, scenario)
+            for algorithm, objective, scenario in results.planned
+            if objective == self.objectives[0]
+            and set(results.pareto_objectives[algorithm]) == set(self.objectives)
+        ]
+        scenarios = results.definition.scenarios
+        self.main_scenario = max(front_set.references, key=lambda k: scenarios[k]["probability"])
+        self.in_scenario = f" in scenario {self.main_scenario}" if len(scenarios) > 1 else ""
+        self.main_trials = self.trials[self.trials["scenario"] == self.main_scenario]
+        self.main_fronts = [f for f in front_set.fronts if f.scenario == self.main_scenario]
+
+    @cached_property
+    def tests(self) -> dict[str, SignificanceTests]:
+        """Return the tests on each indicator."""
+        trials = self.trials
+        duplicates = self.results.duplicates_by_algorithm(self.keys)
+        return {
+            name: SignificanceTests(trials, sign * trials[name], self.algorithms, duplicates)
+            for name, sign in _SIGNS.items()
+        }
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        caveats = find_caveats(self.results, self.keys, len(self.tests["hypervolume"].blocks))
+        references = self._front_set.references.values()
+        if any(reference.widened for reference in references):
+            caveats.append(
+                "The best points of all the fronts have almost no range in an objective, so the "
+                "objectives may not conflict. To tell the fronts apart, the scale runs to the "
+                "worst value on any front."
+            )
+        if any(reference.has_constant_objective for reference in references):
+            caveats.append(
+                "An objective is the same on all the fronts to seven digits, so the indicators "
+                "ignore it."
+            )
+        outside = self.trials[(self.trials["points"] > 0) & (self.trials["hypervolume"] == 0)]
+        if outside.duplicated(["scenario", "trial"]).any():
+            caveats.append(
+                f"{len(outside):,} fronts lie wholly beyond the reference point, so they tie with "
+                "a hypervolume of 0. IGD still tells them apart."
+            )
+        if self._front_set.approximates:
+            caveats.append(self._front_set.approximation_notice())
+        return caveats
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """Return a row for each scenario, indicator and algorithm. NaN values are left out."""
+        rows = []
+        for scenario, trials in self.trials.groupby("scenario"):
+            for name, sign in _SIGNS.items():
+                for algorithm in self.algorithms:
+                    values = trials[name][trials["algorithm"] == algorithm]
+                    best = values.min() if sign > 0 else values.max()
+                    worst = values.max() if sign > 0 else values.min()
+                    numbers = (values.count(), best, values.mean(), worst, values.std())
+                    rows.append((scenario, INDICATOR_NAMES[name], algorithm, *numbers))
+        columns = ["scenario", "indicator", "algorithm", "trials", "best", "mean", "worst", "std"]
+        return pd.DataFrame(rows, columns=columns)
+
+    @cached_property
+    def compromises(self) -> dict[str, tuple[int, Floats, Floats]]:
+        """Return the trial, the costs and the control vector of each algorithm's best compromise.
+
+        It is taken from the algorithm's front of largest hypervolume in the main scenario.
+        """
+        compromises = {}
+        volumes = self.trials.set_index(FRONT_KEY)["hypervolume"].to_dict()
+        usable = [f for f in self.main_fronts if np.isfinite(f.costs).all(axis=1).any()]
+        for algorithm in self.algorithms:
+            if fronts := [front for front in usable if front.algorithm == algorithm]:
+                front = max(fronts, key=lambda f: volumes[f.algorithm, f.scenario, f.trial])
+                row, _ = best_compromise(front.costs)
+                compromises[algorithm] = front.trial, front.costs[row], front.points[row]
+        return compromises
+
+    @cached_property
+    def best_front(self) -> pd.Series:
+        """Return the row of the main scenario's non-empty front of largest hypervolume."""
+        rows = self.main_trials[self.main_trials["points"] > 0]
+        return rows.iloc[int(rows["hypervolume"].argmax())]
+
+    def scale_note(self) -> str:
+        """Say how the objectives are normalised. An indicator has no meaning without this."""
+        reference = self._front_set.references[self.main_scenario]
+        ideal = ", ".join(f"{value:.7g}" for value in reference.ideal)
+        nadir = ", ".join(f"{value:.7g}" for value in reference.nadir)
+        end = "worst values" if reference.widened else "nadir"
+        return (
+            f"Objectives are scaled from the ideal ({ideal}) to the {end} ({nadir}) of all the "
+            f"fronts together{self.in_scenario}, and the reference point is {REFERENCE_POINT}."
+        )
+
+    def conclusion(self) -> list[str]:
+        """State the outcome in a few sentences. The `caveats` must be shown beside them."""
+        if not self.compromises:
+            return [f"No trial found a feasible point{self.in_scenario}, so there is no front."]
+        sentences = [
+            f"By {INDICATOR_NAMES[name]}, {sentence}"
+            for name in ("hypervolume", "igd")
+            for sentence in self.tests[name].conclusion()
+        ]
+        best = self.best_front
+        costs = ", ".join(f"{name} {best[f'compromise_{name}']:.7g}" for name in self.objectives)
+        return [
+            *sentences,
+            f"The largest hypervolume{self.in_scenario} is {best['hypervolume']:.6g}, by "
+            f"{best['algorithm']}, and the best compromise on that front is {costs}.",
+        ]

@@ -1,4 +1,4 @@
-"""What goes back to MATLAB, run in an Octave that has only MATPOWER."""
+"""The exported files, run in an Octave that has only MATPOWER."""
 
 from pathlib import Path
 

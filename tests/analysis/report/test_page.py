@@ -60,8 +60,8 @@ def test_a_front_is_saved_and_plotted():
     )
     front = pd.read_csv("out/front.csv").sort_values("fuel")
     assert len(front) > 5 and front["emission"].is_monotonic_decreasing
-    audit = matbridge.evaluate("ieee30", front, "emission", engine="scipy")
-    assert audit["cost"].tolist() == pytest.approx(front["emission"].tolist())
+    evaluated = matbridge.evaluate("ieee30", front, "emission", engine="scipy")
+    assert evaluated["cost"].tolist() == pytest.approx(front["emission"].tolist())
     results.report()
     assert Path("out/figures/front-1.pdf").exists()
     indicators = pd.read_csv("out/indicators.csv").iloc[0]
@@ -81,8 +81,8 @@ def test_the_verdict_comes_with_its_caveats_and_tables(invented):
     }
     invented(costs, kinds={"cheap": {"name": "memetic"}}, references=[BOUND])
     page = matbridge.load_results("out").report().read_text()
-    verdict = re.search('class="answer">.*?</div>', page, re.DOTALL)[0]
-    assert "cheap ranks best" in verdict and "constraint handling differs" in verdict
+    conclusion = re.search('class="answer">.*?</div>', page, re.DOTALL)[0]
+    assert "cheap ranks best" in conclusion and "constraint handling differs" in conclusion
 
     def column(table, name):
         return pd.read_csv(f"out/tables/fuel-{table}.csv")[name].dropna().tolist()

@@ -1,8 +1,8 @@
-"""A winner comes with all that could undo it, and with nothing else."""
+"""A comparison gets each caveat that applies to it, and no other."""
 
 import pytest
 
-from matbridge.analysis.statistics.standings import Standings
+from matbridge.analysis.statistics.standings import AlgorithmComparison
 
 EIGHT = {"a": [1, 2, 3, 4, 5, 6, 7, 8], "b": [11, 12, 13, 14, 15, 16, 17, 18]}
 MEMETIC = {"a": {"name": "memetic"}}
@@ -11,7 +11,9 @@ VERIFIED = "UPDATE trials SET matpower_cost = cost, matpower_violation_pu = 0;"
 
 @pytest.fixture
 def caveats(invented):
-    return lambda costs=EIGHT, **named: Standings(invented(costs, **named), "fuel").caveats
+    return lambda costs=EIGHT, **named: (
+        AlgorithmComparison(invented(costs, **named), "fuel").caveats
+    )
 
 
 @pytest.mark.parametrize(

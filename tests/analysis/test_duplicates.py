@@ -8,7 +8,7 @@ import pytest
 from helpers import run_small, small, write
 
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import Standings
+from matbridge.analysis.statistics.standings import AlgorithmComparison
 
 NINE = {"problem": {"case": "case9"}, "scenarios": None, "trials": 8}
 STEPPED = {"case": "case9", "controls": [{"kind": "vg", "buses": [2], "step": 0.1}]}
@@ -32,9 +32,11 @@ def test_a_seed_of_its_own_gets_a_notice_and_a_caveat_and_no_significance(cli):
     finished = cli("run", "study.yaml", "--out", "out", "--workers", 1)
     assert re.search("Notice: All 8 trials of own are identical.*'rng'", finished.err)
     assert cli("report", "out").status == 0
-    verdict = re.search('class="answer">.*?</div>', Path("out/report.html").read_text(), re.DOTALL)
-    assert "All 8 trials of own are identical" in verdict[0]
-    assert "ranks best" in verdict[0] and "significantly" not in verdict[0]
+    conclusion = re.search(
+        'class="answer">.*?</div>', Path("out/report.html").read_text(), re.DOTALL
+    )
+    assert "All 8 trials of own are identical" in conclusion[0]
+    assert "ranks best" in conclusion[0] and "significantly" not in conclusion[0]
     pair = pd.read_csv("out/tables/fuel-pairwise.csv").iloc[0]
     assert pd.isna(pair["p"]) and not pair["significant"]
     assert "with no p, since some trials are identical" in Path("out/report.html").read_text()
@@ -72,6 +74,6 @@ def test_the_others_are_still_tested():
     write("corner.py", "def search(problem, rng):\n    problem(problem.upper)\n")
     write("guess.py", "def search(problem, rng):\n    problem(problem.lower + rng.random())\n")
     run_small(**NINE, algorithms=["corner.py", "guess.py", "pso"], constraints="feasibility")
-    standings = Standings(ResultsFolder(Path("out")), "fuel")
-    assert standings.answer()[0].endswith("and is significantly ahead of guess (p < 0.05).")
-    assert standings.caveats[0].startswith("All 8 trials of corner are identical")
+    comparison = AlgorithmComparison(ResultsFolder(Path("out")), "fuel")
+    assert comparison.conclusion()[0].endswith("and is significantly ahead of guess (p < 0.05).")
+    assert comparison.caveats[0].startswith("All 8 trials of corner are identical")

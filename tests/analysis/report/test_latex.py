@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from matbridge.analysis.report.tables.latex import format_table
-from matbridge.analysis.report.tables.table import Table
+from matbridge.analysis.report.latex import format_table
+from matbridge.analysis.report.tables import ReportTable
 
 
 def latex(columns, **named):
-    return format_table(Table("name", "Title", "", pd.DataFrame(columns), **named), "fuel")
+    return format_table(ReportTable("name", "Title", "", pd.DataFrame(columns), **named), "fuel")
 
 
 def bodies(text):
@@ -71,7 +71,7 @@ def test_long_text_is_wrapped_whole():
 )
 def test_no_word_is_cut(word):
     columns = {"quantity": [word], "unit": [f"per {word}"], word: [1], "remark": [word]}
-    table = Table("name", "Title", word, pd.DataFrame(columns), keys=2, caveats=[word])
+    table = ReportTable("name", "Title", word, pd.DataFrame(columns), keys=2, caveats=[word])
     written = set(re.findall(r"[\w\\]+", format_table(table, "fuel").replace(r"\_", "_")))
     assert {piece for piece in written if piece in word} <= {word, "1"}
 

@@ -1,4 +1,4 @@
-"""What the report says of each study, on solutions whose flows runpf has given."""
+"""The report's tables and figures of the network, on solutions whose flows runpf has given."""
 
 from pathlib import Path
 
@@ -7,15 +7,14 @@ import pandas as pd
 import pytest
 from helpers import DATA, run_small, write
 
-from matbridge.analysis.report.grid.grid_parts import GridParts
-from matbridge.analysis.report.solutions import best_solutions
-from matbridge.analysis.report.tables.solution_table import solution_table
+from matbridge.analysis.report.network.content import NetworkReport
+from matbridge.analysis.report.solutions import best_solutions, solution_table
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import Standings
+from matbridge.analysis.statistics.standings import AlgorithmComparison
 
 
 def stored(problem, objective, points, **changes):
-    """A run in which each algorithm tries only its own point."""
+    """Run an experiment in which each algorithm tries only its own point."""
     write("given.py", "def search(problem, rng, x):\n    problem(x)\n")
     algorithms = [
         {"name": "given.py", "label": label, "x": list(map(float, point))}
@@ -25,36 +24,37 @@ def stored(problem, objective, points, **changes):
     return run_small(**keys, algorithms=algorithms, engine="scipy", **changes)
 
 
-def parts(objective):
-    """The tables by name, indexed by their first column, and the pictures by name."""
-    standings = Standings(study := ResultsFolder(Path("out")), objective)
-    grid = GridParts(study)
-    showcase = best_solutions(standings)
-    outcomes, tables, pictures = grid.of_solutions(showcase)
-    tables += [solution_table(study, showcase, outcomes), *grid.of_failures(standings)]
+def report_content(objective):
+    """Return the tables, indexed by their first column, and the figures, both by name."""
+    results = ResultsFolder(Path("out"))
+    comparison = AlgorithmComparison(results, objective)
+    network = NetworkReport(results)
+    best = best_solutions(comparison)
+    rows, tables, figures = network.describe(best)
+    tables += [solution_table(best, rows), *network.failure_tables(comparison)]
     frames = {table.name: table.frame.set_index(table.frame.columns[0]) for table in tables}
-    return frames, {picture.name: picture for picture in pictures}
+    return frames, {plot.name: plot for plot in figures}
 
 
-def lines(picture, panel):
-    return {line.get_label(): line.get_xydata() for line in picture.figure.axes[panel].lines}
+def lines(plot, axes_index):
+    return {line.get_label(): line.get_xydata() for line in plot.figure.axes[axes_index].lines}
 
 
 @pytest.mark.usefixtures("feeders")
 def test_siting():
     points = {"lower": [6, 2.5753, 2, 0, 2, 0], "best": [30, 1.0714, 14, 0.754, 24, 1.0994]}
     stored({"extends": "siting33", "case": "case33bw.m"}, "loss", points)
-    tables, pictures = parts("loss")
-    assert set(tables) == {"places", "best-solution"} and set(pictures) == {"solution"}
+    tables, figures = report_content("loss")
+    assert set(tables) == {"places", "best-solution"} and set(figures) == {"solution"}
     places = "bus 14, 0.754 MW; bus 24, 1.099 MW; bus 30, 1.071 MW"
     assert tables["places"].loc["best"].tolist() == ["dg", "yes", places]
     table = tables["best-solution"]
     assert table.loc["dg1_p"].tolist() == ["MW", 0, 3, 2.5753, 1.0714]
     assert table.loc["active loss", "lower_"] == pytest.approx(0.1039659, abs=1e-7)
-    outcomes = table["best"][["slack power", "lowest load voltage", "inverse_vsi", "loss"]]
+    values = table["best"][["slack power", "lowest load voltage", "inverse_vsi", "loss"]]
     slack = 3.715 + 0.0714572 - 2.9248
-    assert outcomes.tolist() == pytest.approx([slack, 0.96865, 1 / 0.88039, 0.0714572], rel=2e-5)
-    drawn = lines(pictures["solution"], 0)
+    assert values.tolist() == pytest.approx([slack, 0.96865, 1 / 0.88039, 0.0714572], rel=2e-5)
+    drawn = lines(figures["solution"], 0)
     lowest = [drawn[when][:, 1].min() for when in ("before", "after")]
     assert lowest == pytest.approx([0.91309, 0.96865], abs=1e-5)
     assert drawn["dg"][:, 0].tolist() == [13, 23, 29]
@@ -65,10 +65,10 @@ def test_before_a_reconfiguration_the_ties_are_open():
     stored(
         {"extends": "reconfiguration33", "case": "case33bw.m"}, "loss", {"a": [9, 7, 14, 32, 37]}
     )
-    tables, pictures = parts("loss")
+    tables, figures = report_content("loss")
     assert tables["places"].loc["a", "places"].startswith("branch 7 (7-8); 9 (9-10); ")
-    assert "loss of 0.202677 MW becomes 0.139551 MW" in pictures["solution"].caption
-    assert lines(pictures["solution"], 1)["open"].tolist() == [[k, 0] for k in (6, 8, 13, 31, 36)]
+    assert "loss of 0.202677 MW becomes 0.139551 MW" in figures["solution"].caption
+    assert lines(figures["solution"], 1)["open"].tolist() == [[k, 0] for k in (6, 8, 13, 31, 36)]
 
 
 def test_outages():
@@ -76,16 +76,14 @@ def test_outages():
     secure = vectors.iloc[0]
     insecure = vectors.iloc[5]
     stored("ieee30-secure", "fuel", {"cheap": insecure[:24], "secure": secure[:24]}, tolerance=1e-6)
-    tables, pictures = parts("fuel")
+    tables, figures = report_content("fuel")
     order = [1, 5, 2, 4, 7]
     outages = tables["outages"]
     assert [int(label.split()[2]) for label in outages.index] == order
     expected = [100 * secure[f"expected_loading_out{k}"] / 1.1 for k in order]
     assert outages["loading (%)"].tolist() == pytest.approx(expected)
     assert outages["most loaded"].iloc[0] == "branch 2 (1-3)" and not outages["limits broken"].any()
-    assert (
-        "(secure, trial 1, feasible) at its worst, without branch 1" in pictures["outage"].caption
-    )
+    assert "(secure, trial 1, feasible) at its worst, without branch 1" in figures["outage"].caption
     rows = [
         "slack power",
         "active loss",
@@ -104,14 +102,14 @@ def test_outages():
 def test_a_day():
     day = pd.read_csv(DATA / "studies/multiperiod.csv")
     stored("ieee30-day", "fuel", {"a": day.loc[:, "pg_2":"storage1_p"].to_numpy().ravel()})
-    tables, pictures = parts("fuel")
+    tables, figures = report_content("fuel")
     schedule = tables["schedule"]
     assert schedule["load"].tolist() == pytest.approx((2.834 * day["load_percent"]).tolist())
     ours = schedule[["pg_1", "pg_2", "storage1_p", "storage1 (MWh)", "loss"]]
     theirs = ["expected_slack_mw", "pg_2", "storage1_p", "expected_energy_mwh", "expected_loss_mw"]
     np.testing.assert_allclose(ours, day[theirs], atol=1e-5)
-    assert "devices" not in schedule and "in hour 19" in pictures["solution"].caption
-    assert lines(pictures["schedule"], 2)["storage1"][[0, 7], 1] == pytest.approx([40, 80])
+    assert "devices" not in schedule and "in hour 19" in figures["solution"].caption
+    assert lines(figures["schedule"], 2)["storage1"][[0, 7], 1] == pytest.approx([40, 80])
     assert tables["best-solution"].loc["fuel", "unit"] == "$"
 
 
@@ -136,23 +134,23 @@ def test_all_kinds_together_make_a_page_whose_schedule_balances():
 def test_a_solution_without_a_power_flow_has_only_its_controls():
     problem = {"case": "case9", "controls": {"kind": "vg", "bounds": [0.01, 1.1]}, "outages": [2]}
     stored(problem, "fuel", {"a": [0.01] * 3})
-    tables, pictures = parts("fuel")
-    assert tables["best-solution"]["a"].dropna().tolist() == [0.01] * 3 + [0, 1] and not pictures
+    tables, figures = report_content("fuel")
+    assert tables["best-solution"]["a"].dropna().tolist() == [0.01] * 3 + [0, 1] and not figures
     assert tables["violations"]["limit"].tolist() == ["the power flow diverges"]
 
 
 def test_a_bare_function_has_only_its_variables_and_value():
     stored({"function": lambda x: x @ x, "bounds": [[0, 5], [-5, 5]]}, "lambda", {"a": [3, 4]})
-    tables, pictures = parts("lambda")
-    assert list(tables) == ["best-solution"] and not pictures
+    tables, figures = report_content("lambda")
+    assert list(tables) == ["best-solution"] and not figures
     assert tables["best-solution"]["a"].tolist() == [3, 4, 25, 1, 1]
 
 
 def test_a_failure_by_ones_own_limit_is_not_explained_away():
-    own = {"terms": {"heat": lambda _: 7.0}, "limits": {"never": lambda _: 1.0}}
-    problem = {"case": "case9", "objectives": {"fuel": "fuel", "heat": "heat"}, **own}
+    user_functions = {"terms": {"heat": lambda _: 7.0}, "limits": {"never": lambda _: 1.0}}
+    problem = {"case": "case9", "objectives": {"fuel": "fuel", "heat": "heat"}, **user_functions}
     stored(problem, "heat", {"a": [134, 94, 1.05, 1.05, 1.05]})
-    tables = parts("heat")[0]
+    tables = report_content("heat")[0]
     assert tables["violations"]["limit"].item().endswith("see the failed-trials table")
     costs = tables["best-solution"]["a"][["fuel", "heat", "feasible"]]
     assert costs.tolist() == pytest.approx([5305, 7, 0], rel=2e-3)

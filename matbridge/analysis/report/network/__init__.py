@@ -1,0 +1,1 @@
+"""The parts of the report that need a network. The page uses them only through `content`."""
