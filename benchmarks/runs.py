@@ -29,10 +29,10 @@ PAPER_GENERATIONS = 500
 
 def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
     """Return the total seconds, the seconds inside the engine, and the number of evaluations."""
-    solve = numba_engine._Solver.__call__
+    solve = numba_engine._NumbaSolver.__call__
     inside = 0.0
 
-    def timed(solver: numba_engine._Solver, values: object) -> object:
+    def timed(solver: numba_engine._NumbaSolver, values: object) -> object:
         nonlocal inside
         start = time.thread_time()
         flows = solve(solver, values)
@@ -42,7 +42,7 @@ def timed_run(algorithm: str, generations: int) -> tuple[float, float, int]:
     keys = EXPERIMENT | {"algorithms": algorithm, "generations": generations}
     with (
         tempfile.TemporaryDirectory() as out,
-        patch.object(numba_engine._Solver, "__call__", timed),
+        patch.object(numba_engine._NumbaSolver, "__call__", timed),
     ):
         start = time.thread_time()
         results = matbridge.run(keys, out, workers=1, progress=False)

@@ -9,9 +9,9 @@ import psutil
 from timing import formulation_of, uniform_points
 
 import matbridge
+from matbridge.bridge.channel import as_bytes
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.bridge.values import as_bytes
 
 ROUNDS = 30
 CALLS_PER_TURN = 20

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from timing import least_seconds, uniform_points
 
-from matbridge.algorithms.compiled_steps import CompiledSteps
+from matbridge.algorithms.numba_backend import NumbaBackend
 from matbridge.algorithms.paper.de import Deab
 from matbridge.algorithms.search import Budget, Search
 from matbridge.arrays import Floats
@@ -50,7 +50,7 @@ def batches(problem: ProblemSource) -> tuple[OpfEvaluator, dict[str, Floats]]:
     engine = open_engine("numba", settings)
     recorder = RecordingEvaluator(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
-    Deab().run(Search(recorder, Budget(5, 100, None), streams, steps=CompiledSteps(compiled)))
+    Deab().run(Search(recorder, Budget(5, 100, None), streams, steps=NumbaBackend(compiled)))
     evaluator = OpfEvaluator(formulation, engine)
     points = uniform_points(formulation, 3 * BATCH)
     solvable = points[np.isfinite(evaluator.evaluate(points).cost[0])]

@@ -15,22 +15,22 @@ class BoundedFunction:
     """The base class of the API's problem, and of the problem that a plug-in gets."""
 
     def __init__(self, problem: OptimizationProblem) -> None:
-        self._landscape = problem
+        self._problem = problem
 
     @property
     def names(self) -> list[str]:
         """The names of the controls, in their order in a vector."""
-        return list(self._landscape.names)
+        return list(self._problem.names)
 
     @property
     def lower(self) -> Floats:
         """The lower bound of each control."""
-        return self._landscape.lower.copy()
+        return self._problem.lower.copy()
 
     @property
     def upper(self) -> Floats:
         """The upper bound of each control."""
-        return self._landscape.upper.copy()
+        return self._problem.upper.copy()
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -53,21 +53,21 @@ class BoundedFunction:
             >>> problem([problem.lower, problem.upper]).shape
             (2,)
         """
-        points = self._inside(x)
+        points = self._clipped(x)
         fitness = self._fitness(points) if len(points) else np.empty(0)
         return float(fitness[0]) if np.ndim(x) == 1 else fitness
 
     def _fitness(self, points: Floats) -> Floats:
         """Return the fitness, with shape (candidates,), of points that lie within the bounds."""
-        return self._landscape.evaluate(points).fitness[0]
+        return self._problem.evaluate(points).fitness[0]
 
-    def _inside(self, x: ArrayLike) -> Floats:
+    def _clipped(self, x: ArrayLike) -> Floats:
         """Return `x` as an array of shape (candidates, variables), clipped to the bounds."""
-        return np.clip(self._rows(x), self._landscape.lower, self._landscape.upper)
+        return np.clip(self._as_points(x), self._problem.lower, self._problem.upper)
 
-    def _rows(self, x: ArrayLike) -> Floats:
+    def _as_points(self, x: ArrayLike) -> Floats:
         """Check `x`, and return it as an array of shape (candidates, variables)."""
-        size = len(self._landscape.names)
+        size = len(self._problem.names)
         try:
             points = np.array(self._by_name(x), dtype=float, order="C")
         except (TypeError, ValueError):

@@ -14,7 +14,7 @@ import pandas as pd
 
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.files.shipped import shipped_yaml
+from matbridge.files.text import shipped_yaml
 from matbridge.problem.reader import problem_document, read_problem
 
 RELATIVE_TOLERANCE = 1e-6

@@ -11,8 +11,8 @@ import pandas as pd
 
 import matbridge
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.files.csv_writer import write_csv
-from matbridge.files.shipped import shipped_yaml
+from matbridge.files.tables import write_csv
+from matbridge.files.text import shipped_yaml
 from matbridge.problem.reader import problem_document, read_problem
 
 LOWER_BOUND_KEY = re.compile(r"^lower_bound:.*\n(?: .*\n)*", re.MULTILINE)

@@ -12,14 +12,14 @@ import pytest
 from hypothesis import strategies as st
 
 import matbridge
-from matbridge.bridge.launch import conda_home
+from matbridge.bridge.process import conda_home
 from matbridge.bridge.settings import (
     MatpowerSettings,
     find_matpower,
     function_folders,
     octave_command,
 )
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 from matbridge.grid.load import load_case
 from matbridge.grid.m_writer import format_case
 from matbridge.problem.reader import problem_document, read_problem

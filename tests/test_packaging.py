@@ -12,7 +12,7 @@ from helpers import ROOT
 SHIPPED = ["matbridge", "cases", "docs", "examples", "octave", "runners"]
 ONE_OF_EACH_KIND = """
 import matbridge
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 
 open("heat.m", "w").write("function f = heat(results)\\nf = results.gen(1, 2);\\n")
 studies = "siting33 reconfiguration33 ieee30-facts ieee30-secure ieee30-day ieee30-multi-fuel"

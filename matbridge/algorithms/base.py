@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from matbridge.algorithms.backend import copy_row
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import copy_row
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import AnyCase, SpecModel
 
@@ -39,7 +39,7 @@ class Algorithm(SpecModel):
     """False if it runs one trial at a time. Its budget is then given in evaluations."""
     feasibility_first: ClassVar[bool] = False
     """True if it always prefers feasible candidates, whatever the experiment chooses."""
-    least_population: ClassVar[int] = 2
+    min_population: ClassVar[int] = 2
     needs_octave: ClassVar[bool] = False
     """True if it runs in its own Octave process, whatever the engine."""
 
@@ -53,7 +53,7 @@ class Algorithm(SpecModel):
         """
         raise NotImplementedError
 
-    def run_in(self, search: Search, context: PluginContext) -> None:
+    def run_with_context(self, search: Search, context: PluginContext) -> None:
         """Run as part of an experiment. Override this in place of `run` to use the context."""
         self.run(search)
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.algorithms.steps import Steps, copy_row
+from matbridge.algorithms.backend import NumpyBackend, copy_row
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.optimization import Fitness, OptimizationProblem, SmoothFunctions
 
@@ -47,7 +47,7 @@ class Incumbent:
     Its arrays have a row for each trial, and are updated in place.
     """
 
-    def __init__(self, objective: int, trials: int, dimension: int, backend: Steps) -> None:
+    def __init__(self, objective: int, trials: int, dimension: int, backend: NumpyBackend) -> None:
         self.objective = objective
         self.point = np.full((trials, dimension), np.nan)
         values = np.full((3, trials), np.inf)
@@ -112,7 +112,7 @@ class Search:
         budget: Budget,
         streams: Sequence[np.random.Generator],
         on_progress: Callable[[float], None] = lambda _: None,
-        steps: Steps | None = None,
+        backend: NumpyBackend | None = None,
         exact_evaluator: OptimizationProblem | None = None,
     ) -> None:
         """Prepare one trial for each random stream.
@@ -122,7 +122,7 @@ class Search:
             budget: The budget of each trial.
             streams: The random number generator of each trial.
             on_progress: It is called with the share of the budget that is spent, from 0 to 1.
-            steps: The backend for the update rules. The default is NumPy.
+            backend: The backend for the update rules. The default is NumPy.
             exact_evaluator: The same problem, with one objective, but accurate to more digits.
                 It evaluates each generation's best candidate again, and the results are its
                 values. So no trial owes its success to the rounding errors of a faster `problem`.
@@ -130,7 +130,7 @@ class Search:
         self.problem = problem
         self.budget = budget
         self.streams = streams
-        self.backend = steps or Steps()
+        self.backend = backend or NumpyBackend()
         self.pop_size = budget.population
         self.trials = len(streams)
         self.dimension = len(problem.lower)
@@ -140,15 +140,17 @@ class Search:
         self.span = self.upper - self.lower
         self.bounds = (self.lower[0], self.upper[0])
         shape = (self.trials, self.dimension)
-        self.records = [Incumbent(k, *shape, self.backend) for k in range(len(problem.objectives))]
+        self.incumbents = [
+            Incumbent(k, *shape, self.backend) for k in range(len(problem.objectives))
+        ]
         """The results, for each objective."""
-        self.best = Incumbent(0, *shape, self.backend) if exact_evaluator else self.records[0]
+        self.best = Incumbent(0, *shape, self.backend) if exact_evaluator else self.incumbents[0]
         """The incumbent that guides the algorithm. It has the values of `problem`."""
         self.fronts: list[Floats] = []
         """After a multi-objective search, each trial's Pareto front: rows of costs, then x."""
         self.overspent = False
         self._exact_evaluator = exact_evaluator
-        self._updated_incumbents = [self.best, *self.records[1:]]
+        self._updated_incumbents = [self.best, *self.incumbents[1:]]
         self._fill_uniform = self.backend.uniform_sampler(streams)
         self._on_progress = on_progress
         self._next_history_at = 0
@@ -200,8 +202,8 @@ class Search:
     def record_history(self) -> None:
         """Add the incumbents to the history, and report the progress."""
         if self._exact_evaluator:
-            self.records[0].update(self._exact_evaluator.evaluate(self.best.point.copy()))
-        for incumbent in self.records:
+            self.incumbents[0].update(self._exact_evaluator.evaluate(self.best.point.copy()))
+        for incumbent in self.incumbents:
             incumbent.record_history(self.spent)
         if self.budget.evaluations:
             self._on_progress(self.spent.min() / self.budget.evaluations)
@@ -240,7 +242,7 @@ class Search:
         chosen = np.ones(len(flat), dtype=bool) if mask is None else mask
         chosen = chosen.reshape(-1, self.trials)
         rows = np.flatnonzero(chosen & (chosen.cumsum(axis=0) <= self.remaining_candidates()))
-        cost, fitness = np.full((2, len(self.records), len(flat)), np.inf)
+        cost, fitness = np.full((2, len(self.incumbents), len(flat)), np.inf)
         penalty = np.full(len(flat), np.inf)
         feasible = np.zeros(len(flat), dtype=bool)
         batch = Fitness(flat.copy(), cost, fitness, penalty, feasible)

@@ -22,7 +22,7 @@ from matbridge.powerflow.compare import (
     Difference,
     compare_flows,
     cost_tolerance,
-    worst,
+    largest_difference,
 )
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.matpower_engine import MatpowerEngine
@@ -36,7 +36,7 @@ from matbridge.problem.matlab_objective import (
 from matbridge.problem.opf import OpfProblem, require_network
 
 
-def check_case(
+def crosscheck_case(
     case: Case, reference: Case | None, matpower: Engine, engines: Sequence[Engine]
 ) -> Iterator[Difference]:
     """Compare the power flow of a case."""
@@ -46,7 +46,7 @@ def check_case(
         yield from compare_flows(engine.name, case, flows, expected, lambda _: "")
 
 
-def check_problem(
+def crosscheck_problem(
     definition: OpfProblem,
     reference: Case | None,
     matpower: MatpowerEngine,
@@ -97,7 +97,7 @@ def _check_flows(
         yield from compare_flows(engine.name, case, flows, expected, columns.__getitem__)
 
 
-def check_results(
+def crosscheck_results(
     results: ResultsFolder, reference: Case | None, matpower: MatpowerEngine
 ) -> Iterator[Difference]:
     """Compare the stored trials and fronts with MATPOWER's evaluation of the same vectors.
@@ -172,7 +172,9 @@ class _BatchComparer(NamedTuple):
     def _largest(
         self, quantity: str, unit: str, actual: pd.Series, expected: Floats, allowed: Floats | float
     ) -> Difference:
-        size, tolerance, (index,) = worst(np.asarray(actual), np.asarray(expected), allowed)
+        size, tolerance, (index,) = largest_difference(
+            np.asarray(actual), np.asarray(expected), allowed
+        )
         return Difference(self.engine, quantity, size, tolerance, unit, self.name_of(index))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.arrays import Floats
-from matbridge.experiment.storage.store import KEY, ResultKey, Store
+from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey, Store
 from matbridge.problem.base.variables import Variable
 
 
@@ -42,12 +42,12 @@ def find_duplicates(
     store: Store, trials: pd.DataFrame, variables_of: Callable[[int], list[Variable]]
 ) -> Iterator[DuplicateTrials]:
     """Yield a finding for each result key with copies. `variables_of` takes a scenario's number."""
-    suspects = trials[trials.duplicated([*KEY[:3], "cost", "penalty", "evaluations"])]
-    for key in suspects[KEY[:3]].drop_duplicates().itertuples(index=False, name=None):
+    suspects = trials[trials.duplicated([*KEY_COLUMNS[:3], "cost", "penalty", "evaluations"])]
+    for key in suspects[KEY_COLUMNS[:3]].drop_duplicates().itertuples(index=False, name=None):
         points = store.controls(key)
         if len({point.tobytes() for point in points.values()}) == len(points):
             continue
-        histories = store.tables("histories", key, 3)
+        histories = store.arrays("histories", key, 3)
         groups = dict[bytes, list[int]]()  # The trials of a group have the same point and history.
         for trial, history in histories.items():
             groups.setdefault(points[trial].tobytes() + history.tobytes(), []).append(trial)

@@ -17,7 +17,7 @@ import scipy
 from matbridge.activity import step
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.errors import InputError
-from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES
+from matbridge.experiment.planning.plan import MAX_PARETO_OBJECTIVES
 
 FRONT_KEY = ["algorithm", "scenario", "trial"]
 REFERENCE_POINT = 1.1
@@ -206,9 +206,9 @@ class FrontSet:
     @cached_property
     def indicators(self) -> pd.DataFrame:
         """Return the rows of indicators.csv. A trial has a row even if its front is empty."""
-        if len(self.objectives) > MAX_TRADED_OBJECTIVES:
+        if len(self.objectives) > MAX_PARETO_OBJECTIVES:
             raise InputError(
-                f"The hypervolume takes at most {MAX_TRADED_OBJECTIVES} objectives, and these "
+                f"The hypervolume takes at most {MAX_PARETO_OBJECTIVES} objectives, and these "
                 f"fronts have {len(self.objectives)}. Run with fewer, and another --out."
             )
         rows = []

@@ -38,7 +38,7 @@ def _power_flow_remarks(results: ResultsFolder) -> Iterator[str]:
         yield f"In {diverged:,} trials no power flow converged. Try the case with 'matbridge pf'."
     for name in results.objectives:
         corrected = results.description["corrections"].get(name, ())
-        for fault in set(results.definition.corrections(name)) - set(corrected):
+        for fault in sorted(set(results.definition.corrections(name)) - set(corrected)):
             yield f"The costs of {name} are wrong: in their release, {fault}. Run it again."
     penalised = trials["algorithm"].map(results.constraint_handling) == "penalty"
     near_miss = ~trials["success"] & (trials["worst_violation_pu"] < _NEAR_MISS_PU)
@@ -47,8 +47,8 @@ def _power_flow_remarks(results: ResultsFolder) -> Iterator[str]:
             f"{count:,} trials fail by less than {_NEAR_MISS_PU} p.u. A quadratic penalty "
             "is lowest just outside an active limit; 'constraints: feasibility' avoids that."
         )
-    if results.settings["engine"] != "matpower" or results.verdict.checked:
-        yield results.verdict.sentence()
+    if results.settings["engine"] != "matpower" or results.verification.checked:
+        yield results.verification.sentence()
 
 
 def _reference_remarks(results: ResultsFolder) -> Iterator[str]:

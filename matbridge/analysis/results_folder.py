@@ -20,13 +20,13 @@ from matbridge.analysis.verification import VerificationSummary, summarise_verif
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, suggest
-from matbridge.experiment.storage.description import definition_of, stored_spelling
-from matbridge.experiment.storage.store import KEY, ResultKey, Store
-from matbridge.files.csv_writer import print_csv
+from matbridge.experiment.storage.description import stored_problem, stored_spelling
+from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey, Store
+from matbridge.files.tables import print_csv
 from matbridge.files.text import distinct_name
 from matbridge.problem.opf import OpfProblem
 
-TRIAL_COLUMNS = [*KEY, "cost", "penalty", "success", "evaluations"]
+TRIAL_COLUMNS = [*KEY_COLUMNS, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
 
 
@@ -37,7 +37,7 @@ class ResultsFolder:
         self.folder = folder
         self.store = Store(folder)
         self.description = self.store.description()
-        self.definition = definition_of(self.description)
+        self.definition = stored_problem(self.description)
         self.settings: dict[str, Any] = self.description["settings"]
         self.algorithms = list(self.description["algorithms"])
         self.objectives = list(self.description["objectives"])
@@ -74,16 +74,16 @@ class ResultsFolder:
         return summarise(self.trials, self.definition, self.description["algorithms"])
 
     @cached_property
-    def verdict(self) -> VerificationSummary:
+    def verification(self) -> VerificationSummary:
         return summarise_verification(self.trials, self.settings["tolerance"])
 
     @cached_property
-    def repeats(self) -> list[DuplicateTrials]:
+    def duplicates(self) -> list[DuplicateTrials]:
         return list(find_duplicates(self.store, self.trials, self.definition.variables))
 
     def duplicates_by_algorithm(self, keys: Collection[ResultKey]) -> dict[str, DuplicateTrials]:
         """Return the last finding of each algorithm that has identical trials for these keys."""
-        return {found.algorithm: found for found in self.repeats if found.key in keys}
+        return {found.algorithm: found for found in self.duplicates if found.key in keys}
 
     def algorithms_in(self, table: pd.DataFrame) -> list[str]:
         """Return the algorithms that have a row in the table, in the experiment's order."""
@@ -114,7 +114,7 @@ class ResultsFolder:
 
     def solutions(self) -> Iterator[pd.DataFrame]:
         """Yield the rows of trials.csv, as one table for each result key."""
-        rows = self.trials.groupby(KEY[:3]).indices
+        rows = self.trials.groupby(KEY_COLUMNS[:3]).indices
         for key in self.planned:
             if key in rows:
                 trials = self.trials.iloc[rows[key]].reset_index(drop=True)
@@ -147,7 +147,7 @@ class ResultsFolder:
         lines = path.read_text("utf-8", "replace").split("\n") if path.is_file() else []
         return [number for number, line in enumerate(lines, 1) if line not in expected]
 
-    def cells(self, *wanted: str | int | None) -> list[ResultKey]:
+    def result_keys(self, *wanted: str | int | None) -> list[ResultKey]:
         """Return the result keys of an algorithm, an objective and a scenario. None matches any."""
         keys = list(self.planned)
         for position, value in enumerate(wanted):
@@ -158,7 +158,9 @@ class ResultsFolder:
                 value = stored_spelling(value, map(str, present))
             if value not in present:
                 remedy = suggest(value, present)
-                raise InputError(f"{self.folder} has no {KEY[position]} {value!r}. {remedy}")
+                raise InputError(
+                    f"{self.folder} has no {KEY_COLUMNS[position]} {value!r}. {remedy}"
+                )
             keys = [key for key in keys if key[position] == value]
         return keys
 
@@ -167,15 +169,15 @@ class ResultsFolder:
         trial_keys = []
         tables = []
         for key in keys:
-            for trial, rows in self.store.tables("histories", key, len(HISTORY_COLUMNS)).items():
+            for trial, rows in self.store.arrays("histories", key, len(HISTORY_COLUMNS)).items():
                 trial_keys.append((*key, trial))
                 tables.append(rows)
         if not tables:
-            return pd.DataFrame(columns=[*KEY, "generation", *HISTORY_COLUMNS, "penalised"])
+            return pd.DataFrame(columns=[*KEY_COLUMNS, "generation", *HISTORY_COLUMNS, "penalised"])
         lengths = [len(rows) for rows in tables]
         evaluations, cost, penalty = np.concatenate(tables).T
         trial_of_row = np.repeat(np.arange(len(tables)), lengths)
-        history = pd.DataFrame(trial_keys, columns=KEY).take(trial_of_row)
+        history = pd.DataFrame(trial_keys, columns=KEY_COLUMNS).take(trial_of_row)
         return history.reset_index(drop=True).assign(
             generation=np.concatenate([np.arange(length) for length in lengths]),
             evaluations=evaluations.astype(int),
@@ -190,7 +192,7 @@ class ResultsFolder:
             algorithm, _, scenario = key
             if objectives := self.pareto_objectives[algorithm]:
                 width = len(objectives) + len(self.control_names)
-                for trial, rows in self.store.tables("fronts", key, width).items():
+                for trial, rows in self.store.arrays("fronts", key, width).items():
                     costs, points = np.hsplit(rows, [len(objectives)])
                     yield objectives, Front(algorithm, scenario, trial, costs, points)
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from matbridge.experiment.storage.store import KEY
+from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.powerflow.compare import PER_UNIT_TOLERANCE, cost_tolerance
 
 # A smaller penalty can come from the last digits of a power flow.
@@ -75,7 +75,7 @@ def verification_table(trials: pd.DataFrame, tolerance: float) -> pd.DataFrame:
     both_diverge = np.isinf(stored_pu) & np.isinf(matpower_pu) & (same_cost | difference.isna())
     agrees = (same_cost & ((matpower_pu - stored_pu).abs() <= PER_UNIT_TOLERANCE)) | both_diverge
     agrees &= feasibility_agrees(checked, matpower_pu, tolerance)
-    table = checked[[*KEY, *_COMPARED]].assign(cost_difference=difference, agrees=agrees)
+    table = checked[[*KEY_COLUMNS, *_COMPARED]].assign(cost_difference=difference, agrees=agrees)
     return table.reset_index(drop=True)
 
 

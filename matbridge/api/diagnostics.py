@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from matbridge.analysis.crosscheck import check_case, check_problem, check_results
+from matbridge.analysis.crosscheck import crosscheck_case, crosscheck_problem, crosscheck_results
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, check_arguments, engine_for, settings_of
 from matbridge.bridge.session import CHECK_OCTAVE, Session
@@ -25,8 +25,7 @@ from matbridge.bridge.settings import (
 )
 from matbridge.errors import InputError, MatbridgeError, OctaveError, notice
 from matbridge.files.models import Seed, SpecModel, Whole
-from matbridge.files.shipped import shipped_yaml
-from matbridge.files.text import find_file, resolve_path
+from matbridge.files.text import find_file, resolve_path, shipped_yaml
 from matbridge.grid.load import CaseSource, load_case
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.matpower_engine import MatpowerEngine
@@ -92,18 +91,20 @@ def crosscheck(
     with ExitStack() as stack:
         octave_engine = stack.enter_context(closing(MatpowerEngine(settings)))
         if study:
-            return tabulate(list(check_results(study, other_case, octave_engine)))
+            return tabulate(list(crosscheck_results(study, other_case, octave_engine)))
         installed = ["scipy", "numba"] if has_numba() else ["scipy"]
         names = [engine] if engine else installed
         engines = [stack.enter_context(engine_for(name, settings)) for name in names]
         if not _is_problem(target):
             case = load_case(target, settings)
-            return tabulate(list(check_case(case, other_case, octave_engine, engines)))
+            return tabulate(list(crosscheck_case(case, other_case, octave_engine, engines)))
         document = problem_document(target)
         problem = require_network(read_problem(document, settings))
         rng = np.random.default_rng(sampling.seed)
         with errors_located_at(document, (), ()):
-            rows = check_problem(problem, other_case, octave_engine, engines, sampling.samples, rng)
+            rows = crosscheck_problem(
+                problem, other_case, octave_engine, engines, sampling.samples, rng
+            )
             return tabulate(list(rows))
 
 
@@ -175,7 +176,7 @@ def _check_engine(name: str, reference_name: str, settings: MatpowerSettings) ->
     """Solve a case with two engines. Describe their agreement, or raise a MatbridgeError."""
     with engine_for(reference_name, settings) as reference, engine_for(name, settings) as engine:
         case = load_case(_TEST_CASE, settings)
-        table = tabulate(list(check_case(case, None, reference, [engine])))
+        table = tabulate(list(crosscheck_case(case, None, reference, [engine])))
         versions = reference.versions()
     if not table["agrees"].all() or len(table) == 1:
         raise MatbridgeError(

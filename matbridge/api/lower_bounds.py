@@ -12,7 +12,7 @@ from pydantic import Field
 from matbridge.api.arguments import Matpower, check_arguments, settings_of
 from matbridge.errors import InputError, notice
 from matbridge.files.models import Number, SpecModel, Whole
-from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.engine import NewtonOptions
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.expansions.outages import Outages
 from matbridge.problem.opf import OpfProblem
@@ -66,7 +66,7 @@ def bound(
     settings = settings_of(matpower)
     definition = read_problem(document, settings)
     name = definition.name
-    mismatch_tolerance = NewtonOptions.of(settings.options).tolerance
+    mismatch_tolerance = NewtonOptions.from_mpoption(settings.options).tolerance
     if not isinstance(definition, OpfProblem):
         raise InputError(
             f"{name} is a function of yours, which has no relaxation. A lower bound needs a "

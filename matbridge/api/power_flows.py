@@ -11,9 +11,8 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.load import CaseSource, load_case
-from matbridge.powerflow.engine import solve_case
-from matbridge.powerflow.options import NewtonOptions
-from matbridge.powerflow.reference.scipy_engine import ScipyEngine
+from matbridge.powerflow.engine import NewtonOptions, solve_case
+from matbridge.powerflow.scipy_engine import ScipyEngine
 
 # A power flow that failed is tried again with this many iterations, to find the reason.
 _RETRY_ITERATIONS = 30
@@ -87,7 +86,7 @@ def solve_and_explain(
 
 
 def _explain_failure(case: Case, settings: MatpowerSettings, iterations: int) -> str:
-    options = NewtonOptions.of(settings.options)
+    options = NewtonOptions.from_mpoption(settings.options)
     retry = replace(options, max_iterations=max(options.max_iterations, _RETRY_ITERATIONS))
 
     def solvable(q_limits: int) -> bool:

@@ -74,7 +74,7 @@ class Problem(BoundedFunction):
             >>> matbridge.load_problem(keys, engine="scipy").repair([0.96]).tolist()
             [0.95]
         """
-        points = self._inside(x)
+        points = self._clipped(x)
         solved = self._evaluator.evaluate(points).points if len(points) else points
         return solved[0] if np.ndim(x) == 1 else solved
 
@@ -92,7 +92,7 @@ class Problem(BoundedFunction):
             >>> problem.evaluate([134, 94, 1.11, 1.05, 1.05])["violations"][0]
             'vg_1 above 1.1 by 0.01 p.u.'
         """
-        return self._evaluator.evaluation_table(self._rows(x))
+        return self._evaluator.evaluation_table(self._as_points(x))
 
     def close(self) -> None:
         """Stop the problem's Octave, if it has one. A later evaluation starts a new Octave.

@@ -74,7 +74,7 @@ class Results:
             >>> history.query("trial == 1")["evaluations"].tolist()
             [10, 20, 30]
         """
-        return self._study.history(self._study.cells(algorithm, objective, scenario))
+        return self._study.history(self._study.result_keys(algorithm, objective, scenario))
 
     def report(self) -> Path:
         """Write report.html into the folder, with `tables/` and `figures/` beside it.

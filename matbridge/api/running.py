@@ -4,7 +4,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from matbridge.activity import step
-from matbridge.analysis.plain_files import write_files
+from matbridge.analysis.result_files import write_files
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.api.arguments import Matpower, settings_of, with_home
 from matbridge.api.results import Results
@@ -75,7 +75,7 @@ def run(
             failures = execute_plan(plan, store, count or available_cores(), client, progress)
         except (KeyboardInterrupt, MatbridgeError) as error:
             with suppress(MatbridgeError):  # On a full disk, the first error is enough.
-                write_files(folder, quickly=True)
+                write_files(folder, skip_slow_indicators=True)
             if isinstance(error, UserCodeLost):
                 kept = f"Finished work is kept in {folder}. {_RESUME_ADVICE}"
                 raise InputError(f"{error}\n{kept}") from None
@@ -83,8 +83,8 @@ def run(
         write_files(folder)
     study = ResultsFolder(folder)
     _raise_failures(failures, study)
-    if len(study.verdict.disagreeing):
-        notice(study.verdict.sentence())
+    if len(study.verification.disagreeing):
+        notice(study.verification.sentence())
     return Results(study)
 
 

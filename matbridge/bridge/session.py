@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from matbridge.bridge.launch import start_up_error
-from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess, Request
+from matbridge.bridge.channel import as_bytes, as_text
+from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess, Request, start_up_error
 from matbridge.bridge.settings import (
     INSTALL_OCTAVE,
     MatpowerSettings,
@@ -16,16 +16,15 @@ from matbridge.bridge.settings import (
     function_folders,
     octave_command,
 )
-from matbridge.bridge.values import as_bytes, as_text
 from matbridge.errors import OctaveError, notice
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 
 CHECK_OCTAVE = "Run 'matbridge doctor' to check it."
 _ATTEMPTS = 3
 _START_SECONDS = 60
 
 
-class OctaveRefusal(OctaveError):
+class OctaveCallError(OctaveError):
     """The called function raised an error. The Octave process itself did not fail."""
 
     def __init__(self, message: str, trace: str = "") -> None:
@@ -82,7 +81,7 @@ class Session:
         Args:
             function: The name of the Octave function.
             arguments: Its arguments. They are sent as data, and never evaluated as code.
-                `values.py` lists their types in Octave.
+                `channel.py` lists their types in Octave.
             answer: The callback that replies when the function calls `matbridge_ask`.
         """
         with self._lock:
@@ -124,7 +123,7 @@ class Session:
         arguments = (folders, as_bytes(shipped_folder("octave") / "compat"))
         try:
             reply = self._send(Request("matbridge_start", arguments))
-        except OctaveRefusal as refusal:
+        except OctaveCallError as refusal:
             raise OctaveError(
                 f"MATPOWER in {self._matpower} does not start: {refusal}. "
                 "Check that the folder is complete, or unpack it again."
@@ -140,5 +139,5 @@ class Session:
         succeeded, reply = self.process.exchange(request, timeout)
         if not succeeded:
             message, trace = reply
-            raise OctaveRefusal(" ".join(message.split()), trace)
+            raise OctaveCallError(" ".join(message.split()), trace)
         return dict(reply)

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 
 _DESKTOP_FUNCTIONS = """
     addpoints animatedline annotation area axes axis bar bar3 barh box boxplot camlight caxis cla

@@ -6,14 +6,14 @@
         printed = session.take_output()
 
 - `call` is `Session.call`. It runs a function of `octave/bridge`, which calls the user's function
-  with `feval` as often as a batch needs, and returns a struct. `values.py` lists the types of
+  with `feval` as often as a batch needs, and returns a struct. `channel.py` lists the types of
   arguments and results. With `answer=`, Octave can call back into Python through `matbridge_ask`.
 - Octave works in a translated copy of the user's folder, which comes first on the path. MATPOWER
   and the shims follow. With the shims, plots do nothing and missing toolbox functions exist.
 - An error, a hang (`matpower.timeout`) or an `exit` raises `UserCodeError`, with the user's file
   and line if they are known. The call is not repeated. The next call gets a new Octave.
 - Each distinct warning from Octave becomes a notice.
-- Global and persistent variables last from call to call, until `forget()`.
+- Global and persistent variables last from call to call, until `reset()`.
 - `user_session` borrows a session from `pool.py`, and `pool.close_idle()` ends that session. An
   object with its own `close` method can keep a `UserSession` instead. A `UserSession` can be
   pickled, forked, and shared by threads.
@@ -27,12 +27,12 @@ from pathlib import Path
 from typing import Any
 
 from matbridge.bridge import pool
+from matbridge.bridge.channel import as_bytes
 from matbridge.bridge.process import OctaveHung, OctaveLost, Request
-from matbridge.bridge.session import OctaveRefusal, Session
+from matbridge.bridge.session import OctaveCallError, Session
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
 from matbridge.bridge.shims import install_shims
 from matbridge.bridge.user_code import UserCode
-from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, OctaveError, notice
 from matbridge.files.text import NUMBER
 
@@ -90,11 +90,11 @@ def _explain(message: str, code: UserCode) -> tuple[str, bool]:
 class UserCodeError(InputError):
     """The user's code failed. The message starts with the file, and the line if it is known."""
 
-    def __init__(self, message: str, line: int | None = None, is_lacking: bool = False) -> None:
+    def __init__(self, message: str, line: int | None = None, is_unsupported: bool = False) -> None:
         super().__init__(message)
         self.line = line
         """The line of the user's file. It is None if none was running, as after a wrong call."""
-        self.is_lacking = is_lacking
+        self.is_unsupported = is_unsupported
         """True if the code uses something that Octave lacks, so that no other call would help."""
 
 
@@ -125,7 +125,7 @@ class UserSession(Session):
     def __reduce__(self) -> tuple[Any, ...]:
         return UserSession, (self.code, self.settings, self._shims)
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         """Restore the variables, the path and the files to what they were before the code ran."""
         with self._lock:
             if self.process is not None and self.process.usable:
@@ -169,14 +169,14 @@ class UserSession(Session):
         self.process.check_alive()  # An Octave that died while idle is replaced without an error.
         try:
             return super()._attempt(request)
-        except OctaveRefusal as refusal:
+        except OctaveCallError as refusal:
             raise self._located_error(refusal) from None
         except OctaveLost as error:
-            raise self._lost(error) from None
+            raise self._lost_error(error) from None
         finally:
             self._collect_output()
 
-    def _lost(self, error: OctaveLost) -> Exception:
+    def _lost_error(self, error: OctaveLost) -> Exception:
         """Return the error to raise when Octave has hung or ended.
 
         A UserCodeError ends the call. A subclass can return `error` itself to have the call
@@ -189,14 +189,14 @@ class UserSession(Session):
             "Check whether it runs out of memory, or calls compiled code that crashes."
         )
 
-    def _located_error(self, refusal: OctaveRefusal) -> UserCodeError:
+    def _located_error(self, refusal: OctaveCallError) -> UserCodeError:
         """Return the error, located at the innermost line of the user's code that led to it."""
         text = str(refusal).replace(str(self._copy_folder), self.code.folder)
         frames = re.findall(r"^(.+):(\d+)$", refusal.trace, re.MULTILINE)
         if syntax_error := _SYNTAX_ERROR.match(text):
             # Only the message says where a syntax error is. The call stack does not.
             frames.insert(0, syntax_error.group("file", "line"))
-        message, is_lacking = (text, True) if syntax_error else _explain(text, self.code)
+        message, is_unsupported = (text, True) if syntax_error else _explain(text, self.code)
         for file, number in frames:
             if (name := self._source_name(file)) is None:
                 continue
@@ -208,8 +208,8 @@ class UserSession(Session):
                     "this form: write it in another way"
                 )
             path = os.path.normpath(Path(self.code.folder, name))
-            return UserCodeError(f"{path}, line {line}: {message}", line, is_lacking)
-        return UserCodeError(f"{self.code.path}: {message}", None, is_lacking)
+            return UserCodeError(f"{path}, line {line}: {message}", line, is_unsupported)
+        return UserCodeError(f"{self.code.path}: {message}", None, is_unsupported)
 
     def _source_name(self, file: str) -> str | None:
         """Return the key in `code.sources` of a file that Octave ran, if it is the user's."""

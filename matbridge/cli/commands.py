@@ -80,7 +80,7 @@ def evaluate(
     mpoption: flags.Mpoptions = None,
 ) -> None:
     """Print the cost and the violated limits of given solutions."""
-    from matbridge.files.csv_writer import print_csv
+    from matbridge.files.tables import print_csv
 
     section = flags.matpower_section(matpower, octave, mpoption)
     table = matbridge.evaluate(
@@ -175,7 +175,7 @@ def bound(
     mpoption: flags.Mpoptions = None,
 ) -> None:
     """Prove a lower bound on the cost of every feasible point."""
-    from matbridge.files.csv_writer import print_csv
+    from matbridge.files.tables import print_csv
 
     section = flags.matpower_section(matpower, octave, mpoption)
     table = matbridge.bound(
@@ -250,7 +250,7 @@ def scenarios(
     The samples come from your CSV file, or are drawn for load, wind and sun.
     """
     from matbridge.api.arguments import with_home
-    from matbridge.files.csv_writer import print_csv, write_csv
+    from matbridge.files.tables import print_csv, write_csv
     from matbridge.files.text import refuse_overwrite, resolve_path
     from matbridge.files.workbook import WORKBOOK_SUFFIXES
     from matbridge.problem.reader import read_sampling
@@ -296,11 +296,11 @@ def export(
     octave: flags.Octave = None,
 ) -> None:
     """Export a solution, the results and the problem to MATLAB."""
-    from matbridge.analysis.export.exported_files import Choice, export_files
+    from matbridge.analysis.export import ExportSelection, export_files
     from matbridge.api.arguments import settings_of, with_home
 
     settings = settings_of(flags.matpower_section(matpower, octave))
-    choice = Choice(algorithm, objective, scenario, trial)
+    choice = ExportSelection(algorithm, objective, scenario, trial)
     out = with_home(out) if out else None
     print(*export_files(source, out, choice, engine, settings, force), sep="\n")
 

@@ -51,7 +51,7 @@ def print_summary(folder: Path) -> bool:
     """Print the summary of a results folder. Return False if MATPOWER disagrees on a trial."""
     from matbridge.analysis.remarks import remarks
     from matbridge.analysis.results_folder import ResultsFolder
-    from matbridge.analysis.statistics.standings import all_standings
+    from matbridge.analysis.statistics.comparison import compare_algorithms
     from matbridge.analysis.summary import cost_format
 
     study = ResultsFolder(folder)
@@ -66,9 +66,9 @@ def print_summary(folder: Path) -> bool:
     if len(table) > _MAX_SUMMARY_ROWS:
         print(f"... and {len(table) - _MAX_SUMMARY_ROWS} more rows in summary.csv")
     print("\nCosts are over the successful trials.", *remarks(study), sep="\n")
-    already_printed = {repeat.sentence() for repeat in study.repeats}
+    already_printed = {repeat.sentence() for repeat in study.duplicates}
     caveats = dict[str, list[str]]()
-    comparisons = all_standings(study)
+    comparisons = compare_algorithms(study)
     for comparison in comparisons:
         for caveat in comparison.caveats:
             if caveat not in already_printed:
@@ -77,7 +77,7 @@ def print_summary(folder: Path) -> bool:
         scope = f" on {', '.join(objectives)}" if len(objectives) < len(comparisons) else ""
         print(f"Caveat{scope}: {caveat}")
     print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
-    return len(study.verdict.disagreeing) == 0
+    return len(study.verification.disagreeing) == 0
 
 
 def _quoted(path: Path) -> str:

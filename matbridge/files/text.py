@@ -1,15 +1,16 @@
-"""Finding, reading and writing files, with errors that a user can act on."""
+"""Finding, naming, reading and writing files, with errors that a user can act on."""
 
 import codecs
 import hashlib
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from matbridge.errors import NO_SPACE, InputError, MatbridgeError, notice, write_failure
+from matbridge.errors import NO_SPACE, InputError, MatbridgeError, notice, suggest, write_failure
 
 MEGABYTE = 1_000_000
 NUMBER = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -170,3 +171,68 @@ def refuse_overwrite(paths: list[Path], force: bool) -> None:
     for path in paths:
         if path.exists() and not force:
             raise InputError(f"{path} already exists. Choose another --out, or pass --force.")
+
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def shipped_folder(name: str) -> Path:
+    """Return a shipped folder, such as `cases`, `runners` or `octave`.
+
+    It lies inside the package in a wheel, and beside the package in a git checkout.
+    """
+    packaged = _PACKAGE / "shipped" / name
+    return packaged if packaged.is_dir() else _PACKAGE.parent / name
+
+
+def shipped_yaml(folder: str) -> dict[str, Path]:
+    """Return the YAML files of a shipped folder, by their names without the extension."""
+    return {path.stem: path for path in sorted(shipped_folder(folder).glob("*.yaml"))}
+
+
+def find_yaml(name: str | Path, folder: str, base: Path, kind: str) -> Path:
+    """Return the user's file of that name in `base`, or else the shipped file in `folder`.
+
+    `kind` is the word for the file in messages, such as "problem" or "experiment".
+    """
+    if Path(name).suffix.lower() in (".m", ".mat"):
+        raise InputError(
+            f"{name} is a case, which is no {kind} yet. Write one with: matbridge init {name}"
+        )
+    shipped = shipped_yaml(folder)
+    path = find_file(name, base) or shipped.get(str(name).strip().lower())
+    if path is None:
+        raise InputError(
+            f"'{name}' is neither a file in {base.resolve()} nor a shipped {kind}. "
+            + suggest(Path(name).stem, shipped)
+        )
+    return path
+
+
+# A character takes up to four bytes, and a file name may have 255 bytes.
+_MAX_CHARACTERS = 58
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
+
+
+def label_digest(label: str) -> str:
+    """Return eight characters that separate labels which would give the same file name."""
+    return hashlib.sha256(ascii(label).encode()).hexdigest()[:8]
+
+
+def shares_name(label: str, labels: Iterable[str], name_of: Callable[[str], str] = str) -> bool:
+    """Tell whether another label gives the same name as `label`, if letter case is ignored."""
+
+    def folded(text: str) -> str:
+        return unicodedata.normalize("NFD", name_of(text)).upper().casefold()
+
+    return any(other != label and folded(other) == folded(label) for other in labels)
+
+
+def file_stem(label: str, labels: Iterable[str]) -> str:
+    """Return the label itself where it is a safe name, and otherwise a safe name with a digest."""
+    stem = re.sub(r"[^\w.\- ]", "_", label)[:_MAX_CHARACTERS]
+    if _WINDOWS_DEVICE.match(stem):
+        stem = f"_{stem}"
+    if stem == label and not shares_name(label, labels):
+        return stem
+    return f"{stem}-{label_digest(label)}"

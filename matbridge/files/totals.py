@@ -11,7 +11,9 @@ import numpy as np
 
 from matbridge.arrays import Floats
 
-ADVICE = "looks like a row of totals or means, but it is read as data. If it is one, remove it."
+TOTALS_ADVICE = (
+    "looks like a row of totals or means, but it is read as data. If it is one, remove it."
+)
 # Other rows may follow a row of totals, such as the minimum, maximum and standard deviation.
 _LAST_ROWS = 5
 _LABEL = re.compile(

@@ -66,7 +66,7 @@ class Document:
         folders = self.inherited_folders
         return folders.get(key_path, folders.get(key_path[:1], self.folder))
 
-    def over(self, parent: "Document", skipped: Collection[str]) -> "Document":
+    def merged_with(self, parent: "Document", skipped: Collection[str]) -> "Document":
         """Return this document merged with a parent, whose `skipped` keys are not inherited.
 
         Mappings are merged key by key. Any other value replaces that of the parent.

@@ -39,12 +39,12 @@ class Graph:
         Such branches then form no loop.
         """
         graph = cls(topology)
-        graph.closed = graph.without(
+        graph.closed = graph.closed_without(
             [row for rows in parallel_branches(topology, switches) for row in rows[1:]]
         )
         return graph
 
-    def without(self, opened: Ints | list[int]) -> Bools:
+    def closed_without(self, opened: Ints | list[int]) -> Bools:
         """Return which branches are closed after the branches in these rows are opened."""
         closed = self.closed.copy()
         closed[opened] = False
@@ -57,7 +57,7 @@ class Graph:
         unsupplied = self.is_node & (component != component[self.root])
         return Connectivity(np.flatnonzero(unsupplied), int(loops))
 
-    def fed_forwards(self, closed: Bools) -> Bools:
+    def from_end_is_upstream(self, closed: Bools) -> Bools:
         """Return whether each branch's from end is nearer to the root than its to end.
 
         `closed` and the result have the shape (branches, candidates). Each network must be radial.
@@ -72,7 +72,7 @@ class Graph:
         _, parents = breadth_first_order(adjacency, common_root, directed=False)
         return np.asarray(parents[ends[1]] == ends[0])
 
-    def loops_through(self) -> list[int]:
+    def fundamental_loops(self) -> list[int]:
         """Return for each branch an integer, with a bit for each loop that contains the branch.
 
         The loops are the fundamental cycles of a spanning tree. Each branch outside the tree is a

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from matbridge.bridge.channel import as_bytes
 from matbridge.bridge.process import OctaveLost
-from matbridge.bridge.session import OctaveRefusal, Session
+from matbridge.bridge.session import OctaveCallError, Session
 from matbridge.bridge.settings import (
     INSTALL_OCTAVE,
     MatpowerSettings,
@@ -23,10 +24,8 @@ from matbridge.bridge.settings import (
 )
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserSession
-from matbridge.bridge.values import as_bytes
 from matbridge.errors import InputError, notice, suggest
-from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import MEGABYTE, find_file, read_text
+from matbridge.files.text import MEGABYTE, find_file, read_text, shipped_folder
 from matbridge.grid.case import Case
 from matbridge.grid.m_reader import ContainsCode, parse_case
 from matbridge.grid.mat_reader import RESAVE, format_needing_octave, parse_mat, read_mat_bytes
@@ -101,7 +100,7 @@ def _read(path: Path, name: str, settings: MatpowerSettings) -> Case:
 class _CaseSession(UserSession):
     """An Octave session whose errors name the user's case file, and not the copy of that file."""
 
-    def _lost(self, error: OctaveLost) -> Exception:
+    def _lost_error(self, error: OctaveLost) -> Exception:
         """Return the error unchanged: loading a case can be retried, like any call to MATPOWER."""
         return error
 
@@ -154,7 +153,7 @@ def load_saved_case(
     notice(f"{path}: it is {file_format}, so Octave loads the file.")
     try:
         return _load_in_octave(Session(settings), path, "saved", data)
-    except OctaveRefusal as refusal:
+    except OctaveCallError as refusal:
         reason = re.sub(rf"\S*{_COPY_NAME}\S*", lambda _: path.name, str(refusal))
         raise InputError(f"{path}: Octave cannot load it: {reason}. {RESAVE}") from None
 

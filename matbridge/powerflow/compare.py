@@ -41,7 +41,9 @@ def cost_tolerance(cost: Floats) -> Floats:
     return 1e-4 + 1e-7 * np.abs(cost)
 
 
-def worst(ours: Floats, theirs: Floats, tolerance: Any) -> tuple[float, float, tuple[int, ...]]:
+def largest_difference(
+    ours: Floats, theirs: Floats, tolerance: Any
+) -> tuple[float, float, tuple[int, ...]]:
     """Find the difference that is largest relative to its tolerance.
 
     Return that difference, its tolerance and its index. A difference is infinite if only one of the
@@ -81,7 +83,9 @@ def compare_flows(
             differences = (differences + 180) % 360 - 180
         if table == "bus":
             differences[~Topology(case).bus_on] = 0
-        size, _, (row, column) = worst(differences, np.zeros_like(differences), tolerance)
+        size, _, (row, column) = largest_difference(
+            differences, np.zeros_like(differences), tolerance
+        )
         where = _joined(name_candidate(int(both[column])), case.label(table, row))
         yield Difference(engine, quantity, size, tolerance, unit, where)
 

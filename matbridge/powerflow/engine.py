@@ -1,11 +1,13 @@
-"""The interface of a power flow engine, which solves a batch of variants of one case."""
+"""The interface and options of a power flow engine, which solves a batch of variants of a case."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypedDict, Unpack
 
 import numpy as np
 
 from matbridge.arrays import Floats
+from matbridge.errors import InputError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.results import PowerFlowResults
@@ -70,7 +72,7 @@ class SolveHints(TypedDict, total=False):
     smooth: bool
     """False allows errors within the tolerance that spoil finite differences. Default: True."""
     monitored_only: bool
-    """True if only the rows in `Layout.monitored` are needed. Default: False."""
+    """True if only the rows in `ResultLayout.monitored` are needed. Default: False."""
     typical: Floats
     """A typical candidate, with shape (case entries,). Default: the values stored in the case."""
 
@@ -99,7 +101,7 @@ class Engine(Protocol):
         """Release the engine's resources, such as its Octave process."""
 
 
-class Inputs:
+class InputVector:
     """The INPUTS columns of a case, joined into the one vector `stored`.
 
     `varied_rows` holds the position of each case entry in that vector.
@@ -113,7 +115,7 @@ class Inputs:
         rows = [self.first_row[entry.input] + entry.row for entry in entries]
         self.varied_rows = np.array(rows, dtype=np.intp)
 
-    def filled(self, values: Floats) -> InputArrays:
+    def for_batch(self, values: Floats) -> InputArrays:
         """Return each candidate's inputs, from values with shape (candidates, case entries)."""
         table = np.repeat(self.stored[:, None], len(values), axis=1)
         table[self.varied_rows] = values.T
@@ -123,3 +125,43 @@ class Inputs:
 def solve_case(engine: Engine, case: Case) -> PowerFlowResults:
     """Solve the unchanged case, as a batch of one candidate."""
     return engine.prepare(case, [])(np.empty((1, 0)))
+
+
+_USED_OPTIONS = ("pf.tol", "pf.nr.max_it", "pf.enforce_q_lims")
+
+
+@dataclass(frozen=True)
+class NewtonOptions:
+    """MATPOWER's pf.tol (in p.u.), pf.nr.max_it and pf.enforce_q_lims."""
+
+    tolerance: float = 1e-8
+    max_iterations: int = 10
+    q_limits: int = 0
+    """0 ignores Q limits. 1 enforces all violated limits at once, and 2 the worst one first."""
+
+    @property
+    def is_tight(self) -> bool:
+        """Return whether any point within the tolerance can replace the point where runpf stops."""
+        return self.tolerance <= NewtonOptions.tolerance
+
+    @classmethod
+    def from_mpoption(cls, options: Mapping[str, float | str]) -> "NewtonOptions":
+        """Read and check these settings in a mapping from mpoption names to values."""
+        tolerance = options.get("pf.tol", cls.tolerance)
+        iterations = options.get("pf.nr.max_it", cls.max_iterations)
+        q_limits = options.get("pf.enforce_q_lims", cls.q_limits)
+        if isinstance(tolerance, str) or not 0 < tolerance < 1:
+            raise InputError(f"mpoption pf.tol is {tolerance}. Give a small number, such as 1e-8.")
+        if iterations not in range(1, 10_001):
+            raise InputError(f"mpoption pf.nr.max_it is {iterations}. Give 1 to 10000.")
+        if q_limits not in (0, 1, 2):
+            raise InputError(f"mpoption pf.enforce_q_lims is {q_limits}. Give 0, 1 or 2.")
+        return cls(tolerance, int(iterations), int(q_limits))
+
+
+def announce_unused_options(options: Mapping[str, float | str], engine: str) -> None:
+    if others := [name for name in options if name not in _USED_OPTIONS]:
+        notice(
+            f"The {engine} engine does not use the mpoption {listed(others)}; only MATPOWER does. "
+            f"It follows {listed(_USED_OPTIONS)}."
+        )

@@ -10,18 +10,24 @@ from typing import Any, Unpack
 import numpy as np
 
 from matbridge.arrays import Bools, Complexes, Floats
-from matbridge.bridge.session import OctaveRefusal, Session
+from matbridge.bridge.session import OctaveCallError, Session
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, OctaveError, listed, notice
 from matbridge.grid import columns as c
 from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import CaseEntry, InputArrays, Inputs, SolveHints, Solver
+from matbridge.powerflow.engine import (
+    CaseEntry,
+    InputArrays,
+    InputVector,
+    NewtonOptions,
+    SolveHints,
+    Solver,
+)
 from matbridge.powerflow.islands import IslandDetector
-from matbridge.powerflow.network import summing
-from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.network import summation_matrix
 from matbridge.powerflow.reactive import ReactiveSharing
-from matbridge.powerflow.results import Layout, PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults, ResultLayout
 
 _MAX_BUSES_PER_RUNPF = 6000
 _MAX_BUSES_PER_CALL = 60_000
@@ -38,7 +44,7 @@ class MatpowerEngine:
     compiles = False
 
     def __init__(self, settings: MatpowerSettings) -> None:
-        newton = NewtonOptions.of(settings.options)
+        newton = NewtonOptions.from_mpoption(settings.options)
         self.q_limits = newton.q_limits
         self.session = Session(settings)
         changed = {key for key, value in settings.options.items() if _DEFAULTS.get(key) != value}
@@ -58,7 +64,7 @@ class MatpowerEngine:
         if not self._options_checked:
             try:
                 self.session.call("matbridge_check_options", flat)
-            except OctaveRefusal as refusal:
+            except OctaveCallError as refusal:
                 raise InputError(
                     f"MATPOWER rejects the options {listed(self.session.settings.options)}: "
                     f"{refusal}. See 'help mpoption' for the names and values."
@@ -87,8 +93,8 @@ class _MatpowerSolver:
     def __init__(self, engine: MatpowerEngine, case: Case, entries: Sequence[CaseEntry]) -> None:
         self.engine = engine
         self.case = case
-        self.layout = Layout(case)
-        self.inputs = Inputs(case, entries)
+        self.layout = ResultLayout(case)
+        self.inputs = InputVector(case, entries)
         self.topology = Topology(case)
         self.islands = IslandDetector(self.topology, entries)
         self.mpc = {"baseMVA": case.base_mva, **{table: getattr(case, table) for table in TABLES}}
@@ -100,8 +106,10 @@ class _MatpowerSolver:
         self.group_size = engine.group_size(case)
         limit = min(_MAX_BUSES_PER_CALL // buses, _MAX_RUNPFS_PER_CALL * self.group_size)
         self.candidates_per_call = max(1, limit)
-        self.gens_to_buses = summing(self.topology.gen_bus, buses)
-        self.ends_to_buses = summing(np.append(self.topology.from_bus, self.topology.to_bus), buses)
+        self.gens_to_buses = summation_matrix(self.topology.gen_bus, buses)
+        self.ends_to_buses = summation_matrix(
+            np.append(self.topology.from_bus, self.topology.to_bus), buses
+        )
         self.announced = False
 
     def __call__(self, values: Floats) -> PowerFlowResults:
@@ -112,7 +120,7 @@ class _MatpowerSolver:
 
     def _solve(self, values: Floats) -> PowerFlowResults:
         case = self.case
-        inputs = self.inputs.filled(values)
+        inputs = self.inputs.for_batch(values)
         gens = len(case.gen)
         buses = len(case.bus)
         branches = len(case.branch)
@@ -141,7 +149,7 @@ class _MatpowerSolver:
             reply = self.engine.session.call(
                 "matbridge_solve", self.mpc, self.indices, columns, options, float(self.group_size)
             )
-        except OctaveRefusal as refusal:
+        except OctaveCallError as refusal:
             raise OctaveError(
                 f"{case.name}: MATPOWER's runpf stopped: {refusal}. "
                 "Check the case and the mpoption settings."

@@ -1,10 +1,12 @@
 """The network equations of a batch, in p.u. Each array has a column for each candidate."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
 
 from matbridge.arrays import Complexes, Floats, Ints
 from matbridge.grid import columns as c
@@ -23,7 +25,7 @@ class Admittances(NamedTuple):
     y_shunt: Complexes
 
 
-def summing(targets: Ints, size: int) -> csr_array:
+def summation_matrix(targets: Ints, size: int) -> csr_array:
     """Return the sparse matrix A for which A @ x adds row k of x to row `targets[k]`."""
     count = len(targets)
     return csr_array((np.ones(count), (targets, np.arange(count))), shape=(size, count))
@@ -48,8 +50,8 @@ class Network:
         keys, self.entry_of_term = np.unique(rows * size + columns, return_inverse=True)
         self.row, self.column = np.divmod(keys, size)
         self.diagonal = self.entry_of_term[-size:]
-        self._sum_terms = summing(self.entry_of_term, len(keys))
-        self._sum_rows = summing(self.row, size)
+        self._sum_terms = summation_matrix(self.entry_of_term, len(keys))
+        self._sum_rows = summation_matrix(self.row, size)
 
     def ybus(self, inputs: InputArrays) -> Complexes:
         """Return the entries of Ybus."""
@@ -122,3 +124,42 @@ def product(left: Complexes, right: Complexes) -> Complexes:
     changes the last bit of a complex product that uses fused multiply-add.
     """
     return np.multiply(left, right)
+
+
+# Up to this many unknowns, one batched dense solve is faster than a sparse solve for each system.
+_DENSE_UNKNOWNS = 120
+
+
+class LinearSystems:
+    def __init__(self, rows: Ints, columns: Ints, size: int) -> None:
+        """Set the pattern. Entries with a negative row or column are not part of the matrix."""
+        inside = np.flatnonzero((rows >= 0) & (columns >= 0))
+        self._kept = inside[np.lexsort((rows[inside], columns[inside]))]
+        self._rows = rows[self._kept]
+        self._columns = columns[self._kept]
+        self._size = size
+        self._column_starts = np.searchsorted(self._columns, np.arange(size + 1))
+
+    def solve(self, entries: np.ndarray, rhs: np.ndarray) -> np.ndarray:
+        """Return x, from `entries` of shape (entries, systems) and `rhs` of shape (size, systems).
+
+        A singular system gives NaN in its own column, and does not affect the other systems.
+        """
+        entries = entries[self._kept]
+        count = rhs.shape[1]
+        shape = (self._size, self._size)
+        solutions = np.full_like(rhs, np.nan)
+        if self._size <= _DENSE_UNKNOWNS:
+            matrices = np.zeros((count, *shape), dtype=entries.dtype)
+            matrices[:, self._rows, self._columns] = entries.T
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return np.linalg.solve(matrices, rhs.T[..., None])[..., 0].T
+            for k in range(count):
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    solutions[:, k] = np.linalg.solve(matrices[k], rhs[:, k])
+            return solutions
+        for k in range(count):
+            matrix = csc_array((entries[:, k].copy(), self._rows, self._column_starts), shape=shape)
+            with contextlib.suppress(RuntimeError):
+                solutions[:, k] = splu(matrix).solve(rhs[:, k])
+        return solutions

@@ -9,7 +9,7 @@ from matbridge.arrays import Bools, Complexes, Floats, Ints, column_sums
 from matbridge.grid.case import Case
 
 
-class Layout:
+class ResultLayout:
     """The rows of the table of results, as a slice for each quantity.
 
         pg, qg            the output of each generator, in MW and MVAr
@@ -52,7 +52,7 @@ class PowerFlowResults:
     The column of a candidate that has not converged is all NaN.
     """
 
-    layout: Layout
+    layout: ResultLayout
     table: Floats
     converged: Bools
     iterations: Ints
@@ -62,7 +62,7 @@ class PowerFlowResults:
     @classmethod
     def assemble(
         cls,
-        layout: Layout,
+        layout: ResultLayout,
         generation: Complexes,
         voltage: Complexes,
         vm: Floats,

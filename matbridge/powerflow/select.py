@@ -7,10 +7,9 @@ from typing import Literal, get_args
 from matbridge.bridge import pool
 from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
 from matbridge.errors import InputError, OctaveError, notice, suggest
-from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.engine import Engine, NewtonOptions, announce_unused_options
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.powerflow.options import NewtonOptions, announce_unused_options
-from matbridge.powerflow.reference.scipy_engine import ScipyEngine
+from matbridge.powerflow.scipy_engine import ScipyEngine
 
 EngineName = Literal["auto", "matpower", "scipy", "numba"]
 INSTALL_NUMBA = 'Install the extra "fast" (pip install ".[fast]" in a clone, or pip install numba).'
@@ -25,7 +24,7 @@ def resolve_engine(requested: str, settings: MatpowerSettings) -> str:
     name = str(requested).strip().lower()
     if name not in get_args(EngineName):
         raise InputError(f"'{requested}' is no engine. {suggest(requested, get_args(EngineName))}")
-    NewtonOptions.of(settings.options)
+    NewtonOptions.from_mpoption(settings.options)
     if name == "auto":
         name = "matpower" if find_octave(settings) else "scipy"
         if name == "scipy":
@@ -50,10 +49,10 @@ def open_engine(name: str, settings: MatpowerSettings) -> Engine:
     if name == "matpower":
         return MatpowerEngine(settings)
     if name == "scipy":
-        return ScipyEngine(NewtonOptions.of(settings.options))
+        return ScipyEngine(NewtonOptions.from_mpoption(settings.options))
     from matbridge.powerflow.compiled.numba_engine import NumbaEngine
 
-    return NumbaEngine(NewtonOptions.of(settings.options))
+    return NumbaEngine(NewtonOptions.from_mpoption(settings.options))
 
 
 def borrowed_engine(name: str, settings: MatpowerSettings) -> AbstractContextManager[Engine]:

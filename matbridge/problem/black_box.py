@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from matbridge.arrays import Floats, Ints
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.bridge.user_session import UserCodeError
-from matbridge.files.csv_reader import column_key
 from matbridge.files.models import (
     FORMAT_VERSION,
     Bounds,
@@ -22,6 +21,7 @@ from matbridge.files.models import (
     as_list,
     key_error,
 )
+from matbridge.files.tables import column_key
 from matbridge.optimization import Fitness, SmoothFunctions
 from matbridge.problem.base.variables import Variable
 from matbridge.problem.base.violations import Violation

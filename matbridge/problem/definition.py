@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import listed, notice, suggest
-from matbridge.files.csv_reader import column_key
+from matbridge.files.tables import column_key
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import resolve_engine
 from matbridge.problem.base.variables import Variable

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.bridge.session import OctaveRefusal
-from matbridge.bridge.values import as_bytes
+from matbridge.bridge.channel import as_bytes
+from matbridge.bridge.session import OctaveCallError
 from matbridge.errors import MatbridgeError, OctaveError, listed
 from matbridge.files.mat_writer import mat_file
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 from matbridge.grid.case import TABLES
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.matpower_engine import MatpowerEngine
@@ -144,7 +144,7 @@ def verify_with_matpower(
         contents = np.frombuffer(file, dtype=np.uint8).astype(float)
         try:
             reply = engine.session.call("matbridge_verify", contents, folder, group)
-        except OctaveRefusal as refusal:
+        except OctaveCallError as refusal:
             raise OctaveError(f"{formulation.case.name}: MATPOWER stopped: {refusal}.") from None
         tables.append(np.reshape(reply["table"], (3, -1)))
     return _with_user_code(VerificationResult(*np.hstack(tables)), formulation, points, engine)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from matbridge.errors import InputError
-from matbridge.files.csv_reader import column_key
+from matbridge.files.tables import column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology

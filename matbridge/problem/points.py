@@ -10,7 +10,7 @@ import pandas as pd
 
 from matbridge.arrays import Floats, Ints
 from matbridge.errors import InputError, listed, notice
-from matbridge.files.csv_reader import (
+from matbridge.files.tables import (
     TableFile,
     announce_unused,
     column_key,
@@ -19,7 +19,7 @@ from matbridge.files.csv_reader import (
     read_table,
 )
 from matbridge.files.text import resolve_path
-from matbridge.files.totals import ADVICE, computed_total, labelled_total
+from matbridge.files.totals import TOTALS_ADVICE, computed_total, labelled_total
 from matbridge.problem.base.variables import Variable, VariableSet
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.opf import OpfProblem
@@ -113,7 +113,7 @@ def _announce_extras(frame: pd.DataFrame, used: list[str], definition: ProblemDe
             if name in cells
         )
     if row is not None:
-        notice(f"points, row {row + 1}: this {ADVICE}")
+        notice(f"points, row {row + 1}: this {TOTALS_ADVICE}")
 
 
 def _rows(

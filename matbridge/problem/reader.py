@@ -10,9 +10,9 @@ import numpy as np
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice
-from matbridge.files.csv_reader import column_key
 from matbridge.files.models import validate
-from matbridge.files.shipped import find_yaml
+from matbridge.files.tables import column_key
+from matbridge.files.text import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
 from matbridge.grid.load import find_case, load_case
 from matbridge.problem.base.keys import errors_located_at, find_data_file
@@ -60,7 +60,7 @@ def problem_document(
         return document
     parent = named_problem(document, "extends", depth + 1)
     replaced = ["former_scenarios"] if "scenarios" in document.data else []
-    return document.over(parent, skipped=[*_NOT_INHERITED, *replaced])
+    return document.merged_with(parent, skipped=[*_NOT_INHERITED, *replaced])
 
 
 def embedded_problem(experiment: Document, depth: int = 0) -> Document:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from matbridge.files.csv_reader import column_key, read_table
+from matbridge.files.tables import column_key, read_table
 from matbridge.scenarios.scenario_file import scenario_numbers
 
 STATISTICS = ("mean", "min", "max")

@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, create_model, field
 from pydantic.json_schema import models_json_schema
 
 from matbridge.errors import suggest
-from matbridge.files.csv_reader import column_key
 from matbridge.files.models import (
     FORMAT_VERSION,
     AnyCase,
@@ -22,6 +21,7 @@ from matbridge.files.models import (
     as_list,
     key_error,
 )
+from matbridge.files.tables import column_key
 from matbridge.problem.base.keys import BaseGeneratorSpec, BasePenaltySpec
 from matbridge.problem.base.kinds import ControlSpec, ExpansionSpec
 from matbridge.problem.base.weighted_sum import WeightedSum

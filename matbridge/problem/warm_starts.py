@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from matbridge.arrays import Floats
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import CaseEntry, Inputs
+from matbridge.powerflow.engine import CaseEntry, InputVector
 from matbridge.problem.formulation import Formulation
 
 _DEMAND_WITH_LOSSES = 1.02
@@ -29,7 +29,7 @@ def warm_starts(formulation: Formulation) -> Floats:
     columns = [controls.columns_of(CaseEntry("pg", row)) for row in range(len(case.gen))]
     dispatched = {row: column for row, column in enumerate(columns) if column is not None}
     rows = list(dispatched)
-    given = Inputs(case, controls.entries).filled(controls.inputs(own))
+    given = InputVector(case, controls.entries).for_batch(controls.inputs(own))
     for index, point in enumerate(formulation.context.base_cases if dispatched else ()):
         bounds = np.tile(given.pg[:, index] * topology.gen_on, (2, 1))
         bounds[:, topology.slack_gens] = case.gen[topology.slack_gens][:, [c.PMIN, c.PMAX]].T

@@ -17,7 +17,7 @@ import numpy as np
 
 from matbridge.arrays import Floats
 from matbridge.optimization import Interval
-from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.engine import NewtonOptions
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.assembly import Relaxation, relax
 from matbridge.relaxation.conic_solver import ConicSolver
@@ -91,7 +91,7 @@ def lower_bound(
         relaxation.program.add_remark(f"branching stopped after {solver.solves} solves")
     if not lowest.is_accurate:
         relaxation.program.add_remark("the solver's answer was inaccurate")
-    return LowerBound(lowest.bound, list(relaxation.program.loosened))
+    return LowerBound(lowest.bound, list(relaxation.program.remarks))
 
 
 class _NodeSolver:

@@ -81,12 +81,12 @@ class ConicProgram:
         self.costs: list[Affine] = []
         self.quadratic_costs: dict[int, float] = {}
         """By variable, the coefficient of its square, which must not be negative."""
-        self.loosened: dict[str, None] = {}
+        self.remarks: dict[str, None] = {}
         """The remarks for the user, as an ordered set."""
 
     def add_remark(self, remark: str) -> None:
         """Tell the user about a part of the problem that is relaxed loosely or left out."""
-        self.loosened[remark] = None
+        self.remarks[remark] = None
 
     def new_variable(self, lower: float, upper: float) -> Affine:
         """Return a new variable. Only the certificate uses its bounds, and the solver does not."""

@@ -10,7 +10,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.islands import switchable
-from matbridge.powerflow.results import Layout
+from matbridge.powerflow.results import ResultLayout
 from matbridge.problem.constraints.operating import OperatingLimits
 from matbridge.problem.formulation import Formulation
 from matbridge.relaxation.envelopes import UnivariateCost
@@ -281,5 +281,5 @@ def _operating_limits(formulation: Formulation, index: int) -> dict[str, Floats]
     (limits,) = (each for each in formulation.constraints if type(each) is OperatingLimits)
     table = np.hstack([limits.lower, limits.upper]) / limits.bases
     table = table[index :: len(formulation.operating_points)]
-    layout = Layout(formulation.case)
+    layout = ResultLayout(formulation.case)
     return {name: table[getattr(layout, name)] for name in ("qg", "vm", "mva")}

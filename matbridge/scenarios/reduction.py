@@ -19,9 +19,9 @@ from scipy.spatial.distance import cdist
 
 from matbridge.arrays import Floats, Ints
 from matbridge.errors import InputError, notice, suggest
-from matbridge.powerflow.network import summing
-from matbridge.scenarios.sample_file import read_samples
+from matbridge.powerflow.network import summation_matrix
 from matbridge.scenarios.sampling import RANDOM_COLUMNS, Sampling
+from matbridge.scenarios.scenario_file import read_samples
 
 _DEFAULT_KEPT = 25
 _MAX_KEPT = 1000
@@ -114,7 +114,7 @@ def backward_reduction(points: Floats, weights: Floats, keep: int) -> tuple[Ints
     kept, _ = _reduce(scaled, weights, keep, least_cost)
     _, nearest = KDTree(scaled[kept]).query(scaled)
     nearest[kept] = np.arange(keep)
-    return kept, summing(nearest, keep) @ weights
+    return kept, summation_matrix(nearest, keep) @ weights
 
 
 # By the value of `reduction`, a function (points, weights, keep) -> (kept, kept_weights).
@@ -168,7 +168,7 @@ def _transportation_cost(costs: Floats, supply: Floats, demand: Floats) -> float
     while True:
         np.put_along_axis(routes, np.argsort(reduced_costs, axis=1)[:, :4], True, axis=1)
         i, j = np.nonzero(routes)
-        sums = vstack([summing(i, samples), summing(j, scenarios)])
+        sums = vstack([summation_matrix(i, samples), summation_matrix(j, scenarios)])
         result = linprog(costs[i, j], A_eq=sums, b_eq=np.append(supply, demand), method="highs-ipm")
         duals = result.eqlin.marginals
         reduced_costs = costs - duals[:samples, None] - duals[samples:]

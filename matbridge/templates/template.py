@@ -16,8 +16,7 @@ from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, notice, suggest
 from matbridge.experiment.planning.schema import SCHEMA_FILE
 from matbridge.files.models import FORMAT_VERSION
-from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import refuse_overwrite, replacing
+from matbridge.files.text import refuse_overwrite, replacing, shipped_folder
 from matbridge.grid import columns as c
 from matbridge.grid.load import find_case, load_case, named_cases
 from matbridge.problem.base.keys import SpecError

@@ -147,7 +147,7 @@ class PythonFunction(_PythonCallable):
         with _PYTHON_LOCK, scope as folder:
             if code not in _loaded:
                 _loaded[code] = code.load(folder)
-            with code.errors_placed():
+            with code.errors_located():
                 return list(map(_loaded[code], arguments))
 
     def as_data(self) -> dict[str, Any]:

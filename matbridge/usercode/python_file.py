@@ -75,7 +75,7 @@ class PythonFile:
         module = types.ModuleType(name)
         sys.modules[name] = module
         module.__file__ = str(folder / Path(self.file).name)
-        with self.errors_placed():
+        with self.errors_located():
             exec(compile(self.source, self.file, "exec"), vars(module))
         function = getattr(module, self.function, None)
         if not callable(function):
@@ -85,7 +85,7 @@ class PythonFile:
         return function
 
     @contextlib.contextmanager
-    def errors_placed(self) -> Iterator[None]:
+    def errors_located(self) -> Iterator[None]:
         """Add the user's file and line to any error that the block raises.
 
         What the block prints goes to standard error, so that it does not mix with our results.

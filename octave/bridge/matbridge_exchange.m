@@ -1,7 +1,7 @@
 function received = matbridge_exchange(row)
 %MATBRIDGE_EXCHANGE  Send a row of numbers to Python, and wait for Python's next row.
 %   The rows go through named pipes if those exist, and otherwise through numbered files. Python's
-%   end is in bridge/values.py.
+%   end is in bridge/channel.py.
 
     persistent folder has_pipes message_number in out in_name out_name
     if isempty(folder)

@@ -1,5 +1,5 @@
 function row = matbridge_pack(value)
-%MATBRIDGE_PACK  Pack VALUE into a row of numbers, which bridge/values.py unpacks.
+%MATBRIDGE_PACK  Pack VALUE into a row of numbers, which bridge/channel.py unpacks.
 %   The row holds a type code, the number of dimensions, the size, and then the contents. The codes
 %   are 1 for real numbers, 2 for complex numbers, 3 for text, 4 for a cell and 5 for a struct.
 

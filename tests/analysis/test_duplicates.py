@@ -8,7 +8,7 @@ import pytest
 from helpers import run_small, small, write
 
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import AlgorithmComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison
 
 NINE = {"problem": {"case": "case9"}, "scenarios": None, "trials": 8}
 STEPPED = {"case": "case9", "controls": [{"kind": "vg", "buses": [2], "step": 0.1}]}

@@ -11,7 +11,7 @@ from helpers import DATA, run_small
 from matbridge.analysis import pareto
 from matbridge.analysis.pareto import ReferenceFront, best_compromise
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import FrontComparison
+from matbridge.analysis.statistics.comparison import FrontComparison
 
 FOUR = [(800, 0.4), (810, 0.3), (840, 0.26), (900, 0.2)]
 FIVE = [(800, 0.4), (810, 0.28), (840, 0.24), (860, 0.23), (900, 0.2)]

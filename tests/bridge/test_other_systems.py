@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 from helpers import SETTINGS, gone, write
 
-from matbridge.bridge.launch import conda_home, host_environment
+from matbridge.bridge.channel import FileChannel, open_channel
+from matbridge.bridge.process import conda_home, host_environment
 from matbridge.bridge.session import Session
 from matbridge.bridge.settings import MatpowerSettings, octave_command
-from matbridge.bridge.values import FileChannel, open_channel
 
 
 def script(name, text):

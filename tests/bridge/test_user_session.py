@@ -55,10 +55,10 @@ def test_its_own_files_come_before_matpowers_and_ours(session):
 
 
 def test_forgetting_clears_variables_and_files(session):
-    session.forget()
+    session.reset()
     assert [value(session, "counter()").size for _ in range(2)] == [2, 4]
     session.call("own", "dlmwrite('loads.txt', 7); dlmwrite('new.txt', 7); cd('..')")
-    session.forget()
+    session.reset()
     assert value(session, "counter()").size == 2
     assert value(session, "[load('loads.txt'), exist('new.txt')]").tolist() == [[1, 2, 3, 0]]
 

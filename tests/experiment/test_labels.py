@@ -10,7 +10,7 @@ import pytest
 from helpers import on_nine
 
 import matbridge
-from matbridge.analysis.export.exported_files import _function_name
+from matbridge.analysis.export import _function_name
 from matbridge.analysis.report.page import _file_stems
 from matbridge.experiment.storage.store import Store
 

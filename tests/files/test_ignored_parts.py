@@ -13,8 +13,7 @@ from matbridge.files.totals import computed_total
 from matbridge.problem.expansions.profile import read_profile
 from matbridge.problem.points import read_points
 from matbridge.problem.references import read_known_costs, read_published
-from matbridge.scenarios.sample_file import read_samples
-from matbridge.scenarios.scenario_file import read_scenarios
+from matbridge.scenarios.scenario_file import read_samples, read_scenarios
 
 DISPATCH = NINE | {"controls": [{"kind": "pg"}]}
 TABLES = {

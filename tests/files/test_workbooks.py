@@ -14,9 +14,8 @@ from openpyxl import Workbook
 
 import matbridge
 from matbridge import InputError
-from matbridge.files.csv_reader import TableFile, read_table
-from matbridge.scenarios.sample_file import read_samples
-from matbridge.scenarios.scenario_file import read_scenarios
+from matbridge.files.tables import TableFile, read_table
+from matbridge.scenarios.scenario_file import read_samples, read_scenarios
 
 HEADER = ["scenario", "load_percent", "wind_mw", "probability"]
 ROWS = [HEADER, [1, 70, 12.5, 0.25], [2, 55.5, 0, 0.75]]

@@ -11,7 +11,7 @@ import pytest
 from helpers import SETTINGS, case
 
 import matbridge
-from matbridge.analysis.crosscheck import check_case
+from matbridge.analysis.crosscheck import crosscheck_case
 from matbridge.bridge.settings import MatpowerSettings, packaged_matpower
 from matbridge.grid import columns as c
 from matbridge.grid.load import load_case
@@ -25,7 +25,7 @@ PACKAGED = packaged_matpower() / "data"
 
 def assert_agrees(network, matpower, settings=SETTINGS, converges=True):
     engines = [open_engine(name, settings) for name in ("scipy", "numba")]
-    table = tabulate(list(check_case(network, None, matpower, engines)))
+    table = tabulate(list(crosscheck_case(network, None, matpower, engines)))
     failed = table[~table["agrees"]]
     if matpower.versions()["matpower"].startswith("6") and set(failed["quantity"]) == {"qg"}:
         assert (network.gen[:, c.QMIN] == network.gen[:, c.QMAX]).any()

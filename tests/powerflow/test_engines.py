@@ -10,10 +10,9 @@ from helpers import SETTINGS, case, formulation, uniform
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import CaseEntry, Inputs
+from matbridge.powerflow.engine import CaseEntry, InputVector, NewtonOptions
 from matbridge.powerflow.network import Network
-from matbridge.powerflow.options import NewtonOptions
-from matbridge.powerflow.reference.scipy_engine import NewtonRaphson
+from matbridge.powerflow.scipy_engine import NewtonRaphson
 from matbridge.powerflow.select import open_engine
 
 LOAD_AT_30 = [CaseEntry("pd", 29)]
@@ -113,7 +112,7 @@ def test_the_jacobian_matches_finite_differences():
     rng = np.random.default_rng(1)
     network = Network(topology)
     newton = NewtonRaphson(network, topology, NewtonOptions())
-    ybus = network.ybus(Inputs(grid, []).filled(np.empty((1, 0))))
+    ybus = network.ybus(InputVector(grid, []).for_batch(np.empty((1, 0))))
     voltage = rng.uniform(0.9, 1.1, (14, 1)) * np.exp(1j * rng.uniform(-0.3, 0.3, (14, 1)))
     terms, injection = network.powers(ybus, voltage)
     wanted = 1e-7 * rng.normal(size=(newton.size, 1))

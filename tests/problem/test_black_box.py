@@ -58,7 +58,7 @@ def test_every_algorithm_minimises_it_and_nan_is_no_success():
     results = run_small(algorithms=[*SEVEN, "memetic"], **keys)
     assert results.summary["min"].tolist() == pytest.approx([5] * 8, abs=0.05)
     assert results.summary["min"].iloc[-1] == pytest.approx(results.summary["best_known"].iloc[-1])
-    judged = matbridge.evaluate(problem, [[1, 2], [2.5, 0], [0, 4]])
-    assert judged["success"].tolist() == [True, False, False]
+    table = matbridge.evaluate(problem, [[1, 2], [2.5, 0], [0, 4]])
+    assert table["success"].tolist() == [True, False, False]
     with pytest.raises(matbridge.InputError, match=r"bounds\.b\.2 was 3"):
         run_small(**keys | {"problem": problem | {"bounds": [[-3, 3], [-3, 4]]}})

@@ -112,21 +112,21 @@ def test_a_scenario_scales_active_load_and_caps_the_renewables():
 def test_feasibility_first_puts_every_feasible_point_ahead():
     problem = loaded("castanon2024", "f1", 20, constraints="feasibility")
     points = uniform(problem, 1500, np.random.default_rng(1))
-    judged = problem.evaluate(points)
+    table = problem.evaluate(points)
     fitness = problem(points)
-    feasible = judged["success"].to_numpy()
+    feasible = table["success"].to_numpy()
     assert feasible.any()
-    np.testing.assert_allclose(fitness[feasible], judged["cost"][feasible])
+    np.testing.assert_allclose(fitness[feasible], table["cost"][feasible])
     assert fitness[feasible].max() < fitness[~feasible].min()
-    assert (np.diff(fitness[~feasible][judged["penalty"][~feasible].argsort()]) > 0).all()
+    assert (np.diff(fitness[~feasible][table["penalty"][~feasible].argsort()]) > 0).all()
 
 
 def test_the_tolerance_decides_success():
     points = matpower6_points()
     worst = matbridge.evaluate("castanon2024", points, engine="scipy")["worst_violation_pu"]
-    judged = matbridge.evaluate("castanon2024", points, engine="scipy", tolerance=0.3)
-    assert (worst == 0).sum() < judged["success"].sum() < 50
-    assert judged["success"].equals(worst <= 0.3)
+    table = matbridge.evaluate("castanon2024", points, engine="scipy", tolerance=0.3)
+    assert (worst == 0).sum() < table["success"].sum() < 50
+    assert table["success"].equals(worst <= 0.3)
 
 
 def test_an_audit_names_each_limit_and_its_size(cli):
@@ -195,9 +195,9 @@ def test_a_candidate_without_a_cost_spoils_no_other(python_engine):
 
 def test_an_audit_numbers_its_rows_across_batches():
     problem = loaded({"case": "case9"})
-    judged = problem.evaluate(uniform(problem, 400, np.random.default_rng(1)))
-    assert judged.index.tolist() == list(range(400))
-    assert judged["zone_penalty"].tolist() == [0] * 400
+    table = problem.evaluate(uniform(problem, 400, np.random.default_rng(1)))
+    assert table.index.tolist() == list(range(400))
+    assert table["zone_penalty"].tolist() == [0] * 400
 
 
 def test_a_budget_holds_the_second_flow_of_a_shift_in_reserve():

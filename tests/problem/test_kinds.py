@@ -305,7 +305,7 @@ def test_the_edited_case_is_the_one_written_by_hand(table, name, example):
 @pytest.mark.parametrize(("table", "name", "example"), examples())
 def test_a_kind_has_a_relaxation_or_is_listed_as_having_none(table, name, example):
     try:
-        remarks = relax(formulated(table, name, example)).program.loosened
+        remarks = relax(formulated(table, name, example)).program.remarks
     except NoRelaxationError:
         is_relaxed = False
     else:

@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT, definition, matpower6_points, plain_octave, run_small
 
 import matbridge
-from matbridge.files.shipped import shipped_folder
+from matbridge.files.text import shipped_folder
 from matbridge.grid import columns as c
 
 ENGINES = [pytest.param("matpower", marks=pytest.mark.octave), "scipy", "numba"]
@@ -16,12 +16,12 @@ ENGINES = [pytest.param("matpower", marks=pytest.mark.octave), "scipy", "numba"]
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_fifty_reference_points(engine, objective):
     points = matpower6_points()
-    judged = matbridge.evaluate("castanon2024", points, objective, engine=engine)
-    assert len(judged) == 50
+    table = matbridge.evaluate("castanon2024", points, objective, engine=engine)
+    assert len(table) == 50
     close = np.testing.assert_allclose
-    close(judged["slack_mw"], points["expected_slack_mw"], rtol=0, atol=1e-5)
-    close(judged["cost"], points[f"expected_{objective}"], rtol=0, atol=1e-4)
-    close(judged["penalty"], points["expected_penalty"], rtol=1e-5, atol=1e-7)
+    close(table["slack_mw"], points["expected_slack_mw"], rtol=0, atol=1e-5)
+    close(table["cost"], points[f"expected_{objective}"], rtol=0, atol=1e-4)
+    close(table["penalty"], points["expected_penalty"], rtol=1e-5, atol=1e-7)
 
 
 def test_the_printed_variant_differs_in_two_cells():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from helpers import SETTINGS, formulation
-from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator
 
 from matbridge.powerflow.select import open_engine
+from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator
 
 
 def evaluator_of(problem, objective, **rules):

@@ -45,16 +45,16 @@ def test_the_reference_vectors(file, engine):
     expected = pd.read_csv(path).rename(columns=lambda name: name.removeprefix("expected_"))
     within = {"rtol": 1e-6, "atol": 1e-6}
     for objective in list(columns)[: 1 if engine == "matpower" else None]:
-        judged = matbridge.evaluate(problem, path, objective, engine=engine, tolerance=1e-7)
-        cost = 1 / judged["cost"] if objective == "inverse_vsi" else judged["cost"]
+        table = matbridge.evaluate(problem, path, objective, engine=engine, tolerance=1e-7)
+        cost = 1 / table["cost"] if objective == "inverse_vsi" else table["cost"]
         np.testing.assert_allclose(cost, expected[columns[objective]], **within)
-    np.testing.assert_allclose(judged["slack_mw"], expected["slack_mw"], **within)
+    np.testing.assert_allclose(table["slack_mw"], expected["slack_mw"], **within)
     if "feasible" in expected:
-        assert judged["success"].tolist() == (expected["feasible"] == 1).tolist()
+        assert table["success"].tolist() == (expected["feasible"] == 1).tolist()
     if "v_excess" in expected:
         powers = expected[["slack_excess_mw", "q_excess_mvar", "flow_excess_mva"]].max(axis=1)
         worst = np.maximum(powers / 100, expected["v_excess"])
-        np.testing.assert_allclose(judged["worst_violation_pu"], worst, **within)
+        np.testing.assert_allclose(table["worst_violation_pu"], worst, **within)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

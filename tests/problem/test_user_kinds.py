@@ -43,13 +43,13 @@ def test_a_term_gets_the_solved_case_and_the_export_takes_it_along(cli):
     points = uniform(plain, 6, np.random.default_rng(1))
     loss = plain.evaluate(points)["cost"]
     with matbridge.load_problem(OWN, "heat", engine="numba") as problem:
-        judged = problem.evaluate(points)
+        table = problem.evaluate(points)
         fitness = problem(points)
-    np.testing.assert_allclose(judged["cost"], loss + points[:, 3] + points[:, 5] + 7, rtol=1e-8)
+    np.testing.assert_allclose(table["cost"], loss + points[:, 3] + points[:, 5] + 7, rtol=1e-8)
     assert (
-        judged["violations"]
+        table["violations"]
         .str.contains("cap(1) above 0", regex=False)
-        .equals(judged["cost"].notna() & (points[:, 0] > 120))
+        .equals(table["cost"].notna() & (points[:, 0] > 120))
     )
     assert cli("export", write("own.yaml", OWN), "--objective=heat", "--out=.").status == 0
     savemat("points.mat", {"X": points})

@@ -10,7 +10,7 @@ import pytest
 from helpers import case, definition, plain_octave, write, write_case
 
 import matbridge
-from matbridge.files.shipped import shipped_yaml
+from matbridge.files.text import shipped_yaml
 from matbridge.grid import columns as c
 
 

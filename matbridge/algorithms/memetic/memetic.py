@@ -39,7 +39,7 @@ class Memetic(Algorithm):
 
     lockstep: ClassVar[bool] = False
     feasibility_first: ClassVar[bool] = True
-    least_population: ClassVar[int] = 4
+    min_population: ClassVar[int] = 4
 
     exploration: Fraction = 0.1
     """The share of the budget that goes to differential evolution."""

@@ -16,6 +16,7 @@ Unlike in Karaboga's version, all variables move, and a success does not reset t
 
 import numpy as np
 
+from matbridge.algorithms.backend import Index, gather, resample_if_outside
 from matbridge.algorithms.base import (
     AsynchronousAlgorithm,
     all_individuals,
@@ -25,7 +26,6 @@ from matbridge.algorithms.base import (
     greedy_selection,
 )
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, gather, resample_if_outside
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Positive
 

@@ -20,10 +20,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from matbridge.algorithms.backend import NumpyBackend
 from matbridge.algorithms.base import AsynchronousAlgorithm, as_flat, greedy_selection
 from matbridge.algorithms.paper.de import ScaleFactor, binomial_crossover_mask, mutate_and_cross
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
@@ -31,7 +31,7 @@ from matbridge.files.models import Fraction, Positive
 class Agdea(AsynchronousAlgorithm):
     """Adaptive guided differential evolution."""
 
-    least_population: ClassVar[int] = 4
+    min_population: ClassVar[int] = 4
 
     group: Annotated[Positive, Field(lt=0.5)] = 0.1
     """The share of the population that is in the best group, and also in the worst group."""
@@ -80,7 +80,7 @@ class Agdea(AsynchronousAlgorithm):
 class _Ranking:
     """Each trial's best, middle and worst group, kept up to date during a generation."""
 
-    def __init__(self, fitness: Floats, group_size: int, backend: Steps) -> None:
+    def __init__(self, fitness: Floats, group_size: int, backend: NumpyBackend) -> None:
         self.group_size = group_size
         self._fitness = fitness.T.copy()
         self._update_fitness = backend.loop(_update_fitness)

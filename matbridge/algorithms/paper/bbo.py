@@ -17,9 +17,9 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri
 
+from matbridge.algorithms.backend import Index, Value, clip, per_row, where
 from matbridge.algorithms.base import Algorithm, as_flat, flat_rows, take_rows
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, Value, clip, per_row, where
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative
 
@@ -27,7 +27,7 @@ from matbridge.files.models import Fraction, NonNegative
 class Bbo(Algorithm):
     """Biogeography-based optimisation."""
 
-    least_population: ClassVar[int] = 3
+    min_population: ClassVar[int] = 3
 
     keep: Fraction = 0.2
     """The share of the old habitats that survives each generation."""

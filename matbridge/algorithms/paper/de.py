@@ -18,6 +18,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from matbridge.algorithms.backend import Index, gather, per_row, resample_if_outside, where
 from matbridge.algorithms.base import (
     AsynchronousAlgorithm,
     all_individuals,
@@ -27,7 +28,6 @@ from matbridge.algorithms.base import (
     greedy_selection,
 )
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, gather, per_row, resample_if_outside, where
 from matbridge.arrays import Bools, Floats, Ints
 from matbridge.files.models import Fraction, Positive
 
@@ -66,7 +66,7 @@ def mutate_and_cross(
 
 
 class _DifferentialEvolution(AsynchronousAlgorithm):
-    least_population: ClassVar[int] = 4
+    min_population: ClassVar[int] = 4
     base_is_best: ClassVar[bool]
 
     F: ScaleFactor = 0.8

@@ -19,9 +19,9 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri
 
+from matbridge.algorithms.backend import Index, clip
 from matbridge.algorithms.base import Algorithm, as_flat, draw_distinct, flat_rows, take_rows
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, clip
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 from matbridge.matlab_random import matlab_round
@@ -68,7 +68,7 @@ class Nsga2(Algorithm):
                 [*self._children(search, population), self._mutants(search, population)]
             )
             values = np.concatenate([values, self._evaluate(search, offspring)])
-            fitness = values[..., : len(search.records)]
+            fitness = values[..., : len(search.incumbents)]
             rows = flat_rows(_survivors_of_trials(fitness, search.pop_size))
             population = take_rows(np.concatenate([population, offspring]), rows)
             values = take_rows(values, rows)
@@ -162,13 +162,13 @@ def _final_front(search: Search, trial: int, values: Floats) -> Floats:
 
     The rows rise in the first cost. The best row for each objective becomes the trial's result.
     """
-    objectives = len(search.records)
+    objectives = len(search.incumbents)
     # These rows hold the costs, the repaired point and the penalty.
     feasible = values[values[:, -1] == 1, objectives:-1]
     costs, distinct = np.unique(feasible[:, :objectives], axis=0, return_index=True)
     front = feasible[distinct[moocore.pareto_rank(costs) == 0]]
     if len(front):
-        for objective, incumbent in enumerate(search.records):
+        for objective, incumbent in enumerate(search.incumbents):
             best = front[front[:, objective].argmin()]
             incumbent.set_result(trial, best[objectives:-1], best[objective], best[-1])
     return front[:, :-1]

@@ -12,9 +12,9 @@ stops at the bound, and v_j changes its sign.
 
 import numpy as np
 
+from matbridge.algorithms.backend import Index, clip, where
 from matbridge.algorithms.base import AsynchronousAlgorithm, as_flat, greedy_selection
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Index, clip, where
 from matbridge.arrays import Floats, Ints
 from matbridge.files.models import Fraction, NonNegative, Positive
 

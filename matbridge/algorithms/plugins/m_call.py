@@ -37,7 +37,7 @@ def usual_call(code: UserCode) -> str:
     return f"{code.function}({', '.join(_USUAL)})"
 
 
-def misfit(code: UserCode, call: str | None) -> str | None:
+def check_call(code: UserCode, call: str | None) -> str | None:
     """Return what is wrong with the call, or None. This reads the file, but does not run it.
 
     If `call` is None, the usual call is checked.

@@ -19,12 +19,12 @@ from matbridge.algorithms.plugins.m_call import advice, advice_for_columns
 from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
+from matbridge.bridge.channel import as_bytes
 from matbridge.bridge.m_source import without_comments
 from matbridge.bridge.process import Answer
 from matbridge.bridge.translation.translator import translate
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserCodeKilled, UserCodeLost, user_session
-from matbridge.bridge.values import as_bytes
 from matbridge.errors import notice
 
 # These are the status codes of an answer.
@@ -113,7 +113,7 @@ class MPlugin(Algorithm):
     """A .m algorithm. It holds the text of its files, so a worker needs no access to them."""
 
     lockstep: ClassVar[bool] = False
-    least_population: ClassVar[int] = 1
+    min_population: ClassVar[int] = 1
     needs_octave: ClassVar[bool] = True
 
     code: UserCode
@@ -131,7 +131,7 @@ class MPlugin(Algorithm):
         keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
         return keys | ({"random": "matlab"} if self.matlab_random else {})
 
-    def run_in(self, search: Search, context: PluginContext) -> None:
+    def run_with_context(self, search: Search, context: PluginContext) -> None:
         problem = TrialProblem(search)
         seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
         iterations = max(1, problem.budget // problem.population)
@@ -159,7 +159,7 @@ class MPlugin(Algorithm):
         matlab_seed = [context.matlab_seed] if self.matlab_random else []
         with user_session(self.code, context.settings, self._shim_folders()) as session:
             try:
-                session.forget()
+                session.reset()
                 session.call("matbridge_search", call, *arguments, *matlab_seed, answer=answer)
             finally:
                 context.log.extend(_shortened_log(session.take_output().splitlines()))
@@ -215,7 +215,7 @@ class MPlugin(Algorithm):
         signature = self.code.signature()
         missing = signature and any(f"'{name}' undefined" in message for name in signature.inputs)
         blames_call = error.line is None or missing or (early and _WRONG_SHAPE.search(message))
-        if isinstance(error, UserCodeLost) or error.is_lacking or not blames_call:
+        if isinstance(error, UserCodeLost) or error.is_unsupported or not blames_call:
             return f"{message}."
         return f"{message}. It was called as {self.call}. {advice(self.code, self.call)}"
 

@@ -32,7 +32,7 @@ class Plugin(Algorithm):
     """A Python algorithm. It holds its source and modules, so a worker needs no access to them."""
 
     lockstep: ClassVar[bool] = False
-    least_population: ClassVar[int] = 1
+    min_population: ClassVar[int] = 1
 
     file: str
     source: str
@@ -83,7 +83,7 @@ class Plugin(Algorithm):
         ):
             function = code.load(folder)
             try:
-                with code.errors_placed(), contextlib.suppress(BudgetSpent):
+                with code.errors_located(), contextlib.suppress(BudgetSpent):
                     function(problem, rng, **copy.deepcopy(self.parameters))
             except PluginError as error:
                 # If the Octave process of the problem's .m code was lost, the algorithm is not at

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from scipy.stats import lognorm, weibull_min
 
 from matbridge.analysis.results_folder import best_trial
-from matbridge.analysis.statistics.standings import AlgorithmComparison, FrontComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison, FrontComparison
 from matbridge.arrays import Floats
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.opf import OpfProblem
@@ -124,7 +124,7 @@ def convergence_figure(comparison: AlgorithmComparison) -> ReportFigure:
     results = comparison.results
     lowest = _set_gap_axis(ax, comparison)
     for k, algorithm in enumerate(comparison.algorithms):
-        keys = results.cells(algorithm, comparison.objective, comparison.main_scenario)
+        keys = results.result_keys(algorithm, comparison.objective, comparison.main_scenario)
         history = results.history(keys)
         if len(history):
             counts, median = _median_curve(history)

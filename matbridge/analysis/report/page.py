@@ -17,12 +17,12 @@ from matbridge.analysis.report.network.content import NetworkReport
 from matbridge.analysis.report.solutions import best_compromises, best_solutions, solution_table
 from matbridge.analysis.report.tables import ReportTable, cost_tables, front_tables
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import (
+from matbridge.analysis.statistics.comparison import (
     AlgorithmComparison,
     FrontComparison,
-    all_standings,
+    compare_algorithms,
 )
-from matbridge.files.csv_writer import write_csv
+from matbridge.files.tables import write_csv
 from matbridge.files.text import distinct_name, replacement, replacing, unless_in_use
 
 _REMEDY = "'matbridge report' again"
@@ -44,7 +44,7 @@ def write_report(results: ResultsFolder) -> Path:
     """Write the page with the folders tables/ and figures/, and return the page's path."""
     folder = results.folder
     fronts = [FrontComparison(results, front_set) for front_set in results.front_sets]
-    costs = all_standings(results)
+    costs = compare_algorithms(results)
     stems = _file_stems(["front"] * len(fronts) + [comparison.objective for comparison in costs])
     network = NetworkReport(results)
     with step("comparing the algorithms, and solving their solutions again"):

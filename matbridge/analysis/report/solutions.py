@@ -8,7 +8,7 @@ import pandas as pd
 
 from matbridge.analysis.report.tables import ReportTable, open_if
 from matbridge.analysis.results_folder import best_trial
-from matbridge.analysis.statistics.standings import AlgorithmComparison, FrontComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison, FrontComparison
 from matbridge.arrays import Floats
 from matbridge.files.text import distinct_name
 from matbridge.problem.definition import ProblemDefinition

@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from matbridge.analysis.statistics import ranks
-from matbridge.analysis.statistics.significance import SignificanceTests
-from matbridge.analysis.statistics.standings import (
+from matbridge.analysis.statistics.comparison import (
     INDICATOR_NAMES,
     AlgorithmComparison,
     FrontComparison,
 )
+from matbridge.analysis.statistics.significance import SignificanceTests
 from matbridge.analysis.summary import cost_format
-from matbridge.experiment.storage.store import KEY
+from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.problem.references import STATISTICS
 
 Visibility = Literal["open", "folded", "hidden"]
@@ -79,7 +79,7 @@ def cost_tables(comparison: AlgorithmComparison) -> Iterator[ReportTable]:
     yield from _reference_table(comparison, style)
     failed = comparison.trials[~comparison.trials["success"]]
     if len(failed):
-        frame = failed[[*KEY, "cost", "penalty", "violations"]]
+        frame = failed[[*KEY_COLUMNS, "cost", "penalty", "violations"]]
         yield ReportTable("failed-trials", "Failed trials", "", frame, visibility="hidden", keys=4)
 
 

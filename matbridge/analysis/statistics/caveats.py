@@ -8,7 +8,7 @@ import pandas as pd
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.statistics.significance import ALPHA, min_blocks
 from matbridge.errors import listed
-from matbridge.experiment.storage.store import KEY, ResultKey
+from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey
 
 # Budgets that differ by less than this factor count as equal.
 _EQUAL_BUDGETS = 1.05
@@ -28,13 +28,13 @@ def find_caveats(results: ResultsFolder, keys: Collection[ResultKey], blocks: in
 
 
 def _rows_of(trials: pd.DataFrame, keys: Collection[ResultKey]) -> pd.DataFrame:
-    return trials[pd.MultiIndex.from_frame(trials[KEY[:3]]).isin(list(keys))]
+    return trials[pd.MultiIndex.from_frame(trials[KEY_COLUMNS[:3]]).isin(list(keys))]
 
 
 def _unreliable_results(
     results: ResultsFolder, keys: Collection[ResultKey], trials: pd.DataFrame
 ) -> Iterator[str]:
-    disagreeing = _rows_of(results.verdict.disagreeing, keys)
+    disagreeing = _rows_of(results.verification.disagreeing, keys)
     if len(disagreeing):
         yield (
             f"MATPOWER disagrees on {len(disagreeing):,} of these solutions, by "

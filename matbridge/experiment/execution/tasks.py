@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from matbridge.algorithms.backend import NumpyBackend
 from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.trial_problem import PluginError
 from matbridge.algorithms.search import Search
-from matbridge.algorithms.steps import Steps
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import find_octave
 from matbridge.errors import MatbridgeError, log, notice
@@ -24,7 +24,6 @@ from matbridge.experiment.storage.task_result import TaskResult, TrialKey, Trial
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import borrowed_engine
-from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.matlab_objective import verify_with_matpower
 from matbridge.problem.opf import require_network
 from matbridge.version import __version__
@@ -88,19 +87,17 @@ def _search(
         streams = [trial_stream(plan, unit, trial) for trial in unit.trials]
         # An algorithm that only compares candidates can search with fewer correct digits.
         compares_only = algorithm.lockstep and not is_multi_objective(algorithm)
-        fast_evaluator = None
-        if compares_only and isinstance(evaluator, OpfEvaluator):
-            fast_evaluator = evaluator.fast_evaluator()
-        steps = _steps_for(engine)
+        fast_evaluator = evaluator.fast_evaluator() if compares_only else None
+        backend = _backend_for(engine)
         exact_evaluator = evaluator if fast_evaluator else None
         search = Search(
-            fast_evaluator or evaluator, budget, streams, on_progress, steps, exact_evaluator
+            fast_evaluator or evaluator, budget, streams, on_progress, backend, exact_evaluator
         )
         result.versions = {"matbridge": __version__, "python": platform.python_version()}
         result.versions |= {"numpy": np.__version__, **engine.versions()}
         context = PluginContext(plan.settings, result.log, plan.seed + unit.trials[0] - 1)
         try:
-            algorithm.run_in(search, context)
+            algorithm.run_with_context(search, context)
         except PluginError as error:
             result.failure = str(error)
             result.resumable = error.resumable
@@ -113,14 +110,14 @@ def _search(
         )
 
 
-def _steps_for(engine: Engine) -> Steps:
+def _backend_for(engine: Engine) -> NumpyBackend:
     """Return the algorithms' array operations, which are compiled if the engine is."""
     if not engine.compiles:
-        return Steps()
-    from matbridge.algorithms.compiled_steps import CompiledSteps  # numba is optional.
+        return NumpyBackend()
+    from matbridge.algorithms.numba_backend import NumbaBackend  # numba is optional.
     from matbridge.powerflow.compiled.caching import compiled
 
-    return CompiledSteps(compiled)
+    return NumbaBackend(compiled)
 
 
 def _keep_freed_memory() -> None:
@@ -137,7 +134,7 @@ def _trial_results(
     plan: Plan, unit: WorkUnit, search: Search, engine: Engine
 ) -> Iterator[TrialResult]:
     """Yield the best solution of each objective and trial, with its violations."""
-    for objective, incumbent in zip(unit.objectives, search.records, strict=True):
+    for objective, incumbent in zip(unit.objectives, search.incumbents, strict=True):
         evaluator = plan.definition.make_evaluator([objective], unit.scenario, engine)
         table = evaluator.evaluation_table(incumbent.point)
         for k, history in enumerate(incumbent.histories()):

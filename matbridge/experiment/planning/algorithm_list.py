@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.m_call import misfit, usual_call
+from matbridge.algorithms.plugins.m_call import check_call, usual_call
 from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.algorithms.plugins.python_plugin import Plugin
 from matbridge.algorithms.registry import ALGORITHMS, canonical_name
@@ -48,8 +48,8 @@ def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algor
         _check_label(entry, label)
         if label in algorithms:
             raise entry.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
-        if spec.population < algorithm.least_population:
-            message = f"{label} needs at least {algorithm.least_population}. Raise it."
+        if spec.population < algorithm.min_population:
+            message = f"{label} needs at least {algorithm.min_population}. Raise it."
             raise document.error(("population",), message)
         algorithms[label] = algorithm
     return algorithms
@@ -117,7 +117,7 @@ def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[st
     path = _find_user_file(entry, file)
     with errors_located_at(entry, ()):
         code = UserCode.read(path, call or "")
-    if complaint := misfit(code, call):
+    if complaint := check_call(code, call):
         raise entry.error(("call",) if call else (), complaint)
     call = (call or usual_call(code)).strip()
     plugin = MPlugin(code=code, call=call, matlab_random=spec.random == "matlab")

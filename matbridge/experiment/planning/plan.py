@@ -15,7 +15,7 @@ from matbridge.problem.evaluator import ConstraintHandling
 from matbridge.scenarios.scenario_file import Scenarios
 
 # moocore cannot compute a hypervolume with more objectives.
-MAX_TRADED_OBJECTIVES = 31
+MAX_PARETO_OBJECTIVES = 31
 
 # These limit a work unit: its trials, the numbers in its populations, and its lines of history.
 _MAX_UNIT_TRIALS = 100

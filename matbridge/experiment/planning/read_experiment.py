@@ -9,10 +9,10 @@ from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octave
 from matbridge.errors import listed, notice
 from matbridge.experiment.planning.algorithm_list import read_algorithms
-from matbridge.experiment.planning.plan import MAX_TRADED_OBJECTIVES, Plan, is_multi_objective
+from matbridge.experiment.planning.plan import MAX_PARETO_OBJECTIVES, Plan, is_multi_objective
 from matbridge.experiment.planning.schema import ExperimentSpec
 from matbridge.files.models import validate
-from matbridge.files.shipped import find_yaml
+from matbridge.files.text import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.black_box import BlackBoxProblem
@@ -124,9 +124,9 @@ def _check_pareto_objectives(definition: ProblemDefinition, names: list[str]) ->
     """Raise a ValueError unless these objectives can form a Pareto front."""
     if len(names) < 2:
         raise ValueError("a Pareto front needs two or more. Add another.")
-    if len(names) > MAX_TRADED_OBJECTIVES:
+    if len(names) > MAX_PARETO_OBJECTIVES:
         raise ValueError(
-            f"a Pareto front can have at most {MAX_TRADED_OBJECTIVES}, which is the limit of its "
+            f"a Pareto front can have at most {MAX_PARETO_OBJECTIVES}, which is the limit of its "
             f"hypervolume, and there are {len(names)}. Remove some, or join them in sums."
         )
     first, *others = (definition.objective(name)[1].model_dump(exclude={"sum"}) for name in names)

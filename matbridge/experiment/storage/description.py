@@ -67,7 +67,7 @@ def stored_spelling(name: str, stored: Iterable[str]) -> str:
     return alike[0] if alike and name not in alike else name
 
 
-def definition_of(description: dict[str, Any]) -> ProblemDefinition:
+def stored_problem(description: dict[str, Any]) -> ProblemDefinition:
     """Return the stored problem, with every objective that has been run on it."""
     problem = description["problem"]
     objectives = problem["spec"]["objectives"] | description["objectives"]

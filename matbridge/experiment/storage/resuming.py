@@ -12,10 +12,10 @@ from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.errors import InputError, listed, notice, write_failure
 from matbridge.experiment.planning.plan import Plan
 from matbridge.experiment.storage.description import (
-    definition_of,
     describe,
     find_conflicts,
     merge_descriptions,
+    stored_problem,
     stored_spelling,
 )
 from matbridge.experiment.storage.store import FILE_NAME, Store, lock_folder
@@ -113,7 +113,7 @@ def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
     """Yield the plan with each earlier version of its problem, after a phrase for the notice."""
     new = plan.definition
-    old = definition_of(stored)
+    old = stored_problem(stored)
     former = plan.former_problem
     if former and set(plan.objectives) <= set(former.objectives):
         yield f"with the problem {former.name}", replace(plan, definition=former)

@@ -24,14 +24,13 @@ from matbridge.arrays import Floats
 from matbridge.errors import InputError, MatbridgeError, notice, write_failure
 from matbridge.experiment.storage.migrations import upgrade_description
 from matbridge.experiment.storage.task_result import RESUME_HINT, TaskResult, TrialKey, TrialResult
-from matbridge.files.file_names import file_stem
 from matbridge.files.models import FORMAT_VERSION
-from matbridge.files.text import append_whole
+from matbridge.files.text import append_whole, file_stem
 
 FILE_NAME = "results.sqlite"
-KEY = list(TrialKey._fields)
+KEY_COLUMNS = list(TrialKey._fields)
 
-_KEY_COLUMNS = "algorithm TEXT, objective TEXT, scenario INTEGER, trial INTEGER"
+_KEY_SQL = "algorithm TEXT, objective TEXT, scenario INTEGER, trial INTEGER"
 _PRIMARY = "PRIMARY KEY (algorithm, objective, scenario, trial)"
 _SCHEMA = f"""
 BEGIN;
@@ -41,11 +40,11 @@ CREATE TABLE planned (
     PRIMARY KEY (algorithm, objective, scenario));
 CREATE TABLE runs (id INTEGER PRIMARY KEY, record TEXT);
 CREATE TABLE trials (
-    {_KEY_COLUMNS}, cost REAL, penalty REAL, success INTEGER, evaluations INTEGER,
+    {_KEY_SQL}, cost REAL, penalty REAL, success INTEGER, evaluations INTEGER,
     violations TEXT, worst_violation_pu REAL, matpower_cost REAL, matpower_violation_pu REAL,
     controls BLOB, {_PRIMARY});
-CREATE TABLE histories ({_KEY_COLUMNS}, numbers BLOB, {_PRIMARY});
-CREATE TABLE fronts ({_KEY_COLUMNS}, numbers BLOB, {_PRIMARY});
+CREATE TABLE histories ({_KEY_SQL}, numbers BLOB, {_PRIMARY});
+CREATE TABLE fronts ({_KEY_SQL}, numbers BLOB, {_PRIMARY});
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -208,7 +207,9 @@ class Store:
     def unverified(self) -> list[TrialKey]:
         """Return the trials that MATPOWER has not verified, sorted by objective and scenario."""
         where = "WHERE matpower_violation_pu IS NULL"
-        rows = self._rows(f"SELECT {', '.join(KEY)} FROM trials {where} ORDER BY 2, 3, 1, 4")
+        rows = self._rows(
+            f"SELECT {', '.join(KEY_COLUMNS)} FROM trials {where} ORDER BY 2, 3, 1, 4"
+        )
         return [TrialKey(*row) for row in rows]
 
     def runs(self) -> list[dict[str, Any]]:
@@ -230,7 +231,7 @@ class Store:
                 database.execute(f"INSERT INTO trials VALUES ({placeholders})", row)
                 for table, numbers in (("histories", trial.history), ("fronts", trial.front)):
                     if numbers is not None:
-                        row = (*trial[: len(KEY)], _compressed(numbers))
+                        row = (*trial[: len(KEY_COLUMNS)], _compressed(numbers))
                         database.execute(f"INSERT INTO {table} VALUES (?, ?, ?, ?, ?)", row)
 
     def append_log(self, label: str, labels: Collection[str], lines: list[str]) -> None:
@@ -253,7 +254,7 @@ class Store:
         rows = self._rows(f"SELECT trial, controls FROM trials WHERE {_MATCHES_KEY}", key)
         return {trial: np.frombuffer(blob, dtype="<f8") for trial, blob in rows}
 
-    def tables(self, kind: str, key: ResultKey, width: int) -> dict[int, Floats]:
+    def arrays(self, kind: str, key: ResultKey, width: int) -> dict[int, Floats]:
         """Return the "histories" or the "fronts" by trial, each with `width` columns."""
         query = f"SELECT trial, numbers FROM {kind} WHERE {_MATCHES_KEY} ORDER BY trial"
         with self._transaction() as database:

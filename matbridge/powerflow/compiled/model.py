@@ -10,10 +10,10 @@ from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.kernel_data import FIXED, Grid, LuFactors, Workspace, records
 from matbridge.powerflow.compiled.lanes import LaneArray, lane_array
 from matbridge.powerflow.compiled.symbolic_lu import Records, symbolic_factorisation
-from matbridge.powerflow.engine import CaseEntry, Inputs
+from matbridge.powerflow.engine import CaseEntry, InputVector
 from matbridge.powerflow.islands import IslandDetector
 from matbridge.powerflow.network import Admittances, Network
-from matbridge.powerflow.results import Layout
+from matbridge.powerflow.results import ResultLayout
 
 _BRANCH_INPUTS = "r x ratio shift status"
 _BRANCH_RESULTS = "mva pf qf pt qt"
@@ -71,10 +71,10 @@ class KernelModel:
         self.entries = entries
         self.network = Network(topology, entries)
         self.islands = IslandDetector(topology, entries)
-        self.inputs = Inputs(self.case, entries)
-        self.layout = Layout(self.case)
+        self.inputs = InputVector(self.case, entries)
+        self.layout = ResultLayout(self.case)
         self.position, self.lu = symbolic_factorisation(self.network, topology)
-        self.stored_inputs = Inputs(self.case, []).filled(np.empty((1, 0)))
+        self.stored_inputs = InputVector(self.case, []).for_batch(np.empty((1, 0)))
         with np.errstate(all="ignore"):  # A branch may have zero impedance.
             self.y = self.network.pi_models(self.stored_inputs)
             self.ybus = np.append(self.network.assemble_ybus(self.y), 0)
@@ -137,7 +137,9 @@ class KernelModel:
             status_rows=self.inputs.varied_rows[[e.input == "status" for e in self.entries]],
             reference_zone=self.islands.reference_zone,
             monitored_only=monitored_only,
-            out_of_service_rows=unused_rows[unused_rows < Layout(self.case, monitored_only).height],
+            out_of_service_rows=unused_rows[
+                unused_rows < ResultLayout(self.case, monitored_only).height
+            ],
         )
 
     def _pi_models(self) -> Records:

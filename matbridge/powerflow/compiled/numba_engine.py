@@ -28,11 +28,10 @@ from matbridge.powerflow.compiled.kernel_data import (
 )
 from matbridge.powerflow.compiled.lanes import WIDTH, LaneArray
 from matbridge.powerflow.compiled.model import KernelModel
-from matbridge.powerflow.engine import CaseEntry, SolveHints, Solver
-from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.engine import CaseEntry, NewtonOptions, SolveHints, Solver
 from matbridge.powerflow.reactive import ReactiveSharing, violates_q_limits
-from matbridge.powerflow.reference.scipy_engine import ScipyEngine
-from matbridge.powerflow.results import Layout, PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults, ResultLayout
+from matbridge.powerflow.scipy_engine import ScipyEngine
 
 _FEW_ITERATIONS = 6
 # Results that differ by less than this, in MW, MVAr and p.u., are the same solution.
@@ -47,13 +46,13 @@ class NumbaEngine(ScipyEngine):
     def prepare(
         self, case: Case, entries: Sequence[CaseEntry], **hints: Unpack[SolveHints]
     ) -> Solver:
-        return _Solver(case, entries, self.options, hints)
+        return _NumbaSolver(case, entries, self.options, hints)
 
     def versions(self) -> dict[str, str]:
         return super().versions() | {"numba": numba.__version__}
 
 
-class _Solver:
+class _NumbaSolver:
     def __init__(
         self, case: Case, entries: Sequence[CaseEntry], options: NewtonOptions, hints: SolveHints
     ) -> None:
@@ -65,7 +64,7 @@ class _Solver:
         model = KernelModel(self.topology, entries, monitored_only)
         self.model = model
         self.sharing = ReactiveSharing(self.topology)
-        self.layout = Layout(case, monitored_only)
+        self.layout = ResultLayout(case, monitored_only)
         # A single power flow, which has no entries, must report runpf's number of iterations.
         self.mixed_precision = bool(entries) and options.is_tight
         smooth = hints.get("smooth", True)
@@ -107,7 +106,7 @@ class _Solver:
         """Return the last three fields of `SharedFactorisation`."""
         grid = self.model.grid
         network = self.model.network
-        inputs = self.model.inputs.filled(typical)
+        inputs = self.model.inputs.for_batch(typical)
         y_abs = np.abs(network.pi_models(inputs).y_ft[:, 0])
         pivots = no_load_pivots(grid, np.copysign(y_abs, inputs.x[network.branches, 0]))
         varied = y_abs[grid.branches["y_index"] != FIXED]

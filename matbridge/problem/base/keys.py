@@ -13,8 +13,7 @@ from pydantic import model_validator
 
 from matbridge.errors import InputError
 from matbridge.files.models import Bounds, Number, Positive, SpecModel, Text, key_error
-from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import find_file
+from matbridge.files.text import find_file, shipped_folder
 from matbridge.files.yaml_reader import Document, KeyPath
 from matbridge.grid import columns as c
 

@@ -10,7 +10,7 @@ import numpy as np
 from matbridge.arrays import Floats, Ints
 from matbridge.errors import listed, notice
 from matbridge.grid import columns as c
-from matbridge.powerflow.engine import Inputs
+from matbridge.powerflow.engine import InputVector
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.ranges import LimitedQuantity, RangeConstraint
@@ -49,7 +49,7 @@ class AngleLimits(CaseConstraint):
         self.rows = self.limited_rows(context)
         self.ends = context.topology.from_bus[self.rows], context.topology.to_bus[self.rows]
         switched = any(entry.input == "status" for entry in controls.entries)
-        self.inputs = Inputs(case, controls.entries) if switched else None
+        self.inputs = InputVector(case, controls.entries) if switched else None
         limits = case.branch[self.rows][:, [c.ANGMIN, c.ANGMAX]]
         self.middle = limits.clip(-360, 360).mean(axis=1)
         scale = "degrees", np.degrees(1), context.penalty.branch
@@ -70,7 +70,7 @@ class AngleLimits(CaseConstraint):
         angles = solution.flows["va"]
         across = (angles[self.ends[0]] - angles[self.ends[1]] + 180) % 360 - 180
         if self.inputs:  # An open branch has no limit, so it gets a value that is allowed.
-            closed = self.inputs.filled(solution.inputs).status[self.rows] != 0
+            closed = self.inputs.for_batch(solution.inputs).status[self.rows] != 0
             across = np.where(closed, across, self.middle[:, None])
         return solution.by_candidate(across)
 

@@ -72,7 +72,7 @@ class OpenBranches(ControlSpec):
         if loops > MAX_LOOPS:
             message = f"the network has {loops} loops, and the limit is {MAX_LOOPS}. Split it."
             raise SpecError(key_path, message)
-        if left := graph.connectivity(graph.without(rows)).loops:
+        if left := graph.connectivity(graph.closed_without(rows)).loops:
             message = f"{left} loops have none of these branches. Add a switch to each."
             raise SpecError((*key_path, "branches"), message)
         return _Switches(self.kind, graph, [row for row in rows if graph.closed[row]], loops)
@@ -92,7 +92,7 @@ class OpenBranches(ControlSpec):
         lost = self._fatal_outages(context)
         graph = Graph(context.topology)
         unswitched = set(lost) - set(self._switches(context.case))
-        if unswitched or len(graph.connectivity(graph.without(lost)).unsupplied):
+        if unswitched or len(graph.connectivity(graph.closed_without(lost)).unsupplied):
             named = listed(row + 1 for row in sorted(unswitched) or lost)
             reason = "have no switch" if unswitched else "cannot be open together"
             raise SpecError(
@@ -128,7 +128,7 @@ class _Switches(Control):
         )
         self.graph = graph
         self.numbers = np.add(rows, 1.0)
-        self.loops = np.array(graph.loops_through(), dtype=np.uint64)[rows]
+        self.loops = np.array(graph.fundamental_loops(), dtype=np.uint64)[rows]
 
     def repair(self, columns: Ints, compiled: bool) -> Repair:
         if compiled:
@@ -153,7 +153,9 @@ class _Switches(Control):
             loops ^= np.where(loops & opened & -opened, opened, 0)
 
     def conflicts(self, values: Floats) -> list[Violation]:
-        unsupplied, loops = self.graph.connectivity(self.graph.without(values.astype(int) - 1))
+        unsupplied, loops = self.graph.connectivity(
+            self.graph.closed_without(values.astype(int) - 1)
+        )
         if not loops:
             return []
         buses = f"{len(unsupplied)} {'bus' if len(unsupplied) == 1 else 'buses'} unsupplied"

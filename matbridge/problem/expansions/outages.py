@@ -58,7 +58,9 @@ class Outages(ExpansionSpec):
         context.require_branches(self.branches or (), key_path)
         for number in sorted(islanding.intersection(self.branches or ())):
             graph = Graph(context.topology)
-            buses = case.bus_numbers[graph.connectivity(graph.without([number - 1])).unsupplied]
+            buses = case.bus_numbers[
+                graph.connectivity(graph.closed_without([number - 1])).unsupplied
+            ]
             raise SpecError(
                 key_path,
                 f"losing {case.label('branch', number - 1)} islands bus {listed(buses)}, so no "
@@ -130,7 +132,7 @@ class Outages(ExpansionSpec):
 def bridges(context: Context) -> list[int]:
     """Return the rows, from 1, of the branches whose loss cuts a bus off."""
     graph = Graph(context.topology)
-    in_a_loop = np.array(list(map(bool, graph.loops_through())))
+    in_a_loop = np.array(list(map(bool, graph.fundamental_loops())))
     return list((np.flatnonzero(graph.closed & ~in_a_loop) + 1).tolist())
 
 

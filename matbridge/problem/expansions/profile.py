@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from matbridge.files.csv_reader import read_table
 from matbridge.files.models import Number, Whole, as_list, key_error
+from matbridge.files.tables import read_table
 from matbridge.files.yaml_reader import Document
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import CaseEntry

@@ -8,9 +8,8 @@ import numpy as np
 from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.graph import Graph, parallel_branches
-from matbridge.powerflow.engine import InputArrays, Inputs
-from matbridge.powerflow.network import Network, product, summing
-from matbridge.powerflow.reference.linear import LinearSystems
+from matbridge.powerflow.engine import InputArrays, InputVector
+from matbridge.powerflow.network import LinearSystems, Network, product, summation_matrix
 from matbridge.powerflow.results import PowerFlowResults
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.kernels import Accumulator, compiled_loop
@@ -67,15 +66,15 @@ class LIndex(Term):
         if not loads.any():
             raise SpecError(("case",), "l_index needs load buses, and there are none. Use another.")
         self.network = Network(context.topology, controls.entries)
-        self.inputs = Inputs(context.case, controls.entries)
+        self.inputs = InputVector(context.case, controls.entries)
         position = np.where(loads, np.cumsum(loads) - 1, -1)
         rows = position[self.network.row]
         self.y_ll = LinearSystems(rows, position[self.network.column], int(loads.sum()))
         self.in_y_lg = loads[self.network.row] & ~loads[self.network.column]
-        self.sum_by_load = summing(rows[self.in_y_lg], int(loads.sum()))
+        self.sum_by_load = summation_matrix(rows[self.in_y_lg], int(loads.sum()))
 
     def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
-        ybus = self.network.ybus(self.inputs.filled(solution.inputs))
+        ybus = self.network.ybus(self.inputs.for_batch(solution.inputs))
         voltage = solution.flows["v_real"] + 1j * solution.flows["v_imag"]
         sources = voltage[self.network.column[self.in_y_lg]]
         currents = self.sum_by_load @ product(ybus[self.in_y_lg], sources)
@@ -95,7 +94,7 @@ class InverseVsi(Term):
 
     def __init__(self, context: Context, controls: VariableSet) -> None:
         super().__init__(context, controls)
-        self.inputs = Inputs(context.case, controls.entries)
+        self.inputs = InputVector(context.case, controls.entries)
         entries = [entry for edit in controls.edits for entry in edit.entries]
         switches = {entry.row for entry in entries if entry.input == "status"}
         self.graph = Graph.with_parallels_joined(context.topology, switches)
@@ -104,7 +103,9 @@ class InverseVsi(Term):
         if not switches and (loops := self.graph.connectivity(self.graph.closed).loops):
             message = f"inverse_vsi needs a radial network, and this has {loops} loops."
             raise SpecError(("case",), f"{message} Use l_index.")
-        self.forwards = None if switches else self.graph.fed_forwards(self.graph.closed[:, None])
+        self.forwards = (
+            None if switches else self.graph.from_end_is_upstream(self.graph.closed[:, None])
+        )
         """Whether each branch is fed at its from end, or None if the switches decide that."""
 
     @classmethod
@@ -114,10 +115,12 @@ class InverseVsi(Term):
 
     def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
         flows = solution.flows
-        given = self.inputs.filled(solution.inputs)
+        given = self.inputs.for_batch(solution.inputs)
         topology = self.context.topology
         closed = (given.status != 0) & self.graph.closed[:, None]
-        forwards = self.graph.fed_forwards(closed) if self.forwards is None else self.forwards
+        forwards = (
+            self.graph.from_end_is_upstream(closed) if self.forwards is None else self.forwards
+        )
         at_from_end = flows["vm"][topology.from_bus]
         if self.has_ratios:
             at_from_end /= np.where(given.ratio == 0, 1, given.ratio)

@@ -81,11 +81,11 @@ def test_it_gives_up_where_nothing_is_feasible():
 
 @pytest.mark.parametrize("evaluations", [100, 450, 1500])
 def test_every_power_flow_counts_against_the_budget(evaluations, monkeypatch):
-    from matbridge.powerflow.compiled.numba_engine import _Solver
+    from matbridge.powerflow.compiled.numba_engine import _NumbaSolver
 
-    solve = _Solver.__call__
+    solve = _NumbaSolver.__call__
     counts = []
-    monkeypatch.setattr(_Solver, "__call__", lambda s, v: counts.append(len(v)) or solve(s, v))
+    monkeypatch.setattr(_NumbaSolver, "__call__", lambda s, v: counts.append(len(v)) or solve(s, v))
     row = run_small(**BUDGET | {"evaluations": evaluations, "trials": 1}).trials.iloc[0]
     # One more flow, after the search, describes the result.
     assert sum(counts) - 1 == row["evaluations"] <= evaluations

@@ -6,14 +6,14 @@ from helpers import SEVEN
 from hypothesis import given
 from hypothesis import strategies as st
 
+from matbridge.algorithms.backend import NumpyBackend, resample_if_outside
 from matbridge.algorithms.base import all_individuals, draw_partners
-from matbridge.algorithms.compiled_steps import CompiledSteps
+from matbridge.algorithms.numba_backend import NumbaBackend
 from matbridge.algorithms.paper.abc import _roulette
 from matbridge.algorithms.paper.agdea import _Ranking
 from matbridge.algorithms.paper.bbo import donor_ranks, emigration_wheel
 from matbridge.algorithms.registry import ALGORITHMS
 from matbridge.algorithms.search import Budget, Search
-from matbridge.algorithms.steps import Steps, resample_if_outside
 from matbridge.optimization import Fitness
 from matbridge.powerflow.compiled.caching import compiled
 
@@ -42,9 +42,9 @@ class Bowl:
         return Fitness(points, cost, cost, zeros, zeros == 0)
 
 
-def new_search(seeds, size=10, generations=8, evaluations=None, steps=None, kind=np.random.SFC64):
+def new_search(seeds, size=10, generations=8, evaluations=None, backend=None, kind=np.random.SFC64):
     budget = Budget(size, None if evaluations else generations, evaluations)
-    return Search(Bowl(), budget, [np.random.Generator(kind(s)) for s in seeds], steps=steps)
+    return Search(Bowl(), budget, [np.random.Generator(kind(s)) for s in seeds], backend=backend)
 
 
 def searched(name, seeds, parameters=None, **budget):
@@ -85,8 +85,8 @@ def test_a_trial_is_the_same_alone_and_in_lockstep(name, evaluations):
 )
 def test_compiled_steps_try_the_very_same_points(name, parameters, evaluations):
     plain, fast = (
-        searched(name, [1, 2, 3], parameters, evaluations=evaluations, steps=steps)
-        for steps in (Steps(), CompiledSteps(compiled))
+        searched(name, [1, 2, 3], parameters, evaluations=evaluations, backend=backend)
+        for backend in (NumpyBackend(), NumbaBackend(compiled))
     )
     assert np.array_equal(np.vstack(plain.problem.batches), np.vstack(fast.problem.batches))
     assert np.array_equal(plain.best.point, fast.best.point)
@@ -94,7 +94,7 @@ def test_compiled_steps_try_the_very_same_points(name, parameters, evaluations):
 
 @pytest.mark.parametrize("kind", [np.random.SFC64, np.random.PCG64])
 def test_compiled_draws_are_those_of_the_streams_and_advance_them(kind):
-    search = new_search([7, 8], steps=CompiledSteps(compiled), kind=kind)
+    search = new_search([7, 8], backend=NumbaBackend(compiled), kind=kind)
     first = search.random(3, 5)
     between = search.streams[1].random(2)
     last = search.random(4)
@@ -115,7 +115,7 @@ def test_the_exact_evaluator_gives_the_results_and_changes_no_move(name):
     ALGORITHMS[name]().run(checked)
     assert np.array_equal(checked.best.point, alone.best.point)
     assert checked.spent.tolist() == alone.spent.tolist()
-    (result,) = checked.records
+    (result,) = checked.incumbents
     assert result.cost.tolist() == Stricter().cost(result.point).tolist()
     for cost, history in zip(result.cost, alone.best.histories(), strict=True):
         assert alone.best.cost.max() < 1e-3 < cost == history[history[:, 1] >= 1e-3, 1].min() + 1e-9
@@ -182,7 +182,7 @@ def test_a_particle_moves_at_most_a_tenth_of_the_range():
 def test_agdeas_groups_follow_every_accepted_move():
     rng = np.random.default_rng(1)
     fitness = rng.random((20, 3))
-    groups = _Ranking(fitness, 4, Steps())
+    groups = _Ranking(fitness, 4, NumpyBackend())
     for turn in range(200):
         score = rng.random(3) * fitness.max(axis=0)
         groups.update(turn % 20, score)

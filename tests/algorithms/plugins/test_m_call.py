@@ -6,12 +6,12 @@ import pytest
 from helpers import small, write
 
 import matbridge
-from matbridge.algorithms.plugins.m_call import advice, advice_for_columns, misfit
+from matbridge.algorithms.plugins.m_call import advice, advice_for_columns, check_call
 from matbridge.bridge.user_code import UserCode
 
 
 def complaint(inputs, body=""):
-    return misfit(UserCode.read(write("X.m", f"function f = X({inputs})\n{body}")), None)
+    return check_call(UserCode.read(write("X.m", f"function f = X({inputs})\n{body}")), None)
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def trial(tmp_path_factory):
         search = Search(bowl, Budget(population, None, 40), [np.random.default_rng(seed)])
         plugin = MPlugin(code=code, call=f"habits('{habit}', N, T, lb, ub, D, fobj)")
         context = PluginContext(MatpowerSettings(timeout=timeout), [] if log is None else log)
-        plugin.run_in(search, context)
+        plugin.run_with_context(search, context)
         assert search.best.cost[0] == min(np.square(bowl.asked).sum(axis=1))
         return bowl.asked
 

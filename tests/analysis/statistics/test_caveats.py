@@ -2,7 +2,7 @@
 
 import pytest
 
-from matbridge.analysis.statistics.standings import AlgorithmComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison
 
 EIGHT = {"a": [1, 2, 3, 4, 5, 6, 7, 8], "b": [11, 12, 13, 14, 15, 16, 17, 18]}
 MEMETIC = {"a": {"name": "memetic"}}

@@ -9,7 +9,7 @@ from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.compiled.chord import branch_stiffness, no_load_pivots
-from matbridge.powerflow.engine import CaseEntry, Inputs
+from matbridge.powerflow.engine import CaseEntry, InputVector
 from matbridge.powerflow.network import Network
 from matbridge.powerflow.select import open_engine
 
@@ -76,7 +76,7 @@ def stressed(seed, count=300):
 def loads_of(network, entries, values, voltages):
     """Return each candidate's Pd and then its Qd, such that these voltages are a solution."""
     equations = Network(Topology(network), entries)
-    ybus = equations.ybus(Inputs(network, entries).filled(values))
+    ybus = equations.ybus(InputVector(network, entries).for_batch(values))
     loads = -network.base_mva * equations.powers(ybus, voltages)[1].T
     return np.hstack([loads.real, loads.imag])
 

@@ -68,9 +68,9 @@ def test_a_search_and_an_audit_draw_the_line_at_the_same_tolerance(problem, obje
 def test_the_slacks_zone_is_a_flat_barrier_as_run(python_engine):
     problem = loaded("castanon2024-as-run", "f2", 20, engine=python_engine.name)
     points = [middle(problem, pg_2=output, pg_13=22) for output in (44, 60, 20)]
-    judged = problem.evaluate(points)
-    assert judged["zone_penalty"].tolist() == pytest.approx([8.48, 8.48, 0])
-    assert problem(points) == pytest.approx(judged.eval("cost + penalty + zone_penalty").tolist())
+    table = problem.evaluate(points)
+    assert table["zone_penalty"].tolist() == pytest.approx([8.48, 8.48, 0])
+    assert problem(points) == pytest.approx(table.eval("cost + penalty + zone_penalty").tolist())
 
 
 @pytest.mark.parametrize(("write_back", "moved"), [(True, True), (False, False)])

@@ -56,8 +56,8 @@ def test_a_cost_that_is_not_finite_is_no_success(omega, constraints):
         problem=problem, objectives="emission", constraints=constraints, tolerance=0.5
     )
     assert not results.trials["success"].any()
-    judged = matbridge.evaluate(NINE | problem, [134, 94, 1, 1, 1], "emission", engine="scipy")
-    assert (judged["success"].item(), judged["violations"].item()) == (
+    table = matbridge.evaluate(NINE | problem, [134, 94, 1, 1, 1], "emission", engine="scipy")
+    assert (table["success"].item(), table["violations"].item()) == (
         False,
         "the cost is not finite",
     )

@@ -12,7 +12,7 @@ from matbridge.analysis.report.network.inspector import SolutionDetails, Solutio
 from matbridge.analysis.report.solutions import BestSolutions, SolutionRow, cost_row
 from matbridge.analysis.report.tables import ReportTable
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import AlgorithmComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import has_numba, open_engine

@@ -9,7 +9,7 @@ import pandas as pd
 from matbridge.analysis.report.network.inspector import SolutionDetails, SolutionInspector
 from matbridge.analysis.report.solutions import BestSolutions, SolutionRow
 from matbridge.analysis.report.tables import ReportTable, open_if
-from matbridge.analysis.statistics.standings import AlgorithmComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison
 from matbridge.errors import listed
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import Engine

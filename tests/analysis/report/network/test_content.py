@@ -10,7 +10,7 @@ from helpers import DATA, run_small, write
 from matbridge.analysis.report.network.content import NetworkReport
 from matbridge.analysis.report.solutions import best_solutions, solution_table
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.standings import AlgorithmComparison
+from matbridge.analysis.statistics.comparison import AlgorithmComparison
 
 
 def stored(problem, objective, points, **changes):

@@ -1,4 +1,4 @@
-"""The numba backend for the update rules and loops of `steps.py`. It holds no algorithm.
+"""The numba backend for the update rules and loops of `backend.py`. It holds no algorithm.
 
 Three optimisations go beyond plain compilation. None of them changes a result.
 
@@ -21,7 +21,7 @@ from numba import types
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic, overload, register_jitable
 
-from matbridge.algorithms.steps import Loop, Steps, copy_row, gather, per_row, where
+from matbridge.algorithms.backend import Loop, NumpyBackend, copy_row, gather, per_row, where
 from matbridge.arrays import Floats, Ints
 
 # Counting references to arrays would cost more than a rule's arithmetic. Without numba's runtime
@@ -33,7 +33,7 @@ _PREFETCH_DISTANCE = 6  # rows
 _CACHE_LINE = 64  # bytes
 
 
-class CompiledSteps(Steps):
+class NumbaBackend(NumpyBackend):
     """The backend that compiles update rules and loops with numba."""
 
     def __init__(self, compiler: Callable[..., Any]) -> None:
@@ -101,7 +101,7 @@ def _register_inline(function: Callable[..., Any]) -> None:
             _register_inline(called)
 
 
-# Each overload returns the version of a function of `steps.py` that numba compiles.
+# Each overload returns the version of a function of `backend.py` that numba compiles.
 
 
 @overload(where, jit_options=_INLINED, strict=False)

@@ -24,7 +24,7 @@ Value: TypeAlias = Any
 Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
-class Steps:
+class NumpyBackend:
     """The backend that runs update rules in NumPy, and loops in plain Python."""
 
     def elementwise(self, update_rule: Callable[..., None]) -> Callable[..., None]:

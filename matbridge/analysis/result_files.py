@@ -10,18 +10,18 @@ from matbridge.activity import step
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import verification_table
 from matbridge.errors import notice
-from matbridge.files.csv_writer import write_csv
 from matbridge.files.models import FORMAT_VERSION
+from matbridge.files.tables import write_csv
 from matbridge.files.text import replacing, unless_in_use
 
 _REMEDY = "the same command, which repeats no trial"
 
 
-def write_files(folder: Path, *, quickly: bool = False) -> None:
+def write_files(folder: Path, *, skip_slow_indicators: bool = False) -> None:
     """Write the files at the end of a run.
 
-    indicators.csv comes last, because an estimated hypervolume can take long. With `quickly`, the
-    file is left out if the hypervolume would have to be estimated.
+    indicators.csv comes last, because an estimated hypervolume can take long. With
+    `skip_slow_indicators`, the file is left out if the hypervolume would have to be estimated.
     """
     with step("writing the results"):
         results = ResultsFolder(folder)
@@ -33,7 +33,7 @@ def write_files(folder: Path, *, quickly: bool = False) -> None:
         _write_results(results)
         for duplicates in results.duplicates_by_algorithm(results.planned).values():
             notice(duplicates.sentence())
-        if results.front_sets and not (approximated and quickly):
+        if results.front_sets and not (approximated and skip_slow_indicators):
             _write_table(results.indicators(), folder / "indicators.csv")
             for front_set in approximated:
                 notice(front_set.approximation_notice())

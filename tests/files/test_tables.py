@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import matbridge
 from matbridge import InputError
-from matbridge.files.csv_reader import read_table
-from matbridge.files.csv_writer import write_csv
+from matbridge.files.tables import read_table, write_csv
 from matbridge.scenarios.scenario_file import read_scenarios
 
 CLEAN = "scenario,load_percent,wind_mw,probability\n1,70,12.5,0.25\n2,55.5,0,0.75\n"
@@ -70,8 +69,8 @@ def test_solutions_from_a_european_excel():
     points = pd.read_csv(DATA / "matpower6_points.csv").head(3)
     saved = points[points.columns[::-1]].rename(columns=str.upper)
     write("p.csv", f"Mes solutions\r\n{saved.to_csv(sep=';', decimal=',', index=False)}")
-    judged = [matbridge.evaluate("castanon2024", p, engine="scipy") for p in ("p.csv", points)]
-    assert judged[0].equals(judged[1])
+    table = [matbridge.evaluate("castanon2024", p, engine="scipy") for p in ("p.csv", points)]
+    assert table[0].equals(table[1])
 
 
 @given(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from matbridge.analysis.statistics.standings import AlgorithmComparison, all_standings
+from matbridge.analysis.statistics.comparison import AlgorithmComparison, compare_algorithms
 
 LOW = list(np.arange(100.0, 108))
 MIDDLE = list(np.arange(200.0, 208))
@@ -120,10 +120,12 @@ def test_the_best_trial_is_the_cheapest_success_whatever_its_penalty(compare):
 def test_objectives_are_compared_apart(invented):
     moved = "SET objective = 'loss' WHERE scenario = 2"
     costs = {"a": {1: [5], 2: [2]}, "b": {1: [6], 2: [1]}}
-    fuel, loss = all_standings(invented(costs, f"UPDATE trials {moved}; UPDATE planned {moved}"))
+    fuel, loss = compare_algorithms(
+        invented(costs, f"UPDATE trials {moved}; UPDATE planned {moved}")
+    )
     assert fuel.conclusion()[-1] == "The lowest cost in scenario 1 is 5 $/h, by a."
     assert loss.conclusion()[-1] == "The lowest cost in scenario 2 is 1 MW, by b."
-    assert len(all_standings(invented(costs))) == 1
+    assert len(compare_algorithms(invented(costs))) == 1
 
 
 def test_the_gap_to_a_lower_bound(compare):

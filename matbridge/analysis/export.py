@@ -14,10 +14,15 @@ from matbridge.analysis.results_folder import TRIAL_COLUMNS, ResultsFolder, best
 from matbridge.analysis.verification import trial_name
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice, suggest
-from matbridge.files.file_names import label_digest, shares_name
 from matbridge.files.mat_writer import mat_file
-from matbridge.files.shipped import shipped_folder
-from matbridge.files.text import refuse_overwrite, replacement, resolve_path
+from matbridge.files.text import (
+    label_digest,
+    refuse_overwrite,
+    replacement,
+    resolve_path,
+    shares_name,
+    shipped_folder,
+)
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.m_writer import format_case, matlab_name
@@ -33,7 +38,7 @@ from matbridge.problem.reader import choose, problem_document, read_problem
 from matbridge.usercode.functions import MatlabFunction
 
 
-class Choice(NamedTuple):
+class ExportSelection(NamedTuple):
     """The user's selection of what to export. A field is None if the user left it open."""
 
     algorithm: str | None
@@ -45,7 +50,7 @@ class Choice(NamedTuple):
 def export_files(
     source: str,
     out: Path | None,
-    selection: Choice,
+    selection: ExportSelection,
     engine: str,
     settings: MatpowerSettings,
     force: bool,
@@ -74,7 +79,9 @@ def _holds(path: Path, data: bytes) -> bool:
     return path.is_file() and path.read_bytes() == data
 
 
-def _export_problem(source: str, selection: Choice, settings: MatpowerSettings) -> dict[str, bytes]:
+def _export_problem(
+    source: str, selection: ExportSelection, settings: MatpowerSettings
+) -> dict[str, bytes]:
     if selection.algorithm is not None or selection.trial is not None:
         raise InputError(f"{source} is no results folder. Leave out --algorithm and --trial.")
     document = problem_document(source)
@@ -115,7 +122,10 @@ def _problem_files(formulation: Formulation, settings: MatpowerSettings) -> dict
 
 
 def _export_results(
-    results: ResultsFolder, selection: Choice, engine_name: str, overrides: MatpowerSettings
+    results: ResultsFolder,
+    selection: ExportSelection,
+    engine_name: str,
+    overrides: MatpowerSettings,
 ) -> dict[str, bytes]:
     """Return a solved case for each operating point of a trial, results.mat, and the problem."""
     row = _select_trial(results, selection)
@@ -216,7 +226,7 @@ def _normalised(value: object) -> str:
     return unicodedata.normalize("NFC", str(value))
 
 
-def _select_trial(results: ResultsFolder, selection: Choice) -> pd.Series:
+def _select_trial(results: ResultsFolder, selection: ExportSelection) -> pd.Series:
     """Return the best trial that matches the selection.
 
     Costs of different objectives or scenarios cannot be compared, so each defaults to the first.

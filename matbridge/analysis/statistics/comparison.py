@@ -129,7 +129,7 @@ class AlgorithmComparison:
             yield f"No feasible solution costs less than {bound:.7g}{within}."
 
 
-def all_standings(results: ResultsFolder) -> list[AlgorithmComparison]:
+def compare_algorithms(results: ResultsFolder) -> list[AlgorithmComparison]:
     """Return a comparison for each objective that has a finished trial."""
     finished = set(results.trials["objective"])
     return [AlgorithmComparison(results, name) for name in results.objectives if name in finished]

@@ -1,4 +1,4 @@
-"""Reading tables of numbers as spreadsheets save them: CSV files and Excel workbooks."""
+"""Reading tables of numbers from CSV files and Excel workbooks, and writing them as CSV."""
 
 import csv
 import io
@@ -8,13 +8,15 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TextIO
 
 import numpy as np
+import pandas as pd
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed, notice
-from matbridge.files.text import MEGABYTE, NUMBER, read_text
-from matbridge.files.totals import ADVICE, computed_total, labelled_total
+from matbridge.files.text import MEGABYTE, NUMBER, read_text, replacing
+from matbridge.files.totals import TOTALS_ADVICE, computed_total, labelled_total
 from matbridge.files.workbook import Date, Formula, Percentage, is_workbook, read_first_sheet
 
 MAX_BYTES = 200 * MEGABYTE
@@ -46,7 +48,7 @@ class TableFile:
         else:
             self._text = read_text(path, limit)
 
-    def place(self, line: int) -> str:
+    def location(self, line: int) -> str:
         """Return the file's name and the line or row, for a message."""
         if self.sheet is None:
             return f"{self.path}, line {line}"
@@ -66,7 +68,9 @@ class TableFile:
             for row in reader:
                 yield reader.line_num, [cell.strip() for cell in row]
         except csv.Error as error:
-            raise InputError(f"{self.place(reader.line_num)}: {error}. Check the quotes.") from None
+            raise InputError(
+                f"{self.location(reader.line_num)}: {error}. Check the quotes."
+            ) from None
 
     def header(self, wanted: Collection[str]) -> tuple[str, int, list[str]]:
         """Return the delimiter, the line number and the cells of the header.
@@ -87,7 +91,7 @@ class TableFile:
                 "each in its own cell" if self.sheet else "separated by commas, semicolons or tabs"
             )
             raise InputError(
-                f"{self.place(1)}: no header with the expected names. "
+                f"{self.location(1)}: no header with the expected names. "
                 f"Use {listed(wanted)}, {layout}."
             )
         return best
@@ -107,11 +111,11 @@ class CsvTable:
     """These are all the columns, wanted or not, each under its name as it was typed."""
 
     @property
-    def header_place(self) -> str:
-        return self.file.place(self.header_line)
+    def header_location(self) -> str:
+        return self.file.location(self.header_line)
 
     def error(self, row: int, column: str, message: str) -> InputError:
-        return InputError(f"{self.file.place(self.lines[row])}, column {column}: {message}")
+        return InputError(f"{self.file.location(self.lines[row])}, column {column}: {message}")
 
     def announce_unused(self, known: Collection[str] = (), idle: Collection[str] = ()) -> None:
         """Give a notice that lists the numeric columns which have no effect.
@@ -127,7 +131,7 @@ class CsvTable:
             and any(map(is_amount, cells))
             and not is_row_number(name, position, cells)
         ]
-        announce_unused(self.header_place, names)
+        announce_unused(self.header_location, names)
 
     def numbers(self, column: str, percent: float | None = None, infinite: bool = False) -> Floats:
         """Return the values of a column, or raise an InputError at the first invalid cell.
@@ -201,12 +205,12 @@ def read_table(
     header = [column_key(name) for name in typed_header]
     if missing := [name for name in required if name not in header]:
         raise InputError(
-            f"{file.place(header_line)}: no column for {listed(missing)}. Add it to the header, "
+            f"{file.location(header_line)}: no column for {listed(missing)}. Add it to the header, "
             f"which has: {listed(filter(None, header))}."
         )
     if duplicates := [name for name in wanted if header.count(name) > 1]:
         raise InputError(
-            f"{file.place(header_line)}: two columns are named {duplicates[0]}. Keep one."
+            f"{file.location(header_line)}: two columns are named {duplicates[0]}. Keep one."
         )
     width = max(index for index, name in enumerate(header) if name) + 1
     if file.sheet is not None:  # In a workbook, a decimal comma cannot split a cell.
@@ -220,7 +224,7 @@ def read_table(
             continue
         if any(row[len(header) :]) or _has_number(row[width:]) or len(row) < width:
             raise InputError(
-                f"{file.place(line)}: {len(row)} cells under a header of {width}. Complete or "
+                f"{file.location(line)}: {len(row)} cells under a header of {width}. Complete or "
                 "remove the row; with decimal commas, separate the cells by semicolons."
             )
         table.lines.append(line)
@@ -228,7 +232,7 @@ def read_table(
         for (_, column), cell in zip(columns, padded, strict=False):
             column.append(cell if cell.isascii() else _with_ascii_digits(cell))
     if not table.lines:
-        raise InputError(f"{table.header_place}: no rows under the header. Add at least one.")
+        raise InputError(f"{table.header_location}: no rows under the header. Add at least one.")
     _check_decimal_marks(table, delimiter)
     _announce_totals(table)
     return table
@@ -275,7 +279,7 @@ def _announce_totals(table: CsvTable) -> None:
     if row is None:
         row = computed_total((name, values(cells)) for name, cells in table.cells.items())
     if row is not None:
-        notice(f"{table.file.place(table.lines[row])}: this {ADVICE}")
+        notice(f"{table.file.location(table.lines[row])}: this {TOTALS_ADVICE}")
 
 
 def _check_decimal_marks(table: CsvTable, delimiter: str) -> None:
@@ -296,3 +300,23 @@ def _check_decimal_marks(table: CsvTable, delimiter: str) -> None:
     if delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(text) for _, _, text in commas):
         message = f"the comma in '{cell}' may mark decimals or thousands. Use a decimal point."
         raise table.error(row, column, message)
+
+
+def _escape_formula(value: Any) -> Any:
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return value
+
+
+def print_csv(frame: pd.DataFrame, file: TextIO, header: bool = True) -> None:
+    text_columns = frame.select_dtypes(exclude=["number", "bool"]).columns
+    safe = frame.assign(**{name: frame[name].map(_escape_formula) for name in text_columns})
+    safe.rename(columns=_escape_formula).to_csv(
+        file, index=False, header=header, lineterminator="\n"
+    )
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    with replacing(path) as file:
+        print_csv(frame, file)

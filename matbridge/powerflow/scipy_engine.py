@@ -11,13 +11,11 @@ from matbridge.arrays import Bools, Complexes, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
-from matbridge.powerflow.engine import CaseEntry, Inputs, SolveHints, Solver
+from matbridge.powerflow.engine import CaseEntry, InputVector, NewtonOptions, SolveHints, Solver
 from matbridge.powerflow.islands import IslandDetector
-from matbridge.powerflow.network import Network, summing
-from matbridge.powerflow.options import NewtonOptions
+from matbridge.powerflow.network import LinearSystems, Network, summation_matrix
 from matbridge.powerflow.reactive import ReactiveSharing, with_q_limits
-from matbridge.powerflow.reference.linear import LinearSystems
-from matbridge.powerflow.results import Layout, PowerFlowResults
+from matbridge.powerflow.results import PowerFlowResults, ResultLayout
 
 # The candidates × buses that are solved at once. More would not fit into the processor's cache.
 _CHUNK_BUSES = 1500
@@ -118,14 +116,14 @@ class ScipyEngine:
 class _ScipySolver:
     def __init__(self, case: Case, entries: Sequence[CaseEntry], options: NewtonOptions) -> None:
         self.case = case
-        self.layout = Layout(case)
-        self.inputs = Inputs(case, entries)
+        self.layout = ResultLayout(case)
+        self.inputs = InputVector(case, entries)
         self.topology = Topology(case)
         self.network = Network(self.topology, entries)
         self.islands = IslandDetector(self.topology, entries)
         self.newton = NewtonRaphson(self.network, self.topology, options)
         self.sharing = ReactiveSharing(self.topology)
-        self.gens_to_buses = summing(self.topology.gen_bus, len(case.bus))
+        self.gens_to_buses = summation_matrix(self.topology.gen_bus, len(case.bus))
 
     def __call__(self, values: Floats) -> PowerFlowResults:
         size = max(1, _CHUNK_BUSES // len(self.case.bus))
@@ -136,7 +134,7 @@ class _ScipySolver:
     def _solve(self, values: Floats) -> PowerFlowResults:
         topology = self.topology
         base_mva = self.case.base_mva
-        inputs = self.inputs.filled(values)
+        inputs = self.inputs.for_batch(values)
         islanded = self.islands.islanded(inputs.status)
         generation = np.where(topology.gen_on[:, None], inputs.pg + 1j * inputs.qg, 0)
         sbus = self.gens_to_buses @ generation - (inputs.pd + 1j * inputs.qd)

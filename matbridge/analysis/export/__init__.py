@@ -1,1 +1,0 @@
-"""The export of problems and results to MATLAB."""

@@ -1,1 +1,0 @@
-"""The scipy engine, which is the reference for the numba engine."""
