@@ -13,7 +13,8 @@ test: .venv/with-dev .venv/mealpy octave
 # These tests guard the numbers: every kind, the paper's model and rules, engines and stored formats.
 QUICK := tests/problem/test_kinds.py tests/problem/test_paper_model.py tests/problem/test_evaluator.py \
 	tests/problem/test_studies.py tests/problem/base tests/problem/terms tests/problem/constraints \
-	tests/algorithms/paper tests/powerflow/test_engines.py tests/experiment/storage
+	tests/algorithms/paper tests/powerflow/test_engines.py tests/experiment/storage \
+	-k "not bbo_through_matpower"
 
 test-quick: .venv/with-dev octave
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(QUICK) $(ARGS)
