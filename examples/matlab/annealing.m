@@ -9,7 +9,8 @@ function [x, f] = annealing(fobj, lb, ub, evaluations)
         moved = min(max(x + step, lb), ub);
         value = fobj(moved);
         if value < f + exprnd(1e-3 * cooling * abs(f))
-            [x, f] = deal(moved, value);
+            x = moved;
+            f = value;
         end
     end
 end

@@ -9,7 +9,8 @@ function [best_f, best_x] = columns_es(N, T, lb, ub, D, fobj)
         [f, order] = sort(f);
         centre = min(max(mean(X(:, order(1:ceil(N / 4))), 2), lb), ub);
         if f(1) < best_f
-            [best_f, best_x] = deal(f(1), X(:, order(1)));
+            best_f = f(1);
+            best_x = X(:, order(1));
         end
     end
 end

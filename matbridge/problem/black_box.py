@@ -49,7 +49,7 @@ class BlackBoxSpec(SpecModel):
     best_known: Number | None = None
 
     @model_validator(mode="after")
-    def _a_name_each(self) -> Self:
+    def _check_names(self) -> Self:
         if self.names is not None and len(self.names) != len(self.bounds):
             message = f"{len(self.names)} names for {len(self.bounds)} bounds. Give one for each."
             raise key_error("names", message)

@@ -95,7 +95,8 @@ def test_the_first_sheet_is_the_first_that_the_user_sees(caplog):
     book.active.append(HEADER)
     book.active.sheet_state = "hidden"
     for name, rows in {"Blank": [], "Days": ROWS, "Unused": [], "Other": ROWS[:2]}.items():
-        book.active = sheet = book.create_sheet(name)
+        sheet = book.create_sheet(name)
+        book.active = sheet
         for row in rows:
             sheet.append(row)
     book.save("s.xlsx")

@@ -21,7 +21,8 @@ def network():
     for table, rows in (("bus", [8]), ("gen", [1, 1]), ("branch", [4])):
         mpc[table] = np.vstack([mpc[table], mpc[table][rows]])
     mpc["bus"][9, :4] = 10, c.ISOLATED, 0, 0
-    mpc["gen"][3, c.GEN_STATUS] = mpc["branch"][9, c.BR_STATUS] = 0
+    mpc["gen"][3, c.GEN_STATUS] = 0
+    mpc["branch"][9, c.BR_STATUS] = 0
     mpc["gen"][4, [c.GEN_BUS, c.PG]] = 5, 10
     return mpc
 

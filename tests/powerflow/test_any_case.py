@@ -136,7 +136,8 @@ def test_what_is_switched_off_may_hold_nan(matpower):
     network = case("case14")
     network.gen[2, 1:] = np.nan
     network.branch[4, 2:] = np.nan
-    network.gen[2, c.GEN_STATUS] = network.branch[4, c.BR_STATUS] = 0
+    network.gen[2, c.GEN_STATUS] = 0
+    network.branch[4, c.BR_STATUS] = 0
     assert_agrees(network, matpower)
 
 

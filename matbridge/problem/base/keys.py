@@ -51,7 +51,7 @@ class BaseGeneratorSpec(SpecModel):
     """A factor on that column."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_required_keys(self) -> Self:
         if self.new and not (self.p and self.q and self.gencost_row()):
             raise key_error("new", "a new generator needs p, q and cost. Add them.")
         if self.scale != 1 and not self.available:

@@ -42,7 +42,7 @@ class ZoneGeneratorSpec(SpecModel):
     """The prohibited zones in MW, as open intervals."""
 
     @model_validator(mode="after")
-    def _apart(self) -> Self:
+    def _check_no_overlap(self) -> Self:
         if any(one[1] > other[0] for one, other in pairwise(sorted(self.zones))):
             raise key_error("zones", "two zones overlap. Merge them.")
         return self

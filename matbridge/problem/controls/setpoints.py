@@ -133,7 +133,7 @@ class ActivePower(SetpointSpec):
     needs: ClassVar[str] = "generator in service other than the slack"
 
     @model_validator(mode="after")
-    def _continuous(self) -> Self:
+    def _refuse_step(self) -> Self:
         if self.step:
             raise key_error("step", "active power is continuous. Remove the step.")
         return self

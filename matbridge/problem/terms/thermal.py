@@ -57,7 +57,7 @@ class MultiFuelGeneratorSpec(BaseGeneratorSpec):
     """A cost for each range of output, in place of the case's."""
 
     @model_validator(mode="after")
-    def _rising(self) -> Self:
+    def _check_fuels(self) -> Self:
         *ends, last = [fuel.up_to for fuel in self.fuels or ()] or [None]
         given = [end for end in ends if end is not None]
         if last is not None or len(given) < len(ends) or any(a >= b for a, b in pairwise(given)):

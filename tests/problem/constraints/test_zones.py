@@ -35,7 +35,7 @@ def test_each_unit_that_cannot_move_is_charged(rule, per_unit, base, states, hou
     row = problem.evaluate(point).iloc[0]
     assert row["zone_penalty"] == pytest.approx(7 * amount * hours, rel=1e-4)
     assert problem(point) == pytest.approx(row[["cost", "penalty", "zone_penalty"]].sum(), abs=1e-9)
-    when = " in hour 2" * (hours > 1)
+    when = " in hour 2" if hours > 1 else ""
     assert (
         f"Pg of generator 3 at bus 3 inside the zone 80-85.5{when} by 0.5 MW" in row["violations"]
     )
