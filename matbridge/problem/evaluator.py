@@ -1,4 +1,9 @@
-"""Evaluating candidates: repair them, solve their power flows, and sum the costs and penalties."""
+"""Evaluating candidates: repair them, solve their power flows, and sum the costs and penalties.
+
+A repair moves a candidate out of prohibited zones, and rounds its discrete variables. A candidate
+has a power flow for each operating point. The base cases are the operating points without a
+contingency. docs/model.md states the whole problem.
+"""
 
 import copy
 from dataclasses import dataclass
@@ -51,7 +56,7 @@ class Evaluation:
 
     @property
     def max_violation(self) -> Floats:
-        """Return it in per unit. It is infinite without a cost, or if any power flow diverged."""
+        """Return each candidate's largest violation in p.u. A diverged flow makes it infinite."""
         return np.array([max((v.per_unit for v in each), default=0.0) for each in self.violations])
 
 
@@ -119,8 +124,11 @@ class OpfEvaluator(Evaluator):
         self.steps = controls.steps
         self.choices = controls.choices
         self.flows_per_candidate = len(formulation.operating_points)
-        self._retrying = [each for each in formulation.disjunctions if each.may_retry]
-        self.evaluations_per_candidate = self.flows_per_candidate * (1 + len(self._retrying))
+        self._retrying_constraints = [each for each in formulation.disjunctions if each.may_retry]
+        self.evaluations_per_candidate = self.flows_per_candidate * (
+            1 + len(self._retrying_constraints)
+        )
+        # A batch is a multiple of 16 power flows, so that it fills the numba engine's vectors.
         flows = max(16, engine.batch_buses // len(formulation.case.bus) // 16 * 16)
         self.batch = max(1, flows // self.flows_per_candidate)
         self._prepare = partial(
@@ -158,13 +166,13 @@ class OpfEvaluator(Evaluator):
         return (compiles and constraint.compiled_kernel()) or add
 
     def fast_evaluator(self) -> "OpfEvaluator | None":
-        """Return a copy whose power flows meet the tolerance, but are not refined beyond it.
+        """Return a copy whose power flows stop as soon as their mismatch is below pf.tol.
 
         That is too rough for finite differences, so only its `evaluate` may be used. A search
-        evaluates its best point again with the exact evaluator. A constraint that retries would
-        then solve another point, so such a problem has no fast evaluator.
+        evaluates its best point again with the exact evaluator. There is no copy if a constraint
+        may change a point after its power flow, because the two evaluations could then differ.
         """
-        if not self._compiles or self._retrying:
+        if not self._compiles or self._retrying_constraints:
             return None
         terms = [term for row in self.formulation.terms for _, term in row]
         parts = [*terms, *self.formulation.constraints]
@@ -188,6 +196,7 @@ class OpfEvaluator(Evaluator):
         return self._rounded(repaired_copy(self._repairs, points.copy()))
 
     def evaluate(self, points: Floats) -> Fitness:
+        # With `write_back`, the repairs change the caller's own array.
         if self._repairs and not self.formulation.spec.write_back:
             points = points.copy()
         for repair in self._repairs:
@@ -199,7 +208,7 @@ class OpfEvaluator(Evaluator):
     def _evaluate_batch(self, points: Floats) -> Fitness:
         solution = self.solve(self._rounded(points))
         twice = None
-        for constraint in self._retrying:
+        for constraint in self._retrying_constraints:
             twice = constraint.retry(points, solution)
             if twice.any():
                 solution.replace(twice, self.solve(self._rounded(points[twice])))
@@ -210,9 +219,10 @@ class OpfEvaluator(Evaluator):
         fitness = np.empty(cost.shape)
         feasible = np.empty(len(points), dtype=bool)
         tolerance = self.handling.tolerance
-        has_values = tolerance and ~np.isnan(penalty) & np.isfinite(cost).all(axis=0)
+        has_penalty = ~np.isnan(penalty) if tolerance else None  # The next line replaces NaN.
         self._fitness(cost, penalty, fitness, feasible)
-        if tolerance:
+        if has_penalty is not None:
+            has_values = has_penalty & np.isfinite(cost).all(axis=0)
             violations = [each.max_violation(solution) for each in self.formulation.constraints]
             feasible = (np.max(violations, axis=0) <= tolerance) & has_values
         if self.handling.constraints == "feasibility":
@@ -223,13 +233,15 @@ class OpfEvaluator(Evaluator):
         return self._smooth(self.solve(points))
 
     def evaluate_detailed(self, points: Floats) -> OpfEvaluation:
+        # A candidate with an invalid bus or branch cannot be solved. It is rounded to keep its
+        # place in the batch, and its results are discarded.
         invalid = [self.controls.invalid_choices(point) for point in points]
         unsolvable = np.array(list(map(bool, invalid)))
         solution = self.solve(np.where(unsolvable[:, None], self.controls.rounded(points), points))
         solution.discard(unsolvable)
         base = solution.base_cases()
         cost = self.costs(solution)
-        # A term that reads no result in this case would otherwise give a diverged flow a cost.
+        # A diverged power flow has no cost, even if the objective happens to be a constant.
         cost[:, ~base.by_candidate(base.flows.converged).all(axis=0)] = np.nan
         found = [self.controls.violations(point) for point in points]
         penalties: dict[str, Floats] = {}

@@ -1,6 +1,8 @@
 """The power flow equations and the operating limits at one operating point, in terms of W.
 
-The docstring of the package states the model. All quantities are in per unit.
+W_ij = V_i conj(V_j), so the equations are linear in W. `relaxation/__init__.py` states the whole
+model. An `Affine` is a linear function of the conic program's variables, plus a constant. All
+quantities are in per unit.
 """
 
 import numpy as np
@@ -42,9 +44,9 @@ class RelaxedNetwork:
         self.pg: dict[int, Affine] = {}
         """The active output of each generator in service."""
         self.qg: dict[int, Affine] = {}
-        """The reactive outputs. Generators that share a bus with unlimited Q are missing."""
+        """The reactive outputs, except at a bus with several generators and an infinite Q limit."""
         self.costs: dict[tuple[str, int], tuple[UnivariateCost, Affine, float]] = {}
-        """The costs that `cost_of` has made. The argument of each is its quantity × its scale."""
+        """Each cost f from `cost_of`, with a quantity z and a scale. The cost is f(scale × z)."""
 
         self._add_voltages()
         buses = np.flatnonzero(self.topology.bus_on).tolist()
@@ -85,7 +87,10 @@ class RelaxedNetwork:
         return not any(CaseEntry(name, row) in edits for name in ("x", "shift", "status"))
 
     def _entry(self, name: str, row: int) -> Affine:
-        """Return a case entry after the controls' edits, as `RelaxedControls.entry_value` does."""
+        """Return a case entry after the controls' edits, in the form that the equations use.
+
+        That is Vg² for "vg", 1 / τ for "ratio", and the value in per unit for a power.
+        """
         entry = CaseEntry(name, row)
         value = float(getattr(self.case, entry.table)[row, entry.column])
         if value == 0 and name in ("ratio", "vg"):
@@ -155,7 +160,8 @@ class RelaxedNetwork:
 
             (lower + upper) W_ik − W_kk − lower upper W_ii ≥ 0
 
-        If other operating points share u, McCormick envelopes tie both products to it.
+        If other operating points have the same tap, u must be a variable too. McCormick envelopes
+        then relax the products W_ik = u W_ii and W_kk = u W_ik.
         """
         program = self.program
         node = len(self.case.bus) + row
@@ -181,8 +187,8 @@ class RelaxedNetwork:
             |S_i|² ≤ W_ii ℓ,   Re(S_f + S_t) = r ℓ,   x_min ℓ ≤ Im(S_f + S_t) ≤ x_max ℓ
 
         This is the relaxed branch flow model (Farivar and Low, 2013) without its equation for the
-        voltage drop. So it holds at any phase shift, and for an open branch too. The charging is
-        added at the end, times a status between 0 and 1 if the branch can be opened.
+        voltage drop. So it holds at any phase shift, and for an open branch too. The line charging
+        is added last. If the branch can be opened, it is multiplied by a status in [0, 1].
         """
         program = self.program
         r, x, b = self.case.branch[row, [c.BR_R, c.BR_X, c.BR_B]].tolist()
@@ -226,7 +232,8 @@ class RelaxedNetwork:
         q_mismatch -= program.product(self._entry("bs", bus), self.w[bus, bus])
         rows = np.flatnonzero(topology.gen_on & (topology.gen_bus == bus)).tolist()
 
-        # A former slack is never at the bus of the new slack, so at most one P is free here.
+        # P is free for the slack, and for the case's own slack if the problem chose another one.
+        # These two never share a bus.
         free = [row for row in rows if row in topology.slack_gens or CaseEntry("pg", row) in freed]
         for row in np.setdiff1d(rows, free).tolist():
             self.pg[row] = self._entry("pg", row)
@@ -250,8 +257,9 @@ class RelaxedNetwork:
     def _free_generation(self, demand: Affine, limits: Floats) -> Affine:
         """Return a variable for the generation that meets `demand`, within its two limits.
 
-        The certificate needs finite bounds. So a limit that is infinite or huge is replaced by
-        the range of the demand, with a margin of 1 per unit.
+        The dual proof of the lower bound needs finite bounds on every variable. The generation
+        cannot leave the range of the demand, so that range, widened by 1 p.u., replaces any limit
+        that lies beyond it.
         """
         lowest, highest = self.program.range_of(demand)
         lower, upper = limits.tolist()

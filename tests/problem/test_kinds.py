@@ -23,6 +23,7 @@ from matbridge.problem.matlab_objective import verify_with_matpower
 from matbridge.problem.registry import CONSTRAINT_KINDS, CONTROL_KINDS, EXPANSION_KINDS, TERM_KINDS
 from matbridge.problem.terms import thermal
 from matbridge.relaxation.assembly import relax
+from matbridge.relaxation.branching import lower_bound
 from matbridge.relaxation.program import NoRelaxationError
 
 TABLES = {
@@ -311,6 +312,26 @@ def test_a_kind_has_a_relaxation_or_is_listed_as_having_none(table, name, exampl
     else:
         is_relaxed = not any("is left out" in remark for remark in remarks)
     assert is_relaxed != ((table, name) in WITHOUT_RELAXATION)
+
+
+@pytest.mark.parametrize(("table", "name", "example"), examples("term"))
+def test_a_term_is_nan_where_the_power_flow_diverges(table, name, example):
+    evaluator = OpfEvaluator(formulated(table, name, example), open_engine("scipy", SETTINGS))
+    solution = evaluator.solve(np.array([evaluator.lower, evaluator.upper]))
+    solution.discard(np.array([True, False]))
+    assert np.isnan(evaluator.costs(solution)).tolist() == [[True, False]]
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "example"),
+    [each for each in examples("term") if each.values[:2] not in WITHOUT_RELAXATION],
+)
+def test_the_relaxation_of_a_term_is_below_every_feasible_cost(table, name, example):
+    problem = formulated(table, name, example)
+    evaluator = OpfEvaluator(problem, open_engine("numba", SETTINGS))
+    found = evaluator.evaluate(uniform(evaluator, 5000, np.random.default_rng(1)))
+    assert found.feasible.any(), "The example must have feasible points."
+    assert lower_bound(problem, 1, 1e-8)[0] <= found.cost[0, found.feasible].min()
 
 
 @pytest.mark.octave

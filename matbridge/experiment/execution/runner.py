@@ -1,4 +1,7 @@
-"""The execution of a plan: first the missing trials, then their verification by MATPOWER."""
+"""The execution of a plan: first the missing trials, then their verification by MATPOWER.
+
+A trial is one seeded run of an algorithm. A work unit is a group of trials that one worker runs.
+"""
 
 import datetime
 import itertools
@@ -25,36 +28,41 @@ from matbridge.problem.opf import require_network
 
 class Failures(NamedTuple):
     algorithms: dict[str, TaskResult]
-    """By label, the first failed result of each plug-in that failed."""
+    """The first failure of each of the user's algorithms, by the algorithm's label."""
     verification: str | None
     """The reason why the verification failed, if it did."""
 
 
-def execute_plan(plan: Plan, store: Store, workers: int, client: Any, visible: bool) -> Failures:
+def execute_plan(
+    plan: Plan, store: Store, workers: int, client: Any, show_progress: bool
+) -> Failures:
     """Run and verify the trials that the store lacks, and store each result as it arrives.
 
     Args:
         plan: The experiment.
         store: The open store of its results folder.
-        workers: The number of workers to split the work for.
+        workers: The number of processes that will share the work.
         client: A Dask client, or None to run on this machine.
         visible: Whether to show the progress.
     """
     units = MissingUnits(plan, store.stored_trials, workers)
     if not units:
         notice(f"{store.folder} holds all of these trials already, so nothing was run.")
-    workers = min(workers, len(units)) or workers
+    if units:
+        workers = min(workers, len(units))
     threads = cluster_threads(client) if client else 0
     warn_if_slow(plan, units, threads or workers)
     with closing(_make_executor(plan, workers, client)) as executor:
-        run = _Run(plan, store, executor, visible)
-        return Failures(run.search(units), run.verify() if plan.verify else None)
+        run = _Run(plan, store, executor, show_progress)
+        failed_algorithms = run.search(units)
+        failed_verification = run.verify() if plan.verify else None
+    return Failures(failed_algorithms, failed_verification)
 
 
 def _make_executor(plan: Plan, workers: int, client: Any) -> Executor:
     if workers == 1 and not client:
         return SerialExecutor(plan)
-    close_idle()
+    close_idle()  # This stops the idle Octaves, because each worker starts its own.
     return DaskExecutor(plan, client) if client else ProcessPool(plan, workers)
 
 
@@ -63,14 +71,14 @@ def _count_trials(task: VerificationTask) -> int:
 
 
 class _Run:
-    """One run of an experiment. Its `record` becomes an entry of `runs` in run.json."""
+    """One execution of `matbridge run`. Its `record` becomes an entry of `runs` in run.json."""
 
-    def __init__(self, plan: Plan, store: Store, executor: Executor, visible: bool) -> None:
+    def __init__(self, plan: Plan, store: Store, executor: Executor, show_progress: bool) -> None:
         self.executor = executor
         self.labels = list(store.description()["algorithms"])
         self.plan = plan
         self.store = store
-        self.visible = visible
+        self.show_progress = show_progress
         self.earlier_runs = store.runs()
         self.start = time.monotonic()
         self.announced: set[str] = set()
@@ -87,9 +95,13 @@ class _Run:
         """Run the units, and return the failures by label. A failed algorithm is not run again."""
         failures: dict[str, TaskResult] = {}
         wanted = (unit for unit in units if unit.algorithm not in failures)
-        total = units.flows()
+        total = units.power_flows()
         with RunProgress(
-            "running the trials", "done", lambda unit: unit.flows(self.plan), total, self.visible
+            "running the trials",
+            "done",
+            lambda unit: unit.power_flows(self.plan),
+            total,
+            self.show_progress,
         ) as progress:
             for unit, result in self.executor.run_tasks(wanted, progress.update):
                 assert isinstance(unit, WorkUnit)
@@ -101,11 +113,11 @@ class _Run:
         return failures
 
     def verify(self) -> str | None:
-        """Verify the unverified trials of all runs. If that fails, return the reason."""
+        """Verify the stored trials of the plan's objectives. Return why, if MATPOWER cannot run."""
         keys = [key for key in self.store.unverified() if key.objective in self.plan.objectives]
         tasks = self._verification_tasks(keys)
         with RunProgress(
-            "verifying with MATPOWER", "verified", _count_trials, len(keys), self.visible
+            "verifying with MATPOWER", "verified", _count_trials, len(keys), self.show_progress
         ) as progress:
             for task, result in self.executor.run_tasks(tasks, progress.update):
                 if not result.verified:
@@ -115,7 +127,7 @@ class _Run:
         return None
 
     def _verification_tasks(self, keys: list[TrialKey]) -> Iterator[VerificationTask]:
-        """Group the trials into tasks of one objective and scenario, and one call of Octave."""
+        """Group sorted trials by objective and scenario. Each group fits in one call of Octave."""
         size = points_per_call(require_network(self.plan.definition).base_formulation)
         for _, group in itertools.groupby(keys, lambda key: (key.objective, key.scenario)):
             while batch := list(itertools.islice(group, size)):
@@ -125,7 +137,7 @@ class _Run:
                 yield VerificationTask(batch, points)
 
     def _save(self, result: TaskResult) -> None:
-        """Store a task's result, and give those of its notices that are new."""
+        """Store a task's result, and show each of its notices that has not been shown yet."""
         messages = [*result.notices, *self._version_changes(result.versions)]
         self.record["versions"] |= result.versions
         self.record["workers"] = self.executor.workers

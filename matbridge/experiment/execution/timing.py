@@ -45,7 +45,7 @@ def format_duration(seconds: float) -> str:
         if seconds >= 2 * length:
             decimals = 1 if seconds < 10 * length else 0
             return f"{seconds / length:,.{decimals}f} {unit}"
-    return f"{seconds:.0f} seconds"
+    return "1 second" if round(seconds) == 1 else f"{seconds:.0f} seconds"
 
 
 def estimate_run(plan: Plan, units: MissingUnits, workers: int) -> RunEstimate:
@@ -68,7 +68,7 @@ def estimate_run(plan: Plan, units: MissingUnits, workers: int) -> RunEstimate:
         batch = plan.algorithms[shape.algorithm].batch_per_trial(population) * shape.trials
         engine_seconds = per_call / min(batch, evaluator.batch) + per_candidate
         seconds_each = engine_seconds + variables * _SECONDS_PER_VARIABLE
-        seconds[shape] = shape.flows(plan) / evaluator.flows_per_candidate * seconds_each
+        seconds[shape] = shape.power_flows(plan) / evaluator.flows_per_candidate * seconds_each
     balanced = sum(count * seconds[shape] for shape, count in units.shapes.items()) / workers
     duration = max([balanced, *seconds.values()])
     trials = sum(count * shape.trials * shape.objectives for shape, count in units.shapes.items())
@@ -76,7 +76,7 @@ def estimate_run(plan: Plan, units: MissingUnits, workers: int) -> RunEstimate:
     trial_bytes = (
         _BYTES_PER_TRIAL + history_lines * _BYTES_PER_HISTORY_LINE + variables * _BYTES_PER_VARIABLE
     )
-    return RunEstimate(trials, units.flows(), duration, trials * trial_bytes)
+    return RunEstimate(trials, units.power_flows(), duration, trials * trial_bytes)
 
 
 def _time_engine(evaluator: Evaluator) -> tuple[float, float]:
@@ -97,7 +97,7 @@ def warn_if_slow(plan: Plan, units: MissingUnits, workers: int) -> None:
     """Recommend the numba engine if the run would take more than an hour on another engine."""
     if plan.engine == "numba" or not isinstance(plan.definition, OpfProblem):
         return
-    if units.flows() * len(plan.definition.original.bus) < _SHORT_RUN_SIZE:
+    if units.power_flows() * len(plan.definition.original.bus) < _SHORT_RUN_SIZE:
         return
     seconds = estimate_run(plan, units, workers).seconds
     if seconds > _LONG_SECONDS:

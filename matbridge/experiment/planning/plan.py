@@ -85,7 +85,7 @@ class UnitShape(NamedTuple):
     objectives: int
     trials: int
 
-    def flows(self, plan: Plan) -> int:
+    def power_flows(self, plan: Plan) -> int:
         """Return the number of power flows in a unit of this shape."""
         return self.trials * plan.flows_per_trial(self.algorithm)
 
@@ -104,8 +104,8 @@ class WorkUnit(NamedTuple):
     def shape(self) -> UnitShape:
         return UnitShape(self.algorithm, len(self.objectives), len(self.trials))
 
-    def flows(self, plan: Plan) -> int:
-        return self.shape.flows(plan)
+    def power_flows(self, plan: Plan) -> int:
+        return self.shape.power_flows(plan)
 
     def __str__(self) -> str:
         return f"running {self.algorithm} in scenario {self.scenario}"
@@ -170,14 +170,14 @@ class MissingUnits:
             units: Iterable[WorkUnit] = (unit for series in in_scenario for unit in series.units())
             if self._workers > 1:
                 # The longest units start first, so that none is left to run alone at the end.
-                units = sorted(units, key=lambda unit: -unit.flows(self._plan))
+                units = sorted(units, key=lambda unit: -unit.power_flows(self._plan))
             for unit in units:
                 for k in range(min(self._parts, len(unit.trials))):
                     yield unit._replace(trials=unit.trials[k :: self._parts])
 
-    def flows(self) -> int:
+    def power_flows(self) -> int:
         """Return the number of power flows in all the units."""
-        return sum(count * shape.flows(self._plan) for shape, count in self.shapes.items())
+        return sum(count * shape.power_flows(self._plan) for shape, count in self.shapes.items())
 
 
 def _all_series(plan: Plan, stored_trials: StoredTrials) -> Iterator[_Series]:

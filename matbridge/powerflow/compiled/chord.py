@@ -1,28 +1,30 @@
 """The chord method: Newton's method with a fixed Jacobian (Kelley, 1995).
 
-The first steps from runpf's start x0 are dx = J_typical⁻¹ mismatch(x). All lanes share the LU
-factors of J_typical, so a chord step costs half as much as a Newton step. A lane keeps the result
-only if its steps shrink, and from the third step on at least halve.
+Several candidates are solved at once, each in one lane of a SIMD vector (see `lanes.py`). J_typical
+is the Jacobian of a candidate from the middle of the bounds. The first steps from runpf's start x0
+are dx = J_typical⁻¹ mismatch(x). All lanes share the LU factors of J_typical, so a chord step costs
+half as much as a Newton step. Step k + 1 must be shorter than step k divided by k. Otherwise the
+lane starts again with Newton's method.
 
-Such steps approach a solution x*, but runpf might reach another solution: the lane's own Jacobian
-at x0 may even have the opposite sign. So `within_basin` afterwards tests two conditions. The
-estimates in them, and all thresholds in this module, are our own heuristics.
+The chord steps approach a solution x*, but runpf might reach another solution. For example, the
+determinants of J_typical and of the lane's own Jacobian at x0 may differ in sign. So `within_basin`
+afterwards tests two conditions. Their estimates and thresholds are our own heuristics.
 
 1. Newton's method converges to x* from every x0 with ω ‖x0 − x*‖ < 2/3, where ω is the Lipschitz
    constant of J(x*)⁻¹ J(x). This is Rheinboldt's radius of convergence. A start on the other side
    of a stability limit lies outside it, however well the chord steps have contracted.
 
-   The length of the path of the iterates stands for ‖x0 − x*‖. A branch's term of J changes by
+   We estimate ‖x0 − x*‖ by the sum of the lengths of all steps. A branch's term of J changes by
    about |y| per radian or p.u. So ω is about ‖J(x*)⁻¹ B‖, where B is the Laplacian matrix of the
-   branches' |y|, which is the Jacobian of the network without load. The pivots of the two matrices
+   branches' |y|, which is about the Jacobian of the network without load. The LU pivots of J and B
    are compared bus by bus, so that a strong area cannot hide a weak area. For one lossless line at
    the angle δ this gives ω = 1 / cos δ. Ordinary networks have ω near 1.
 
-2. Consider a branch of low impedance between two PQ buses. If the voltage across it must change by
-   m, its reactive loss is wrong by |y| m² at the start. The rest of the network supplies that loss
-   through the Thévenin impedance Z. We call |y| Z the branch's stiffness, and s = |y| Z m² its
-   strain. Newton's first step changes both magnitudes by s / (1 − 2s), and from about s = 0.2 the
-   steps no longer contract.
+2. Consider a branch of low impedance between two PQ buses. Let the voltage across it differ by m
+   p.u. between x0 and x*. Then its reactive loss at x0 is wrong by |y| m². The rest of the network
+   supplies that loss through the Thévenin impedance Z. We call |y| Z the branch's stiffness, and s
+   = |y| Z m² its strain. Newton's first step changes both magnitudes by s / (1 − 2s), and from
+   about s = 0.2 the steps no longer contract.
 """
 
 import numpy as np
@@ -48,9 +50,10 @@ _MAX_LATER_STEP = 0.15
 # These limits are below 2/3 and 0.2, because ω is an estimate.
 _RADIUS = 0.5
 _MAX_STRAIN = 0.15
-# Above this ω, one weak area can reduce several pivots, and each of them then understates ω.
+# Larger estimates of ω are too low, because a weak area then spreads over several pivots.
 _MAX_OMEGA = 1.75
-# Reactances that cancel to less than this fraction are near resonance, which must raise ω.
+# A series capacitor can cancel a line's reactance. A pivot of B counts as at least this fraction
+# of the pivot without that cancellation, so that ω is large near such a resonance.
 _RESONANCE_FRACTION = 1 / 3
 
 
@@ -106,7 +109,7 @@ def chord_method(
     active: Mask,
     outcomes: Ints,
 ) -> tuple[Mask, Lanes, Lanes]:
-    """Move the `active` lanes close to their solutions, and add the steps to `outcomes`.
+    """Move the `active` lanes close to their solutions, and count their steps in `outcomes`.
 
     Return the lanes that failed and must start again, each lane's path length, and its strain.
     """
@@ -120,7 +123,8 @@ def chord_method(
         size = maximum(d_va, d_vm_relative)
         if iteration == 0:
             accepted = less(d_va, newton.MAX_D_VA) & less(d_vm_relative, _MAX_FIRST_D_VM_RELATIVE)
-            # J depends only on angle differences, so this long step is measured across branches.
+            # Turning all angles together does not change J. So the first step, which turns them
+            # far, is measured by the differences across the branches.
             across, strain = step_across_branches(grid, shared, work32.dx)
             path_length = maximum(across, d_vm_relative)
         else:
@@ -141,7 +145,7 @@ def chord_method(
 def max_admittance_ratio(
     grid: Grid, shared: SharedFactorisation, work64: Workspace, work32: Workspace
 ) -> Lanes:
-    """Return the largest ratio of a branch's |y| to the typical |y|. A TCSC can raise it over 1."""
+    """Return the largest ratio of a branch's |y| to the typical |y|. With a TCSC it may be > 1."""
     squared_ratio = simd.cast_like(work32.dx, 1.0)
     for k, branch in enumerate(grid.varied_branches):
         if not branch.only_switched:

@@ -1,4 +1,4 @@
-"""The terms that measure the network: loss, voltage_deviation, l_index and inverse_vsi."""
+"""The terms that measure the network, such as its loss and its voltage stability."""
 
 from functools import partial
 from typing import ClassVar

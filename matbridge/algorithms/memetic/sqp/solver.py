@@ -3,12 +3,16 @@
 The method follows Nocedal and Wright (2006), chapter 18, algorithm 18.3. It solves the problem
 that `subproblem.py` describes:
 
-    minimise f(x) = s(x) + Σ_j max_i p_ji(x)  subject to  c(x) ≥ 0,  lower ≤ x ≤ upper
+    minimise f(x) = s(x) + Σ_j max_k p_jk(x)  subject to  c(x) ≥ 0,  lower ≤ x ≤ upper
+
+Here s is the smooth part of the cost, and the p_jk are the pieces of its maxima. An iterate's
+`values` are s, all p and all c, in one vector. Steps and derivatives are in scaled variables, which
+are x divided by `span` = upper − lower.
 
 An iteration has four parts.
 
 1. Solve the QP of `qp.py` with the Hessian B + δI. It gives the step d, the multipliers λ, and the
-   relaxation ξ of the linearised constraints, which is 0 if they can be satisfied.
+   number ξ by which the linearised constraints are relaxed. It is 0 if they can be satisfied.
 
 2. Update the penalties μ of the ℓ1 merit function φ. The rule is Powell's (1978), with an added
    factor of 1.2:
@@ -16,7 +20,7 @@ An iteration has four parts.
        φ(x) = f(x) + Σ_i μ_i max(0, −c_i(x) − ξ)
        μ_i ← max(1.2 λ_i, (μ_i + λ_i) / 2)
 
-   The predicted reduction Δ is φ(x) minus the value of φ at x + d with s, p and c linearised. The
+   Let m be φ with s, p and c linearised at x. The predicted reduction is Δ = φ(x) − m(x + d). The
    solver has converged if Δ is negligible.
 
 3. Search the line. Take the first step length α of 1, 0.3, ..., 0.3⁵ that meets Armijo's condition
@@ -27,10 +31,11 @@ An iteration has four parts.
    tried, so that the step can follow curved constraints (the Maratos effect, section 15.5).
 
 4. Linearise at the new point, and update B with the damped BFGS formula of `BfgsHessian`. B
-   approximates the Hessian of the Lagrangian, L = s + Σ_ji λ_ji p_ji − Σ_i λ_i c_i.
+   approximates the Hessian of the Lagrangian, L = s + Σ_jk λ_jk p_jk − Σ_i λ_i c_i.
 
 Our own heuristics are the regularisation δ, which grows when the line search shortens a step, the
-test for a stalled solve, and the final restoration of feasibility.
+test for a stalled solve, and the final restoration of feasibility. Their constants were chosen by
+experiment. Most are multiples of `cost_scale`, which is about the range of the cost.
 """
 
 import contextlib
@@ -44,13 +49,13 @@ from matbridge.algorithms.memetic.sqp.subproblem import Iterate, Linearisation, 
 from matbridge.algorithms.search import BudgetSpent
 from matbridge.arrays import Bools, Floats, Ints
 
-# The solver has converged when the predicted reduction is below this share of the cost.
+# The solver has converged when the predicted reduction is below this fraction of the cost.
 _TOLERANCE = 1e-10
 # The first Hessian has at least this curvature in every direction, in units of the cost's scale.
 _MIN_CURVATURE = 1e-3
 _STEP_LENGTHS = [0.3**k for k in range(6)]
 _TRIES_PER_STEP_LENGTH = 3
-# A step must keep the largest violation below this many p.u., or below twice its last value.
+# After a step, the largest violation must be below max(this many p.u., twice the one before).
 _VIOLATION_LIMIT = 0.3
 # The test for a stalled solve looks at this many iterates.
 _STALL_WINDOW = 4
@@ -66,7 +71,7 @@ class BfgsHessian:
 
     @classmethod
     def gauss_newton(cls, variables: Ints, linearisation: Linearisation) -> "BfgsHessian":
-        """Return JᵀJ plus a small multiple of I, where J is the Jacobian of the residuals."""
+        """Return JᵀJ plus a small multiple of I. See `ProblemStructure.gauss_newton_residuals`."""
         jacobian = linearisation.residual_jacobian
         diagonal = _MIN_CURVATURE * linearisation.cost_scale * np.eye(len(variables))
         return cls(variables, jacobian.T @ jacobian + diagonal)
@@ -130,7 +135,7 @@ class SqpSolver:
         Args:
             max_iterations: The largest number of iterations.
             cutoff: The cost to beat. The solver gives up if that is out of reach.
-            reserve: The number of candidates of the budget to leave unspent.
+            reserve: The number of evaluations that must be left in the budget afterwards.
         """
         with contextlib.suppress(QpFailure, BudgetSpent):
             for _ in range(max_iterations):
@@ -156,6 +161,7 @@ class SqpSolver:
         solution = qp.solve(current, self.subproblem.step_bounds(current.point), self._working_set)
         self._working_set = solution.working_set
 
+        # The multipliers of the pieces come first, and then those of the constraints.
         lam = solution.multipliers[len(current.piece_groups) :]
         self._merit_penalties = np.maximum(1.2 * lam, (self._merit_penalties + lam) / 2)
         predicted = current._replace(values=current.values + old.jacobian @ solution.step)
@@ -230,7 +236,7 @@ class SqpSolver:
         costs, violations = np.array([(each.cost, each.max_violation) for each in recent]).T
         progress = np.ptp(costs)
         misses_cutoff = costs.min() - cutoff > 20 * progress and violations.min() < 1e-2
-        # At a kink that the problem does not declare as a maximum, the steps shrink without end.
+        # A user's cost may have a kink that is not among the maxima. The steps shrink there.
         has_short_steps = self._regularisation > 1e-2 * self._cost_scale
         is_at_kink = has_short_steps and progress < 1e-6 * abs(costs[-1])
         stays_infeasible = violations.min() > max(1e-3, 1000 * np.ptp(violations))
