@@ -1,8 +1,8 @@
 """The numba backend for the update rules and loops of `backend.py`. It holds no algorithm.
 
-Three optimisations go beyond plain compilation. None of them changes a result.
+Two optimisations go beyond plain compilation, and change no result. Without them, the runs of
+`benchmarks/runs.py` take about 5 % and 10 % longer.
 
-- No aliasing: `_NoAliasCompiler` lets LLVM compute several variables with one instruction.
 - Prefetching: `_gather` loads the rows of randomly chosen individuals before they are needed.
 - Random numbers: `_fill_from_sfc64` draws for all trials in one call, and not in one for each.
 """
@@ -18,7 +18,6 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.compiler import Compiler
 from numba.extending import intrinsic, overload, register_jitable
 
 from matbridge.algorithms.backend import Loop, NumpyBackend, copy_row, gather, per_row, where
@@ -56,18 +55,6 @@ class NumbaBackend(NumpyBackend):
         return fill
 
 
-class _NoAliasCompiler(Compiler):
-    """numba's pipeline, with LLVM's `noalias` on the arguments, which is `restrict` in C.
-
-    Without it, LLVM must assume that writing `out[i, j]` may change the other arrays, which keeps
-    it from vectorising the loop over j. The conditions on an update rule exclude such an overlap.
-    """
-
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
-
-
 @cache
 def _compile_loop(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
     return compiler(function, **_NO_RUNTIME)
@@ -89,7 +76,7 @@ def _compile_rule(compiler: Callable[..., Any], rule: Callable[..., None]) -> Ca
     files = sorted(Path(inspect.getfile(rule)).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     loop.__qualname__ = f"{rule.__name__}_{digest[:12]}"
-    return cast(Callable[..., None], compiler(loop, pipeline_class=_NoAliasCompiler, **_NO_RUNTIME))
+    return cast(Callable[..., None], compiler(loop, **_NO_RUNTIME))
 
 
 @cache
