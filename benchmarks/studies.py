@@ -50,7 +50,7 @@ def batches(problem: ProblemSource) -> tuple[OpfEvaluator, dict[str, Floats]]:
     engine = open_engine("numba", settings)
     recorder = RecordingEvaluator(formulation, engine)
     streams = [np.random.Generator(np.random.SFC64(seed)) for seed in range(BATCH)]
-    Deab().run(Search(recorder, Budget(5, 100, None), streams, steps=NumbaBackend(compiled)))
+    Deab().run(Search(recorder, Budget(5, 100, None), streams, backend=NumbaBackend(compiled)))
     evaluator = OpfEvaluator(formulation, engine)
     points = uniform_points(formulation, 3 * BATCH)
     solvable = points[np.isfinite(evaluator.evaluate(points).cost[0])]
