@@ -29,10 +29,13 @@ class Fitness:
     feasible: Bools
     solved_twice: Bools | None = None
     """This marks the candidates whose repair took a second evaluation."""
+    constraints: Floats | None = None
+    """On request, a row for each constraint, which is met at 0 or below."""
 
     @classmethod
     def join(cls, parts: list["Fitness"]) -> "Fitness":
         twice = [part.solved_twice for part in parts if part.solved_twice is not None]
+        constraints = [part.constraints for part in parts if part.constraints is not None]
         return cls(
             np.concatenate([part.points for part in parts]),
             np.hstack([part.cost for part in parts]),
@@ -40,6 +43,7 @@ class Fitness:
             np.hstack([part.penalty for part in parts]),
             np.hstack([part.feasible for part in parts]),
             np.hstack(twice) if twice else None,
+            np.hstack(constraints) if constraints else None,
         )
 
 
@@ -112,6 +116,8 @@ class OptimizationProblem(Protocol):
     upper: Floats
     steps: Floats
     """The distance between a discrete variable's values, which count from `lower`, or else 0."""
+    has_continuous_relaxation: bool
+    """True if `evaluate_smooth` may be given a discrete variable between its values."""
     choices: Mapping[int, Floats]
     """The allowed values of each categorical variable, such as bus numbers, by index and rising."""
     zoned_outputs: list[ZonedOutput]
@@ -128,7 +134,7 @@ class OptimizationProblem(Protocol):
         """
         ...
 
-    def evaluate(self, points: Floats) -> Fitness:
+    def evaluate(self, points: Floats, with_constraints: bool = False) -> Fitness:
         """Repair and solve the candidates. Those in a prohibited zone may be moved in place."""
         ...
 

@@ -149,6 +149,8 @@ class Search:
         self.fronts: list[Floats] = []
         """After a multi-objective search, each trial's Pareto front: rows of costs, then x."""
         self.overspent = False
+        self.schedule_share: float | None = None
+        """The share of its own schedule that a user's algorithm got through, if that is known."""
         self._exact_evaluator = exact_evaluator
         self._updated_incumbents = [self.best, *self.incumbents[1:]]
         self._fill_uniform = self.backend.uniform_sampler(streams)

@@ -26,10 +26,9 @@ from matbridge.powerflow.compare import (
 )
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.evaluator import OpfEvaluator
+from matbridge.problem.evaluator import OpfEvaluator, VerificationResult
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import (
-    VerificationResult,
     points_per_call,
     verify_with_matpower,
 )

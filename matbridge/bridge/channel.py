@@ -15,6 +15,7 @@ import contextlib
 import math
 import os
 import select
+import struct
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -32,6 +33,7 @@ _TEXT = 3
 _CELL = 4
 _STRUCT = 5
 _POLL_MILLISECONDS = 50
+_DOUBLE = struct.Struct("d")
 
 Watchdog = Callable[[], None]
 """A check that is called at intervals during a wait. It raises an exception to end the wait."""
@@ -100,7 +102,7 @@ def decode_reply(row: Floats) -> Any:
 
 def _with_length(row: ArrayLike) -> bytes:
     numbers = np.asarray(row, dtype=float)
-    return np.float64(numbers.size).tobytes() + numbers.tobytes()
+    return _DOUBLE.pack(numbers.size) + numbers.tobytes()
 
 
 class PipeChannel:
@@ -136,11 +138,11 @@ class PipeChannel:
     def receive(self, watchdog: Watchdog) -> Floats:
         data = bytearray()
         # The first double is the number of doubles that follow it.
-        while len(data) < 8 or len(data) < 8 * (1 + memoryview(data[:8]).cast("d")[0]):
+        while len(data) < 8 or len(data) < 8 * (1 + _DOUBLE.unpack_from(data)[0]):
             while not self._readable.poll(_POLL_MILLISECONDS):
                 watchdog()
             data += os.read(self._in, 65_536)
-        return np.frombuffer(data, offset=8)
+        return np.frombuffer(data, float, -1, 8)
 
     def close(self) -> None:
         os.close(self._out)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 from numpy.typing import ArrayLike
 
@@ -24,6 +25,7 @@ Answer = Callable[[Floats], ArrayLike]
 
 # A message from Octave starts with this code, or with the number of the request that it answers.
 _QUESTION = 0
+_JUST_HEARD_SECONDS = 0.002
 _MAX_OUTPUT_BYTES = 20_000_000
 
 
@@ -56,6 +58,7 @@ class OctaveProcess:
         self._cleanup = contextlib.ExitStack()
         self._owner_pid = os.getpid()
         self._request_number = 0
+        self._last_heard = 0.0
 
     @property
     def usable(self) -> bool:
@@ -65,6 +68,7 @@ class OctaveProcess:
     def start(self, command: list[str], functions: Path) -> None:
         """Start the host, with a copy of the folder `functions` on Octave's path. Do not wait."""
         self.folder = scratch_folder(command)
+        self._output = self.folder / "output"
         self._cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
         shutil.copytree(functions, self.folder / "functions")
         self._request_file = (self.folder / "request.mat").open("wb", buffering=0)
@@ -105,39 +109,57 @@ class OctaveProcess:
         if not os.fstat(self._request_file.fileno()).st_nlink:
             raise OctaveLost("its temporary folder was emptied")
         self._request_number += 1
+        send = self._channel.send
+        receive = self._channel.receive
+        answer = request.answer
+        watchdog = self._watchdog(timeout)
+        send(np.append(self._request_number, self._encode(request)), watchdog)
+        while (message := receive(watchdog))[0] == _QUESTION and answer:
+            reply = answer(message[1:])
+            self._last_heard = time.monotonic()
+            send(reply, watchdog)
+        self._last_heard = time.monotonic()
+        if message[0] != self._request_number:
+            raise OctaveLost("it was interrupted, and its answer belongs to no request")
+        return bool(message[1]), decode_reply(message[2:])
+
+    def _encode(self, request: Request) -> ArrayLike:
+        """Return the numbers that follow a request's number on the channel.
+
+        A call with one matrix goes there whole, which is fast. Any other is written to a file.
+        """
+        matrix = request.arguments[0] if len(request.arguments) == 1 else None
+        if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype == float:
+            header = [len(matrix), len(request.function), *request.function.encode()]
+            return np.concatenate([header, matrix.T], axis=None)
         try:
             self._request_file.seek(0)
             self._request_file.write(encode_request([request.function, *request.arguments]))
             self._request_file.truncate()
         except OSError as error:
             raise OctaveLost(f"{self.folder}: {error.strerror}") from None
-        row: ArrayLike = [self._request_number]
-        while True:
-            watchdog = self._watchdog(timeout)
-            self._channel.send(row, watchdog)
-            message = self._channel.receive(watchdog)
-            if request.answer is None or message[0] != _QUESTION:
-                break
-            row = request.answer(message[1:])
-        if message[0] != self._request_number:
-            raise OctaveLost("it was interrupted, and its answer belongs to no request")
-        return bool(message[1]), decode_reply(message[2:])
+        return []
 
     def check_alive(self) -> None:
+        """Raise OctaveLost if Octave has ended. One that has only just answered is not checked."""
+        if time.monotonic() < self._last_heard + _JUST_HEARD_SECONDS:
+            return
         if self._host.poll() is not None or (self.octave and not _is_alive(self.octave)):
             raise OctaveLost("it was killed or crashed")
 
     def take_output(self) -> str:
         """Return what Octave has printed since the last call of this method."""
-        with contextlib.suppress(OSError), (self.folder / "output").open("r+b") as file:
-            text = file.read().decode(errors="replace")
-            file.truncate(0)
-            return text
+        with contextlib.suppress(OSError):
+            if self._output.stat().st_size:
+                with self._output.open("r+b") as file:
+                    text = file.read().decode(errors="replace")
+                    file.truncate(0)
+                    return text
         return ""
 
     def _watchdog(self, timeout: float) -> Watchdog:
         """Return a check that raises OctaveLost if Octave has ended or the timeout has passed."""
-        deadline = time.monotonic() + timeout
+        self._last_heard = time.monotonic()
 
         def watchdog() -> None:
             self.check_alive()
@@ -146,9 +168,9 @@ class OctaveProcess:
                 raise OctaveLost(" ".join(reason.split())[:400] or "it stopped")
             # An endless loop that prints would otherwise fill the disk.
             with contextlib.suppress(OSError):
-                if (self.folder / "output").stat().st_size > _MAX_OUTPUT_BYTES:
-                    os.truncate(self.folder / "output", _MAX_OUTPUT_BYTES // 2)
-            if time.monotonic() > deadline:
+                if self._output.stat().st_size > _MAX_OUTPUT_BYTES:
+                    os.truncate(self._output, _MAX_OUTPUT_BYTES // 2)
+            if time.monotonic() > self._last_heard + timeout:
                 remedy = "raise matpower.timeout if that is too short"
                 raise OctaveHung(f"no answer in {timeout:g} s; {remedy}")
 

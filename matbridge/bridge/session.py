@@ -73,8 +73,8 @@ class Session:
             self.call("matbridge_versions")
         return self._versions
 
-    def call(self, function: str, *arguments: Any, answer: Answer | None = None) -> dict[str, Any]:
-        """Call a function of `octave/bridge`, and return the struct that it returns.
+    def call(self, function: str, *arguments: Any, answer: Answer | None = None) -> Any:
+        """Call a function of `octave/bridge`, and return its result.
 
         If Octave is lost, the call is repeated on a new process, up to three attempts in all.
 
@@ -130,14 +130,14 @@ class Session:
             ) from None
         self._versions = {name: as_text(reply[name]) for name in ("octave", "matpower")}
 
-    def _attempt(self, request: Request) -> dict[str, Any]:
+    def _attempt(self, request: Request) -> Any:
         """Try the call once, on an Octave that has started."""
         return self._send(request, self.settings.timeout)
 
-    def _send(self, request: Request, timeout: float = _START_SECONDS) -> dict[str, Any]:
+    def _send(self, request: Request, timeout: float = _START_SECONDS) -> Any:
         assert self.process is not None
         succeeded, reply = self.process.exchange(request, timeout)
         if not succeeded:
             message, trace = reply
             raise OctaveCallError(" ".join(message.split()), trace)
-        return dict(reply)
+        return reply

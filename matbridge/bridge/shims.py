@@ -3,11 +3,17 @@
 Most are in `octave/shims`. Those for plots, the keyboard and `exit` are generated here.
 """
 
+import os
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from matbridge.files.text import shipped_folder
+
+# With these shims, a user's calls of runpf go to MATPOWER's own, or else to a Python engine.
+REAL_RUNPF = ("runpf",)
+FAST_RUNPF = ("runpf", "fast_runpf")
 
 _DESKTOP_FUNCTIONS = """
     addpoints animatedline annotation area axes axis bar bar3 barh box boxplot camlight caxis cla
@@ -27,7 +33,9 @@ _REFUSED = {
 }
 
 
-def install_shims(folder: Path, optional_shims: Sequence[str]) -> tuple[list[Path], list[Path]]:
+def install_shims(
+    folder: Path, optional_shims: Sequence[str], matpower_lib: Path
+) -> tuple[list[Path], list[Path]]:
     """Write the shims into `folder`, and return two lists of folders for Octave's path.
 
     The first list goes before Octave's own functions, and includes the subfolders named in
@@ -40,5 +48,18 @@ def install_shims(folder: Path, optional_shims: Sequence[str]) -> tuple[list[Pat
     for name, body in bodies.items():
         text = f"function varargout = {name}(varargin)\n    {body}\nend\n"
         (folder / "unattended" / f"{name}.m").write_text(text)
+    if "runpf" in optional_shims:
+        _copy_real_functions(matpower_lib, folder / "runpf")
     first = [folder / name for name in ("unattended", *optional_shims)]
     return first, [folder / "toolbox", folder / "translation"]
+
+
+def _copy_real_functions(matpower_lib: Path, folder: Path) -> None:
+    """Copy the MATPOWER functions that shims hide, under names by which the shims can call them."""
+    for name in ("runpf", "loadcase", "mpoption", "savecase"):
+        text = (matpower_lib / f"{name}.m").read_bytes()
+        copy = f"matbridge_real_{name}"
+        (folder / f"{copy}.m").write_bytes(re.sub(name.encode(), copy.encode(), text, count=1))
+    codes = " ".join(map(str, os.fsencode(matpower_lib)))
+    code = f"function folder = matbridge_matpower_lib()\n    folder = char([{codes}]);\nend\n"
+    (folder / "matbridge_matpower_lib.m").write_text(code)

@@ -15,6 +15,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from matbridge.bridge.m_source import Signature, signature, string_literals, without_comments
@@ -31,6 +32,7 @@ from matbridge.files.text import (
 )
 
 _MAX_BYTES = 100 * MEGABYTE
+_LONG_AGO = 1e9  # seconds since 1970
 _FUNCTION_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _FUNCTION_FILES = (".m", ".mex", ".oct")
 # As in `load data.txt`, a path need not be in quotes.
@@ -119,6 +121,11 @@ class UserCode(SpecModel):
         files = sorted((self.sources | self.data).items())
         return {name: short_digest(text.encode()) for name, text in files}
 
+    @cached_property
+    def identity(self) -> str:
+        """Return a text that is the same only for the same files in the same folder."""
+        return f"{self.path} {self.digests()}"
+
     @property
     def functions(self) -> frozenset[str]:
         """Return the names of the user's .m files, without folders and extensions."""
@@ -148,6 +155,8 @@ class UserCode(SpecModel):
             with contextlib.suppress(PermissionError):  # Windows locks a file that is still open.
                 leftover.unlink()
         write_files(contents, home)
+        for name in contents:  # `loadcase.m` would not remember a file that has only just changed.
+            os.utime(home / name, (_LONG_AGO, _LONG_AGO))
         return home
 
 

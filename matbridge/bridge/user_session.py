@@ -6,7 +6,7 @@
         printed = session.take_output()
 
 - `call` is `Session.call`. It runs a function of `octave/bridge`, which calls the user's function
-  with `feval` as often as a batch needs, and returns a struct. `channel.py` lists the types of
+  with `feval` as often as a batch needs, and returns the results. `channel.py` lists the types of
   arguments and results. With `answer=`, Octave can call back into Python through `matbridge_ask`.
 - Octave works in a translated copy of the user's folder, which comes first on the path. MATPOWER
   and the shims follow. With the shims, plots do nothing and missing toolbox functions exist.
@@ -30,7 +30,12 @@ from matbridge.bridge import pool
 from matbridge.bridge.channel import as_bytes
 from matbridge.bridge.process import OctaveHung, OctaveLost, Request
 from matbridge.bridge.session import OctaveCallError, Session
-from matbridge.bridge.settings import INSTALL_OCTAVE, MatpowerSettings, find_octave
+from matbridge.bridge.settings import (
+    INSTALL_OCTAVE,
+    MatpowerSettings,
+    find_octave,
+    function_folders,
+)
 from matbridge.bridge.shims import install_shims
 from matbridge.bridge.user_code import UserCode
 from matbridge.errors import InputError, OctaveError, notice
@@ -107,23 +112,37 @@ class UserCodeKilled(UserCodeLost):
 
 
 class UserSession(Session):
-    """A session for a user's code. `shims` names optional folders of `octave/shims` to use."""
+    """A session for a user's code."""
 
     def __init__(
-        self, code: UserCode, settings: MatpowerSettings, shims: Sequence[str] = ()
+        self,
+        code: UserCode,
+        settings: MatpowerSettings,
+        shims: Sequence[str] = (),
+        first_call: Sequence[str] = (),
     ) -> None:
+        """Prepare a session, without starting Octave.
+
+        Args:
+            code: The user's files.
+            settings: The Octave and the MATPOWER to use.
+            shims: The optional folders of `octave/shims` to use. A later one hides an earlier one.
+            first_call: A function and its arguments, which each new Octave calls first. They
+                arrive as byte values. During that call, runpf is MATPOWER's own.
+        """
         if find_octave(settings) is None:
             message = f"{code.path} needs GNU Octave, which was not found. {INSTALL_OCTAVE}"
             raise OctaveError(message)
         super().__init__(settings)
         self.code = code
         self._shims = tuple(shims)
+        self._first_call = tuple(first_call)
         self._copy_folder = Path()
         self._output = ""
         self._warnings: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return UserSession, (self.code, self.settings, self._shims)
+        return UserSession, (self.code, self.settings, self._shims, self._first_call)
 
     def reset(self) -> None:
         """Restore the variables, the path and the files to what they were before the code ran."""
@@ -158,13 +177,17 @@ class UserSession(Session):
         super()._start()
         assert self.process is not None
         self._copy_folder = self.code.unpack(self.process.folder / "user")
-        first, last = install_shims(self.process.folder / "shims", self._shims)
+        matpower_lib = function_folders(self._matpower)[0]
+        first, last = install_shims(self.process.folder / "shims", self._shims, matpower_lib)
         names = tuple(self.code.functions)
         folders = (tuple(map(as_bytes, first)), tuple(map(as_bytes, last)))
         self._send(Request("matbridge_reset", (as_bytes(self._copy_folder), names, *folders)))
         self.process.take_output()
+        if self._first_call:
+            function, *texts = self._first_call
+            self._attempt(Request(function, tuple(map(as_bytes, texts)), lambda _: [0]))
 
-    def _attempt(self, request: Request) -> dict[str, Any]:
+    def _attempt(self, request: Request) -> Any:
         assert self.process is not None
         self.process.check_alive()  # An Octave that died while idle is replaced without an error.
         try:
@@ -221,8 +244,11 @@ class UserSession(Session):
 
 
 def user_session(
-    code: UserCode, settings: MatpowerSettings, shims: Sequence[str] = ()
+    code: UserCode,
+    settings: MatpowerSettings,
+    shims: Sequence[str] = (),
+    first_call: Sequence[str] = (),
 ) -> AbstractContextManager[UserSession]:
     """Borrow a session for this code from the pool, until the `with` block ends."""
-    key = (code.path, *code.digests().items(), settings.model_dump_json(), *shims)
-    return pool.borrowed(key, lambda: UserSession(code, settings, shims))
+    key = (code.identity, settings.model_dump_json(), *shims, *first_call)
+    return pool.borrowed(key, lambda: UserSession(code, settings, shims, first_call))

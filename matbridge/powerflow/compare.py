@@ -14,7 +14,7 @@ from matbridge.powerflow.results import PowerFlowResults
 PER_UNIT_TOLERANCE = 1e-6
 POWER_TOLERANCE = 1e-4
 # The table, the unit and the tolerance of each quantity that is compared.
-_QUANTITIES = {
+QUANTITIES = {
     "vm": ("bus", "p.u.", PER_UNIT_TOLERANCE),
     "va": ("bus", "degrees", float(np.degrees(PER_UNIT_TOLERANCE))),
     "pg": ("gen", "MW", POWER_TOLERANCE),
@@ -77,7 +77,7 @@ def compare_flows(
     both = np.flatnonzero(ours.converged & theirs.converged)
     if not len(both):
         return
-    for quantity, (table, unit, tolerance) in _QUANTITIES.items():
+    for quantity, (table, unit, tolerance) in QUANTITIES.items():
         differences = (ours[quantity] - theirs[quantity])[:, both]
         if quantity == "va":
             differences = (differences + 180) % 360 - 180

@@ -26,6 +26,9 @@ INPUTS = {
     "status": ("branch", c.BR_STATUS),
     "bs": ("bus", c.BS),
     "ratio": ("branch", c.TAP),
+    "b": ("branch", c.BR_B),
+    "vm": ("bus", c.VM),
+    "va": ("bus", c.VA),
 }
 
 
@@ -44,6 +47,10 @@ class InputArrays(NamedTuple):
     status: Floats
     bs: Floats
     ratio: Floats
+    b: Floats
+    vm: Floats
+    """With `va`, the voltage from which Newton's method starts."""
+    va: Floats
 
 
 class CaseEntry(NamedTuple):
@@ -67,12 +74,14 @@ Solver = Callable[[Floats], PowerFlowResults]
 
 
 class SolveHints(TypedDict, total=False):
-    """Hints that let an engine reach the same tolerance sooner. An engine may ignore them."""
+    """What the caller needs, so that an engine can reach the same tolerance sooner."""
 
     smooth: bool
     """False allows errors within the tolerance that spoil finite differences. Default: True."""
     monitored_only: bool
     """True if only the rows in `ResultLayout.monitored` are needed. Default: False."""
+    exact_iterations: bool
+    """True if each power flow must take runpf's own steps, and count them. Default: False."""
     typical: Floats
     """A typical candidate, with shape (case entries,). Default: the values stored in the case."""
 

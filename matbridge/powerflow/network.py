@@ -9,7 +9,6 @@ from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from matbridge.arrays import Complexes, Floats, Ints
-from matbridge.grid import columns as c
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, InputArrays
 from matbridge.powerflow.islands import switchable
@@ -77,7 +76,7 @@ class Network:
             if_closed(inputs.r, 1) + 1j * if_closed(inputs.x, 1), complex
         )
         shift = np.exp(1j * np.radians(if_closed(inputs.shift, 0)))
-        y_tt = y_series + 0.5j * status * if_closed(self.case.branch[:, [c.BR_B]], 0)
+        y_tt = y_series + 0.5j * status * if_closed(inputs.b, 0)
         inverse_ratio = 1 / if_closed(np.where(inputs.ratio == 0, 1, inputs.ratio), 1)
         y_ft = product(-y_series, shift) * inverse_ratio
         y_tf = -y_series / shift * inverse_ratio

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from matbridge.arrays import Bools, Floats, Ints
+from matbridge.arrays import Bools, Floats
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
@@ -18,7 +18,7 @@ Prepare = Callable[[Case, Sequence[CaseEntry]], Solver]
 
 _EPS = np.finfo(float).eps
 # MATPOWER converts a bus only if a generator is beyond its Q limit by more than this, in MVAr.
-_Q_LIMIT_TOLERANCE = 5e-6
+Q_LIMIT_TOLERANCE = 5e-6
 
 
 class ReactiveSharing:
@@ -32,21 +32,22 @@ class ReactiveSharing:
     """
 
     def __init__(self, topology: Topology) -> None:
-        self._limits = topology.case.gen[:, [c.QMIN, c.QMAX]]
+        self._gen = topology.case.gen
         regulating = np.flatnonzero(topology.gen_regulates)
         buses = topology.gen_bus[regulating]
-        self._groups = [regulating[buses == bus] for bus in np.flatnonzero(np.bincount(buses) > 1)]
+        self.groups = [regulating[buses == bus] for bus in np.flatnonzero(np.bincount(buses) > 1)]
 
-    def split(self, qg: Floats) -> None:
+    def split(self, qg: Floats, gen: Floats | None = None) -> None:
         """Replace each regulating generator's value, which is the total of its bus, by its share.
 
-        `qg` has the shape (generators, candidates), and is changed in place.
+        `qg` has the shape (generators, candidates), and is changed in place. The limits are those
+        of the table `gen`, or else of the case.
         """
-        for gens in self._groups:
-            qg[gens] = self._shares(gens, qg[gens[0]])
+        gen = self._gen if gen is None else gen
+        for gens in self.groups:
+            qg[gens] = self._shares(gen[gens][:, [c.QMIN, c.QMAX]], qg[gens[0]])
 
-    def _shares(self, gens: Ints, total: Floats) -> Floats:
-        limits = self._limits[gens]
+    def _shares(self, limits: Floats, total: Floats) -> Floats:
         finite = np.isfinite(limits)
         proxy_limit = np.abs(total) + np.abs(limits[finite]).sum()
         proxies = np.sign(limits)[..., None] * proxy_limit
@@ -56,7 +57,7 @@ class ReactiveSharing:
         surplus = total - sum(q_min)
         total_range = sum(q_range)
         has_no_range = np.abs(total_range) < 10 * _EPS
-        fraction = np.where(has_no_range, 1 / len(gens), q_range / (total_range + _EPS))
+        fraction = np.where(has_no_range, 1 / len(limits), q_range / (total_range + _EPS))
         return q_min + surplus * fraction
 
 
@@ -67,8 +68,8 @@ def q_violations(topology: Topology, qg: Floats) -> tuple[Floats, Floats]:
     above = qg - gen[:, [c.QMAX]]
     below = gen[:, [c.QMIN]] - qg
     return (
-        np.where(on & (above > _Q_LIMIT_TOLERANCE), above, 0),
-        np.where(on & (below > _Q_LIMIT_TOLERANCE), below, 0),
+        np.where(on & (above > Q_LIMIT_TOLERANCE), above, 0),
+        np.where(on & (below > Q_LIMIT_TOLERANCE), below, 0),
     )
 
 
@@ -83,26 +84,31 @@ def with_q_limits(
     solve_without_limits = prepare(case, entries)
     topology = Topology(case)
 
+    def solve_one(variant: Case) -> PowerFlowResults:
+        return prepare(variant, [])(np.empty((1, 0)))
+
     def solve(values: Floats) -> PowerFlowResults:
         flows = solve_without_limits(values)
         for k in np.flatnonzero(violates_q_limits(topology, flows)):
             variant = case.copy()
             for entry, value in zip(entries, values[k], strict=True):
                 getattr(variant, entry.table)[entry.row, entry.column] = value
-            flows.replace(np.array([k]), _solve_within_q_limits(prepare, variant, worst_first))
+            flows.replace(np.array([k]), solve_within_q_limits(solve_one, variant, worst_first))
         return flows
 
     return solve
 
 
-def _solve_within_q_limits(prepare: Prepare, case: Case, worst_first: bool) -> PowerFlowResults:
+def solve_within_q_limits(
+    solve: Callable[[Case], PowerFlowResults], case: Case, worst_first: bool
+) -> PowerFlowResults:
     """Solve the case again and again, until no Q limit is violated. The case is modified."""
     topology = Topology(case)
     first_reference = np.argmax(topology.ref)
     reference_angle = case.bus[first_reference, c.VA]
     iterations = 0
     while True:
-        flows = prepare(case, [])(np.empty((1, 0)))
+        flows = solve(case)
         flows.iterations += iterations
         iterations = flows.iterations[0]
         if not violates_q_limits(topology, flows)[0]:

@@ -8,7 +8,6 @@ import numpy as np
 import scipy
 
 from matbridge.arrays import Bools, Complexes, Floats, Ints
-from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry, InputVector, NewtonOptions, SolveHints, Solver
@@ -138,16 +137,16 @@ class _ScipySolver:
         islanded = self.islands.islanded(inputs.status)
         generation = np.where(topology.gen_on[:, None], inputs.pg + 1j * inputs.qg, 0)
         sbus = self.gens_to_buses @ generation - (inputs.pd + 1j * inputs.qd)
-        vm = np.repeat(self.case.bus[:, [c.VM]], len(values), axis=1)
+        vm = inputs.vm
         vm[topology.gen_bus[topology.voltage_gens]] = inputs.vg[topology.voltage_gens]
         vm[:, islanded] = np.nan  # Newton's method then stops at once.
-        va = np.repeat(np.radians(self.case.bus[:, [c.VA]]), len(values), axis=1)
+        va = np.radians(inputs.va)
 
         admittances = self.network.pi_models(inputs)
         ybus = self.network.assemble_ybus(admittances)
         converged, iterations = self.newton.solve(ybus, sbus / base_mva, vm, va)
 
-        voltage = vm * np.exp(1j * va)
+        voltage = np.asarray(vm * np.exp(1j * va), complex)
         injection = self.network.powers(ybus, voltage)[1] * base_mva
         self._update_generation(generation, injection.real - sbus.real, injection.imag + inputs.qd)
         from_end, to_end = self.network.branch_flows(admittances, voltage)

@@ -5,14 +5,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import listed, notice, suggest
 from matbridge.files.tables import column_key
 from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import resolve_engine
 from matbridge.problem.base.variables import Variable
 from matbridge.problem.base.weighted_sum import parse_sum
-from matbridge.problem.evaluator import ConstraintHandling, Evaluator
+from matbridge.problem.evaluator import ConstraintHandling, Evaluator, VerificationResult
 from matbridge.problem.references import Reference
 from matbridge.problem.spec import Objective
 from matbridge.scenarios.scenario_file import Scenarios
@@ -74,6 +76,27 @@ class ProblemDefinition:
         engine: Engine,
         handling: ConstraintHandling | None = None,
     ) -> Evaluator:
+        raise NotImplementedError
+
+    def is_verifiable(self, engine: str) -> bool:
+        """Return whether MATPOWER can check what a search on this engine has found."""
+        return True
+
+    @property
+    def points_per_verification(self) -> int:
+        """Return how many vectors MATPOWER verifies in a few seconds."""
+        return 100
+
+    def verify(
+        self,
+        objective: str,
+        scenario: int,
+        points: Floats,
+        engine: MatpowerEngine,
+        handling: ConstraintHandling,
+        as_islands: bool = False,
+    ) -> tuple[VerificationResult, dict[str, str]]:
+        """Return MATPOWER's values for these vectors, and the versions of Octave and MATPOWER."""
         raise NotImplementedError
 
     def corrections(self, objective: str) -> list[str]:

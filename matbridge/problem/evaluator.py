@@ -8,7 +8,7 @@ contingency. docs/model.md states the whole problem.
 import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,12 +65,22 @@ class OpfEvaluation(Evaluation):
     solution: BatchSolution
 
 
+class VerificationResult(NamedTuple):
+    """MATPOWER's values, each with shape (candidates,)."""
+
+    cost: Floats
+    penalty: Floats
+    max_violation: Floats
+    """It is in per unit, and infinite without a cost or if any power flow diverged."""
+
+
 class Evaluator(OptimizationProblem):
     """What the evaluators of a network and of a black box have in common."""
 
     batch: int
     """The number of candidates that are best evaluated together."""
     handling = ConstraintHandling()
+    has_continuous_relaxation = True
 
     def evaluate_detailed(self, points: Floats) -> Evaluation:
         """Evaluate an array of shape (candidates, variables) exactly as given."""
@@ -80,7 +90,17 @@ class Evaluator(OptimizationProblem):
         """Return a faster copy for searches that only compare candidates, if there is one."""
         return None
 
+    def versions(self) -> dict[str, str]:
+        """Return the version of each program or library that the values depend on."""
+        raise NotImplementedError
+
+    def case_violations(self, point: Floats) -> str | None:
+        """Return the limits of a user's own case that a point violates, or None without a case."""
+        return None
+
     def batches(self, points: Floats) -> list[Floats]:
+        if len(points) <= self.batch:
+            return [points]
         return np.split(points, range(self.batch, len(points), self.batch))
 
     def evaluation_table(self, points: Floats) -> pd.DataFrame:
@@ -115,6 +135,7 @@ class OpfEvaluator(Evaluator):
     ) -> None:
         controls = formulation.controls
         self.formulation = formulation
+        self.engine = engine
         self.controls = controls
         self.handling = handling or self.handling
         self.names = controls.names
@@ -181,6 +202,9 @@ class OpfEvaluator(Evaluator):
         fast.solve_inputs = self._prepare(smooth=False, monitored_only=monitored_only)
         return fast
 
+    def versions(self) -> dict[str, str]:
+        return self.engine.versions()
+
     def solve(self, points: Floats) -> BatchSolution:
         inputs = self._inputs(points)
         return BatchSolution(points, inputs, self.solve_inputs(inputs), self._weights)
@@ -195,17 +219,18 @@ class OpfEvaluator(Evaluator):
     def repaired(self, points: Floats) -> Floats:
         return self._rounded(repaired_copy(self._repairs, points.copy()))
 
-    def evaluate(self, points: Floats) -> Fitness:
+    def evaluate(self, points: Floats, with_constraints: bool = False) -> Fitness:
         # With `write_back`, the repairs change the caller's own array.
         if self._repairs and not self.formulation.spec.write_back:
             points = points.copy()
         for repair in self._repairs:
             repair(points)
         if len(points) <= self.batch:
-            return self._evaluate_batch(points)
-        return Fitness.join(list(map(self._evaluate_batch, self.batches(points))))
+            return self._evaluate_batch(points, with_constraints)
+        parts = [self._evaluate_batch(batch, with_constraints) for batch in self.batches(points)]
+        return Fitness.join(parts)
 
-    def _evaluate_batch(self, points: Floats) -> Fitness:
+    def _evaluate_batch(self, points: Floats, with_constraints: bool) -> Fitness:
         solution = self.solve(self._rounded(points))
         twice = None
         for constraint in self._retrying_constraints:
@@ -227,7 +252,12 @@ class OpfEvaluator(Evaluator):
             feasible = (np.max(violations, axis=0) <= tolerance) & has_values
         if self.handling.constraints == "feasibility":
             fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
-        return Fitness(solution.points, cost, fitness, penalty, feasible, twice)
+        batch = Fitness(solution.points, cost, fitness, penalty, feasible, twice)
+        if with_constraints:
+            rows = [each.inequalities(solution) for each in self.formulation.constraints]
+            batch.constraints = np.vstack(rows) - tolerance
+            batch.constraints[:, penalty == DIVERGED_PENALTY] = np.nan
+        return batch
 
     def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
         return self._smooth(self.solve(points))

@@ -6,7 +6,7 @@ The same struct and the same file are what `matbridge export` gives to a MATLAB 
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.base.gencost import with_usable_costs
 from matbridge.problem.base.input_writer import OPERATIONS
 from matbridge.problem.base.variables import VariableSet
-from matbridge.problem.evaluator import DIVERGED_PENALTY, OpfEvaluator
+from matbridge.problem.evaluator import DIVERGED_PENALTY, OpfEvaluator, VerificationResult
 from matbridge.problem.formulation import Formulation
 
 OBJECTIVE_FILE = "matbridge_objective.m"
@@ -113,15 +113,6 @@ def require_octave_version(formulation: Formulation) -> None:
             f"octave/{OBJECTIVE_FILE} cannot verify {listed(missing)}. Add that to the file, as "
             "docs/architecture.md says, or write 'verify: false'."
         )
-
-
-class VerificationResult(NamedTuple):
-    """MATPOWER's values, each with shape (candidates,)."""
-
-    cost: Floats
-    penalty: Floats
-    max_violation: Floats
-    """It is in per unit, and infinite without a cost or if any power flow diverged."""
 
 
 def verify_with_matpower(

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from matbridge.arrays import Floats
 from matbridge.errors import InputError
 from matbridge.files.tables import column_key
 from matbridge.grid import columns as c
@@ -14,13 +15,15 @@ from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
 from matbridge.powerflow.engine import Engine
+from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.variables import Variable
 from matbridge.problem.bus_roles import Reassignment, reassign_roles
 from matbridge.problem.case_edits import edited_case, generator_labels
 from matbridge.problem.definition import ProblemDefinition
-from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator
+from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator, VerificationResult
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.matlab_objective import points_per_call, verify_with_matpower
 from matbridge.problem.registry import TERM_KINDS
 from matbridge.problem.spec import Objective, ProblemSpec
 
@@ -124,6 +127,23 @@ class OpfProblem(ProblemDefinition):
         handling: ConstraintHandling | None = None,
     ) -> OpfEvaluator:
         return OpfEvaluator(self.formulate(objectives, scenario), engine, handling)
+
+    @property
+    def points_per_verification(self) -> int:
+        return points_per_call(self.base_formulation)
+
+    def verify(
+        self,
+        objective: str,
+        scenario: int,
+        points: Floats,
+        engine: MatpowerEngine,
+        handling: ConstraintHandling,
+        as_islands: bool = False,
+    ) -> tuple[VerificationResult, dict[str, str]]:
+        formulation = self.formulate([objective], scenario)
+        result = verify_with_matpower(formulation, points, engine, as_islands=as_islands)
+        return result, engine.versions()
 
     def corrections(self, objective: str) -> list[str]:
         base = self.base_formulation

@@ -1,12 +1,9 @@
 """Reading a problem from a shipped name, a file or a mapping."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice
@@ -16,7 +13,7 @@ from matbridge.files.text import find_yaml
 from matbridge.files.yaml_reader import Document, read_yaml
 from matbridge.grid.load import find_case, load_case
 from matbridge.problem.base.keys import errors_located_at, find_data_file
-from matbridge.problem.black_box import BlackBoxProblem, BlackBoxSpec
+from matbridge.problem.black_box import read_black_box
 from matbridge.problem.checks import check_objectives, check_problem, refuse_enforced_q_limits
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.opf import OpfProblem
@@ -25,7 +22,7 @@ from matbridge.problem.registry import EXPANSION_KINDS
 from matbridge.problem.spec import ProblemSpec
 from matbridge.scenarios.sampling import Sampling
 from matbridge.scenarios.scenario_file import BASE_CASE, Scenarios, read_scenarios
-from matbridge.usercode.functions import MatlabFunction, UserFunction, name_of, read_function
+from matbridge.usercode.functions import UserFunction, read_term
 
 ProblemSource = str | Path | Mapping[str, Any]
 
@@ -81,7 +78,7 @@ def named_problem(document: Document, key: str, depth: int = 0) -> Document:
 def read_problem(document: Document, settings: MatpowerSettings) -> ProblemDefinition:
     """Read and check a problem, with every file that it names."""
     if "function" in document.data:
-        return _read_black_box(document, settings)
+        return read_black_box(document, settings)
     refuse_enforced_q_limits(settings.options)
     expansions = {
         key: kind.with_files_read(document.data[key], document)
@@ -110,25 +107,8 @@ def _user_functions(document: Document, key: str) -> dict[str, UserFunction]:
     functions = {}
     for name, given in document.data.get(key, {}).items():
         with errors_located_at(document, (key, str(name))):
-            functions[column_key(str(name))] = read_function(
-                given, document.folder_of(key, str(name))
-            )
+            functions[column_key(str(name))] = read_term(given, document.folder_of(key, str(name)))
     return functions
-
-
-def _read_black_box(document: Document, settings: MatpowerSettings) -> BlackBoxProblem:
-    spec = validate(BlackBoxSpec, document)
-    name = re.sub(r"\W", "_", name_of(spec.function).lower()).lstrip("_0123456789") or "function"
-    with errors_located_at(document, ("function",)):
-        function = read_function(spec.function, document.folder_of("function"))
-        if isinstance(function, MatlabFunction):  # A mistake in it should show before the run.
-            function.on_vectors(np.mean(spec.bounds, axis=1)[None], settings)
-    known = []
-    if spec.best_known is not None:
-        known = [Reference(name, 1, "best_known", "", spec.best_known)]
-    functions = {"terms": {name: function}, "limits": {}}
-    bounds = dict(zip(spec.columns, spec.bounds, strict=True))
-    return BlackBoxProblem(BASE_CASE, known, functions, settings, spec.name or name, bounds)
 
 
 def choose(

@@ -91,12 +91,15 @@ class Objective(*declared_keys("objectives"), WeightedSum):  # type: ignore[misc
     """A weighted sum of terms, with the keys that say which constraints go with it."""
 
     _over_periods: bool = False
+    _has_unit: bool = True
 
     @property
     def unit(self) -> str:
         """Return the unit of the first term, into which the weights convert the other terms."""
         name, weight = next(iter(self.weights.items()))
-        unit = TERM_KINDS[name].unit if weight == 1 and name in TERM_KINDS else ""
+        unit = (
+            TERM_KINDS[name].unit if self._has_unit and weight == 1 and name in TERM_KINDS else ""
+        )
         return unit.removesuffix("/h").replace("MW", "MWh") if self._over_periods else unit
 
     def over_periods(self) -> Self:
@@ -104,6 +107,12 @@ class Objective(*declared_keys("objectives"), WeightedSum):  # type: ignore[misc
         summed = self.model_copy()
         summed._over_periods = True
         return summed
+
+    def without_unit(self) -> Self:
+        """Return a copy for a user's function, whose `loss` need not be our term in MW."""
+        bare = self.model_copy()
+        bare._has_unit = False
+        return bare
 
 
 class GeneratorSpec(*declared_keys("generators"), BaseGeneratorSpec):  # type: ignore[misc]

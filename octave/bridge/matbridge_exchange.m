@@ -1,7 +1,10 @@
-function received = matbridge_exchange(row)
+function [received, from_python, to_python] = matbridge_exchange(row)
 %MATBRIDGE_EXCHANGE  Send a row of numbers to Python, and wait for Python's next row.
 %   The rows go through named pipes if those exist, and otherwise through numbered files. Python's
 %   end is in bridge/channel.py.
+%
+%   Without ROW, it only returns the open pipes, or [] if there are none. A caller that knows the
+%   length of the reply can use them itself, which takes a third of the time.
 
     persistent folder has_pipes message_number in out in_name out_name
     if isempty(folder)
@@ -12,13 +15,18 @@ function received = matbridge_exchange(row)
         has_pipes = ~isempty(stat(out_name));
         message_number = 0;
     end
+    if nargin == 0
+        received = [];
+        from_python = in;
+        to_python = out;
+        return
+    end
     if ~has_pipes
         message_number = message_number + 1;
         received = exchange_files(row, folder, message_number);
         return
     end
-    % The pipes are opened in the first call, and again after a user's 'fclose all'.
-    if isempty(out) || ~strcmp(fopen(out), out_name)
+    if isempty(out)
         out = fopen(out_name, 'w');
         in = fopen(in_name, 'r');
     end
@@ -35,7 +43,7 @@ function received = exchange_files(row, folder, message_number)
     partial = [folder, 'to_python.partial'];
     file = fopen(partial, 'w');
     fwrite(file, [numel(row), row], 'double');
-    fclose(file);
+    builtin('fclose', file);
     while rename(partial, sprintf('%sto_python.%d', folder, message_number)) ~= 0
         wait_a_moment(folder, 0.1);
     end
@@ -48,7 +56,7 @@ function received = exchange_files(row, folder, message_number)
         file = fopen(name, 'r');
     end
     received = fread(file, [1, fread(file, 1, 'double')], 'double');
-    fclose(file);
+    builtin('fclose', file);
     [~] = unlink(name);
 end
 

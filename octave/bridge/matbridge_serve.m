@@ -2,6 +2,8 @@ function matbridge_serve()
 %MATBRIDGE_SERVE  Answer Python's requests until Python has ended.
 %   Python writes a request to request.mat, and sends the request's number on the channel. The reply
 %   starts with the same number, so Python can reject the reply to an earlier request.
+%   A request with one matrix has no file. Its number is followed by the height of the matrix, the
+%   length of the function's name, that name, and the matrix.
 
     mlock();
     crash_dumps_octave_core(false);
@@ -16,16 +18,21 @@ function matbridge_serve()
 
     reply = 0;
     while true
-        number = matbridge_exchange(reply);
-        reply = [number, answer_request([folder, 'request.mat'])];
+        message = matbridge_exchange(reply);
+        reply = [message(1), answer_request(message, folder)];
         fflush(stdout);
     end
 end
 
-function reply = answer_request(file)
+function reply = answer_request(message, folder)
     % The reply is 1 followed by the result, or 0 followed by the error.
     try
-        request = struct2cell(load('-mat', file));  % The function's name comes first.
+        if isscalar(message)
+            request = struct2cell(load('-mat', [folder, 'request.mat']));
+        else
+            last = 3 + message(3);
+            request = {char(message(4:last)), reshape(message(last + 1:end), message(2), [])};
+        end
         reply = [1, matbridge_pack(feval(request{:}))];
     catch failure
         frames = [{failure.stack.file}; {failure.stack.line}];

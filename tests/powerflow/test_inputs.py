@@ -23,6 +23,9 @@ VARIED = {
     "r": ([0, 8], 0, 0.1),
     "x": ([0, 8], 0.05, 0.3),
     "status": ([4, 6, 9], 0, 1),
+    "b": ([0, 7], 0, 0.3),
+    "vm": ([3, 13], 0.9, 1.1),
+    "va": ([0, 3], -15, 15),
 }
 
 
@@ -62,7 +65,8 @@ def test_an_input_acts_as_the_edited_case_does(engines, names):
         ]
     expected = one_by_one(engines[0], network, entries, values)
     assert expected.converged.all()
-    assert np.abs(np.diff(expected.table)).max(axis=0).min() > 0.1
+    if names != ["vm"]:  # That is only the start of Newton's method.
+        assert np.abs(np.diff(expected.table)).max(axis=0).min() > 0.01
     for engine in engines:
         flows = engine.prepare(network, entries)(values)
         np.testing.assert_allclose(flows.table, expected.table, atol=1e-5, err_msg=engine.name)

@@ -3,7 +3,8 @@
 The SQP solver first solves the continuous relaxation, which ignores the prohibited zones and the
 increments of the discrete variables. If an output then lies in a zone, the search branches, and
 solves each side of the zone. Finally it rounds the discrete variables, fixes them, and solves for
-the other variables again. The categorical variables stay fixed throughout.
+the other variables again. The categorical variables stay fixed throughout. So do the discrete
+variables of a user's objective, which may be undefined between their values.
 """
 
 import contextlib
@@ -45,6 +46,10 @@ class LocalSearch:
         self.zoned_outputs = search.problem.zoned_outputs
         self.whole_problem = Subproblem.whole_problem(search, column_colours)
         self.categorical = np.array(list(search.problem.choices), dtype=np.intp)
+        self.fixed = self.categorical
+        """The variables that a local solve cannot change."""
+        if not search.problem.has_continuous_relaxation:
+            self.fixed = np.union1d(self.categorical, np.flatnonzero(search.problem.steps))
         self.discontinuities = {
             output: zoned.discontinuities
             for output, zoned in enumerate(self.zoned_outputs)
@@ -54,10 +59,10 @@ class LocalSearch:
     def subproblem_at(self, point: Floats, except_output: int | None = None) -> Subproblem:
         """Return the subproblem around the point in which the cost is continuous.
 
-        It fixes the point's categorical variables. It keeps each zoned output, apart from
+        It holds the `fixed` variables at the point. It keeps each zoned output, apart from
         `except_output`, on the point's side of the cost's discontinuities.
         """
-        subproblem = self.whole_problem.with_fixed(self.categorical, point[self.categorical])
+        subproblem = self.whole_problem.with_fixed(self.fixed, point[self.fixed])
         if not self.discontinuities:
             return subproblem
         values = subproblem.evaluate(point).zoned_outputs

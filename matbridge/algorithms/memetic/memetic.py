@@ -64,7 +64,7 @@ class Memetic(Algorithm):
         best = LocalOptimum(search.best.point[0].copy(), np.inf, np.inf)
         start = best.point
         failures = 0
-        patience = self.patience * max(1, len(search.problem.choices))
+        patience = self.patience * max(1, len(local.fixed))
         while failures < patience + (0 if best.cost < np.inf else _EXTRA_RESTARTS_IF_INFEASIBLE):
             search.require_budget(1)
             # A worse optimum may have better neighbours. So if there are any, nothing is cut off.

@@ -4,6 +4,8 @@ A neighbour differs from the current optimum in one variable. A categorical vari
 allowed value, and a discrete variable moves up or down by one increment. What counts is the cost of
 a neighbour after the continuous variables have adapted to it. One QP predicts this cost for each
 neighbour, and only the most promising neighbours get a full local search.
+
+Without a continuous relaxation, nothing else moves a discrete variable. It then also takes jumps.
 """
 
 import contextlib
@@ -24,6 +26,8 @@ _LOCAL_SEARCHES_PER_VARIABLE = 2
 # The predictions for one variable's neighbours may take this share of the remaining budget.
 _PREDICTION_SHARE = 0.1
 _FLOWS_PER_BATCH = 1024
+# A jump has up to 32 increments, or a larger number of them from a geometric series.
+_JUMPS = np.append(np.arange(1, 32), 32 * 2.0 ** np.arange(40))
 
 
 def improves_on(new: float, old: float) -> bool:
@@ -51,7 +55,8 @@ class NeighbourhoodSearch:
         while tried < len(self.variables) and self._key(current) not in self._known_optima:
             if better := self._better_neighbour(current, next(order)):
                 current = better
-                tried = 0
+                # The jumps do not reach every value, so the same variable gets another turn.
+                tried = 0 if self.problem.has_continuous_relaxation else -1
             tried += 1
         self._known_optima.add(self._key(current))
         return current
@@ -88,8 +93,9 @@ class NeighbourhoodSearch:
                 points = self._with_values(point, variable, self.problem.choices[variable])
                 self._allowed_values[variable] = points[:, variable]
         else:
-            increment = self.problem.steps[variable]
-            adjacent = np.array([value - increment, value + increment])
+            counts = _JUMPS[:1] if self.problem.has_continuous_relaxation else _JUMPS
+            distances = counts * self.problem.steps[variable]
+            adjacent = np.append(value - distances, value + distances)
             points = self._with_values(point, variable, adjacent)
         return points[points[:, variable] != value]
 

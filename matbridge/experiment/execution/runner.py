@@ -22,8 +22,6 @@ from matbridge.experiment.execution.timing import RunProgress, warn_if_slow
 from matbridge.experiment.planning.plan import MissingUnits, Plan, WorkUnit
 from matbridge.experiment.storage.store import Store
 from matbridge.experiment.storage.task_result import TaskResult, TrialKey
-from matbridge.problem.matlab_objective import points_per_call
-from matbridge.problem.opf import require_network
 
 
 class Failures(NamedTuple):
@@ -128,7 +126,7 @@ class _Run:
 
     def _verification_tasks(self, keys: list[TrialKey]) -> Iterator[VerificationTask]:
         """Group sorted trials by objective and scenario. Each group fits in one call of Octave."""
-        size = points_per_call(require_network(self.plan.definition).base_formulation)
+        size = self.plan.definition.points_per_verification
         for _, group in itertools.groupby(keys, lambda key: (key.objective, key.scenario)):
             while batch := list(itertools.islice(group, size)):
                 result_keys = {key.result_key for key in batch}

@@ -24,8 +24,6 @@ from matbridge.experiment.storage.task_result import TaskResult, TrialKey, Trial
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import borrowed_engine
-from matbridge.problem.matlab_objective import verify_with_matpower
-from matbridge.problem.opf import require_network
 from matbridge.version import __version__
 
 
@@ -94,7 +92,7 @@ def _search(
             fast_evaluator or evaluator, budget, streams, on_progress, backend, exact_evaluator
         )
         result.versions = {"matbridge": __version__, "python": platform.python_version()}
-        result.versions |= {"numpy": np.__version__, **engine.versions()}
+        result.versions |= {"numpy": np.__version__, **evaluator.versions()}
         context = PluginContext(plan.settings, result.log, plan.seed + unit.trials[0] - 1)
         try:
             algorithm.run_with_context(search, context)
@@ -135,7 +133,8 @@ def _trial_results(
 ) -> Iterator[TrialResult]:
     """Yield the best solution of each objective and trial, with its violations."""
     for objective, incumbent in zip(unit.objectives, search.incumbents, strict=True):
-        evaluator = plan.definition.make_evaluator([objective], unit.scenario, engine)
+        handling = plan.constraint_handling
+        evaluator = plan.definition.make_evaluator([objective], unit.scenario, engine, handling)
         table = evaluator.evaluation_table(incumbent.point)
         for k, history in enumerate(incumbent.histories()):
             yield TrialResult(
@@ -154,6 +153,8 @@ def _trial_results(
                 controls=incumbent.point[k],
                 history=history,
                 front=search.fronts[k] if search.fronts and incumbent is search.best else None,
+                schedule_share=search.schedule_share,
+                case_violations=evaluator.case_violations(incumbent.point[k]),
             )
 
 
@@ -165,14 +166,12 @@ def _verify(plan: Plan, task: VerificationTask, result: TaskResult) -> None:
             return
         with borrowed_engine("matpower", plan.settings) as engine:
             assert isinstance(engine, MatpowerEngine)
-            formulation = require_network(plan.definition).formulate([objective], scenario)
             # A search on MATPOWER solves a batch as the islands of one case, so its results
             # are verified the other way, one by one.
             islands = plan.engine != "matpower"
-            cost, _, violation = verify_with_matpower(
-                formulation, task.points, engine, as_islands=islands
+            (cost, _, violation), result.versions = plan.definition.verify(
+                objective, scenario, task.points, engine, plan.constraint_handling, islands
             )
-            result.versions = engine.versions()
     except MatbridgeError as error:
         result.failure = str(error)
     else:

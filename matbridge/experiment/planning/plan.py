@@ -12,6 +12,7 @@ from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.opf import OpfProblem
 from matbridge.scenarios.scenario_file import Scenarios
 
 # moocore cannot compute a hypervolume with more objectives.
@@ -158,7 +159,8 @@ class MissingUnits:
             self.shapes.update(dict(series.shapes()))
         # Units are split so that every worker gets one. MATPOWER's units are never split, because
         # its last digits depend on which candidates share a call.
-        self._parts = 1 if plan.engine == "matpower" else math.ceil(workers / max(len(self), 1))
+        uses_islands = plan.engine == "matpower" and isinstance(plan.definition, OpfProblem)
+        self._parts = 1 if uses_islands else math.ceil(workers / max(len(self), 1))
         if self._parts > 1:  # There are fewer units than workers, so the list is short.
             self.shapes = Counter(unit.shape for unit in self)
 

@@ -27,6 +27,7 @@ from matbridge.problem.reader import (
     read_problem,
     read_scenario_key,
 )
+from matbridge.usercode.functions import MatlabFunction
 
 ExperimentSource = str | Path | Mapping[str, Any]
 
@@ -43,10 +44,11 @@ def read_experiment(
     algorithms = read_algorithms(document, spec)
     problem = embedded_problem(document)
     definition = read_problem(problem, settings)
-    objectives = _objective_names(document, spec, definition)
+    has_pareto = any(map(is_multi_objective, algorithms.values()))
+    objectives = _objective_names(document, spec, definition, has_pareto)
     with errors_located_at(document, ("scenarios",)):
         scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
-    if any(map(is_multi_objective, algorithms.values())):
+    if has_pareto:
         with errors_located_at(document, ("objectives",)):
             _check_pareto_objectives(definition, objectives)
     if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > _MAX_TOTAL_TRIALS:
@@ -59,7 +61,8 @@ def read_experiment(
             f"population alone takes {initial_flows:,}. Give more."
         )
         raise document.error(("evaluations",), message)
-    verify = spec.verify and isinstance(definition, OpfProblem)
+    engine_name = _choose_engine(definition, engine or spec.engine, spec.verify, settings)
+    verify = spec.verify and definition.is_verifiable(engine_name)
     former_scenarios = None
     if isinstance(definition, OpfProblem):
         with errors_located_at(problem, ()):
@@ -86,7 +89,7 @@ def read_experiment(
         trials=spec.trials,
         seed=spec.seed,
         constraint_handling=handling,
-        engine=_choose_engine(definition, engine or spec.engine, verify, settings),
+        engine=engine_name,
         engine_was_auto=spec.engine == "auto",
         verify=verify,
         settings=settings,
@@ -111,10 +114,13 @@ def _read_document(source: ExperimentSource) -> tuple[Document, str]:
 
 
 def _objective_names(
-    document: Document, spec: ExperimentSpec, definition: ProblemDefinition
+    document: Document, spec: ExperimentSpec, definition: ProblemDefinition, has_pareto: bool
 ) -> list[str]:
+    default = list(definition.objectives)
+    if not (has_pareto and isinstance(definition, BlackBoxProblem)):
+        default = default[:1]
     names = []
-    for index, requested in enumerate(spec.objectives or list(definition.objectives)[:1]):
+    for index, requested in enumerate(spec.objectives or default):
         with errors_located_at(document, ("objectives", index)):
             names.append(definition.objective(requested)[0])
     return list(dict.fromkeys(names))
@@ -143,7 +149,7 @@ def _choose_engine(
     engine = definition.engine_name(requested, settings)
     if find_octave(settings):
         find_matpower(settings)
-    elif verify and requested.lower() != "auto":
+    elif verify and definition.is_verifiable(engine) and requested.lower() != "auto":
         notice("GNU Octave was not found here, so MATPOWER cannot verify the solutions.")
     return engine
 
@@ -155,8 +161,8 @@ def _announce_unused_keys(spec: ExperimentSpec, plan: Plan, requested_engine: st
     if isinstance(plan.definition, BlackBoxProblem):
         if settings := _network_settings(spec, plan, requested_engine):
             notice(
-                "The problem is a function of yours, which runs its own power flows and checks its "
-                f"own limits. So these settings change nothing: {listed(settings)}."
+                "The problem is a function of yours, which runs its own power flows. So these "
+                f"settings change nothing: {listed(settings)}."
             )
     elif not plan.settings.islands and plan.engine != "matpower" and not plan.verify:
         notice("'islands: false' changes nothing here, because MATPOWER solves no power flow.")
@@ -176,11 +182,14 @@ def _unused_by_algorithms(spec: ExperimentSpec, plan: Plan) -> Iterator[tuple[st
 
 
 def _network_settings(spec: ExperimentSpec, plan: Plan, requested_engine: str) -> list[str]:
-    """Return the given settings that apply only to a problem with a case."""
+    """Return the given settings that have no effect on a user's objective."""
+    (function,) = plan.definition.user_functions["terms"].values()
+    is_matlab = isinstance(function, MatlabFunction)
+    has_no_constraints = isinstance(function, MatlabFunction) and not function.call
     given = {
-        f"engine: {requested_engine}": requested_engine.lower() != "auto",
-        "verify: true": "verify" in spec.model_fields_set and spec.verify,
-        f"tolerance: {spec.tolerance:g}": spec.tolerance > 0,
+        f"engine: {requested_engine}": requested_engine.lower() != "auto" and not is_matlab,
+        "verify: true": "verify" in spec.model_fields_set and spec.verify and not plan.verify,
+        f"tolerance: {spec.tolerance:g}": spec.tolerance > 0 and has_no_constraints,
         "matpower.options": bool(plan.settings.options),
         "matpower.islands": not plan.settings.islands,
     }

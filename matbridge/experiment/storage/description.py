@@ -118,6 +118,7 @@ def _comparable_settings(description: dict[str, Any]) -> dict[str, Any]:
         },
         "ignore": sorted(set(spec.ignore) - _NEVER_MODELLED),
         "bounds": problem.get("bounds"),
+        **problem.get("function", {}),
         "case": description["case_sha256"],
         "control_order": description["controls"],
         "scenarios": problem["scenarios"],

@@ -118,6 +118,8 @@ def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple
     if former and set(plan.objectives) <= set(former.objectives):
         yield f"with the problem {former.name}", replace(plan, definition=former)
     if not isinstance(new, OpfProblem) or not isinstance(old, OpfProblem):
+        if stored["settings"]["engine"] == "matpower":  # Release 1.1.0 ignored the key `engine`.
+            yield "with MATPOWER's own runpf", replace(plan, engine="matpower")
         return
     if plan.former_scenarios == old.scenarios and set(plan.scenarios) <= set(old.scenarios):
         # Best known costs and lower bounds belong to the scenarios that they were found for.

@@ -48,6 +48,10 @@ CREATE TABLE fronts ({_KEY_SQL}, numbers BLOB, {_PRIMARY});
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# A store of format 1 or 2 gets this table when a run first writes to it.
+_DETAIL_COLUMNS = TrialResult._fields[TrialResult._fields.index("front") + 1 :]
+_DETAILS = f"""CREATE TABLE IF NOT EXISTS details (
+    {_KEY_SQL}, schedule_share REAL, case_violations TEXT, {_PRIMARY})"""
 _MATCHES_KEY = "algorithm = ? AND objective = ? AND scenario = ?"
 _SCALAR_COLUMNS = TrialResult._fields[: TrialResult._fields.index("controls")]
 # Ctrl-C cannot interrupt SQLite's own wait for a lock, so that wait is short and is repeated.
@@ -186,6 +190,7 @@ class Store:
         with self._transaction(writes=True) as database:
             database.execute("REPLACE INTO experiment VALUES (1, ?)", [json.dumps(description)])
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            database.execute(_DETAILS)
             planned = dict.fromkeys(keys, trials)
             last_trials = (
                 "SELECT algorithm, objective, scenario, MAX(trial) FROM trials GROUP BY 1, 2, 3"
@@ -229,6 +234,10 @@ class Store:
             for trial in result.trials:
                 row = (*trial[: len(_SCALAR_COLUMNS)], trial.controls.astype("<f8").tobytes())
                 database.execute(f"INSERT INTO trials VALUES ({placeholders})", row)
+                details = trial[-len(_DETAIL_COLUMNS) :]
+                if any(detail is not None for detail in details):
+                    row = (*trial[: len(KEY_COLUMNS)], *details)
+                    database.execute("INSERT INTO details VALUES (?, ?, ?, ?, ?, ?)", row)
                 for table, numbers in (("histories", trial.history), ("fronts", trial.front)):
                     if numbers is not None:
                         row = (*trial[: len(KEY_COLUMNS)], _compressed(numbers))
@@ -241,13 +250,20 @@ class Store:
             append_whole(path, "".join(f"{line}\n" for line in lines))
 
     def trials(self, key: ResultKey | None = None) -> pd.DataFrame:
-        """Return the trials of one key or of all keys, sorted by KEY and without the controls."""
+        """Return the trials of one key or of all keys, sorted by their keys and without the controls."""
         where = f"WHERE {_MATCHES_KEY}" if key else ""
         query = f"SELECT {', '.join(_SCALAR_COLUMNS)} FROM trials {where} ORDER BY 1, 2, 3, 4"
         frame = pd.DataFrame(self._rows(query, key or ()), columns=list(_SCALAR_COLUMNS))
         floats = ["cost", "penalty", "worst_violation_pu", "matpower_cost", "matpower_violation_pu"]
         integers = dict.fromkeys(["scenario", "trial", "evaluations"], int)
         return frame.astype(dict.fromkeys(floats, float) | integers | {"success": bool})
+
+    def details(self) -> pd.DataFrame:
+        """Return the schedule_share and case_violations of the trials that have either."""
+        has_table = self._rows("SELECT 1 FROM sqlite_master WHERE name = 'details'")
+        rows = self._rows("SELECT * FROM details ORDER BY 1, 2, 3, 4") if has_table else []
+        frame = pd.DataFrame(rows, columns=[*KEY_COLUMNS, *_DETAIL_COLUMNS])
+        return frame.astype({"scenario": int, "trial": int, "schedule_share": float})
 
     def controls(self, key: ResultKey) -> dict[int, Floats]:
         """Return the solution of each trial, by the trial's number."""

@@ -43,6 +43,10 @@ class TrialResult(NamedTuple):
     """A row for each generation, with the evaluations so far and the best cost and penalty."""
     front: Floats | None
     """A row for each point of the Pareto front, with its costs and then its variables."""
+    schedule_share: float | None
+    """For a .m algorithm, the share of its schedule that it got through, if that is known."""
+    case_violations: str | None
+    """For a user's objective, the limits of its case that its last power flow violates."""
 
 
 @dataclass

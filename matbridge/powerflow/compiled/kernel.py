@@ -57,7 +57,7 @@ def pi_model(branch: Record, inputs: LaneArray) -> tuple[Pair, ...]:
     ratio = load(inputs, branch.ratio)
     z_conj = (load(inputs, branch.r), -load(inputs, branch.x))
     y_series = alg.scale(z_conj, status / alg.abs_squared(z_conj))
-    y_tt = (y_series[0], y_series[1] + status * (0.5 * branch.b))
+    y_tt = (y_series[0], y_series[1] + status * (0.5 * load(inputs, branch.b)))
     y_ff = y_tt
     y_ft = (-y_series[0], -y_series[1])
     # Each of the two tests only skips a multiplication by exactly 1.

@@ -15,7 +15,7 @@ from matbridge.powerflow.islands import IslandDetector
 from matbridge.powerflow.network import Admittances, Network
 from matbridge.powerflow.results import ResultLayout
 
-_BRANCH_INPUTS = "r x ratio shift status"
+_BRANCH_INPUTS = "r x b ratio shift status"
 _BRANCH_RESULTS = "mva pf qf pt qt"
 _PI_MODEL = ("y_ff", "y_ft", "y_tf", "y_tt")
 
@@ -150,8 +150,7 @@ class KernelModel:
             y_closed = np.array(self.network.pi_models(all_closed)[:4])
         is_finite = np.isfinite(y_closed).all(axis=(0, 2))
         return records(
-            b=self.case.branch[branches, c.BR_B],
-            only_switched=~self._varies(branches, "r x ratio shift") & is_finite,
+            only_switched=~self._varies(branches, "r x b ratio shift") & is_finite,
             **dict(zip(_PI_MODEL, y_closed[..., 0], strict=True)),
             **self._input_rows(branches, _BRANCH_INPUTS),
         )
@@ -175,7 +174,8 @@ class KernelModel:
             is_pv_or_pq=topology.pv | topology.pq,
             is_pq=topology.pq,
             vg=vg,
-            stored_vm=bus[:, c.VM],
+            va_varies=self._varies(rows, "va"),
+            **self._input_rows(rows, "vm va"),
             stored_exp_j_va=np.exp(1j * np.radians(bus[:, c.VA])),
         )
 

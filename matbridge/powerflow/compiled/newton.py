@@ -47,7 +47,9 @@ _STALLED_STEP = 1e-9
 @inline_kernel
 def initial_voltage(bus: Record, inputs: LaneArray) -> Pair:
     """Return runpf's V0: the voltage stored in the case, with Vm = Vg at a PV or reference bus."""
-    vm = simd.cast_like(inputs, bus.stored_vm) if bus.vg == FIXED else simd.load(inputs, bus.vg)
+    vm = simd.load(inputs, bus.vm) if bus.vg == FIXED else simd.load(inputs, bus.vg)
+    if bus.va_varies:
+        return alg.scale(alg.exp_j(simd.load(inputs, bus.va) * (math.pi / 180)), vm)
     return alg.scale((bus.stored_exp_j_va.real, bus.stored_exp_j_va.imag), vm)
 
 

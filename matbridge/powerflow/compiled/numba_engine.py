@@ -66,7 +66,8 @@ class _NumbaSolver:
         self.sharing = ReactiveSharing(self.topology)
         self.layout = ResultLayout(case, monitored_only)
         # A single power flow, which has no entries, must report runpf's number of iterations.
-        self.mixed_precision = bool(entries) and options.is_tight
+        exact_iterations = hints.get("exact_iterations", not entries)
+        self.mixed_precision = options.is_tight and not exact_iterations
         smooth = hints.get("smooth", True)
         stop = StoppingCriteria(float(options.tolerance), options.max_iterations, smooth)
         self.constants = (model.grid, model.lu, stop)
@@ -126,7 +127,8 @@ class _NumbaSolver:
             lowest_outcome = outcomes.min()
         if self.mixed_precision and lowest_outcome == UNDECIDED:
             self._retry_in_float64(values, table, outcomes)
-        self.sharing.split(table[self.layout.qg])
+        if self.sharing.groups:
+            self.sharing.split(table[self.layout.qg])
         if lowest_outcome >= 0 and not self.options.q_limits:
             # All have converged. This is the common case, so it avoids the comparisons below.
             converged = np.empty(len(outcomes), bool)

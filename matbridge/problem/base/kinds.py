@@ -147,6 +147,10 @@ class Constraint(Component):
         """Return g in per unit, with shape (constraints, candidates). It is met where g ≥ 0."""
         raise NotImplementedError
 
+    def inequalities(self, solution: BatchSolution) -> Floats:
+        """Return the rows that a user's algorithm gets, in per unit. They are met at 0 or below."""
+        return -self.constraint_values(solution)
+
     def violations(self, solution: BatchSolution) -> Iterator[tuple[int, Violation]]:
         """Yield each violation with the index of its candidate."""
         raise NotImplementedError

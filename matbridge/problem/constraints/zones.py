@@ -160,6 +160,11 @@ class Zones(DisjunctiveConstraint):
         depths = solution.by_candidate(self._depths(solution))
         return depths.max(axis=0, initial=0) / self.context.case.base_mva
 
+    def inequalities(self, solution: BatchSolution) -> Floats:
+        """Return the depth in each penalised zone. Outside it, that is minus the distance to it."""
+        depths = np.minimum(*self._to_edges(solution))
+        return solution.by_candidate(depths) / self.context.case.base_mva
+
     def retry(self, points: Floats, solution: BatchSolution) -> Bools:
         """Redispatch so that the slack reaches the nearer edge of its zone.
 
