@@ -8,7 +8,28 @@ from numpy.typing import ArrayLike
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed
-from matbridge.optimization import OptimizationProblem
+from matbridge.optimization import Fitness, OptimizationProblem
+
+# This stands for a value that is missing. It is finite, because many algorithms break on infinity.
+_FAILED = 1e15
+
+
+def costs_and_constraints(batch: Fitness) -> tuple[Floats, Floats]:
+    """Return them with a column for each candidate, and with large numbers for missing values."""
+    assert batch.constraints is not None
+    has_cost = np.isfinite(batch.cost).all(axis=0)
+    costs = np.where(has_cost, batch.cost, np.maximum(batch.fitness, _FAILED))
+    constraints = np.fmax(np.fmin(batch.constraints, _FAILED), -_FAILED)
+    constraints[:, ~has_cost] = _FAILED
+    return costs, constraints
+
+
+def _shaped(values: Floats, dimensions: int) -> Any:
+    """Drop from (objectives, candidates) the axis of a single objective or of a single vector."""
+    rows = values[0] if len(values) == 1 else values.T
+    if dimensions > 1:
+        return rows
+    return float(rows[0]) if len(values) == 1 else rows[0]
 
 
 class BoundedFunction:
@@ -54,12 +75,35 @@ class BoundedFunction:
             (2,)
         """
         points = self._clipped(x)
-        fitness = self._fitness(points) if len(points) else np.empty(0)
-        return float(fitness[0]) if np.ndim(x) == 1 else fitness
+        if not len(points):
+            return _shaped(np.empty((len(self._problem.objectives), 0)), 2)
+        return _shaped(self._evaluate(points, False).fitness, np.ndim(x))
 
-    def _fitness(self, points: Floats) -> Floats:
-        """Return the fitness, with shape (candidates,), of points that lie within the bounds."""
-        return self._problem.evaluate(points).fitness[0]
+    def values(self, x: ArrayLike) -> tuple[Any, Floats]:
+        """Return the costs F without any penalty, and the constraints G, which are met at G ≤ 0.
+
+        Args:
+            x: One vector, or an array with a row for each candidate. It is repaired as in a call.
+
+        Returns:
+            F, shaped as the result of a call, and G, with a column for each constraint. A network's
+            constraints are in per unit. If a power flow diverges, G is 1e15, and so is a missing F.
+
+        Example:
+            >>> problem = matbridge.load_problem({"case": "case9"}, engine="scipy")
+            >>> F, G = problem.values([134, 94, 1.05, 1.05, 1.05])
+            >>> round(F, 2), bool((G <= 0).all())
+            (5305.01, True)
+        """
+        points = self._clipped(x)
+        if not len(points):
+            raise InputError("there is no candidate. Pass at least one.")
+        costs, constraints = costs_and_constraints(self._evaluate(points, True))
+        return _shaped(costs, np.ndim(x)), constraints[:, 0] if np.ndim(x) == 1 else constraints.T
+
+    def _evaluate(self, points: Floats, with_constraints: bool) -> Fitness:
+        """Evaluate points that lie within the bounds."""
+        return self._problem.evaluate(points, with_constraints)
 
     def _clipped(self, x: ArrayLike) -> Floats:
         """Return `x` as an array of shape (candidates, variables), clipped to the bounds."""

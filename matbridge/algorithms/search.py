@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 
 from matbridge.algorithms.backend import NumpyBackend, copy_row
@@ -149,6 +150,7 @@ class Search:
         self.fronts: list[Floats] = []
         """After a multi-objective search, each trial's Pareto front: rows of costs, then x."""
         self.overspent = False
+        self.asked_for_constraints = False
         self.schedule_share: float | None = None
         """The share of its own schedule that a user's algorithm got through, if that is known."""
         self._exact_evaluator = exact_evaluator
@@ -214,12 +216,15 @@ class Search:
         """Call `evaluate`, and return only the first objective's fitness of each point."""
         return self.evaluate(points, mask).fitness[0].reshape(points.shape[:-1])
 
-    def evaluate(self, points: Floats, mask: Bools | None = None) -> Fitness:
+    def evaluate(
+        self, points: Floats, mask: Bools | None = None, with_constraints: bool = False
+    ) -> Fitness:
         """Evaluate candidates, charge them to their trials, and update the incumbents.
 
         Args:
             points: A population, or its flat form. A repair may change it in place.
             mask: The candidates to evaluate, with shape (individuals, trials). The default is all.
+            with_constraints: Whether to return the constraints too, for the evaluated candidates.
 
         Returns:
             The values, in flat form. They are infinite for a candidate that is left out by the
@@ -228,16 +233,16 @@ class Search:
         flat = points.reshape(-1, self.dimension, copy=False)
         flows = len(flat) // self.trials * self._flows_per_candidate
         affordable = self._spent_by_all + flows <= (self.budget.evaluations or _UNLIMITED)
-        if mask is None and self._equal_spending and affordable:
-            batch = self.problem.evaluate(flat)
+        if mask is None and self._equal_spending and affordable and len(flat):
+            batch = self.problem.evaluate(flat, with_constraints)
             self._spent_by_all += flows
         else:
-            batch = self._evaluate_subset(flat, mask)
+            batch = self._evaluate_subset(flat, mask, with_constraints)
         for incumbent in self._updated_incumbents:
             incumbent.update(batch)
         return batch
 
-    def _evaluate_subset(self, flat: Floats, mask: Bools | None) -> Fitness:
+    def _evaluate_subset(self, flat: Floats, mask: Bools | None, with_constraints: bool) -> Fitness:
         """Evaluate the masked candidates that their trials can pay for."""
         if self.budget.evaluations:
             self._equal_spending = False
@@ -250,7 +255,8 @@ class Search:
         batch = Fitness(flat.copy(), cost, fitness, penalty, feasible)
         if len(rows):
             points = flat[rows]
-            subset = self.problem.evaluate(points)
+            subset = self.problem.evaluate(points, with_constraints)
+            batch.constraints = subset.constraints
             flat[rows] = points
             batch.points[rows] = subset.points
             cost[:, rows] = subset.cost
@@ -263,18 +269,41 @@ class Search:
             self._spent_extra += candidates * self._flows_per_candidate
         return batch
 
+    def final_front(self, trial: int, feasible: Floats) -> Floats:
+        """Return a trial's Pareto front, and make its best point for each objective the result.
+
+        A row of `feasible` holds the costs, the point and the penalty. The front has the distinct,
+        non-dominated rows without the penalty, rising in the first cost.
+        """
+        objectives = len(self.incumbents)
+        costs, distinct = np.unique(feasible[:, :objectives], axis=0, return_index=True)
+        front = feasible[distinct[moocore.pareto_rank(costs) == 0]]
+        if len(front):
+            for objective, incumbent in enumerate(self.incumbents):
+                best = front[front[:, objective].argmin()]
+                incumbent.set_result(trial, best[objectives:-1], best[objective], best[-1])
+        return front[:, :-1]
+
     # The remaining methods are only for a search of one trial.
+
+    def _spent_by_trial(self) -> int:
+        return int(self._spent_by_all + self._spent_extra.item())
+
+    def remaining_of_trial(self) -> int:
+        """Return `remaining_candidates()[0]`, several times faster."""
+        limit = self.budget.evaluations or _UNLIMITED
+        return (limit - self._spent_by_trial()) // self.problem.evaluations_per_candidate
 
     def require_budget(self, candidates: int) -> None:
         """Raise BudgetSpent unless the trial can pay for this many more candidates."""
-        if candidates > self.remaining_candidates()[0]:
+        if candidates > self.remaining_of_trial():
             raise BudgetSpent
 
     def record_history_if_due(self) -> None:
         """Record the history once in every `pop_size` candidates, if there are no generations."""
-        if self.spent[0] >= self._next_history_at:
+        if (spent := self._spent_by_trial()) >= self._next_history_at:
             interval = self.pop_size * self._flows_per_candidate
-            self._next_history_at = (self.spent[0] // interval + 1) * interval
+            self._next_history_at = (spent // interval + 1) * interval
             self.record_history()
 
     def evaluate_smooth(self, points: Floats) -> SmoothFunctions:

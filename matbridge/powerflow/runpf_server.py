@@ -1,10 +1,11 @@
 """The Python side of the runpf that a user's .m code calls, which is fast_runpf/runpf.m.
 
-Each request is a row of numbers that starts with one of three codes.
+Each request is a row of numbers that starts with one of four codes.
 
     1  Solve. The RunpfOptions, the tables' heights and widths, baseMVA and the tables follow.
-    2  The call went to the real runpf. The reason follows as bytes.
+    2  The call goes to the real runpf. The reason follows as bytes, unless it is Python's.
     3  Compare. The real runpf's success and results follow. The reply is 1 if they equal ours.
+    4  Forget the last case, which was sent before Octave had seen that its options had changed.
 
 The reply to a case starts with 0 to use the real runpf, 1 for an answer, or 2 for an answer that is
 also to be compared. Two numbers that identify the case's topology follow, then the iterations, and
@@ -26,6 +27,7 @@ from matbridge.powerflow.fast_runpf import RESULTS, CaseFormat, FastRunpf, NotEx
 
 _SOLVE = 1
 _PASSED_ON = 2
+_COMPARE = 3
 _HEADER = 13
 # These answers are also compared with the real runpf, and after them one in a thousand.
 _FIRST_COMPARED = (1, 3, 10, 30, 100, 300)
@@ -45,6 +47,7 @@ class RunpfServer:
         self.disagreement = ""
         """The first difference from the real runpf, which has answered every call since."""
         self._file = file
+        self._reason = ""
         self._solve = FastRunpf(engine)
         self._to_compare: tuple[CaseFormat, Floats, Floats]
 
@@ -52,8 +55,11 @@ class RunpfServer:
         if request[0] == _SOLVE:
             return self._answer(request)
         if request[0] == _PASSED_ON:
-            return self._pass_on(as_text(request[1:]))
-        return self._compare(request[1:])
+            return self._pass_on(as_text(request[1:]) or self._reason)
+        if request[0] == _COMPARE:
+            return self._compare(request[1:])
+        self.answered -= not self._reason
+        return [0]
 
     def _answer(self, request: Floats) -> ArrayLike:
         form, options = _read_header(request[1:_HEADER].tobytes())
@@ -63,8 +69,9 @@ class RunpfServer:
                 raise NotExact("the two have disagreed")
             elements, iterations, solution = self._solve(form, numbers, options)
         except NotExact as reason:
-            self._pass_on(str(reason))
+            self._reason = str(reason)
             return np.zeros(4 + form.solution_length)
+        self._reason = ""
         self.answered += 1
         status = 1
         if self.answered in _FIRST_COMPARED or self.answered % _COMPARED_EVERY == 0:

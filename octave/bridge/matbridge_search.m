@@ -27,16 +27,38 @@ function matbridge_evaluate(matbridge_call, N, T, lb, ub, D, fobj) %#ok<INUSD>
     eval([matbridge_call, ';']);
 end
 
-function fitness = matbridge_fobj(x, varargin)
-    % The answer starts with 0 for fitness values, 1 for a spent budget, or 2 for an error message.
-    if ~(isnumeric(x) || islogical(x))
-        error('fobj takes numbers, and was given a %s', class(x));
+function [f, g] = matbridge_fobj(x, varargin)
+    % algorithms/plugins/m_fobj.py describes the messages. An algorithm may call this a million
+    % times, so the usual call uses the pipes itself, with as few built-in functions as possible.
+    persistent in out usual_type
+    switch typeinfo(x)
+        case usual_type
+            fwrite(out, [numel(x) + 3, 0, nargout, rows(x), x(:)'], 'double');
+            fflush(out);
+            answer = fread(in, 3, 'double');
+            if answer(2) == 0
+                f = answer(3);
+                return
+            end
+            answer = [answer(2:3); fread(in, answer(1) - 2, 'double')];
+        otherwise
+            if ~(isnumeric(x) || islogical(x))
+                error('fobj takes numbers, and was given a %s', class(x));
+            end
+            [~, in, out] = matbridge_exchange();
+            usual_type = merge(isempty(out), 'none', 'matrix');
+            answer = matbridge_ask([nargout, rows(x), full(real(double(x(:)')))])';
     end
-    answer = matbridge_ask([size(x, 1), full(real(double(x(:)')))]);
-    if answer(1) == 1
-        error('matbridge:budget', 'the budget is spent');
-    elseif answer(1) == 2
-        error('%s', char(answer(2:end)));
+    switch answer(1)
+        case 0
+            f = answer(2);
+        case 1
+            table = reshape(answer(5:end), answer(2), answer(3) + answer(4));
+            f = table(:, 1:answer(3));
+            g = table(:, answer(3) + 1:end);
+        case 2
+            error('matbridge:budget', 'the budget is spent');
+        otherwise
+            error('%s', char(answer(2:end)'));
     end
-    fitness = answer(2:end)';
 end

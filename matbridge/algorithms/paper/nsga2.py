@@ -73,7 +73,9 @@ class Nsga2(Algorithm):
             population = take_rows(np.concatenate([population, offspring]), rows)
             values = take_rows(values, rows)
         if self.pareto:
-            search.fronts = [_final_front(search, k, values[:, k]) for k in range(search.trials)]
+            for trial, rows in enumerate(values.transpose(1, 0, 2)):
+                feasible = rows[rows[:, -1] == 1, len(search.incumbents) : -1]
+                search.fronts.append(search.final_front(trial, feasible))
 
     def _evaluate(self, search: Search, points: Floats) -> Floats:
         """Return an array of shape (individuals, trials, values) that starts with the fitnesses.
@@ -135,10 +137,10 @@ def survivors(fitness: Floats, count: int) -> Ints:
     """Return the best `count` columns of an array of shape (objectives, individuals)."""
     finite = np.minimum(fitness, 1e100)  # A candidate beyond the budget has an infinite fitness.
     ranks = moocore.pareto_rank(finite.T)
-    return np.lexsort((-_crowding_distances(finite, ranks), ranks))[:count]
+    return np.lexsort((-crowding_distances(finite, ranks), ranks))[:count]
 
 
-def _crowding_distances(fitness: Floats, ranks: Ints) -> Floats:
+def crowding_distances(fitness: Floats, ranks: Ints) -> Floats:
     """Return Σ (f_next − f_previous) / (f_max − f_min) over the objectives f, within each front.
 
     The distance is infinite for an individual at an end of its front.
@@ -155,20 +157,3 @@ def _crowding_distances(fitness: Floats, ranks: Ints) -> Floats:
         infinite = np.full(len(gaps), np.inf)
         distances[order] += np.divide(gaps, extent, out=infinite, where=~(is_first | is_last))
     return distances
-
-
-def _final_front(search: Search, trial: int, values: Floats) -> Floats:
-    """Return the distinct feasible, non-dominated individuals, as rows of costs and then x.
-
-    The rows rise in the first cost. The best row for each objective becomes the trial's result.
-    """
-    objectives = len(search.incumbents)
-    # These rows hold the costs, the repaired point and the penalty.
-    feasible = values[values[:, -1] == 1, objectives:-1]
-    costs, distinct = np.unique(feasible[:, :objectives], axis=0, return_index=True)
-    front = feasible[distinct[moocore.pareto_rank(costs) == 0]]
-    if len(front):
-        for objective, incumbent in enumerate(search.incumbents):
-            best = front[front[:, objective].argmin()]
-            incumbent.set_result(trial, best[objectives:-1], best[objective], best[-1])
-    return front[:, :-1]

@@ -1,22 +1,23 @@
-"""A user's algorithm in a .m file. It runs in Octave, and its `fobj` calls back to Python.
-
-The Octave side is `matbridge_search.m`. Each call of `fobj(X)` sends a request, which holds the
-number of rows of X, and then X column by column. The answer is a status code, followed by the
-fitness values or by the bytes of an error message.
-"""
+"""A user's algorithm in a .m file. It runs in Octave, and its `fobj` calls back to Python."""
 
 import contextlib
-import itertools
 import re
 from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from functools import cache, cached_property, partial
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from matbridge.algorithms.base import Algorithm, PluginContext
+from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.m_call import advice, advice_for_columns
-from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem
+from matbridge.algorithms.plugins.m_fobj import (
+    CheapProblem,
+    Fobj,
+    count_evaluations,
+    detect_orientation,
+)
+from matbridge.algorithms.plugins.schedule import fitted_iterations, schedule_length
+from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, UserAlgorithm
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
 from matbridge.bridge.channel import as_bytes
@@ -27,21 +28,13 @@ from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserCodeKilled, UserCodeLost, user_session
 from matbridge.errors import notice
 
-# These are the status codes of an answer.
-_VALUES = 0.0
-_SPENT = 1.0
-_ERROR = 2.0
-# If a file catches our errors and goes on, its Octave is killed after this many of them.
-_MAX_REFUSALS = 100
-# `_detect_orientation` gives up after this many generations.
-_PROBE_GENERATIONS = 10
 # Octave has this many random number generators, which are seeded separately.
 _GENERATORS = 5
 _MAX_LOG_LINES = 2000
 _RAND_OPTION = re.compile(r"""\brandn?(\s*\(?\s*['"]?(seed|state|twister)|\s*\(.*['"]single)\b""")
 _WRONG_SHAPE = re.compile(r"nonconformant|mismatch|out of bound|size|square")
-# This caches the result of `_detect_orientation` for each file, call and size.
-_orientations: dict[Hashable, str | None] = {}
+# This keeps the results of dry runs, which are the same for all trials of an algorithm.
+_findings: dict[Hashable, Any] = {}
 
 
 class _TrialArguments(NamedTuple):
@@ -54,92 +47,41 @@ class _TrialArguments(NamedTuple):
     seeds: Ints
 
 
-class _Fobj:
-    """The Python side of `fobj`. It answers requests, and remembers what went wrong.
-
-    If the first matrix is square, it calls `check_orientation`, which may raise an error.
-    """
-
-    def __init__(
-        self, problem: TrialProblem, file: str, check_orientation: Callable[[], None]
-    ) -> None:
-        self._problem = problem
-        self._lower = problem.lower
-        self._file = file
-        self._check_orientation = check_orientation
-        self._saw_rows = False
-        self._shape_errors = 0
-        self.calls = 0
-        self.refusals = 0
-        """The number of requests that exceeded the budget."""
-        self.saw_nan = False
-        self.saw_columns = False
-
-    def __call__(self, request: Floats) -> Any:
-        height = int(request[0])
-        values = request[1:]
-        size = len(self._lower)
-        if len(values) == size and height in (1, size):
-            points = values.reshape(1, size)
-        elif len(values) == height * size:
-            if height == size and not self._saw_rows:
-                self._check_orientation()
-            self._saw_rows = True
-            points = values.reshape(size, height).T
-        else:
-            self.saw_columns = height == size
-            complaint = (
-                f"fobj takes a vector of D = {size} numbers, or a row for each candidate, "
-                f"and was given size {height}x{len(values) // max(height, 1)}"
-            )
-            self._shape_errors += 1
-            if self._shape_errors > _MAX_REFUSALS:
-                raise UserCodeLost(f"{self._file}: {complaint}")
-            return [_ERROR, *complaint.encode()]
-        if (missing := np.isnan(points)).any():
-            self.saw_nan = True
-            points = np.where(missing, self._lower, points)  # MATLAB's max(x, lb) does the same.
-        self.calls += 1
-        try:
-            return np.concatenate([[_VALUES], self._problem(points)])
-        except BudgetSpent:
-            self.refusals += 1
-            if self.refusals > _MAX_REFUSALS:
-                raise
-            return [_SPENT]
-
-
-class MPlugin(Algorithm):
+class MPlugin(UserAlgorithm):
     """A .m algorithm. It holds the text of its files, so a worker needs no access to them."""
 
-    lockstep: ClassVar[bool] = False
-    min_population: ClassVar[int] = 1
     needs_octave: ClassVar[bool] = True
 
     code: UserCode
     call: str
     matlab_random: bool = False
     """True if the file gets the same random numbers as it would in MATLAB."""
-
-    def batch_per_trial(self, population: int) -> int:
-        return 1
+    iterations: int | Literal["fit"] | None = None
+    """The value of T. With "fit" its schedule ends with the budget. Default: budget / N."""
 
     def description(self) -> dict[str, Any]:
         helpers = self.code.digests()
         del helpers[self.code.file]
         source = self.code.sources[self.code.file]
         keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
-        return keys | ({"random": "matlab"} if self.matlab_random else {})
+        optional: dict[str, Any] = {"random": self.matlab_random and "matlab", "pareto": self.pareto}
+        optional["T"] = self.iterations
+        return keys | {key: value for key, value in optional.items() if value}
 
     def run_with_context(self, search: Search, context: PluginContext) -> None:
         problem = TrialProblem(search)
         seeds = search.streams[0].integers(2**32, size=(_GENERATORS, 4))
         iterations = max(1, problem.budget // problem.population)
+        if isinstance(self.iterations, int):
+            iterations = self.iterations
         arguments = _TrialArguments(
             problem.population, iterations, problem.lower, problem.upper, seeds
         )
-        fobj = _Fobj(problem, self.code.path, lambda: self._check_orientation(arguments, context))
+        dry_runs = _DryRuns(self, arguments, search, context)
+        fobj = Fobj(problem, self.code.path, dry_runs.check_orientation)
         try:
+            if self.iterations == "fit":
+                arguments = arguments._replace(iterations=dry_runs.fit(problem.budget))
             with contextlib.suppress(BudgetSpent):
                 self._run_in_octave(arguments, context, fobj)
         except UserCodeError as error:
@@ -149,7 +91,10 @@ class MPlugin(Algorithm):
                 raise PluginError(message, resumable=isinstance(error, UserCodeKilled)) from None
         if not search.spent[0]:
             raise PluginError(f"{self.code.path} never called fobj. {advice(self.code)}")
-        search.record_history()
+        self.finish(search, problem)
+        search.schedule_share = 1.0
+        if fobj.refusals:
+            search.schedule_share = dry_runs.share(arguments.iterations, problem.budget)
         self._give_notices(problem, fobj)
 
     def _run_in_octave(
@@ -164,36 +109,6 @@ class MPlugin(Algorithm):
             finally:
                 context.log.extend(_shortened_log(session.take_output().splitlines()))
 
-    def _check_orientation(self, arguments: _TrialArguments, context: PluginContext) -> None:
-        """Raise a PluginError if the file has its candidates in the columns of a D-by-D matrix.
-
-        A square matrix does not show its orientation. So the file is started again in another
-        Octave, with two more individuals, and if that is inconclusive, with one more variable.
-        """
-        size = len(arguments.lower)
-        key = (self.call, *self.code.digests().values(), arguments.population, size)
-        if key not in _orientations:
-            more_individuals = arguments._replace(population=arguments.population + 2)
-            lower = np.pad(arguments.lower, (0, 1), "edge")
-            upper = np.pad(arguments.upper, (0, 1), "edge")
-            more_variables = arguments._replace(lower=lower, upper=upper)
-            found = self._probe(more_individuals, context) or self._probe(more_variables, context)
-            _orientations[key] = found
-        square = f"{self.code.path} gives fobj a matrix of {size} by {size}"
-        if _orientations[key] == "columns":
-            raise PluginError(
-                f"{square}, which fobj would read by rows. {advice_for_columns(self.call)}"
-            )
-        if _orientations[key] is None:
-            notice(
-                f"{square}, and each row is taken as a candidate. If the candidates are its "
-                "columns, the results are wrong: write fobj(X')' for fobj(X) in the call."
-            )
-
-    def _probe(self, arguments: _TrialArguments, context: PluginContext) -> str | None:
-        run = partial(self._run_in_octave, arguments, context._replace(log=[]))
-        return _detect_orientation(run, arguments.population, len(arguments.lower))
-
     def _shim_folders(self) -> list[str]:
         """Return the folders of the shims that replace Octave's random number functions.
 
@@ -203,7 +118,7 @@ class MPlugin(Algorithm):
         folders = ["reseeding"] if any(map(_RAND_OPTION.search, codes)) else []
         return [*folders, "matlab_random" if self.matlab_random else "seeding"]
 
-    def _explain_error(self, error: UserCodeError, fobj: _Fobj, population: int) -> str:
+    def _explain_error(self, error: UserCodeError, fobj: Fobj, population: int) -> str:
         """Return the error's message, with advice if the call is its likely cause.
 
         A call that does not fit the file fails early, with a wrong shape or a missing argument.
@@ -219,21 +134,113 @@ class MPlugin(Algorithm):
             return f"{message}."
         return f"{message}. It was called as {self.call}. {advice(self.code, self.call)}"
 
-    def _give_notices(self, problem: TrialProblem, fobj: _Fobj) -> None:
+    def _give_notices(self, problem: TrialProblem, fobj: Fobj) -> None:
         file = self.code.file
         budget = f"its budget of {problem.budget:,} evaluations"
-        if fobj.refusals:
+        if fobj.refusals and self.iterations != "fit":
             notice(
                 f"{file} overspent {budget} and was stopped there. Its best result up to then "
-                "counts. For its schedule to end in time, give it a 'call' with a smaller T."
+                "counts. For its schedule to end in time, add 'T: fit' to its entry."
             )
         elif problem.remaining > max(problem.budget / 2, problem.population):
             notice(
                 f"{file} ended with more than half of {budget} left. If it counts evaluations "
-                "and not iterations, give it a 'call' with N*T in place of T."
+                "and not iterations, add 'T: fit' to its entry."
             )
         if fobj.saw_nan:
             notice(f"{file} gave fobj a NaN. The control's lower bound was used in its place.")
+
+
+class _DryRuns:
+    """Runs of the file on a cheap problem, which find out how it calls fobj.
+
+    They all have the same seed, so that every trial and every worker finds the same.
+    """
+
+    def __init__(
+        self, plugin: MPlugin, arguments: _TrialArguments, search: Search, context: PluginContext
+    ) -> None:
+        self._plugin = plugin
+        self._arguments = arguments._replace(seeds=np.arange(4 * _GENERATORS).reshape(-1, 4))
+        self._context = context._replace(log=[], matlab_seed=1)
+        self._problem = search.problem
+
+    @cached_property
+    def _constraints(self) -> int:
+        middle = (self._arguments.lower + self._arguments.upper)[None] / 2
+        constraints = self._problem.evaluate(middle, with_constraints=True).constraints
+        return 0 if constraints is None else len(constraints)
+
+    def _once(self, find: Callable[[], Any], *question: Hashable) -> Any:
+        plugin = self._plugin
+        population, _, lower, upper, _ = self._arguments
+        sizes = (population, lower.tobytes(), upper.tobytes(), len(self._problem.objectives))
+        key = (plugin.code.identity, plugin.call, plugin.matlab_random, *sizes, *question)
+        if key not in _findings:
+            _findings[key] = find()
+        return _findings[key]
+
+    def _start(self, **changes: Any) -> tuple[Callable[[Answer], None], CheapProblem]:
+        """Return a function that runs the file with these arguments changed, and its problem."""
+        arguments = self._arguments._replace(**changes)
+        objectives = len(self._problem.objectives)
+        cheap = CheapProblem(
+            arguments.lower, arguments.upper, objectives, lambda: self._constraints
+        )
+        return partial(self._plugin._run_in_octave, arguments, self._context), cheap
+
+    def _count(self, iterations: int, limit: int) -> float:
+        return count_evaluations(*self._start(iterations=iterations), limit)
+
+    def fit(self, budget: int) -> int:
+        """Return the T with which the file's schedule ends with the budget."""
+        find = partial(fitted_iterations, cache(self._count), self._arguments.iterations, budget)
+        try:
+            iterations: int = self._once(find, "fit", budget)
+        except ValueError as reason:
+            raise PluginError(
+                f"{self._plugin.code.path}: 'T: fit' cannot work, because {reason}. It was called "
+                f"as {self._plugin.call}. Pass it T in the 'call', or remove 'T: fit'."
+            ) from None
+        notice(f"{self._plugin.code.file} gets T = {iterations:,}, which fits the budget.")
+        return iterations
+
+    def share(self, iterations: int, budget: int) -> float | None:
+        """Return the share of the file's schedule that the budget pays for, if that is known."""
+
+        def find() -> float | None:
+            try:
+                length = schedule_length(self._count, iterations, budget)
+            except UserCodeError:
+                return None
+            return length and min(1.0, budget / length)
+
+        share: float | None = self._once(find, "share", iterations, budget)
+        return share
+
+    def check_orientation(self) -> None:
+        """Raise a PluginError if the file has its candidates in the columns of a D-by-D matrix.
+
+        A square matrix does not show its orientation. So the file is started again in another
+        Octave, with two more individuals, and if that is inconclusive, with one more variable.
+        """
+        population, _, lower, upper, _ = self._arguments
+
+        def find() -> str | None:
+            wider = {"lower": np.pad(lower, (0, 1), "edge"), "upper": np.pad(upper, (0, 1), "edge")}
+            found = detect_orientation(*self._start(population=population + 2), population + 2)
+            return found or detect_orientation(*self._start(**wider), population)
+
+        orientation = self._once(find, "orientation")
+        square = f"{self._plugin.code.path} gives fobj a matrix of {len(lower)} by {len(lower)}"
+        if orientation == "columns":
+            remedy = advice_for_columns(self._plugin.call)
+            raise PluginError(f"{square}, which fobj would read by rows. {remedy}")
+        if orientation is None:
+            notice(
+                f"{square}, and each row is taken as a candidate. If the candidates are its "
+                "columns, the results are wrong: write fobj(X')' for fobj(X) in the call."
+            )
 
 
 def _shortened_log(lines: list[str]) -> list[str]:
@@ -241,35 +248,3 @@ def _shortened_log(lines: list[str]) -> list[str]:
         return lines
     half = _MAX_LOG_LINES // 2
     return [*lines[:half], f"[{len(lines) - 2 * half:,} lines left out]", *lines[-half:]]
-
-
-class _ProbeResult(Exception):
-    """The signal that ends `_detect_orientation`. Its argument is the orientation."""
-
-
-def _detect_orientation(run: Callable[[Answer], None], population: int, size: int) -> str | None:
-    """Return whether an algorithm has its candidates in "rows" or "columns", or None if unknown.
-
-    `run(answer)` starts the algorithm, with `size` variables. The algorithm gets random fitness
-    values, and is stopped at its first matrix that is not square.
-    """
-    rng = np.random.default_rng(0)
-    calls = itertools.count()
-
-    def answer(request: Floats) -> Any:
-        height = int(request[0])
-        count = len(request) - 1
-        width = count // max(height, 1)
-        if min(height, width) > 1 and height != width and size in (height, width):
-            raise _ProbeResult("rows" if width == size else "columns")
-        if count % size or next(calls) > _PROBE_GENERATIONS * population:
-            raise _ProbeResult(None)
-        return [_VALUES, *rng.random(count // size)]
-
-    try:
-        run(answer)
-    except _ProbeResult as found:
-        return found.args[0]
-    except UserCodeError:
-        pass  # The file does not work with these sizes.
-    return None

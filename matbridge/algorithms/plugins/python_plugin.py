@@ -11,15 +11,20 @@ import random
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field, computed_field
 
-from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem, end_trial
+from matbridge.algorithms.plugins.trial_problem import (
+    PluginError,
+    TrialProblem,
+    UserAlgorithm,
+    end_trial,
+)
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.bridge.user_session import UserCodeLost
+from matbridge.errors import notice
 from matbridge.usercode.local_imports import Modules, digests
 from matbridge.usercode.python_file import PythonFile
 
@@ -28,11 +33,8 @@ from matbridge.usercode.python_file import PythonFile
 _PLUGIN_LOCK = threading.RLock()
 
 
-class Plugin(Algorithm):
+class Plugin(UserAlgorithm):
     """A Python algorithm. It holds its source and modules, so a worker needs no access to them."""
-
-    lockstep: ClassVar[bool] = False
-    min_population: ClassVar[int] = 1
 
     file: str
     source: str
@@ -50,8 +52,20 @@ class Plugin(Algorithm):
         texts = [value for value in parameters.values() if isinstance(value, str)]
         with _PLUGIN_LOCK:
             code, loaded = PythonFile.read(file, source, function, texts, PluginError)
+        signature = inspect.signature(loaded)
+        parameters = dict(parameters)
+        pareto = False
+        if "pareto" not in signature.parameters:
+            pareto = parameters.pop("pareto", False)
+        elif parameters.get("pareto") is True:
+            notice(
+                f"{file}: {function} has a parameter 'pareto', so it is passed that key, and gets "
+                "one objective at a time. For a Pareto front, rename the parameter."
+            )
+        if not isinstance(pareto, bool):
+            raise PluginError(f"'pareto' is {pareto}. Write true or false.")
         try:
-            inspect.signature(loaded).bind("problem", "rng", **parameters)
+            signature.bind("problem", "rng", **parameters)
         except TypeError as error:
             call = ", ".join(["problem, rng", *(f"{key}=..." for key in parameters)])
             raise PluginError(
@@ -64,13 +78,12 @@ class Plugin(Algorithm):
             function=function,
             parameters=parameters,
             modules=code.modules,
+            pareto=pareto,
         )
 
-    def batch_per_trial(self, population: int) -> int:
-        return 1
-
     def description(self) -> dict[str, Any]:
-        return {key: value for key, value in super().description().items() if key != "file"}
+        left_out = ("file",) if self.pareto else ("file", "pareto")
+        return {key: value for key, value in super().description().items() if key not in left_out}
 
     def run(self, search: Search) -> None:
         rng = search.streams[0]
@@ -94,7 +107,7 @@ class Plugin(Algorithm):
                 search.overspent = end_trial(problem)
         if not search.spent[0]:
             raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
-        search.record_history()
+        self.finish(search, problem)
 
 
 @contextlib.contextmanager

@@ -2,12 +2,15 @@
 
 import os
 import threading
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
+from matbridge.algorithms.base import Algorithm
+from matbridge.algorithms.plugins.pareto_archive import ParetoArchive
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats
 from matbridge.bounded_function import BoundedFunction
 from matbridge.errors import InputError
+from matbridge.optimization import Fitness
 
 _ONE_PROCESS = (
     "since evaluations in another process could not be charged to the trial. "
@@ -35,6 +38,8 @@ class TrialProblem(BoundedFunction):
     """The problem that a plug-in gets. The best vector that it evaluates is the trial's result.
 
     Call it with one vector, or with an array of shape (candidates, variables), to get the fitness.
+    `values` returns the costs and the constraints apart. Under `pareto: true`, the fitness and the
+    costs have a column for each of `objectives`.
     A call that exceeds the budget evaluates as many rows as it can, and then ends the trial.
     """
 
@@ -46,11 +51,19 @@ class TrialProblem(BoundedFunction):
         self._lock = threading.Lock()
         self._overspent = False
         self._ended = False
+        self._asked_for_constraints = False
+        objectives = len(search.problem.objectives)
+        self._archive = ParetoArchive(objectives, search.dimension) if objectives > 1 else None
 
     @property
     def population(self) -> int:
         """Return the population size of the experiment."""
         return self._search.pop_size
+
+    @property
+    def objectives(self) -> list[str]:
+        """Return the names of the objectives. There are several only under `pareto: true`."""
+        return list(self._search.problem.objectives)
 
     @property
     def budget(self) -> int:
@@ -60,7 +73,7 @@ class TrialProblem(BoundedFunction):
     @property
     def remaining(self) -> int:
         """Return the number of candidates that the budget can still pay for."""
-        return int(self._search.remaining_candidates()[0])
+        return self._search.remaining_of_trial()
 
     def __getattr__(self, name: str) -> Any:
         known = ", ".join(key for key in dir(type(self)) if not key.startswith("_"))
@@ -76,19 +89,33 @@ class TrialProblem(BoundedFunction):
     def __reduce__(self) -> NoReturn:
         raise PluginError(f"a plug-in's problem cannot be pickled, {_ONE_PROCESS}")
 
-    def _fitness(self, points: Floats) -> Floats:
+    def _evaluate(self, points: Floats, with_constraints: bool) -> Fitness:
         if os.getpid() != self._process:
             raise PluginError(f"a plug-in's problem cannot be used after a fork, {_ONE_PROCESS}")
         with self._lock:
             if self._ended:
                 raise PluginError("this problem's trial has ended. Use the one that is passed in.")
-            overspends = len(points) > self.remaining
-            fitness = self._search.fitness(points[:, None])[:, 0]
-            self._search.record_history_if_due()
-            self._overspent |= overspends
-        if overspends:
-            raise BudgetSpent if threading.get_ident() == self._thread else _SpentInThread
-        return fitness
+            try:
+                return evaluate_in_trial(self, points, with_constraints)
+            except BudgetSpent:
+                self._overspent = True
+                if threading.get_ident() == self._thread:
+                    raise
+                raise _SpentInThread from None
+
+
+def evaluate_in_trial(problem: TrialProblem, points: Floats, with_constraints: bool) -> Fitness:
+    """Evaluate and charge points that lie within the bounds. Only one thread may call this."""
+    search = problem._search
+    overspends = len(points) > search.remaining_of_trial()
+    batch = search.evaluate(points, None, with_constraints)
+    search.record_history_if_due()
+    problem._asked_for_constraints |= with_constraints
+    if problem._archive is not None:
+        problem._archive.add(batch)
+    if overspends:
+        raise BudgetSpent
+    return batch
 
 
 def end_trial(problem: TrialProblem) -> bool:
@@ -96,3 +123,23 @@ def end_trial(problem: TrialProblem) -> bool:
     with problem._lock:
         problem._ended = True
     return problem._overspent
+
+
+class UserAlgorithm(Algorithm):
+    """What a user's algorithms in Python and in .m files have in common."""
+
+    lockstep: ClassVar[bool] = False
+    min_population: ClassVar[int] = 1
+
+    pareto: bool = False
+    """True if it gets all the experiment's objectives together, and its result is a front."""
+
+    def batch_per_trial(self, population: int) -> int:
+        return 1
+
+    def finish(self, search: Search, problem: TrialProblem) -> None:
+        """Record the results of a trial that has ended."""
+        search.record_history()
+        search.asked_for_constraints = problem._asked_for_constraints
+        if problem._archive is not None:
+            search.fronts = [search.final_front(0, problem._archive.thinned(search.pop_size))]

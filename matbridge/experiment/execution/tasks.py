@@ -101,6 +101,12 @@ def _search(
             result.resumable = error.resumable
             return
         result.trials += _trial_results(plan, unit, search, engine)
+    if search.asked_for_constraints and handling.constraints == "penalty" and not search.fronts:
+        notice(
+            f"'{unit.algorithm}' handles the constraints itself, but its result is the candidate "
+            "with the lowest cost plus penalty, which may violate one. To keep its best feasible "
+            "candidate, set 'constraints: feasibility'."
+        )
     if search.overspent:
         notice(
             f"'{unit.algorithm}' overspent its budget of {budget.total:,} evaluations and was "

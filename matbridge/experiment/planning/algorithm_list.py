@@ -109,9 +109,19 @@ def _file_and_name(keys: dict[str, Any], name: Any) -> tuple[str, Any]:
 def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[str, Algorithm]:
     file, name = _file_and_name(entry.data, name)
     call = entry.data.get("call")
-    for key in entry.data.keys() - {"call"}:
-        message = "a .m algorithm takes only 'call' and 'label'. Write its values into the call."
+    for key in entry.data.keys() - {"call", "pareto", "T"}:
+        message = (
+            "a .m algorithm takes only 'call', 'T', 'pareto' and 'label'. "
+            "Write its values into the call."
+        )
         raise entry.error((key,), message)
+    if not isinstance(pareto := entry.data.get("pareto", False), bool):
+        raise entry.error(("pareto",), "expected true or false. Write one of them.")
+    iterations = entry.data.get("T")
+    if str(iterations).strip().lower() == "fit":
+        iterations = "fit"
+    elif iterations is not None and (type(iterations) is not int or iterations < 1):
+        raise entry.error(("T",), "expected fit, or a number of iterations. Write one of them.")
     if not isinstance(call, str | None):
         raise entry.error(("call",), 'expected text. Write it in quotes, as "PSO(N, T, ...)".')
     path = _find_user_file(entry, file)
@@ -120,7 +130,15 @@ def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[st
     if complaint := check_call(code, call):
         raise entry.error(("call",) if call else (), complaint)
     call = (call or usual_call(code)).strip()
-    plugin = MPlugin(code=code, call=call, matlab_random=spec.random == "matlab")
+    if iterations and not re.search(r"\bT\b", call):
+        raise entry.error(("T",), "the call does not use T. Write T for its iterations.")
+    plugin = MPlugin(
+        code=code,
+        call=call,
+        matlab_random=spec.random == "matlab",
+        pareto=pareto,
+        iterations=iterations,
+    )
     return str(name or code.function), plugin
 
 

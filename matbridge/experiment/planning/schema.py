@@ -105,7 +105,11 @@ def json_schema() -> dict[str, Any]:
     for name, algorithm in ALGORITHMS.items():
         schemas[algorithm.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
         schemas[algorithm.__name__]["required"] = ["name"]
-    plugin_keys = dict.fromkeys(("file", "function", "call", "name", "label"), _TEXT)
+    plugin_keys: dict[str, Any] = dict.fromkeys(
+        ("file", "function", "call", "name", "label"), _TEXT
+    ) | {
+        "pareto": {"type": "boolean"},
+    }
     file_as_name = plugin_keys | {"name": {"pattern": r"\.(py|m$)"}}
     schemas["Algorithm"] = {
         "anyOf": [

@@ -6,9 +6,8 @@ function [mpc, varargout] = loadcase(source)
         [mpc, varargout{1:nargout - 1}] = matbridge_real_loadcase(source);
         return
     end
-    key = [pwd(), '|', source];
-    if isfield(matbridge_loaded_cases, key)
-        [mpc, is_matpowers, file, stamp] = matbridge_loaded_cases.(key){:};
+    if isfield(matbridge_loaded_cases, source)
+        [mpc, is_matpowers, file, stamp] = matbridge_loaded_cases.(source){:};
         if is_matpowers
             return
         elseif all(stamp_of(file) == stamp)
@@ -33,9 +32,9 @@ function [mpc, varargout] = loadcase(source)
     if ~isnan(stamp(1)) && is_constant(fileread(file), name)
         home = fileparts(matbridge_matpower_lib());
         is_matpowers = is_same_file(fileparts(file), [home, '/data']);
-        matbridge_loaded_cases.(key) = {mpc, is_matpowers, file, stamp};
+        matbridge_loaded_cases.(source) = {mpc, is_matpowers, file, stamp};
     elseif ~isempty(file)
-        matbridge_loaded_cases.(key) = {[], false, file, stamp};
+        matbridge_loaded_cases.(source) = {[], false, file, stamp};
     end
 end
 

@@ -3,64 +3,59 @@ function [results, success, varargout] = runpf(mpc, mpopt, varargin)
 %   A call that cannot be answered exactly goes to the real runpf. powerflow/runpf_server.py
 %   describes the messages.
 %
-%   Each call of a built-in function takes Octave as long as a compiled power flow. So a call is
-%   checked in full only if its form differs from that of the last call. The form is the options
-%   that matter, and the fields of the case with their sizes.
+%   Each call of a built-in function takes Octave as long as a compiled power flow. So the case is
+%   sent as if this call had the same form as the last one, and that is checked while Python works.
+%   The form is the options that matter, and the fields of the case with their sizes. Only a call
+%   of another form is checked in full, and sent again.
 
     global matbridge_runpf matbridge_last_flow %#ok<GVMIS>
     started = tic();
     known = matbridge_runpf;
+    is_sent = false;
     is_known = false;
     if nargin == 2 && isstruct(mpc) && isstruct(known)
         try %#ok<TRYNC>
-            is_known = strcmp(form_of(mpc, mpopt, known.optional), known.form) && ...
-                       (known.is_fresh || mpc.order.state == 'e');
+            request = [known.header; mpc.baseMVA; mpc.bus(:); mpc.gen(:); mpc.branch(:)];
+            if size_equal(request, known.request) && strcmp(typeinfo(request), known.pipe_type)
+                fwrite(known.out, request, 'double');
+                fflush(known.out);
+                is_sent = true;
+            end
+            is_known = strcmp(form_of(mpc, mpopt, known), known.form);
         end
     end
-    reason = '';
-    if ~is_known
+    if is_sent
+        reply = fread(known.in, known.reply_length, 'double');
+    end
+    if ~(is_sent && is_known)
         given = varargin;
         if nargin > 1
             given = [{mpc, mpopt}, given];
         elseif nargin > 0
             given = {mpc};
         end
-        [reason, mpc, known] = matbridge_check_call(known, @form_of, given);
+        if is_sent
+            matbridge_ask(4);
+        end
+        [reply, reason, mpc, known] = matbridge_send_call(known, @form_of, given, is_known);
         matbridge_runpf = known;
-        is_known = isempty(reason);
-    end
-
-    if is_known
-        bus = mpc.bus;
-        gen = mpc.gen;
-        branch = mpc.branch;
-        request = [known.header; mpc.baseMVA; bus(:); gen(:); branch(:)];
-        switch typeinfo(request)
-            case known.pipe_type
-                fwrite(known.out, request, 'double');
-                fflush(known.out);
-                reply = fread(known.in, known.reply_length, 'double');
-            case 'matrix'
-                reply = [0, matbridge_exchange(request(2:end)')]';
-            otherwise
-                is_known = false;
-                reason = 'the case holds numbers that are not real, full and double';
-                given = {mpc, mpopt};
+        if ~isempty(reason)
+            reply = [0, 0];
         end
     end
 
-    if ~is_known
-        matbridge_ask([2, double(reason)]);
-        solved = matbridge_legacy_runpf(given{:});
-    elseif reply(2)
+    if reply(2)
         if reply(3) ~= known.identity
             known = matbridge_describe_order(known, mpc, reply(3), reply(4));
             matbridge_runpf = known;
         end
+        solved = mpc;
+        bus = mpc.bus;
+        gen = mpc.gen;
+        branch = mpc.branch;
         bus(known.bus_entries) = reply(known.bus_rows_of_reply);
         gen(:, 2:3) = reply(known.gen_rows_of_reply);
         branch(:, 14:17) = reply(known.branch_rows_of_reply);
-        solved = mpc;
         solved.bus = bus;
         solved.gen = gen;
         solved.branch = branch;
@@ -81,8 +76,12 @@ function [results, success, varargout] = runpf(mpc, mpopt, varargin)
         if reply(2) == 2
             solved = compared(solved, matbridge_legacy_runpf(mpc, mpopt));
         end
-    else
+    elseif is_sent && is_known
+        matbridge_ask(2);
         solved = matbridge_legacy_runpf(mpc, mpopt);
+    else
+        matbridge_ask([2, double(reason)]);
+        solved = matbridge_legacy_runpf(given{:});
     end
 
     matbridge_last_flow = solved;
@@ -95,17 +94,21 @@ function [results, success, varargout] = runpf(mpc, mpopt, varargin)
     end
 end
 
-function form = form_of(mpc, mpopt, optional)
+function form = form_of(mpc, mpopt, known)
     pf = mpopt.pf;
     zip = mpopt.exp.sys_wide_zip_loads;
     fields = struct2cell(mpc);
+    has = isfield(mpc, known.optional_fields);
     variants = [];
-    if optional.has_variants
+    if known.version >= 7
         variants = [pf.current_balance, pf.v_cartesian];
     end
+    if has(1)
+        variants = [variants, +mpc.order.state, numfields(mpc.order)];
+    end
     numbers = [mpopt.verbose, mpopt.out.all, pf.tol, pf.nr.max_it, pf.enforce_q_lims, ...
-               mpopt.opf.violation, variants, zip.pw, zip.qw, isfield(mpc, optional.fields), ...
-               cellfun('size', fields, 1)', cellfun('size', fields, 2)', +mpc.version];
+               mpopt.opf.violation, variants, zip.pw, zip.qw, has, +mpc.version, ...
+               cellfun('size', fields, 1)', cellfun('size', fields, 2)'];
     form = [typecast(numbers, 'char'), pf.alg, mpopt.model];
 end
 

@@ -1,13 +1,34 @@
-function [reason, mpc, known] = matbridge_check_call(known, form_of, given)
-%MATBRIDGE_CHECK_CALL  Check whether Python can answer the call runpf(GIVEN{:}).
-%   REASON is '' if it can, and otherwise completes "because ...". MPC is the loaded case. KNOWN
-%   holds all that runpf.m needs for later calls of the same form. FORM_OF computes that form.
+function [reply, reason, mpc, known] = matbridge_send_call(known, form_of, given, is_known)
+%MATBRIDGE_SEND_CALL  Check whether Python can answer the call runpf(GIVEN{:}), and if so send it.
+%   REASON is '' if it was sent, and otherwise completes "because ...". MPC is the loaded case.
+%   KNOWN holds all that runpf.m needs for later calls of the same form. FORM_OF computes that form,
+%   and IS_KNOWN says that this call has it already.
 
+    reply = [];
+    reason = '';
+    if is_known
+        mpc = given{1};
+    else
+        [reason, mpc, known] = check_call(known, form_of, given);
+    end
+    if ~isempty(reason)
+        return
+    end
+    parts = {mpc.baseMVA, mpc.bus, mpc.gen, mpc.branch};
+    if all(cellfun('isclass', parts, 'double') & cellfun('isreal', parts) & ~cellfun(@issparse, parts))
+        request = [known.header(2:end); mpc.baseMVA; mpc.bus(:); mpc.gen(:); mpc.branch(:)];
+        reply = [0, matbridge_exchange(request')]';
+    else
+        reason = 'the case holds numbers that are not real, full and double';
+    end
+end
+
+function [reason, mpc, known] = check_call(known, form_of, given)
     if ~isstruct(known)
         version = str2double(strtok(mpver(), '.'));
-        fields = {'areas', 'userfcn', 'A', 'N', 'order', 'gencost', 'bus_name', 'gentype', 'genfuel'};
         known = struct('version', version, 'replaced', replaced_function(), 'form', '');
-        known.optional = struct('has_variants', version >= 7, 'fields', {fields});
+        known.optional_fields = {'order', 'areas', 'userfcn', 'A', 'N', 'gencost', 'bus_name', ...
+                                 'gentype', 'genfuel'};
         [~, known.in, known.out] = matbridge_exchange();
         known.pipe_type = merge(isempty(known.out), 'none', 'matrix');
     end
@@ -25,7 +46,7 @@ function [reason, mpc, known] = matbridge_check_call(known, form_of, given)
     try
         reason = check_case(mpc);
         if isempty(reason)
-            known = with_form(known, mpc, mpopt, form_of(mpc, mpopt, known.optional));
+            known = with_form(known, mpc, mpopt, form_of(mpc, mpopt, known));
         end
     catch
         reason = 'the case or its options have an unusual form';
@@ -56,7 +77,7 @@ function reason = check_options(given, known)
     if ~all(cellfun('isempty', given(3:end))) || numel(given) > 4
         reason = 'it writes its results to a file';
     elseif ~strcmpi(mpopt.model, 'AC') || ~strcmpi(pf.alg, 'NR') || ...
-           (known.optional.has_variants && (pf.current_balance || pf.v_cartesian))
+           (known.version >= 7 && (pf.current_balance || pf.v_cartesian))
         reason = 'it asks for another model or algorithm than Newton''s method in polar form';
     elseif ~(isempty(zip.pw) && isempty(zip.qw))
         reason = 'it has ZIP loads';
@@ -86,9 +107,10 @@ function known = with_form(known, mpc, mpopt, form)
     end
     pf = mpopt.pf;
     sizes = [size(mpc.bus); size(mpc.gen); size(mpc.branch)];
-    header = [0, 1, pf.tol, pf.nr.max_it, pf.enforce_q_lims, mpopt.opf.violation, known.version, ...
-              sizes(:)'];
+    options = cellfun(@double, {pf.tol, pf.nr.max_it, pf.enforce_q_lims, mpopt.opf.violation});
+    header = [0, 1, options, known.version, sizes(:)'];
     known.header = [numel(header) + 1 + sum(prod(sizes, 2)), header]';
+    known.request = zeros(1 + known.header(1), 1);
     % The reply has its length, four more numbers, and then the results, table by table.
     counts = sizes(:, 1) .* [3; 2; 4];
     rows_of_reply = mat2cell(5 + (1:sum(counts))', counts);
@@ -96,7 +118,6 @@ function known = with_form(known, mpc, mpopt, form)
     known.gen_rows_of_reply = reshape(rows_of_reply{2}, [], 2);
     known.branch_rows_of_reply = reshape(rows_of_reply{3}, [], 4);
     known.reply_length = 5 + sum(counts);
-    known.is_fresh = ~isfield(mpc, 'order');
     known.identity = NaN;
     known.elements = NaN;
     known.form = form;
