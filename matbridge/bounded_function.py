@@ -16,7 +16,8 @@ _FAILED = 1e15
 
 def costs_and_constraints(batch: Fitness) -> tuple[Floats, Floats]:
     """Return them with a column for each candidate, and with large numbers for missing values."""
-    assert batch.constraints is not None
+    if batch.constraints is None:  # There is no candidate.
+        return batch.cost, batch.cost[:0]
     has_cost = np.isfinite(batch.cost).all(axis=0)
     costs = np.where(has_cost, batch.cost, np.maximum(batch.fitness, _FAILED))
     constraints = np.fmax(np.fmin(batch.constraints, _FAILED), -_FAILED)

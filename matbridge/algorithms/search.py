@@ -216,31 +216,34 @@ class Search:
         """Call `evaluate`, and return only the first objective's fitness of each point."""
         return self.evaluate(points, mask).fitness[0].reshape(points.shape[:-1])
 
-    def evaluate(
-        self, points: Floats, mask: Bools | None = None, with_constraints: bool = False
-    ) -> Fitness:
+    def evaluate(self, points: Floats, mask: Bools | None = None) -> Fitness:
         """Evaluate candidates, charge them to their trials, and update the incumbents.
 
         Args:
             points: A population, or its flat form. A repair may change it in place.
             mask: The candidates to evaluate, with shape (individuals, trials). The default is all.
-            with_constraints: Whether to return the constraints too, for the evaluated candidates.
 
         Returns:
             The values, in flat form. They are infinite for a candidate that is left out by the
             mask or exceeds its trial's budget, and such a candidate is not charged.
         """
-        flat = points.reshape(-1, self.dimension, copy=False)
+        batch = self.charged(points.reshape(-1, self.dimension, copy=False), False, mask)
+        self.update_incumbents(batch)
+        return batch
+
+    def update_incumbents(self, batch: Fitness) -> None:
+        for incumbent in self._updated_incumbents:
+            incumbent.update(batch)
+
+    def charged(self, flat: Floats, with_constraints: bool, mask: Bools | None = None) -> Fitness:
+        """Evaluate and charge a flat population as `evaluate` does, but update no incumbent."""
         flows = len(flat) // self.trials * self._flows_per_candidate
         affordable = self._spent_by_all + flows <= (self.budget.evaluations or _UNLIMITED)
         if mask is None and self._equal_spending and affordable and len(flat):
             batch = self.problem.evaluate(flat, with_constraints)
             self._spent_by_all += flows
-        else:
-            batch = self._evaluate_subset(flat, mask, with_constraints)
-        for incumbent in self._updated_incumbents:
-            incumbent.update(batch)
-        return batch
+            return batch
+        return self._evaluate_subset(flat, mask, with_constraints)
 
     def _evaluate_subset(self, flat: Floats, mask: Bools | None, with_constraints: bool) -> Fitness:
         """Evaluate the masked candidates that their trials can pay for."""

@@ -26,13 +26,14 @@ from matbridge.powerflow.compare import (
 )
 from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.evaluator import OpfEvaluator, VerificationResult
+from matbridge.problem.evaluator import ConstraintHandling, OpfEvaluator, VerificationResult
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.matlab_objective import (
     points_per_call,
     verify_with_matpower,
 )
 from matbridge.problem.opf import OpfProblem, require_network
+from matbridge.problem.spec import Objective
 
 
 def crosscheck_case(
@@ -77,7 +78,9 @@ def crosscheck_problem(
                     actual = OpfEvaluator(formulation, engine).evaluation_table(points)
                     actual["penalty"] += actual["zone_penalty"]
                     comparer = _BatchComparer(engine.name, names.__getitem__)
-                    yield from comparer.evaluations(formulation, actual, expected)
+                    yield from comparer.evaluations(
+                        definition.objective(objective), actual, expected
+                    )
 
 
 def _check_flows(
@@ -104,27 +107,29 @@ def crosscheck_results(
     The last difference counts the lines of trials.csv that do not match the store.
     """
     results.require_finished_trial()
-    definition = _matpower_problem(require_network(results.definition), reference)
-    definition = definition.running_user_code(matpower.session.settings)
     engine = results.settings["engine"]
+    definition = results.definition
+    if reference or not definition.is_verifiable(engine) or results.has_network:
+        definition = _matpower_problem(require_network(definition), reference)
+    definition = definition.running_user_code(matpower.session.settings)
     tolerance = results.settings["tolerance"]
+    handling = ConstraintHandling(tolerance=tolerance)
     for rows in results.solutions():
         algorithm, objective, scenario = rows.iloc[0, :3]
         stored = results.store.trials((algorithm, objective, int(scenario))).head(len(rows))
-        formulation = definition.formulate([objective], scenario)
         points = rows[results.control_names].to_numpy()
-        expected = verify_with_matpower(formulation, points, matpower)
+        expected, _ = definition.verify(objective, scenario, points, matpower, handling)
         comparer = _BatchComparer(engine, _trial_namer(objective, rows))
-        yield from comparer.evaluations(formulation, stored, expected)
+        yield from comparer.evaluations(definition.objective(objective), stored, expected)
         yield comparer.feasibility(~feasibility_agrees(stored, expected.max_violation, tolerance))
     for _, rows in results.front().groupby(["algorithm", "scenario"]):
         algorithm, scenario = rows.iloc[0, :2]
         points = rows[results.control_names].to_numpy()
         comparer = _BatchComparer(engine, _trial_namer("front", rows))
         for objective in results.pareto_objectives[algorithm]:
-            formulation = definition.formulate([objective], scenario)
-            expected = verify_with_matpower(formulation, points, matpower)
-            yield comparer.cost(formulation, rows[results.front_column(objective)], expected)
+            expected, _ = definition.verify(objective, scenario, points, matpower, handling)
+            costs = rows[results.front_column(objective)]
+            yield comparer.cost(definition.objective(objective), costs, expected)
             yield comparer.feasibility(expected.max_violation > tolerance + PER_UNIT_TOLERANCE)
     altered = results.altered_lines()
     where = f"line {altered[0]} is not as stored; the run's command rewrites it" if altered else ""
@@ -145,9 +150,9 @@ class _BatchComparer(NamedTuple):
     """Given the index of a candidate, this returns its name for a message."""
 
     def evaluations(
-        self, formulation: Formulation, actual: pd.DataFrame, expected: VerificationResult
+        self, named: tuple[str, Objective], actual: pd.DataFrame, expected: VerificationResult
     ) -> Iterator[Difference]:
-        yield self.cost(formulation, actual["cost"], expected)
+        yield self.cost(named, actual["cost"], expected)
         allowed = 1e-3 + 1e-5 * expected.penalty
         yield self._largest("penalty", "", actual["penalty"], expected.penalty, allowed)
         violation = actual["worst_violation_pu"]
@@ -156,9 +161,9 @@ class _BatchComparer(NamedTuple):
         )
 
     def cost(
-        self, formulation: Formulation, actual: pd.Series, expected: VerificationResult
+        self, named: tuple[str, Objective], actual: pd.Series, expected: VerificationResult
     ) -> Difference:
-        ((name, objective),) = formulation.objectives.items()
+        name, objective = named
         allowed = cost_tolerance(np.asarray(expected.cost))
         return self._largest(f"cost {name}", objective.unit, actual, expected.cost, allowed)
 

@@ -11,10 +11,6 @@ from matbridge.problem.opf import OpfProblem
 from matbridge.problem.spec import PublishedSpec
 
 _NEAR_MISS_PU = 1e-3
-_BLACK_BOX_REMARK = (
-    "The objective is your function's value, with any penalty that it adds. Its feasibility is "
-    "not ours to verify: here feasible means only that the value is finite."
-)
 
 
 def remarks(results: ResultsFolder) -> list[str]:
@@ -23,13 +19,34 @@ def remarks(results: ResultsFolder) -> list[str]:
     if results.has_network:
         sentences = [f"Engine: {results.settings['engine']} ({versions})."]
     else:
-        sentences = [f"A function without a network ({versions})."]
+        sentences = [f"The problem is a function of yours ({versions})."]
     planned = sum(results.planned.values())
     if len(results.trials) < planned:
         sentences.append(f"Unfinished: {len(results.trials):,} of {planned:,} trials are done.")
     sentences += _reference_remarks(results)
-    sentences += _power_flow_remarks(results) if results.has_network else [_BLACK_BOX_REMARK]
+    sentences += _power_flow_remarks(results) if results.has_network else _function_remarks(results)
     return sentences
+
+
+def _function_remarks(results: ResultsFolder) -> Iterator[str]:
+    yield (
+        "The objective is your function's value f, with any penalty that it adds. Here feasible "
+        "means that f is finite, and that any constraints g and h that it returns are met. Any "
+        "other limit is not ours to verify."
+    )
+    engine = results.settings["engine"]
+    if not results.definition.is_verifiable(engine):
+        return
+    if engine != "matpower":
+        yield f"The {engine} engine answered its calls of runpf, where it could do so exactly."
+    if engine != "matpower" or results.verification.checked:
+        yield results.verification.sentence()
+    checked = results.details["case_violations"].dropna()
+    if count := (checked != "").sum():
+        yield (
+            f"For information: in {count:,} of {len(checked):,} solutions, the function's last power "
+            "flow violates limits of its own case. The report lists them."
+        )
 
 
 def _power_flow_remarks(results: ResultsFolder) -> Iterator[str]:

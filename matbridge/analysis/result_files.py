@@ -10,6 +10,7 @@ from matbridge.activity import step
 from matbridge.analysis.results_folder import ResultsFolder
 from matbridge.analysis.verification import verification_table
 from matbridge.errors import notice
+from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.files.models import FORMAT_VERSION
 from matbridge.files.tables import write_csv
 from matbridge.files.text import replacing, unless_in_use
@@ -46,6 +47,7 @@ def _write_results(results: ResultsFolder) -> None:
     for name, table in {
         "verification.csv": verification_table(results.trials, results.settings["tolerance"]),
         "front.csv": results.front(),
+        "schedules.csv": results.details[[*KEY_COLUMNS, "schedule_share"]].dropna(),
     }.items():
         if len(table):
             _write_table(table, results.folder / name)

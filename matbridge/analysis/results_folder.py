@@ -55,13 +55,18 @@ class ResultsFolder:
 
     @property
     def has_network(self) -> bool:
-        """Return False for a black-box problem, which has no power flows for MATPOWER to verify."""
+        """Return False for a black-box problem, whose case only the user's function knows."""
         return isinstance(self.definition, OpfProblem)
 
     @cached_property
     def trials(self) -> pd.DataFrame:
         """Return a row for each finished trial, without its control vector."""
         return self.store.trials()
+
+    @cached_property
+    def details(self) -> pd.DataFrame:
+        """Return the rows of `Store.details`."""
+        return self.store.details()
 
     def require_finished_trial(self) -> None:
         if not len(self.trials):

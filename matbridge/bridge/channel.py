@@ -33,6 +33,7 @@ _TEXT = 3
 _CELL = 4
 _STRUCT = 5
 _POLL_MILLISECONDS = 50
+_AWAKE_SECONDS = 3e-4
 _DOUBLE = struct.Struct("d")
 
 Watchdog = Callable[[], None]
@@ -101,6 +102,8 @@ def decode_reply(row: Floats) -> Any:
 
 
 def _with_length(row: ArrayLike) -> bytes:
+    if type(row) is tuple:
+        return struct.pack(f"{len(row) + 1}d", len(row), *row)
     numbers = np.asarray(row, dtype=float)
     return _DOUBLE.pack(numbers.size) + numbers.tobytes()
 
@@ -136,13 +139,22 @@ class PipeChannel:
                     watchdog()
 
     def receive(self, watchdog: Watchdog) -> Floats:
-        data = bytearray()
+        # Waking a process takes longer than a power flow, so a quick reply is awaited awake.
+        awake_until = time.perf_counter() + _AWAKE_SECONDS
+        while not self._readable.poll(0):
+            if time.perf_counter() > awake_until:
+                self._wait_until_readable(watchdog)
+            os.sched_yield()
+        data = bytearray(os.read(self._in, 65_536))
         # The first double is the number of doubles that follow it.
         while len(data) < 8 or len(data) < 8 * (1 + _DOUBLE.unpack_from(data)[0]):
-            while not self._readable.poll(_POLL_MILLISECONDS):
-                watchdog()
+            self._wait_until_readable(watchdog)
             data += os.read(self._in, 65_536)
         return np.frombuffer(data, float, -1, 8)
+
+    def _wait_until_readable(self, watchdog: Watchdog) -> None:
+        while not self._readable.poll(_POLL_MILLISECONDS):
+            watchdog()
 
     def close(self) -> None:
         os.close(self._out)

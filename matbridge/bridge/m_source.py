@@ -21,7 +21,7 @@ _TOKEN = re.compile(
 )
 _HEADER = re.compile(
     r"\s*function\b\s*(?:(?P<outputs>\[[^\]]*\]|\w+)\s*=\s*)?"
-    r"\w+[ \t]*(?:\((?P<inputs>[^)]*)\))?"
+    r"(?P<name>\w+)[ \t]*(?:\((?P<inputs>[^)]*)\))?"
 )
 _OCTAVE_ONLY = re.compile(
     r"([(&|=]|\b(if|elseif|while))[ \t]*!|[-+*/^!]="
@@ -36,6 +36,7 @@ class Signature(NamedTuple):
 
     text: str
     """The `function` line."""
+    name: str
     inputs: list[str]
     outputs: list[str]
 
@@ -72,7 +73,7 @@ def signature(source: str) -> Signature | None:
         return None
     inputs = re.findall(r"(?:^|,)\s*(\w+|~)", header["inputs"] or "")
     outputs = re.findall(r"\w+", header["outputs"] or "")
-    return Signature(" ".join(header[0].split()), inputs, outputs)
+    return Signature(" ".join(header[0].split()), header["name"], inputs, outputs)
 
 
 def parse(source: bytes) -> Node:

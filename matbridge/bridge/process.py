@@ -21,7 +21,10 @@ from matbridge.bridge.channel import Channel, Watchdog, decode_reply, encode_req
 from matbridge.errors import OctaveError
 
 Answer = Callable[[Floats], ArrayLike]
-"""A callback. It takes the vector that Octave gave to `matbridge_ask`, and returns the reply."""
+"""A callback. It takes the vector that Octave gave to `matbridge_ask`, and returns the reply.
+
+If it has a method `after_reply`, that is called next, while Octave is already going on.
+"""
 
 # A message from Octave starts with this code, or with the number of the request that it answers.
 _QUESTION = 0
@@ -49,6 +52,8 @@ class OctaveProcess:
     """An Octave process. The owner must always call `stop`, even if `start` fails."""
 
     folder: Path
+    output: Path
+    """The file to which Octave prints."""
     _host: "subprocess.Popen[bytes]"
     _channel: Channel
 
@@ -59,6 +64,7 @@ class OctaveProcess:
         self._owner_pid = os.getpid()
         self._request_number = 0
         self._last_heard = 0.0
+        self.limits_output = True
 
     @property
     def usable(self) -> bool:
@@ -68,7 +74,7 @@ class OctaveProcess:
     def start(self, command: list[str], functions: Path) -> None:
         """Start the host, with a copy of the folder `functions` on Octave's path. Do not wait."""
         self.folder = scratch_folder(command)
-        self._output = self.folder / "output"
+        self.output = self.folder / "output"
         self._cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
         shutil.copytree(functions, self.folder / "functions")
         self._request_file = (self.folder / "request.mat").open("wb", buffering=0)
@@ -112,12 +118,14 @@ class OctaveProcess:
         send = self._channel.send
         receive = self._channel.receive
         answer = request.answer
+        after_reply = getattr(answer, "after_reply", lambda: None)
         watchdog = self._watchdog(timeout)
         send(np.append(self._request_number, self._encode(request)), watchdog)
         while (message := receive(watchdog))[0] == _QUESTION and answer:
             reply = answer(message[1:])
             self._last_heard = time.monotonic()
             send(reply, watchdog)
+            after_reply()
         self._last_heard = time.monotonic()
         if message[0] != self._request_number:
             raise OctaveLost("it was interrupted, and its answer belongs to no request")
@@ -150,8 +158,8 @@ class OctaveProcess:
     def take_output(self) -> str:
         """Return what Octave has printed since the last call of this method."""
         with contextlib.suppress(OSError):
-            if self._output.stat().st_size:
-                with self._output.open("r+b") as file:
+            if self.output.stat().st_size:
+                with self.output.open("r+b") as file:
                     text = file.read().decode(errors="replace")
                     file.truncate(0)
                     return text
@@ -168,8 +176,8 @@ class OctaveProcess:
                 raise OctaveLost(" ".join(reason.split())[:400] or "it stopped")
             # An endless loop that prints would otherwise fill the disk.
             with contextlib.suppress(OSError):
-                if self._output.stat().st_size > _MAX_OUTPUT_BYTES:
-                    os.truncate(self._output, _MAX_OUTPUT_BYTES // 2)
+                if self.limits_output and self.output.stat().st_size > _MAX_OUTPUT_BYTES:
+                    os.truncate(self.output, _MAX_OUTPUT_BYTES // 2)
             if time.monotonic() > self._last_heard + timeout:
                 remedy = "raise matpower.timeout if that is too short"
                 raise OctaveHung(f"no answer in {timeout:g} s; {remedy}")

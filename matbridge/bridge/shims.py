@@ -6,15 +6,17 @@ Most are in `octave/shims`. Those for plots, the keyboard and `exit` are generat
 import os
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from matbridge.bridge.m_source import without_comments
 from matbridge.files.text import shipped_folder
 
 # With these shims, a user's calls of runpf go to MATPOWER's own, or else to a Python engine.
 REAL_RUNPF = ("runpf",)
 FAST_RUNPF = ("runpf", "fast_runpf")
 
+_RAND_OPTION = re.compile(r"""\brandn?(\s*\(?\s*['"]?(seed|state|twister)|\s*\(.*['"]single)\b""")
 _DESKTOP_FUNCTIONS = """
     addpoints animatedline annotation area axes axis bar bar3 barh box boxplot camlight caxis cla
     clc clearpoints clf close colorbar colormap comet contour contour3 contourf daspect drawnow
@@ -31,6 +33,15 @@ _REFUSED = {
     "input keyboard": "waits for the keyboard, and a run has none. Remove that line.",
     "exit quit": "would end Octave. Write return instead.",
 }
+
+
+def random_shims(sources: Iterable[str], like_matlab: bool) -> list[str]:
+    """Return the folders of the shims that replace Octave's random number functions.
+
+    Our `rand` slows every draw, so only code that passes `rand` an option gets it.
+    """
+    has_option = any(_RAND_OPTION.search(without_comments(source)) for source in sources)
+    return [*(["reseeding"] if has_option else []), "matlab_random" if like_matlab else "seeding"]
 
 
 def install_shims(

@@ -148,7 +148,7 @@ class UserSession(Session):
         """Restore the variables, the path and the files to what they were before the code ran."""
         with self._lock:
             if self.process is not None and self.process.usable:
-                self.code.unpack(self.process.folder / "user")
+                self._unpack()
             self.call("matbridge_reset")
 
     def take_output(self) -> str:
@@ -173,10 +173,15 @@ class UserSession(Session):
                 warning = warning.replace(str(self._copy_folder), self.code.folder)
                 notice(f"While {self.code.file} ran, Octave warned: {warning}")
 
+    def _unpack(self) -> Path:
+        """Write the copy of the user's files, and return its folder."""
+        assert self.process is not None
+        return self.code.unpack(self.process.folder / "user")
+
     def _start(self) -> None:
         super()._start()
         assert self.process is not None
-        self._copy_folder = self.code.unpack(self.process.folder / "user")
+        self._copy_folder = self._unpack()
         matpower_lib = function_folders(self._matpower)[0]
         first, last = install_shims(self.process.folder / "shims", self._shims, matpower_lib)
         names = tuple(self.code.functions)

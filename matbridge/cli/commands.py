@@ -61,6 +61,27 @@ def run(
         raise Exit(1)
 
 
+def script(
+    file: Annotated[str, Argument(help="The .m script that starts your study.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="For its variables and files. Default: results/NAME."),
+    ] = None,
+    engine: Annotated[
+        str | None,
+        Option(metavar="NAME", help="numba, scipy or matpower. Default: the fastest installed."),
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Start as after MATLAB's rng(N).")] = 0,
+    matpower: flags.MatpowerFolder = None,
+    octave: flags.Octave = None,
+) -> None:
+    """Run a MATLAB script unchanged, with a fast runpf."""
+    from matbridge.api.script import run_script
+
+    if not run_script(file, out, engine, seed, flags.matpower_section(matpower, octave)):
+        raise Exit(1)
+
+
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
     """Write report.html, with tables and figures."""
     print(matbridge.load_results(folder).report())

@@ -22,6 +22,7 @@ from matbridge.version import __version__
 # Each command has a phrase, which the heartbeat shows unless an inner step has its own name.
 _COMMANDS: dict[Any, str] = {
     commands.run: "running the experiment",
+    commands.script: "running the script",
     commands.report: "making the report",
     commands.evaluate: "evaluating the points",
     commands.bound: "proving a lower bound",

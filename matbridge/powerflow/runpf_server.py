@@ -61,6 +61,15 @@ class RunpfServer:
         self.answered -= not self._reason
         return [0]
 
+    def summary(self) -> str:
+        counts = (
+            f"Calls of runpf: {self.answered:,} answered by the {self.engine} engine, "
+            f"{self.passed_on.total():,} passed on to MATPOWER, {self.compared:,} compared"
+        )
+        if self.disagreement:
+            return f"{counts}. The two DISAGREE on {self.disagreement}. Do not use the results."
+        return f"{counts} with it. All agree." if self.compared else f"{counts}."
+
     def _answer(self, request: Floats) -> ArrayLike:
         form, options = _read_header(request[1:_HEADER].tobytes())
         numbers = request[_HEADER:]

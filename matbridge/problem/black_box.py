@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from matbridge.arrays import Floats
 from matbridge.bridge.m_source import without_comments
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.errors import notice, suggest
+from matbridge.errors import suggest
 from matbridge.files.models import (
     FORMAT_VERSION,
     Bounds,
@@ -40,7 +40,13 @@ from matbridge.problem.references import Reference
 from matbridge.problem.spec import Objective, ProblemSpec
 from matbridge.scenarios.scenario_file import BASE_CASE
 from matbridge.usercode import objective_call
-from matbridge.usercode.functions import MatlabFunction, UserFunction, name_of, read_function
+from matbridge.usercode.functions import (
+    MatlabFunction,
+    UserFunction,
+    announce_own_runpf,
+    name_of,
+    read_function,
+)
 
 MAX_VARIABLES = 1000
 _RESULT_COLUMNS = "algorithm objective scenario trial cost penalty success evaluations"
@@ -184,7 +190,10 @@ class BlackBoxProblem(ProblemDefinition):
     def engine_name(self, asked: str, settings: MatpowerSettings) -> str:
         """A Python function calls no runpf, so it gets the engine that starts no process."""
         is_matlab = isinstance(self.function, MatlabFunction)
-        return super().engine_name(asked if is_matlab else "scipy", settings)
+        name = super().engine_name(asked if is_matlab else "scipy", settings)
+        if isinstance(self.function, MatlabFunction) and name != "matpower":
+            announce_own_runpf(self.function.code)
+        return name
 
     def make_evaluator(
         self,
@@ -282,8 +291,6 @@ def _read_objective(document: Document, spec: BlackBoxSpec) -> UserFunction:
         return function
     with errors_located_at(document, ("call",)):
         call = call and objective_call.checked_call(function.code, call, setup)
-    if "runpf" in function.code.functions:
-        notice(f"{function.name} has its own runpf.m, so no engine can answer in its place.")
     return MatlabFunction(function.code, call, setup)
 
 

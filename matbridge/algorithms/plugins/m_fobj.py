@@ -16,12 +16,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from matbridge.algorithms.plugins.trial_problem import TrialProblem, evaluate_in_trial
-from matbridge.algorithms.search import BudgetSpent
+from matbridge.algorithms.plugins.trial_problem import TrialProblem, record_in_trial
+from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats
 from matbridge.bounded_function import costs_and_constraints
 from matbridge.bridge.process import Answer
 from matbridge.bridge.user_session import UserCodeError, UserCodeLost
+from matbridge.optimization import Fitness
 
 _SPENT = (2.0, 0.0)
 _ERROR = 3.0
@@ -53,9 +54,16 @@ class Fobj:
     """
 
     def __init__(
-        self, problem: TrialProblem, file: str, check_orientation: Callable[[], None]
+        self,
+        problem: TrialProblem,
+        search: Search,
+        file: str,
+        check_orientation: Callable[[], None],
     ) -> None:
         self._problem = problem
+        self._search = search
+        self._remaining = problem.remaining
+        self._unrecorded: tuple[Floats, Fitness | None] | None = None
         self._lower = problem.lower[None]
         self._upper = problem.upper[None]
         self._size = len(problem.lower)
@@ -77,24 +85,37 @@ class Fobj:
             if len(points) == self._size and not self._saw_rows:
                 self._check_orientation()
             self._saw_rows = True
-        if math.isnan(request.dot(request)):
-            self.saw_nan = True
-        self.calls += 1
         with_constraints = request.item(0) > 1
         # As with MATLAB's max(x, lb), NaN becomes the lower bound.
         points = np.fmin(np.fmax(points, self._lower, order="C"), self._upper)
-        try:
-            batch = evaluate_in_trial(self._problem, points, with_constraints)
-        except BudgetSpent:
-            self.refusals += 1
-            if self.refusals > _MAX_REFUSALS:
-                raise
-            return _SPENT
+        self._unrecorded = request, None
+        if len(points) > self._remaining:
+            return self._refuse_overspending(points)
+        batch = self._search.charged(points, with_constraints)
+        self._unrecorded = request, batch
         if with_constraints:
             return _table(*costs_and_constraints(batch))
         if batch.fitness.size == 1:
             return 0.0, batch.fitness.item()
         return _table(batch.fitness, batch.fitness[:0])
+
+    def after_reply(self) -> None:
+        """Record the last request. Octave does not have to wait for this."""
+        if self._unrecorded:
+            request, batch = self._unrecorded
+            self._unrecorded = None
+            self.calls += 1
+            self.saw_nan |= math.isnan(request.dot(request))
+            if batch:
+                record_in_trial(self._problem, batch)
+            self._remaining = self._problem.remaining
+
+    def _refuse_overspending(self, points: Floats) -> ArrayLike:
+        record_in_trial(self._problem, self._search.charged(points, False))
+        self.refusals += 1
+        if self.refusals > _MAX_REFUSALS:
+            raise BudgetSpent
+        return _SPENT
 
     def _refuse_shape(self, height: int, count: int) -> ArrayLike:
         self.saw_columns = height == self._size

@@ -21,8 +21,8 @@ from matbridge.algorithms.plugins.trial_problem import PluginError, TrialProblem
 from matbridge.algorithms.search import BudgetSpent, Search
 from matbridge.arrays import Floats, Ints
 from matbridge.bridge.channel import as_bytes
-from matbridge.bridge.m_source import without_comments
 from matbridge.bridge.process import Answer
+from matbridge.bridge.shims import random_shims
 from matbridge.bridge.translation.translator import translate
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserCodeKilled, UserCodeLost, user_session
@@ -31,7 +31,6 @@ from matbridge.errors import notice
 # Octave has this many random number generators, which are seeded separately.
 _GENERATORS = 5
 _MAX_LOG_LINES = 2000
-_RAND_OPTION = re.compile(r"""\brandn?(\s*\(?\s*['"]?(seed|state|twister)|\s*\(.*['"]single)\b""")
 _WRONG_SHAPE = re.compile(r"nonconformant|mismatch|out of bound|size|square")
 # This keeps the results of dry runs, which are the same for all trials of an algorithm.
 _findings: dict[Hashable, Any] = {}
@@ -64,7 +63,10 @@ class MPlugin(UserAlgorithm):
         del helpers[self.code.file]
         source = self.code.sources[self.code.file]
         keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
-        optional: dict[str, Any] = {"random": self.matlab_random and "matlab", "pareto": self.pareto}
+        optional: dict[str, Any] = {
+            "random": self.matlab_random and "matlab",
+            "pareto": self.pareto,
+        }
         optional["T"] = self.iterations
         return keys | {key: value for key, value in optional.items() if value}
 
@@ -78,7 +80,7 @@ class MPlugin(UserAlgorithm):
             problem.population, iterations, problem.lower, problem.upper, seeds
         )
         dry_runs = _DryRuns(self, arguments, search, context)
-        fobj = Fobj(problem, self.code.path, dry_runs.check_orientation)
+        fobj = Fobj(problem, search, self.code.path, dry_runs.check_orientation)
         try:
             if self.iterations == "fit":
                 arguments = arguments._replace(iterations=dry_runs.fit(problem.budget))
@@ -102,21 +104,13 @@ class MPlugin(UserAlgorithm):
     ) -> None:
         call = as_bytes(translate(self.call, self.code.functions).text)
         matlab_seed = [context.matlab_seed] if self.matlab_random else []
-        with user_session(self.code, context.settings, self._shim_folders()) as session:
+        shims = random_shims([self.call, *self.code.sources.values()], self.matlab_random)
+        with user_session(self.code, context.settings, shims) as session:
             try:
                 session.reset()
                 session.call("matbridge_search", call, *arguments, *matlab_seed, answer=answer)
             finally:
                 context.log.extend(_shortened_log(session.take_output().splitlines()))
-
-    def _shim_folders(self) -> list[str]:
-        """Return the folders of the shims that replace Octave's random number functions.
-
-        Our `rand` slows every draw, so only a file that passes `rand` an option gets it.
-        """
-        codes = map(without_comments, [self.call, *self.code.sources.values()])
-        folders = ["reseeding"] if any(map(_RAND_OPTION.search, codes)) else []
-        return [*folders, "matlab_random" if self.matlab_random else "seeding"]
 
     def _explain_error(self, error: UserCodeError, fobj: Fobj, population: int) -> str:
         """Return the error's message, with advice if the call is its likely cause.

@@ -95,27 +95,22 @@ class TrialProblem(BoundedFunction):
         with self._lock:
             if self._ended:
                 raise PluginError("this problem's trial has ended. Use the one that is passed in.")
-            try:
-                return evaluate_in_trial(self, points, with_constraints)
-            except BudgetSpent:
-                self._overspent = True
-                if threading.get_ident() == self._thread:
-                    raise
-                raise _SpentInThread from None
+            overspends = len(points) > self.remaining
+            batch = self._search.charged(points, with_constraints)
+            record_in_trial(self, batch)
+            self._overspent |= overspends
+        if overspends:
+            raise BudgetSpent if threading.get_ident() == self._thread else _SpentInThread
+        return batch
 
 
-def evaluate_in_trial(problem: TrialProblem, points: Floats, with_constraints: bool) -> Fitness:
-    """Evaluate and charge points that lie within the bounds. Only one thread may call this."""
-    search = problem._search
-    overspends = len(points) > search.remaining_of_trial()
-    batch = search.evaluate(points, None, with_constraints)
-    search.record_history_if_due()
-    problem._asked_for_constraints |= with_constraints
+def record_in_trial(problem: TrialProblem, batch: Fitness) -> None:
+    """Update a trial's results with a batch from `Search.charged`."""
+    problem._search.update_incumbents(batch)
+    problem._search.record_history_if_due()
+    problem._asked_for_constraints |= batch.constraints is not None
     if problem._archive is not None:
         problem._archive.add(batch)
-    if overspends:
-        raise BudgetSpent
-    return batch
 
 
 def end_trial(problem: TrialProblem) -> bool:

@@ -80,7 +80,9 @@ def cost_tables(comparison: AlgorithmComparison) -> Iterator[ReportTable]:
     failed = comparison.trials[~comparison.trials["success"]]
     if len(failed):
         frame = failed[[*KEY_COLUMNS, "cost", "penalty", "violations"]]
-        yield ReportTable("failed-trials", "Failed trials", "", frame, visibility="hidden", keys=4)
+        # A network's failures have a shorter table on the page, with a row for each limit.
+        shown: Visibility = "hidden" if comparison.results.has_network else "folded"
+        yield ReportTable("failed-trials", "Failed trials", "", frame, visibility=shown, keys=4)
 
 
 def _main_tables(comparison: AlgorithmComparison, style: str) -> Iterator[ReportTable]:

@@ -12,6 +12,8 @@ from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey
 
 # Budgets that differ by less than this factor count as equal.
 _EQUAL_BUDGETS = 1.05
+# An algorithm that gets through less of its schedule than this has hardly begun to converge.
+_MIN_SCHEDULE_SHARE = 0.8
 
 
 def find_caveats(results: ResultsFolder, keys: Collection[ResultKey], blocks: int) -> list[str]:
@@ -19,6 +21,7 @@ def find_caveats(results: ResultsFolder, keys: Collection[ResultKey], blocks: in
     trials = _rows_of(results.trials, keys)
     algorithms = results.algorithms_in(trials)
     caveats = list(_unreliable_results(results, keys, trials))
+    caveats += _cut_schedules(results, keys)
     if len(algorithms) > 1:
         caveats += _unequal_tasks(results, algorithms)
         caveats += _unequal_budgets(trials)
@@ -54,6 +57,15 @@ def _unreliable_results(
         yield (
             f"With the tolerance, a success may break limits by {tolerance:g} p.u., so a cost can "
             "be lower only because it breaks them further."
+        )
+
+
+def _cut_schedules(results: ResultsFolder, keys: Collection[ResultKey]) -> Iterator[str]:
+    shares = _rows_of(results.details, keys).groupby("algorithm")["schedule_share"].mean()
+    for algorithm, share in shares[shares < _MIN_SCHEDULE_SHARE].items():
+        yield (
+            f"The budget cut the schedule of {algorithm} after about {share:.0%} of its iterations, "
+            "so it may not have begun to converge. For a fair comparison, add 'T: fit' to its entry."
         )
 
 

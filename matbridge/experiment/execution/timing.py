@@ -95,16 +95,18 @@ def _time_engine(evaluator: Evaluator) -> tuple[float, float]:
 
 def warn_if_slow(plan: Plan, units: MissingUnits, workers: int) -> None:
     """Recommend the numba engine if the run would take more than an hour on another engine."""
-    if plan.engine == "numba" or not isinstance(plan.definition, OpfProblem):
+    if plan.engine == "numba" or not plan.definition.is_verifiable(plan.engine):
         return
-    if units.power_flows() * len(plan.definition.original.bus) < _SHORT_RUN_SIZE:
+    has_case = isinstance(plan.definition, OpfProblem)
+    buses = len(plan.definition.original.bus) if isinstance(plan.definition, OpfProblem) else 100
+    if units.power_flows() * buses < _SHORT_RUN_SIZE:
         return
     seconds = estimate_run(plan, units, workers).seconds
     if seconds > _LONG_SECONDS:
         notice(
             f"This run will take about {format_duration(seconds)} on the {plan.engine} engine. "
-            "--engine numba is a hundred or more times faster, and MATPOWER still verifies every "
-            f"result. {'' if has_numba() else INSTALL_NUMBA}".strip()
+            f"--engine numba is {'a hundred' if has_case else 'ten'} or more times faster, and "
+            f"MATPOWER still verifies every result. {'' if has_numba() else INSTALL_NUMBA}".strip()
         )
 
 

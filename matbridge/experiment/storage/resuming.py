@@ -28,6 +28,7 @@ _OUTPUT_FILES = (
     "summary.csv",
     "verification.csv",
     "front.csv",
+    "schedules.csv",
     "indicators.csv",
     "run.json",
 )

@@ -65,6 +65,7 @@ class NetworkReport:
     def failure_tables(self, comparison: AlgorithmComparison) -> Iterator[ReportTable]:
         if self.results.has_network and not comparison.trials["success"].all():
             yield tables.violation_table(comparison, self._engine)
+        yield from tables.case_limit_tables(comparison)
 
 
 def _other_cost_rows(inspector: SolutionInspector, best: BestSolutions) -> Iterator[SolutionRow]:

@@ -11,6 +11,7 @@ from matbridge.analysis.report.solutions import BestSolutions, SolutionRow
 from matbridge.analysis.report.tables import ReportTable, open_if
 from matbridge.analysis.statistics.comparison import AlgorithmComparison
 from matbridge.errors import listed
+from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.base.violations import Violation
@@ -144,6 +145,22 @@ def violation_table(comparison: AlgorithmComparison, engine: Engine) -> ReportTa
     shown = open_if(not comparison.trials["success"].any() and len(table) <= _MAX_OPEN_VIOLATIONS)
     frame = table.reset_index()
     return ReportTable("violations", "Violated limits", note, frame, ".3g", shown, keys=3)
+
+
+def case_limit_tables(comparison: AlgorithmComparison) -> Iterator[ReportTable]:
+    """For a user's objective, yield the limits of its own case that each solution violates."""
+    details = comparison.results.details.dropna(subset="case_violations")
+    rows = details.merge(comparison.trials[[*KEY_COLUMNS, "cost", "success"]], on=KEY_COLUMNS)
+    if len(rows):
+        frame = rows[["algorithm", "trial", "cost", "success"]].assign(
+            **{"violated limits": rows["case_violations"].replace("", "none")}
+        )
+        note = (
+            "The limits in the case's own tables, at the last power flow that your function solved "
+            "for each solution. This is information: only your function decides a success."
+        )
+        shown = open_if(rows["case_violations"].any() and len(rows) <= _MAX_OPEN_VIOLATIONS)
+        yield ReportTable("case-limits", "The case's own limits", note, frame, ".7g", shown, keys=2)
 
 
 def _violation_records(comparison: AlgorithmComparison, engine: Engine) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,8 @@
+function exit(status, varargin)
+%EXIT  End the script, and not Octave, so that its variables can still be saved.
+
+    if nargin > 0 && isnumeric(status) && status ~= 0
+        error('the script ended with exit(%d)', status);
+    end
+    error('matbridge:exit', 'the script has ended');
+end
