@@ -44,8 +44,8 @@ def _function_remarks(results: ResultsFolder) -> Iterator[str]:
     checked = results.details["case_violations"].dropna()
     if count := (checked != "").sum():
         yield (
-            f"For information: in {count:,} of {len(checked):,} solutions, the function's last power "
-            "flow violates limits of its own case. The report lists them."
+            f"For information: in {count:,} of {len(checked):,} solutions, the function's last "
+            "power flow violates limits of its own case. The report lists them."
         )
 
 

@@ -106,7 +106,7 @@ class _Network:
         self._loads = np.append(topology.gen_bus[on], topology.gen_bus[fixed] + len(topology.ref))
         self._q_limits = gen[c.QMAX : c.QMIN + 1, on].ravel()
 
-        # A solution is gathered from a vector that holds a zero, the case, and the solver's results.
+        # A solution is gathered from one vector: a zero, the case, and the solver's results.
         reduced = ResultLayout(_reduced_case(topology))
         results = 1 + form.positions.branch.max() + 1 + np.arange(reduced.height)
         solver_gen = (np.cumsum(topology.ref | topology.pv) - 1)[topology.gen_bus]

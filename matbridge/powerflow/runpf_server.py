@@ -92,8 +92,8 @@ class RunpfServer:
     def _pass_on(self, reason: str) -> ArrayLike:
         if reason not in self.passed_on:
             notice(
-                f"{self._file}: a call of runpf went to MATPOWER's own, which is much slower than "
-                f"the {self.engine} engine, because {reason}. So will every such call."
+                f"{self._file}: a call of runpf went to MATPOWER because {reason}. Such calls are "
+                f"exact, but much slower than on the {self.engine} engine."
             )
         self.passed_on[reason] += 1
         return [0]

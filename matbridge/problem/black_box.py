@@ -203,10 +203,10 @@ class BlackBoxProblem(ProblemDefinition):
         handling: ConstraintHandling | None = None,
     ) -> BlackBoxEvaluator:
         is_fast = isinstance(self.function, MatlabFunction) and engine.name != "matpower"
-        return self._evaluator(objectives, engine.name if is_fast else None, handling)
+        return self._evaluator(objectives, engine if is_fast else None, handling)
 
     def _evaluator(
-        self, objectives: Sequence[str], engine: str | None, handling: ConstraintHandling | None
+        self, objectives: Sequence[str], engine: Engine | None, handling: ConstraintHandling | None
     ) -> BlackBoxEvaluator:
         assert self.user_code_settings is not None
         tolerance = self.settings.equality_tolerance

@@ -19,6 +19,7 @@ from matbridge.grid.case import TABLES, Case
 from matbridge.grid.topology import Topology
 from matbridge.optimization import Fitness, SmoothFunctions
 from matbridge.powerflow.compare import PER_UNIT_TOLERANCE
+from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.runpf_server import RunpfServer
 from matbridge.problem.base.rounding import STEP_TOLERANCE, DiscreteVariables, repaired_copy
 from matbridge.problem.base.variables import Variable
@@ -69,7 +70,7 @@ class BlackBoxEvaluator(Evaluator):
         self,
         box: BlackBox,
         objectives: dict[str, dict[str, float]],
-        engine: str | None,
+        engine: Engine | None,
         settings: MatpowerSettings,
         handling: ConstraintHandling | None,
     ) -> None:
@@ -106,11 +107,12 @@ class BlackBoxEvaluator(Evaluator):
     def runpf(self) -> RunpfServer | None:
         """Return this thread's server of power flows, or None if the real runpf is used."""
         if self._engine and not hasattr(self._threads, "server"):
-            self._threads.server = RunpfServer(self._engine, self.box.function.name)
+            self._threads.server = RunpfServer(self._engine.name, self.box.function.name)
         return getattr(self._threads, "server", None)
 
     def versions(self) -> dict[str, str]:
-        return self.box.function.versions(self._settings, self.runpf)
+        of_engine = self._engine.versions() if self._engine else {}
+        return of_engine | self.box.function.versions(self._settings, self.runpf)
 
     def _outputs(self, points: Floats) -> list[Outputs]:
         """Call the function on each point, and check the sizes of what it returns."""

@@ -27,7 +27,7 @@ from matbridge.bridge.shims import FAST_RUNPF, REAL_RUNPF
 from matbridge.bridge.translation.translator import translate
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserCodeLost, UserSession, user_session
-from matbridge.errors import InputError
+from matbridge.errors import InputError, notice
 from matbridge.files.text import MEGABYTE, find_file, read_text, short_digest
 from matbridge.usercode import objective_call
 from matbridge.usercode.digests import data_digests, digest_of
@@ -334,8 +334,9 @@ def read_term(given: Any, folder: Path) -> UserFunction:
     code = function.code
     if is_class(code.sources[code.file]):
         raise InputError(
-            f"{code.path} is a class, not a function. Write a file with 'function f = cost(x)' that "
-            f"calls its method, as in 'f = evaluate({code.function}(), x);', and name that file."
+            f"{code.path} is a class, not a function. Write a file with 'function f = cost(x)' "
+            f"that calls its method, as in 'f = evaluate({code.function}(), x);', and name "
+            "that file."
         )
     objective_call.check_usual_call(code, "Include it in the first output.")
     return function

@@ -64,8 +64,9 @@ def _cut_schedules(results: ResultsFolder, keys: Collection[ResultKey]) -> Itera
     shares = _rows_of(results.details, keys).groupby("algorithm")["schedule_share"].mean()
     for algorithm, share in shares[shares < _MIN_SCHEDULE_SHARE].items():
         yield (
-            f"The budget cut the schedule of {algorithm} after about {share:.0%} of its iterations, "
-            "so it may not have begun to converge. For a fair comparison, add 'T: fit' to its entry."
+            f"The budget cut the schedule of {algorithm} after about {share:.0%} of its "
+            "iterations, so it may not have begun to converge. For a fair comparison, add "
+            "'T: fit' to its entry."
         )
 
 

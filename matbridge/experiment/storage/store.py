@@ -250,7 +250,7 @@ class Store:
             append_whole(path, "".join(f"{line}\n" for line in lines))
 
     def trials(self, key: ResultKey | None = None) -> pd.DataFrame:
-        """Return the trials of one key or of all keys, sorted by their keys and without the controls."""
+        """Return the trials of one key or of all keys, sorted, and without the controls."""
         where = f"WHERE {_MATCHES_KEY}" if key else ""
         query = f"SELECT {', '.join(_SCALAR_COLUMNS)} FROM trials {where} ORDER BY 1, 2, 3, 4"
         frame = pd.DataFrame(self._rows(query, key or ()), columns=list(_SCALAR_COLUMNS))

@@ -159,7 +159,7 @@ def case_limit_tables(comparison: AlgorithmComparison) -> Iterator[ReportTable]:
             "The limits in the case's own tables, at the last power flow that your function solved "
             "for each solution. This is information: only your function decides a success."
         )
-        shown = open_if(rows["case_violations"].any() and len(rows) <= _MAX_OPEN_VIOLATIONS)
+        shown = open_if(any(rows["case_violations"]) and len(rows) <= _MAX_OPEN_VIOLATIONS)
         yield ReportTable("case-limits", "The case's own limits", note, frame, ".7g", shown, keys=2)
 
 
