@@ -20,7 +20,7 @@ class ThreeOperatingPoints:
         self.repairs = repairs
         self.flows = 0
 
-    def evaluate(self, points):
+    def evaluate(self, points, with_constraints):
         twice = points[:, 0] > 0.5 if self.repairs else None
         self.flows += 3 * (len(points) + np.count_nonzero(twice))
         cost = points.sum(axis=1)[None]

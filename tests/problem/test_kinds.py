@@ -277,6 +277,9 @@ def test_numpy_the_compiled_kernels_and_octave_give_the_same(table, name, exampl
         found = evaluator.evaluate(points.copy())
         np.testing.assert_allclose(found.cost, expected.cost, rtol=1e-6)
         np.testing.assert_allclose(found.penalty, penalty, rtol=1e-5)
+    # A user's algorithm gets each constraint's largest violation among its inequalities.
+    inequalities = plain.evaluate(points.copy(), with_constraints=True).constraints
+    np.testing.assert_allclose(inequalities.max(axis=0).clip(0), expected.max_violation, atol=1e-12)
     octave = verify_with_matpower(problem, points, matpower, as_islands=True)
     np.testing.assert_allclose(octave.cost, expected.cost[0], rtol=1e-6)
     np.testing.assert_allclose(octave.penalty, penalty, rtol=1e-5)

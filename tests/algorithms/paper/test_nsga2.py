@@ -29,7 +29,7 @@ class WholeNumbers:
     flows_per_candidate = 1
     evaluations_per_candidate = 1
 
-    def evaluate(self, points):
+    def evaluate(self, points, with_constraints):
         solved = points.round()
         zeros = np.zeros(len(points))
         cost = np.vstack([solved.T, 9 - solved.T])

@@ -85,7 +85,7 @@ FUNCTION = {"function": "mine.py:cost", "bounds": [[0, 1]]}
         ({"algorithms": {"file": "mine.py:cost", "function": "search"}}, "':cost' after mine.py"),
         (
             {"problem": FUNCTION, "tolerance": 0.01, "verify": True},
-            "change nothing: engine: numba, verify: true, tolerance: 0.01.",
+            "change nothing: engine: numba, verify: true.",
         ),
         ({"problem": FUNCTION, "engine": None}, None),
         ({"algorithms": ["bbo", "pso"], "updating": "deferred", "constraints": "penalty"}, None),

@@ -75,3 +75,15 @@ def test_a_file_that_now_runs_by_matlabs_rules_gets_a_notice(caplog):
     as_if_from_version_2("out")
     run_small(**keys, trials=3)
     assert "ran first.m by Octave's rules" in caplog.text
+
+
+@pytest.mark.octave
+def test_a_function_that_ignored_its_engine_is_finished_with_the_real_runpf(caplog):
+    shutil.copytree(DATA / "version2/function", ".", dirs_exist_ok=True)
+    results = matbridge.load_results("stored")
+    assert_tables_as_written(results, "trials", "summary")
+    more = write("more.yaml", Path("experiment.yaml").read_text().replace("trials: 2", "trials: 3"))
+    finished = matbridge.run(more, "stored", workers=1, progress=False)
+    assert "begun with MATPOWER's own runpf" in caplog.text
+    assert finished.trials["cost"][:2].tolist() == results.trials["cost"].tolist()
+    assert finished.verification["agrees"].tolist() == [True] * 3

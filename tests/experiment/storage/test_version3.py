@@ -11,8 +11,9 @@ import matbridge
 
 
 @pytest.mark.octave
-def test_the_store_gives_its_tables_and_the_experiment_means_the_same():
-    shutil.copytree(DATA / "version3", ".", dirs_exist_ok=True)
+@pytest.mark.parametrize("folder", ["version3", "version3/function"])
+def test_the_store_gives_its_tables_and_the_experiment_means_the_same(folder):
+    shutil.copytree(DATA / folder, ".", dirs_exist_ok=True)
     results = matbridge.load_results("stored")
     assert_tables_as_written(results, "trials", "summary", "verification")
     text = Path("experiment.yaml").read_text().replace("trials: 2", "trials: 3")
