@@ -38,7 +38,7 @@ def _function_remarks(results: ResultsFolder) -> Iterator[str]:
     if not results.definition.is_verifiable(engine):
         return
     if engine != "matpower":
-        yield f"The {engine} engine answered its calls of runpf, where it could do so exactly."
+        yield f"Its calls of runpf went to the {engine} engine where that is exact, or to MATPOWER."
     if engine != "matpower" or results.verification.checked:
         yield results.verification.sentence()
     checked = results.details["case_violations"].dropna()

@@ -67,6 +67,7 @@ _ALTERNATIVES = {
     "dictionary": "Use containers.Map",
     "datetime": "Use clock or now",
     "histcounts": "Use histc",
+    "datasample": "Use randsample",
 }
 
 

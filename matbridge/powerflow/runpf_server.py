@@ -62,7 +62,11 @@ class RunpfServer:
         return [0]
 
     def summary(self) -> str:
-        counts = (
+        """Return a line for each reason to pass calls on, and then one with all the counts."""
+        reasons = self.passed_on.most_common()
+        counts = "".join(
+            f"{count:,} passed on because {reason}.\n" for reason, count in reasons
+        ) + (
             f"Calls of runpf: {self.answered:,} answered by the {self.engine} engine, "
             f"{self.passed_on.total():,} passed on to MATPOWER, {self.compared:,} compared"
         )

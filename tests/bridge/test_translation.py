@@ -82,6 +82,8 @@ RESULTS = [
     ('k = strings(1, 2); k(2) = "gas"; r = sprintf("%s,", k + 1);', "1,gas1,"),
     ('r = "F" + 2 + \'_\' + num2str(0.5) + " " + true;', "F2_0.5 true"),
     ('n = "12"; r = n + 3;', "123"),
+    ('r = strcat(string(1), " - ", "Bus ", num2str(5));', "1 - Bus 5"),
+    ("r = strcat('Bus ', '5');", "Bus5"),
     ('s = struct("kind", ["a", "b"], "n", "12"); r = [numel(s), double("12")];', [[1, 12]]),
     ("r = string(12) + 3;", "123"),
     ('r = ["gas" == "oil", "aa" == "a", isempty(""), contains("coal", "oa")];', [[0, 0, 0, 1]]),

@@ -89,7 +89,10 @@ def test_a_call_that_differs_from_the_last_in_one_thing_is_never_taken_for_it(sc
 
 
 @pytest.mark.octave
-def test_all_forms_of_outputs_and_what_is_remembered(script):
+@pytest.mark.parametrize("has_pipes", [True, False])
+def test_all_forms_of_outputs_and_what_is_remembered(script, has_pipes, monkeypatch):
+    if not has_pipes:
+        monkeypatch.delattr("os.mkfifo", raising=False)
     write_case("mine.m", case("case9"))
     write("varying.m", "function mpc = varying\nglobal load\nmpc = case9; mpc.bus(5, 3) = load;")
     write("drawn.m", "function mpc = drawn\nmpc = case9; mpc.bus(5, 3) = rand;")
@@ -105,7 +108,9 @@ for k = 1:3
     mpc = m; save('-v7', 'kept.mat', 'mpc'); again = loadcase('kept'); assert(again.bus(5, 3) == k);
     o = mpoption(quiet, 'pf.tol', k * eps); assert(o.pf.tol == k * eps);
 end
-mkdir('other'); savecase('other/case9.m', m); cd('other');
+mkdir('other'); savecase('other/case9.m', m);
+for k = 1:2, again = loadcase('other/case9.m'); assert(again.bus(5, 3) == 3); end
+m = loadcase('case9'); assert(m.bus(5, 3) == 90); cd('other');
 again = loadcase('case9'); assert(again.bus(5, 3) == 3);
 fclose('all'); clear all
 r = runpf('case14', mpoption('verbose', 0, 'out.all', 0));

@@ -78,6 +78,7 @@ h = x(2) - x(3);
 DATA = """function data = make_data()
 data = struct('mpc', loadcase('case9'), 'options', mpoption('verbose', 0, 'out.all', 0));
 data.mvar = 10 * rand();
+for k = 1:3, runpf(data.mpc, data.options); end
 data.mpc.gen(3, 9) = 80;
 """
 STUDY = {

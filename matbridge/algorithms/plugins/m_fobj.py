@@ -157,8 +157,13 @@ class CheapProblem:
         return _table(costs, np.full((constraints, len(points)), -1.0))
 
 
-def count_evaluations(run: Callable[[Answer], None], function: CheapProblem, limit: int) -> float:
-    """Return how many candidates `run(answer)` evaluates, or infinity if it exceeds the limit."""
+def count_evaluations(
+    run: Callable[[Answer], None], function: CheapProblem, limit: int, errors: list[UserCodeError]
+) -> float:
+    """Return how many candidates `run(answer)` evaluates, or infinity if it exceeds the limit.
+
+    An error ends the count, and is added to `errors`. Many files fail only after their search.
+    """
     count = 0
 
     def answer(request: Floats) -> ArrayLike:
@@ -175,6 +180,10 @@ def count_evaluations(run: Callable[[Answer], None], function: CheapProblem, lim
         run(answer)
     except _ProbeResult:
         return math.inf
+    except UserCodeLost:
+        raise
+    except UserCodeError as error:
+        errors.append(error)
     return count
 
 

@@ -63,11 +63,8 @@ class MPlugin(UserAlgorithm):
         del helpers[self.code.file]
         source = self.code.sources[self.code.file]
         keys = {"name": "m-file", "call": self.call, "source": source, "imports": helpers}
-        optional: dict[str, Any] = {
-            "random": self.matlab_random and "matlab",
-            "pareto": self.pareto,
-        }
-        optional["T"] = self.iterations
+        random = self.matlab_random and "matlab"
+        optional = {"random": random, "pareto": self.pareto, "T": self.iterations}
         return keys | {key: value for key, value in optional.items() if value}
 
     def run_with_context(self, search: Search, context: PluginContext) -> None:
@@ -88,7 +85,10 @@ class MPlugin(UserAlgorithm):
                 self._run_in_octave(arguments, context, fobj)
         except UserCodeError as error:
             # Once the budget is spent, an error only means that the file passed our error on.
-            if not fobj.refusals:
+            has_searched = self.iterations == "fit" and problem.remaining <= problem.budget / 10
+            if not fobj.refusals and has_searched and not isinstance(error, UserCodeLost):
+                notice(f"{str(error).rstrip('.')}. Its search had ended, so its results count.")
+            elif not fobj.refusals:
                 message = self._explain_error(error, fobj, problem.population)
                 raise PluginError(message, resumable=isinstance(error, UserCodeKilled)) from None
         if not search.spent[0]:
@@ -158,6 +158,7 @@ class _DryRuns:
         self._arguments = arguments._replace(seeds=np.arange(4 * _GENERATORS).reshape(-1, 4))
         self._context = context._replace(log=[], matlab_seed=1)
         self._problem = search.problem
+        self._errors: list[UserCodeError] = []
 
     @cached_property
     def _constraints(self) -> int:
@@ -184,7 +185,7 @@ class _DryRuns:
         return partial(self._plugin._run_in_octave, arguments, self._context), cheap
 
     def _count(self, iterations: int, limit: int) -> float:
-        return count_evaluations(*self._start(iterations=iterations), limit)
+        return count_evaluations(*self._start(iterations=iterations), limit, self._errors)
 
     def fit(self, budget: int) -> int:
         """Return the T with which the file's schedule ends with the budget."""
@@ -192,6 +193,8 @@ class _DryRuns:
         try:
             iterations: int = self._once(find, "fit", budget)
         except ValueError as reason:
+            if self._errors:
+                raise self._errors[0] from None
             raise PluginError(
                 f"{self._plugin.code.path}: 'T: fit' cannot work, because {reason}. It was called "
                 f"as {self._plugin.call}. Pass it T in the 'call', or remove 'T: fit'."
@@ -207,7 +210,7 @@ class _DryRuns:
                 length = schedule_length(self._count, iterations, budget)
             except UserCodeError:
                 return None
-            return length and min(1.0, budget / length)
+            return min(1.0, budget / length) if length and length >= budget / 2 else None
 
         share: float | None = self._once(find, "share", iterations, budget)
         return share

@@ -12,6 +12,8 @@ _SHORT_RUNS = (12, 24)
 # A dry run is stopped after this many budgets.
 _MAX_BUDGETS = 10
 _MAX_REFINEMENTS = 8
+# Each further dry run takes as long as a trial, so this share of the budget may stay unused.
+_CLOSE_ENOUGH = 0.005
 
 Count = Callable[[int, int], float]
 """Given T and a limit, it returns a dry run's evaluations, or infinity if they exceed the limit."""
@@ -53,9 +55,11 @@ def fitted_iterations(count: Count, first_guess: int, budget: int) -> int:
     guess: float = first_guess
     if line := _line_through_short_runs(count, limit):
         guess = (budget - line[0]) / line[1]
+        if math.isclose(line[0] + line[1], at_low):  # The third short run is on the line too.
+            return math.floor(guess + 1e-9)
     for _ in range(_MAX_REFINEMENTS):
         iterations = int(min(max(guess, low + 1), high - 1))
-        if iterations <= low:
+        if iterations <= low or at_low > (1 - _CLOSE_ENOUGH) * budget:
             break
         if (evaluations := count(iterations, limit)) <= budget:
             low = iterations

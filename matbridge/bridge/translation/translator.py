@@ -186,6 +186,8 @@ class _Translator:
             parts[0] = f"matbridge_{name}"
         elif name == "double" and any(map(self._strings.is_string, inputs)):
             parts[0] = "str2double"
+        elif name == "strcat" and any(map(self._strings.is_string, inputs)):
+            parts[0] = "matbridge_strcat"
         elif name == "ismember" and outputs > 1:
             parts[0] = "matbridge_ismember"
         elif name in _SET_OPERATIONS and outputs > 1:

@@ -2,7 +2,7 @@ function varargout = addpath(varargin)
 %ADDPATH  Add folders to the path, but keep the fast runpf ahead of the MATPOWER in use.
 
     [varargout{1:nargout}] = builtin('addpath', varargin{:});
-    clear('-global', 'matbridge_runpf', 'matbridge_loaded_cases');
+    matbridge_forget();
     here = fileparts(mfilename('fullpath'));
     found = file_in_loadpath('runpf.m');
     if is_same_file(found, [here, '/runpf.m'])

@@ -2,5 +2,5 @@ function varargout = cd(varargin)
 %CD  Change the folder, where a name may mean another case or function.
 
     [varargout{1:nargout}] = builtin('cd', varargin{:});
-    clear('-global', 'matbridge_runpf', 'matbridge_loaded_cases');
+    matbridge_forget();
 end

@@ -22,7 +22,9 @@ function [mpc, varargout] = loadcase(source)
         matbridge_loaded_cases = [];
     end
 
+    others = matbridge_loaded_cases;
     mpc = matbridge_real_loadcase(source);
+    matbridge_loaded_cases = others;  % For a case in another folder, MATPOWER has called cd.
     [file, name] = m_file_of(source);
     stamp = stamp_of(file);
     % A time stamp has whole seconds, so it could miss a second change to a file that is this new.

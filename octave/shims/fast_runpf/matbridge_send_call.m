@@ -18,6 +18,10 @@ function [reply, reason, mpc, known] = matbridge_send_call(known, form_of, given
     if all(cellfun('isclass', parts, 'double') & cellfun('isreal', parts) & ~cellfun(@issparse, parts))
         request = [known.header(2:end); mpc.baseMVA; mpc.bus(:); mpc.gen(:); mpc.branch(:)];
         reply = [0, matbridge_exchange(request')]';
+        % Only a server that answers sends replies of a fixed length, which runpf.m can read itself.
+        if reply(2) && ~isempty(known.out)
+            known.pipe_type = 'matrix';
+        end
     else
         reason = 'the case holds numbers that are not real, full and double';
     end
@@ -30,7 +34,7 @@ function [reason, mpc, known] = check_call(known, form_of, given)
         known.optional_fields = {'order', 'areas', 'userfcn', 'A', 'N', 'gencost', 'bus_name', ...
                                  'gentype', 'genfuel'};
         [~, known.in, known.out] = matbridge_exchange();
-        known.pipe_type = merge(isempty(known.out), 'none', 'matrix');
+        known.pipe_type = 'none';
     end
     mpc = [];
     try

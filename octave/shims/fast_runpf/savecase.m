@@ -3,7 +3,7 @@ function varargout = savecase(name, varargin)
 
     [varargout{1:nargout}] = matbridge_real_savecase(name, varargin{:});
     [~, stem] = fileparts(name);
-    clear('-global', 'matbridge_loaded_cases');
+    matbridge_forget();
     clear('-functions', stem);
     rehash();
 end

@@ -18,6 +18,7 @@ for t = 1:T
     [~, g] = fobj(lb + rand(3 * N, D) .* (ub - lb));
     fprintf('%d of %d\\n', t, T);
 end
+writetable(g);
 """
 
 
@@ -46,13 +47,14 @@ def test_a_long_schedule_is_extrapolated_and_an_endless_one_has_no_length():
 
 
 @pytest.mark.octave
-def test_a_cut_schedule_gets_a_caveat_and_a_fitted_one_ends_with_the_budget():
+def test_a_cut_schedule_gets_a_caveat_and_a_fitted_one_ends_with_the_budget(caplog):
     write("thrice.m", THRICE)
     algorithms = [{"name": "thrice.m", "label": "cut"}, {"name": "thrice.m", "T": "fit"}]
     keys = {"problem": NINE, "scenarios": None, "generations": None, "evaluations": 300}
     results = run_small(algorithms=algorithms, **keys)
     assert results.trials["evaluations"].tolist() == [300, 300, 271, 271]
     assert Path("out/logs/thrice.log").read_text().splitlines()[8:10] == ["9 of 9", "1 of 9"]
+    assert "'writetable'" in caplog.text and "Its search had ended" in caplog.text
     shares = pd.read_csv("out/schedules.csv")["schedule_share"]
     assert shares.tolist() == pytest.approx([300 / 901] * 2 + [1] * 2)
     page = results.report().read_text("utf-8")
