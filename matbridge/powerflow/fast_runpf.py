@@ -32,6 +32,8 @@ _INPUTS = ("pd", "qd", "gs", "bs", "r", "x", "b", "ratio", "shift", "status", "v
 _ZERO = np.zeros(1)
 # A power flow that needs more iterations has wandered, and rounding may decide where it ends.
 _MAX_ITERATIONS = 7
+# With a larger number, such as a Q limit, runpf's own rounding errors show in its results.
+_MAX_MAGNITUDE = 1.1e10
 # The kept networks have at most this many buses in all, which take about 80 MB.
 _MAX_KEPT_BUSES = 10_000
 
@@ -105,6 +107,8 @@ class _Network:
         self._generation = np.append(gen[c.PG, on], gen[c.QG, fixed])
         self._loads = np.append(topology.gen_bus[on], topology.gen_bus[fixed] + len(topology.ref))
         self._q_limits = gen[c.QMAX : c.QMIN + 1, on].ravel()
+        # The solution replaces Qg at a PV bus. But runpf diverges if it was not finite before.
+        self._qg = gen[c.QG, on]
 
         # A solution is gathered from one vector: a zero, the case, and the solver's results.
         reduced = ResultLayout(_reduced_case(topology))
@@ -123,8 +127,9 @@ class _Network:
         loads = 2 * len(self.topology.ref)
         inputs[:loads] -= np.bincount(self._loads, numbers[self._generation], loads)
         limits = numbers[self._q_limits]
-        if not inputs.dot(inputs) < math.inf or math.isnan(limits.dot(limits)):
-            raise NotExact("the case holds NaN or an infinite number")
+        checked = np.concatenate([inputs, numbers[self._qg], limits[~np.isinf(limits)]])
+        if not np.abs(checked).max() < _MAX_MAGNITUDE:
+            raise NotExact("the case holds NaN, an infinite number or a huge number")
         if inputs[self._voltages].min() <= 0:
             raise NotExact("a voltage in the case is not positive")
         flows = self._solver(inputs[None])

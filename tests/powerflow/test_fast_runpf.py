@@ -67,6 +67,8 @@ def test_a_call_that_differs_from_the_last_in_one_thing_is_never_taken_for_it(sc
         "m.userfcn = struct()": "extensions",
         "m = ext2int(m)": "internal numbering",
         "m.gencost(1, :) = []": "lacks rows",
+        "m.gen(2, 3) = Inf": "an infinite number",
+        "m.gen(2, 5) = -1e20": "a huge number",
         "m.gen = single(m.gen)": "not real, full and double",
     }
     answered = [

@@ -35,7 +35,7 @@ class Bowl:
     def cost(self, points):
         return (((points - self.lower) / (self.upper - self.lower) - 0.3) ** 2).sum(axis=-1)
 
-    def evaluate(self, points, with_constraints):
+    def evaluate(self, points, with_constraints=False):
         self.batches.append(points.copy())
         cost = self.cost(points)[None]
         zeros = np.zeros(len(points))

@@ -84,7 +84,7 @@ class Bowl:
     def __init__(self):
         self.asked = []
 
-    def evaluate(self, points, with_constraints):
+    def evaluate(self, points, with_constraints=False):
         self.asked += points.tolist()
         cost = (points**2).sum(axis=1)[None]
         none = np.zeros(len(points))

@@ -72,7 +72,7 @@ class Bowl:
     flows_per_candidate = 3
     evaluations_per_candidate = 3
 
-    def evaluate(self, points, with_constraints):
+    def evaluate(self, points, with_constraints=False):
         cost = points.T.copy()
         none = np.zeros(len(points))
         return Fitness(points, cost, cost, none, none == 0)
