@@ -1,12 +1,14 @@
-"""The name of the current step of work, which the command line shows when the step takes long.
+"""The current step of work: its name for the command line, and whether it counts in a trial's time.
 
     with step("compiling the numba engine"):
         ...
 
-The name is shown after the words "Working for 8 s: ". If steps are nested, the innermost is shown.
-Without a listener, as in a program that uses the API, a step prints nothing.
+When a step takes long, its name is shown after the words "Working for 8 s: ". If steps are nested,
+the innermost is shown. A program that uses the API has no listener, so its steps print nothing.
 """
 
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -46,3 +48,25 @@ def _announce() -> None:
     """Pass the name of the innermost step to each listener, or "" if there is no step."""
     for listener in _listeners:
         listener(["", *_names.values()][-1])
+
+
+class _UntimedSeconds(threading.local):
+    total = 0.0
+
+
+_untimed = _UntimedSeconds()
+
+
+def work_clock() -> float:
+    """Return the seconds on a clock that stands still while this thread is in `untimed`."""
+    return time.perf_counter() - _untimed.total
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Keep a preparation, such as compiling or starting Octave, out of the time of a trial."""
+    start = work_clock()
+    try:
+        yield
+    finally:
+        _untimed.total += work_clock() - start

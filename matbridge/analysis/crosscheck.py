@@ -116,7 +116,7 @@ def crosscheck_results(
     handling = ConstraintHandling(tolerance=tolerance)
     for rows in results.solutions():
         algorithm, objective, scenario = rows.iloc[0, :3]
-        stored = results.store.trials((algorithm, objective, int(scenario))).head(len(rows))
+        stored = results.trials_of((algorithm, objective, int(scenario)))
         points = rows[results.control_names].to_numpy()
         expected, _ = definition.verify(objective, scenario, points, matpower, handling)
         comparer = _BatchComparer(engine, _trial_namer(objective, rows))

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from matbridge.arrays import Floats
-from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey, Store
+from matbridge.experiment.storage.combined_store import CombinedStore
+from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey
 from matbridge.problem.base.variables import Variable
 
 
@@ -39,7 +40,7 @@ class DuplicateTrials(NamedTuple):
 
 
 def find_duplicates(
-    store: Store, trials: pd.DataFrame, variables_of: Callable[[int], list[Variable]]
+    store: CombinedStore, trials: pd.DataFrame, variables_of: Callable[[int], list[Variable]]
 ) -> Iterator[DuplicateTrials]:
     """Yield a finding for each result key with copies. `variables_of` takes a scenario's number."""
     suspects = trials[trials.duplicated([*KEY_COLUMNS[:3], "cost", "penalty", "evaluations"])]

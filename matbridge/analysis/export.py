@@ -10,10 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from matbridge.analysis.results_folder import TRIAL_COLUMNS, ResultsFolder, best_trial
+from matbridge.analysis.results_folder import (
+    HISTORY_COLUMNS,
+    TRIAL_COLUMNS,
+    ResultsFolder,
+    best_trial,
+)
 from matbridge.analysis.verification import trial_name
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, listed, notice, suggest
+from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.files.mat_writer import mat_file
 from matbridge.files.text import (
     label_digest,
@@ -36,6 +42,9 @@ from matbridge.problem.matlab_objective import OBJECTIVE_FILE, problem_struct
 from matbridge.problem.opf import OpfProblem, require_network
 from matbridge.problem.reader import choose, problem_document, read_problem
 from matbridge.usercode.functions import MatlabFunction
+
+# A variable of a MAT-file can have 2 GB at most, and writing it takes several copies in memory.
+_MAX_HISTORY_BYTES = 600_000_000
 
 
 class ExportSelection(NamedTuple):
@@ -179,12 +188,35 @@ def _solved_case(case: Case, flows: PowerFlowResults) -> Case:
 
 def _results_variables(results: ResultsFolder) -> dict[str, Any]:
     solutions = results.all_solutions()
+    timed = solutions[TRIAL_COLUMNS].merge(results.times, "left", on=KEY_COLUMNS)
     return {
-        "trials": _table_struct(solutions[TRIAL_COLUMNS]),
+        "trials": _table_struct(timed),
         "controls": solutions[results.control_names].to_numpy(dtype=float),
         "control_names": results.control_names,
         "summary": _table_struct(results.summary),
+        "histories": _history_cells(results),
+        "history_columns": HISTORY_COLUMNS,
     }
+
+
+def _history_cells(results: ResultsFolder) -> np.ndarray:
+    """Return a column of cells, with the convergence history of each row of trials.csv."""
+    cells = np.empty((len(results.trials), 1), dtype=object)
+    size = 0
+    row = 0
+    for key in results.planned:
+        histories = results.histories(key)
+        size += sum(history.nbytes for history in histories.values())
+        if size > _MAX_HISTORY_BYTES:
+            notice(
+                "The histories are too large for results.mat, and are left out. The report's CSV "
+                "files have their medians, and Results.history in Python has them all."
+            )
+            return cells[:0]
+        for trial in results.trials_of(key)["trial"]:
+            cells[row, 0] = histories[trial]
+            row += 1
+    return cells
 
 
 def _table_struct(table: pd.DataFrame) -> dict[str, Any]:

@@ -92,16 +92,17 @@ def _budget_remark(settings: dict[str, Any], published: PublishedSpec, trials: i
     generations = settings["generations"]
     spent = settings["evaluations"] or population * (generations + 1)
     changes = []
-    if population != published.population:
+    if published.population not in (None, population):
         changes.append(f"population {population} (published: {published.population})")
-    if generations != published.generations:
+    if published.generations not in (None, generations):
         length = f"{spent:,} evaluations" if generations is None else f"{generations} generations"
         changes.append(f"{length} (published: {published.generations} generations)")
-    if trials != published.trials:
+    if published.trials not in (None, trials):
         changes.append(f"{trials} trials (published: {published.trials})")
     if not changes:
         return []
-    less = spent < published.population * (published.generations + 1) or trials < published.trials
+    published_spent = (published.population or 0) * ((published.generations or 0) + 1)
+    less = spent < published_spent or trials < (published.trials or 0)
     return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
 
 
@@ -111,7 +112,8 @@ def _changed_settings(description: dict[str, Any]) -> set[str]:
     pairs = [(settings, ConstraintHandling().model_dump())]
     for entry in description["algorithms"].values():
         if entry["name"] in ALGORITHMS:
-            pairs.append((entry, ALGORITHMS[entry["name"]]().model_dump()))
+            defaults = ALGORITHMS[entry["name"]]().model_dump()
+            pairs.append((entry, defaults | {"population": settings["population"]}))
     return {f"{key}: {value}" for key, value in settings["matpower"]["options"].items()} | {
         f"{key}: {given[key]}"
         for given, defaults in pairs

@@ -46,6 +46,7 @@ def _write_results(results: ResultsFolder) -> None:
     _write_table(results.summary, results.folder / "summary.csv")
     for name, table in {
         "verification.csv": verification_table(results.trials, results.settings["tolerance"]),
+        "times.csv": results.times,
         "front.csv": results.front(),
         "schedules.csv": results.details[[*KEY_COLUMNS, "schedule_share"]].dropna(),
     }.items():

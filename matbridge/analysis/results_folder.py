@@ -20,11 +20,13 @@ from matbridge.analysis.verification import VerificationSummary, summarise_verif
 from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import InputError, suggest
+from matbridge.experiment.storage.combined_store import CombinedStore
 from matbridge.experiment.storage.description import stored_problem, stored_spelling
 from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey, Store
 from matbridge.files.tables import print_csv
 from matbridge.files.text import distinct_name
 from matbridge.problem.opf import OpfProblem
+from matbridge.problem.spec import ProblemSpec
 
 TRIAL_COLUMNS = [*KEY_COLUMNS, "cost", "penalty", "success", "evaluations"]
 HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
@@ -33,11 +35,14 @@ HISTORY_COLUMNS = ["evaluations", "cost", "penalty"]
 class ResultsFolder:
     """The stored trials of an experiment, finished or not, with its problem and its settings."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, store: CombinedStore | None = None) -> None:
         self.folder = folder
-        self.store = Store(folder)
+        self.store = store or CombinedStore(Store(folder))
         self.description = self.store.description()
         self.definition = stored_problem(self.description)
+        is_nameless = self.definition.name == ProblemSpec.model_fields["name"].default
+        self.name = folder.resolve().name if is_nameless else self.definition.name
+        """The problem's name in a report."""
         self.settings: dict[str, Any] = self.description["settings"]
         self.algorithms = list(self.description["algorithms"])
         self.objectives = list(self.description["objectives"])
@@ -68,6 +73,16 @@ class ResultsFolder:
         """Return the rows of `Store.details`."""
         return self.store.details()
 
+    @property
+    def times(self) -> pd.DataFrame:
+        """Return the table of times.csv, with a row for each trial whose time was stored."""
+        return self.details[[*KEY_COLUMNS, "seconds"]].dropna().reset_index(drop=True)
+
+    @cached_property
+    def probability(self) -> dict[int, float]:
+        """Return the probability of each scenario."""
+        return {number: row["probability"] for number, row in self.definition.scenarios.items()}
+
     def require_finished_trial(self) -> None:
         if not len(self.trials):
             raise InputError(
@@ -97,12 +112,7 @@ class ResultsFolder:
 
     @property
     def versions(self) -> dict[str, str]:
-        """Return the version of each program. A resumed run may have several, joined by "and"."""
-        used: dict[str, dict[str, None]] = {}
-        for run in self.store.runs():
-            for name, version in run["versions"].items():
-                used.setdefault(name, {})[version] = None
-        return {name: " and ".join(versions) for name, versions in used.items()}
+        return versions_of(self.store.runs())
 
     @property
     def evaluations(self) -> int:
@@ -117,12 +127,17 @@ class ResultsFolder:
         settings = MatpowerSettings(options=stored["options"], islands=stored["islands"])
         return settings.overridden_by(overrides)
 
+    @cached_property
+    def _rows_by_key(self) -> dict[Any, Any]:
+        return dict(self.trials.groupby(KEY_COLUMNS[:3]).indices)
+
+    def trials_of(self, key: ResultKey) -> pd.DataFrame:
+        return self.trials.iloc[self._rows_by_key.get(key, [])].reset_index(drop=True)
+
     def solutions(self) -> Iterator[pd.DataFrame]:
         """Yield the rows of trials.csv, as one table for each result key."""
-        rows = self.trials.groupby(KEY_COLUMNS[:3]).indices
         for key in self.planned:
-            if key in rows:
-                trials = self.trials.iloc[rows[key]].reset_index(drop=True)
+            if len(trials := self.trials_of(key)):
                 controls = self.store.controls(key)
                 points = np.array([controls[trial] for trial in trials["trial"]])
                 yield trials[TRIAL_COLUMNS].join(pd.DataFrame(points, columns=self.control_names))
@@ -152,29 +167,16 @@ class ResultsFolder:
         lines = path.read_text("utf-8", "replace").split("\n") if path.is_file() else []
         return [number for number, line in enumerate(lines, 1) if line not in expected]
 
-    def result_keys(self, *wanted: str | int | None) -> list[ResultKey]:
-        """Return the result keys of an algorithm, an objective and a scenario. None matches any."""
-        keys = list(self.planned)
-        for position, value in enumerate(wanted):
-            if value is None:
-                continue
-            present = dict.fromkeys(key[position] for key in self.planned)
-            if isinstance(value, str):
-                value = stored_spelling(value, map(str, present))
-            if value not in present:
-                remedy = suggest(value, present)
-                raise InputError(
-                    f"{self.folder} has no {KEY_COLUMNS[position]} {value!r}. {remedy}"
-                )
-            keys = [key for key in keys if key[position] == value]
-        return keys
+    def histories(self, key: ResultKey) -> dict[int, Floats]:
+        """Return each trial's convergence history, with the columns HISTORY_COLUMNS."""
+        return self.store.arrays("histories", key, len(HISTORY_COLUMNS))
 
     def history(self, keys: list[ResultKey]) -> pd.DataFrame:
         """Return the convergence histories, with a row for each trial and generation."""
         trial_keys = []
         tables = []
         for key in keys:
-            for trial, rows in self.store.arrays("histories", key, len(HISTORY_COLUMNS)).items():
+            for trial, rows in self.histories(key).items():
                 trial_keys.append((*key, trial))
                 tables.append(rows)
         if not tables:
@@ -223,6 +225,33 @@ class ResultsFolder:
 
     def indicators(self) -> pd.DataFrame:
         return _concatenate([front_set.indicators for front_set in self.front_sets], FRONT_KEY)
+
+
+def versions_of(runs: list[dict[str, Any]]) -> dict[str, str]:
+    """Return the version of each program. If the runs had several, they are joined by "and"."""
+    used: dict[str, dict[str, None]] = {}
+    for run in runs:
+        for name, version in run["versions"].items():
+            used.setdefault(name, {})[version] = None
+    return {name: " and ".join(versions) for name, versions in used.items()}
+
+
+def matching_keys(
+    folder: Path, planned: list[ResultKey], *wanted: str | int | None
+) -> list[ResultKey]:
+    """Return the result keys of an algorithm, an objective and a scenario. None matches any."""
+    keys = planned
+    for position, value in enumerate(wanted):
+        if value is None:
+            continue
+        present = dict.fromkeys(key[position] for key in planned)
+        if isinstance(value, str):
+            value = stored_spelling(value, map(str, present))
+        if value not in present:
+            remedy = suggest(value, present)
+            raise InputError(f"{folder} has no {KEY_COLUMNS[position]} {value!r}. {remedy}")
+        keys = [key for key in keys if key[position] == value]
+    return keys
 
 
 def best_trial(trials: pd.DataFrame) -> pd.Series:

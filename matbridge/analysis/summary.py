@@ -56,7 +56,9 @@ def _with_references(
 ) -> pd.DataFrame:
     """Add the known values. A published cost is infinite if no published trial succeeded."""
     known: dict[tuple[Any, ...], float] = {
-        reference[:4]: np.inf if reference.cost is None else reference.cost
+        (*reference[:3], reference.algorithm.lower()): np.inf
+        if reference.cost is None
+        else reference.cost
         for reference in definition.references
     }
     for statistic in dict.fromkeys(reference.statistic for reference in definition.references):

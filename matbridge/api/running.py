@@ -1,5 +1,6 @@
 """The run of an experiment, and the dry run that only estimates it."""
 
+import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -19,12 +20,13 @@ from matbridge.experiment.execution.timing import RunEstimate, estimate_run
 from matbridge.experiment.planning.plan import MissingUnits, Plan
 from matbridge.experiment.planning.read_experiment import ExperimentSource, read_experiment
 from matbridge.experiment.storage.resuming import (
-    combined_description,
+    check_folder,
     default_folder,
     existing_store,
     open_store,
     resume_plan,
 )
+from matbridge.experiment.storage.store import FILE_NAME
 
 _MAX_WORKERS = 1024
 _RESUME_ADVICE = "The same command carries on."
@@ -44,7 +46,8 @@ def run(
 
     Args:
         experiment: A shipped name, a YAML file, or a mapping of the same keys.
-        out: The results folder. Default: results/NAME.
+        out: The results folder. Default: results/NAME. With `problems`, it gets a results folder
+            for each problem.
         engine: auto, matpower, scipy or numba. It overrides the experiment's engine.
         workers: The number of processes. Default: one per core. With a scheduler, it is the number
             of workers to expect on the cluster.
@@ -62,51 +65,63 @@ def run(
         >>> results.trials["evaluations"].tolist()
         [40, 40]
     """
-    plan, folder = _prepare(experiment, out, engine, workers, matpower)
-    for label, algorithm in plan.algorithms.items():
-        if algorithm.needs_octave and not scheduler and not find_octave(plan.settings):
+    out, work = _prepare(experiment, out, engine, workers, matpower)
+    first, _ = work[0]
+    for label, algorithm in first.algorithms.items():
+        if algorithm.needs_octave and not scheduler and not find_octave(first.settings):
             raise OctaveError(f"'{label}' needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
+    failures = []
     with ExitStack() as stack:
         stack.callback(close_idle)
         client = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
         count = cluster.expected_threads(client, workers) if client else workers
-        store = stack.enter_context(open_store(plan, folder))
-        try:
-            failures = execute_plan(plan, store, count or available_cores(), client, progress)
-        except (KeyboardInterrupt, MatbridgeError) as error:
-            with suppress(MatbridgeError):  # On a full disk, the first error is enough.
-                write_files(folder, skip_slow_indicators=True)
-            if isinstance(error, UserCodeLost):
-                kept = f"Finished work is kept in {folder}. {_RESUME_ADVICE}"
-                raise InputError(f"{error}\n{kept}") from None
-            raise
-        write_files(folder)
-    study = ResultsFolder(folder)
-    _raise_failures(failures, study)
-    if len(study.verification.disagreeing):
-        notice(study.verification.sentence())
-    return Results(study)
+        stores = [stack.enter_context(open_store(plan, folder)) for plan, folder in work]
+        for number, ((plan, folder), store) in enumerate(zip(work, stores, strict=True), 1):
+            if progress and len(work) > 1:
+                print(f"Problem {number} of {len(work)}: {plan.definition.name}", file=sys.stderr)
+            try:
+                done = execute_plan(plan, store, count or available_cores(), client, progress)
+            except (KeyboardInterrupt, MatbridgeError) as error:
+                with suppress(MatbridgeError):  # On a full disk, the first error is enough.
+                    write_files(folder, skip_slow_indicators=True)
+                if isinstance(error, UserCodeLost):
+                    kept = f"Finished work is kept in {out}. {_RESUME_ADVICE}"
+                    raise InputError(f"{error}\n{kept}") from None
+                raise
+            failures.append(done)
+            write_files(folder)
+    folders = [ResultsFolder(folder) for _, folder in work]
+    _raise_failures(failures, out, folders)
+    for results in folders:
+        if len(results.verification.disagreeing):
+            problem = f"{results.definition.name}: " if len(folders) > 1 else ""
+            notice(f"{problem}{results.verification.sentence()}")
+    return Results(out, folders)
 
 
-def _raise_failures(failures: Failures, study: ResultsFolder) -> None:
+def _raise_failures(failures: list[Failures], out: Path, folders: list[ResultsFolder]) -> None:
     """Raise one error that names each failed algorithm, a failed verification, and the remedy."""
     lines = []
     remedies = {}
-    for label, result in failures.algorithms.items():
-        lines.append(f"The algorithm '{label}' failed: {result.failure}")
-        remedies[label] = _remedy(result.resumable, label in set(study.trials["algorithm"]))
+    with_trials = {label for results in folders for label in results.trials["algorithm"].unique()}
+    for of_problem, results in zip(failures, folders, strict=True):
+        where = f" on {results.definition.name}" if len(folders) > 1 else ""
+        for label, result in of_problem.algorithms.items():
+            if label not in remedies:
+                lines.append(f"The algorithm '{label}' failed{where}: {result.failure}")
+                remedies[label] = _remedy(result.resumable, label in with_trials)
     if remedies:
         remedy = next(iter(remedies.values()))
         if len(set(remedies.values())) > 1:
             remedy = " ".join(f"For '{label}': {text}" for label, text in remedies.items())
-        lines.append(f"Finished work is kept in {study.folder}. {remedy}")
-    if failures.verification:
+        lines.append(f"Finished work is kept in {out}. {remedy}")
+    if reason := next((each.verification for each in failures if each.verification), None):
         lines.append(
-            f"The verification failed: {failures.verification}\nThe finished trials are stored in "
-            f"{study.folder} as not verified. Once MATPOWER works, the same command verifies them."
+            f"The verification failed: {reason}\nThe finished trials are stored in "
+            f"{out} as not verified. Once MATPOWER works, the same command verifies them."
         )
     if lines:
-        error_class = InputError if failures.algorithms else OctaveError
+        error_class = InputError if remedies else OctaveError
         raise error_class("\n".join(lines))
 
 
@@ -126,15 +141,18 @@ def dry_run(
     matpower: Matpower,
 ) -> tuple[str, int, RunEstimate]:
     """Return the engine, the workers and an estimate of the remaining work. Write nothing."""
-    plan, folder = _prepare(experiment, out, engine, workers, matpower)
+    _, work = _prepare(experiment, out, engine, workers, matpower)
     workers = workers or available_cores()
-    if store := existing_store(folder):
-        combined_description(plan, store)  # This raises an error if they conflict.
-    units = MissingUnits(plan, store.stored_trials if store else lambda *_: (), workers)
+    estimates = []
     try:
-        return plan.engine, workers, estimate_run(plan, units, workers)
+        for plan, folder in work:
+            store = existing_store(folder)
+            units = MissingUnits(plan, store.stored_trials if store else lambda *_: (), workers)
+            estimates.append(estimate_run(plan, units, workers))
     finally:
         close_idle()
+    engines = " and ".join(dict.fromkeys(plan.engine for plan, _ in work))
+    return engines, workers, RunEstimate(*map(sum, zip(*estimates, strict=True)))
 
 
 def _prepare(
@@ -143,11 +161,22 @@ def _prepare(
     engine: str | None,
     workers: int | None,
     matpower: Matpower,
-) -> tuple[Plan, Path]:
-    """Read the experiment, and return its plan and its results folder."""
+) -> tuple[Path, list[tuple[Plan, Path]]]:
+    """Read the experiment. Return its folder, and the plan and the folder of each problem."""
     if workers is not None and workers not in range(1, _MAX_WORKERS + 1):
         raise InputError(f"There cannot be {workers} workers. Give 1 to {_MAX_WORKERS}.")
     with step("reading and checking the experiment"):
-        plan = read_experiment(experiment, engine, settings_of(matpower))
-    folder = default_folder(plan) if out is None else with_home(out)
-    return resume_plan(plan, folder), folder
+        read = read_experiment(experiment, engine, settings_of(matpower))
+    out = default_folder(read) if out is None else with_home(out)
+    if read.lists_problems and (out.is_file() or (out / FILE_NAME).exists()):
+        raise InputError(
+            f"{out} is a file, or holds the results of one problem. With 'problems', each problem "
+            f"has its own folder, such as {read.folders(out)[0]}. Move those results into their "
+            "problem's folder, or choose another --out."
+        )
+    work = []
+    for planned, folder in zip(read.plans, read.folders(out), strict=True):
+        plan = resume_plan(planned, folder)
+        check_folder(plan, folder)
+        work.append((plan, folder))
+    return out, work

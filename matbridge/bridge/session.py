@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from matbridge.activity import untimed
 from matbridge.bridge.channel import as_bytes, as_text
 from matbridge.bridge.process import Answer, OctaveLost, OctaveProcess, Request, start_up_error
 from matbridge.bridge.settings import (
@@ -88,7 +89,8 @@ class Session:
             for attempt in range(1, _ATTEMPTS + 1):
                 try:
                     if self.process is None or not self.process.usable:
-                        self._start()
+                        with untimed():
+                            self._start()
                     return self._attempt(Request(function, arguments, answer))
                 except OctaveLost as lost:
                     self.close()

@@ -82,9 +82,35 @@ def script(
         raise Exit(1)
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+def report(
+    folders: Annotated[
+        list[Path],
+        Argument(metavar="DIR...", help="Results folders. The report goes into the first."),
+    ],
+    focus: Annotated[
+        str | None,
+        Option(
+            metavar="LABEL",
+            help="Test the others against this algorithm. Default: your own, or else the best.",
+        ),
+    ] = None,
+    only: Annotated[
+        str | None, Option(metavar="A,B", help="Include only these algorithms. Default: all.")
+    ] = None,
+    target: Annotated[
+        float | None,
+        Option(
+            metavar="PERCENT", help="How far above the best cost the target lies. Default: 0.1."
+        ),
+    ] = None,
+) -> None:
     """Write report.html, with tables and figures."""
-    print(matbridge.load_results(folder).report())
+    from matbridge.analysis.report.page import write_report
+    from matbridge.analysis.selection import open_folders
+    from matbridge.api.arguments import with_home
+
+    paths = list(map(with_home, folders))
+    print(write_report(paths[0], open_folders(paths, only), focus, target))
 
 
 def evaluate(

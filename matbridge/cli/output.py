@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+    from matbridge.analysis.results_folder import ResultsFolder
     from matbridge.experiment.execution.timing import RunEstimate
 
 _MAX_SUMMARY_ROWS = 60
@@ -48,36 +49,40 @@ def print_estimate(engine: str, workers: int, estimate: "RunEstimate") -> None:
 
 
 def print_summary(folder: Path) -> bool:
-    """Print the summary of a results folder. Return False if MATPOWER disagrees on a trial."""
+    """Print the summary of each problem. Return False if MATPOWER disagrees on a trial."""
     from matbridge.analysis.remarks import remarks
-    from matbridge.analysis.results_folder import ResultsFolder
-    from matbridge.analysis.statistics.comparison import compare_algorithms
+    from matbridge.analysis.selection import open_folders
+    from matbridge.analysis.statistics.overview import Overview
+
+    problems = open_folders([folder])
+    for results in problems:
+        if results.folder != folder:
+            print(f"Problem {results.name}")
+        _print_costs(results)
+        print("\nCosts are over the successful trials.", *remarks(results), sep="\n")
+        if len(problems) > 1:
+            print()
+    already_printed = tuple(found.sentence() for each in problems for found in each.duplicates)
+    for caveat in Overview(problems).caveats:
+        if not caveat.endswith(already_printed):
+            print(f"Caveat: {caveat}")
+    print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
+    return not any(len(results.verification.disagreeing) for results in problems)
+
+
+def _print_costs(results: "ResultsFolder") -> None:
     from matbridge.analysis.summary import cost_format
 
-    study = ResultsFolder(folder)
-    summary = study.summary
+    summary = results.summary
     table = summary.assign(
         successes=summary["successes"].astype(str) + "/" + summary["trials"].astype(str)
     )
     table = table.drop(columns=["trials", "success_rate", "std"])
-    if not study.definition.has_scenario_file:
+    if not results.definition.has_scenario_file:
         table = table.drop(columns="scenario")
     print_table(table.head(_MAX_SUMMARY_ROWS), {"evaluations": ".0f"}, cost_format(summary))
     if len(table) > _MAX_SUMMARY_ROWS:
         print(f"... and {len(table) - _MAX_SUMMARY_ROWS} more rows in summary.csv")
-    print("\nCosts are over the successful trials.", *remarks(study), sep="\n")
-    already_printed = {repeat.sentence() for repeat in study.duplicates}
-    caveats = dict[str, list[str]]()
-    comparisons = compare_algorithms(study)
-    for comparison in comparisons:
-        for caveat in comparison.caveats:
-            if caveat not in already_printed:
-                caveats.setdefault(caveat, []).append(comparison.objective)
-    for caveat, objectives in caveats.items():
-        scope = f" on {', '.join(objectives)}" if len(objectives) < len(comparisons) else ""
-        print(f"Caveat{scope}: {caveat}")
-    print(f"Results are in {folder}. For tables and figures: matbridge report {_quoted(folder)}")
-    return len(study.verification.disagreeing) == 0
 
 
 def _quoted(path: Path) -> str:

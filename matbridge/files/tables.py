@@ -303,9 +303,9 @@ def _check_decimal_marks(table: CsvTable, delimiter: str) -> None:
 
 
 def _escape_formula(value: Any) -> Any:
-    """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula. A sign is none."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
+        return value if value in ("=", "+", "-") else f"'{value}"
     return value
 
 

@@ -10,7 +10,7 @@ from matbridge.errors import InputError, listed, notice
 from matbridge.files.models import validate
 from matbridge.files.tables import column_key
 from matbridge.files.text import find_yaml
-from matbridge.files.yaml_reader import Document, read_yaml
+from matbridge.files.yaml_reader import Document, KeyPath, read_yaml
 from matbridge.grid.load import find_case, load_case
 from matbridge.problem.base.keys import errors_located_at, find_data_file
 from matbridge.problem.black_box import read_black_box
@@ -27,7 +27,8 @@ from matbridge.usercode.functions import UserFunction, read_term
 ProblemSource = str | Path | Mapping[str, Any]
 
 # Results of the parent problem say nothing about a changed one.
-_NOT_INHERITED = ("name", "published", "best_known", "lower_bound")
+_KNOWN_RESULTS = ("published", "best_known", "lower_bound")
+_CHANGE_NOTHING = {"extends", "name", "version", *_KNOWN_RESULTS}
 _MAX_ANCESTORS = 20
 
 
@@ -42,6 +43,9 @@ def problem_document(
     else:
         path = find_yaml(source, "cases", base, "problem")
         document = read_yaml(path)
+        if "problems" in document.data:
+            message = "one problem is needed here. Give its name, or put it in a file of its own."
+            raise document.error(("problems",), message)
         if "problem" in document.data:
             expected = ("objectives", "tolerance", "matpower")
             if unused := [key for key in expected if key in document.data]:
@@ -49,28 +53,34 @@ def problem_document(
                     f"{path}: only its problem is used here, and not its {listed(unused)}. "
                     "Use the command's flags for those."
                 )
-            return embedded_problem(document, depth + 1)
+            return embedded_problem(document, depth=depth + 1)
         document.data.setdefault("name", path.stem)
     if isinstance(document.data.get("case"), str):
         document.data.setdefault("name", Path(document.data["case"]).stem)
     if document.data.get("extends") is None:
         return document
-    parent = named_problem(document, "extends", depth + 1)
-    replaced = ["former_scenarios"] if "scenarios" in document.data else []
-    return document.merged_with(parent, skipped=[*_NOT_INHERITED, *replaced])
+    parent = named_problem(document, ("extends",), depth + 1)
+    is_changed = not set(document.data) <= _CHANGE_NOTHING
+    skipped = ["name", *(key for key in _KNOWN_RESULTS if is_changed or key in document.data)]
+    if "scenarios" in document.data:
+        skipped.append("former_scenarios")
+    return document.merged_with(parent, skipped)
 
 
-def embedded_problem(experiment: Document, depth: int = 0) -> Document:
-    if isinstance(experiment.data["problem"], Mapping):
-        return problem_document(experiment.part("problem"), depth=depth)
-    return named_problem(experiment, "problem", depth)
+def embedded_problem(
+    experiment: Document, key_path: KeyPath = ("problem",), depth: int = 0
+) -> Document:
+    """Return the problem that an experiment names or holds at this key path."""
+    if isinstance(experiment.part(*key_path).data, Mapping):
+        return problem_document(experiment.part(*key_path), depth=depth)
+    return named_problem(experiment, key_path, depth)
 
 
-def named_problem(document: Document, key: str, depth: int = 0) -> Document:
+def named_problem(document: Document, key_path: KeyPath, depth: int = 0) -> Document:
     if depth > _MAX_ANCESTORS:
-        raise document.error((key,), "these files refer to each other in a circle. Break it.")
-    name = str(document.data[key])
-    with errors_located_at(document, (key,)):
+        raise document.error(key_path, "these files refer to each other in a circle. Break it.")
+    name = str(document.part(*key_path).data)
+    with errors_located_at(document, key_path):
         find_yaml(name, "cases", document.folder, "problem")
     return problem_document(name, document.folder, depth)
 
@@ -150,9 +160,9 @@ def _references(document: Document, definition: OpfProblem) -> list[Reference]:
     spec = definition.spec
     references = []
     if spec.published:
-        references += read_published(
-            find_data_file(document, ("published", "costs"), spec.published.costs)
-        )
+        path = find_data_file(document, ("published", "costs"), spec.published.costs)
+        scenarios = list(definition.scenarios)
+        references += read_published(path, lambda name: definition.objective(name)[0], scenarios)
     for key in ("best_known", "lower_bound"):
         if isinstance(given := getattr(spec, key), str):
             references += read_known_costs(

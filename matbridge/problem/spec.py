@@ -145,13 +145,13 @@ class BusSpec(SpecModel):
 
 
 class PublishedSpec(SpecModel):
-    """Published results to compare with, and the budget behind them."""
+    """Published results to compare with, and the budget behind them if they share one."""
 
     costs: Text
     """A CSV file with the columns objective, statistic, scenario, algorithm and cost."""
-    population: Whole
-    generations: Whole
-    trials: Whole
+    population: Whole | None = None
+    generations: Whole | None = None
+    trials: Whole | None = None
     note: Text | None = None
     """A note that is shown wherever the costs are."""
 

@@ -137,7 +137,7 @@ def test_the_shipped_schema_is_current(cli):
 def test_shipped_files_fit_the_schema_and_load(path):
     jsonschema.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()))), json_schema())
     source = small(problem=str(path), scenarios=None) if path.parent.name == "cases" else path
-    assert read_experiment(source, "scipy", MatpowerSettings()).engine == "scipy"
+    assert read_experiment(source, "scipy", MatpowerSettings()).plans[0].engine == "scipy"
 
 
 @pytest.mark.parametrize(

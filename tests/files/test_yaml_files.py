@@ -51,7 +51,7 @@ SAME = {
 
 
 def read(content, name="study.yaml"):
-    return read_experiment(write(name, content), None, SETTINGS)
+    return read_experiment(write(name, content), None, SETTINGS).plans[0]
 
 
 @pytest.mark.parametrize("form", SAME)

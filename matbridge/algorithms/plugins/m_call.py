@@ -5,7 +5,12 @@ the lower and upper bounds as rows, the number of variables, and the objective f
 of a file's argument is the expression that the call should pass for it, such as N for `nPop`.
 """
 
+import itertools
+import math
 import re
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
 
 from matbridge.bridge.m_source import Signature, is_class, without_comments
 from matbridge.bridge.user_code import UserCode
@@ -33,14 +38,47 @@ _TRANSPOSED_ARGUMENT = re.compile(r"\bfobj\s*\(\s*\w+\.?'\s*\)")
 _UNAMBIGUOUS_NAMES = ("lb", "ub", "dim", "fobj")
 
 
-def usual_call(code: UserCode) -> str:
-    return f"{code.function}({', '.join(_USUAL)})"
+def usual_call(code: UserCode, parameters: Collection[str] = ()) -> str:
+    return f"{code.function}({', '.join([*_USUAL, *_further_arguments(code, parameters)])})"
 
 
-def check_call(code: UserCode, call: str | None) -> str | None:
+def _further_arguments(code: UserCode, parameters: Collection[str]) -> list[str]:
+    """Return the file's arguments after the usual six, as far as the entry has values for them."""
+    signature = code.signature()
+    further = signature.inputs[len(_USUAL) :] if signature else []
+    return list(itertools.takewhile(parameters.__contains__, further))
+
+
+def with_parameter(call: str, name: str, value: Any) -> str:
+    """Return the call with an assignment to a variable before it, or raise a ValueError."""
+    if name in _USUAL:
+        remedy = "Write 'population'." if name == "N" else "Choose another name."
+        raise ValueError(f"matbridge sets this variable of the call itself. {remedy}")
+    without_text = re.sub(r"(?<![\w)\]}.'])'[^']*'|\"[^\"]*\"", "", call)
+    if not name.isidentifier() or not re.search(rf"(?<![\w.]){name}\b", without_text):
+        raise ValueError(
+            f"the call {call} has no such variable. Correct the key, or write a 'call' that "
+            f"passes {name} to your function."
+        )
+    return f"{name} = {_matlab_literal(value)}; {call}"
+
+
+def _matlab_literal(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Real) and math.isfinite(value):
+        return str(value)
+    if isinstance(value, str) and value.isprintable():
+        return "'" + value.replace("'", "''") + "'"
+    if isinstance(value, list | tuple) and all(isinstance(item, Real) for item in value):
+        return f"[{', '.join(map(_matlab_literal, value))}]"
+    raise ValueError("expected a finite number, a list of numbers, or text. Correct the value.")
+
+
+def check_call(code: UserCode, call: str | None, parameters: Collection[str] = ()) -> str | None:
     """Return what is wrong with the call, or None. This reads the file, but does not run it.
 
-    If `call` is None, the usual call is checked.
+    If `call` is None, the usual call is checked. It also passes the entry's `parameters`.
     """
     signature = code.signature()
     if call is not None:
@@ -62,7 +100,8 @@ def check_call(code: UserCode, call: str | None) -> str | None:
     # Swapping the two bounds, or N and T, would give wrong results without an error.
     roles = zip(_roles(inputs), _USUAL, strict=False)
     swapped = any(role in (*_USUAL, "N*T") and role != usual for role, usual in roles)
-    if too_few or swapped or (len(inputs) > len(_USUAL) and not has_optional):
+    too_many = len(inputs) > len(_USUAL) + len(_further_arguments(code, parameters))
+    if too_few or swapped or (too_many and not has_optional):
         return f"{code.path} does not fit the usual call {usual_call(code)}. {advice(code)}"
     return None
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from matbridge.activity import untimed
 from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.m_call import advice, advice_for_columns
 from matbridge.algorithms.plugins.m_fobj import (
@@ -172,7 +173,8 @@ class _DryRuns:
         sizes = (population, lower.tobytes(), upper.tobytes(), len(self._problem.objectives))
         key = (plugin.code.identity, plugin.call, plugin.matlab_random, *sizes, *question)
         if key not in _findings:
-            _findings[key] = find()
+            with untimed():
+                _findings[key] = find()
         return _findings[key]
 
     def _start(self, **changes: Any) -> tuple[Callable[[Answer], None], CheapProblem]:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, computed_field
 
+from matbridge.activity import untimed
 from matbridge.algorithms.plugins.trial_problem import (
     PluginError,
     TrialProblem,
@@ -48,7 +49,10 @@ class Plugin(UserAlgorithm):
 
     @classmethod
     def read(cls, file: Path, source: str, function: str, parameters: dict[str, Any]) -> "Plugin":
-        """Run the file, and check that its function accepts the arguments that it will get."""
+        """Run the file, and check that its function accepts the arguments that it will get.
+
+        The key `population` is one of those arguments only if the function can take it.
+        """
         texts = [value for value in parameters.values() if isinstance(value, str)]
         with _PLUGIN_LOCK:
             code, loaded = PythonFile.read(file, source, function, texts, PluginError)
@@ -64,6 +68,15 @@ class Plugin(UserAlgorithm):
             )
         if not isinstance(pareto, bool):
             raise PluginError(f"'pareto' is {pareto}. Write true or false.")
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        if "population" in parameters and "population" not in signature.parameters:
+            if takes_any:
+                notice(
+                    f"{file}: {function} takes any key through **, so it is passed 'population', "
+                    "and problem.population stays the experiment's. To set that, remove the **."
+                )
+            else:
+                del parameters["population"]
         try:
             signature.bind("problem", "rng", **parameters)
         except TypeError as error:
@@ -89,12 +102,11 @@ class Plugin(UserAlgorithm):
         rng = search.streams[0]
         problem = TrialProblem(search)
         code = PythonFile(self.file, self.source, self.function, self.modules, PluginError)
-        with (
-            _PLUGIN_LOCK,
-            _global_generators_seeded(int(rng.integers(2**32))),
-            code.in_scope() as folder,
-        ):
-            function = code.load(folder)
+        with contextlib.ExitStack() as stack:
+            with untimed():
+                stack.enter_context(_PLUGIN_LOCK)
+                stack.enter_context(_global_generators_seeded(int(rng.integers(2**32))))
+                function = code.load(stack.enter_context(code.in_scope()))
             try:
                 with code.errors_located(), contextlib.suppress(BudgetSpent):
                     function(problem, rng, **copy.deepcopy(self.parameters))
@@ -108,6 +120,12 @@ class Plugin(UserAlgorithm):
         if not search.spent[0]:
             raise PluginError(f"{self.file}: {self.function} evaluated nothing. Call problem(x).")
         self.finish(search, problem)
+
+
+def parameter_names(file: Path, source: str, function: str) -> list[str]:
+    with _PLUGIN_LOCK:
+        _, loaded = PythonFile.read(file, source, function, [], PluginError)
+    return list(inspect.signature(loaded).parameters)
 
 
 @contextlib.contextmanager

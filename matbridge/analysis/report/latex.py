@@ -3,7 +3,7 @@
 A table that is too wide or too long for a page is cut into parts. All widths are in ems.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -23,27 +23,33 @@ _FONT_SIZES = _FontSize(r"\footnotesize", 38, 42), _FontSize(r"\scriptsize", 42,
 _HALF_PAGE_WIDTH = 27.0
 _CAPTION_WIDTH = 30.0
 _COLUMN_GAP = 0.8
+_BOLD_WIDTH = 1.15
 _SET_COLUMN_GAP = rf"\setlength{{\tabcolsep}}{{{_COLUMN_GAP / 2}em}}"
 _MAX_KEYS_WIDTH = 21.0
 _MAX_TEXT_WIDTH = 15.0
 _MAX_HEADING_WIDTH = 9.0
 # LaTeX stops when too many floats are waiting.
 _MAX_WAITING_FLOATS = 8
+_MAX_ROWS = 1000
 
 
 class _WrappedColumn(NamedTuple):
     heading: list[str]
     cells: list[list[str]]
     """The lines of text in each cell."""
+    bold_rows: set[int]
     numeric: bool
     width: float
 
 
 def format_table(table: ReportTable, subject: str) -> str:
-    """Return the table as LaTeX, with `subject` in its caption.
+    """Return the table as LaTeX, with any `subject` in its caption.
 
     The larger font size is used only if the table then fits on one page.
     """
+    if len(table.frame) > _MAX_ROWS:
+        note = f"{table.note} These are the first {_MAX_ROWS:,} rows. The CSV file has them all."
+        table = table._replace(frame=table.frame.head(_MAX_ROWS), note=note.strip())
     columns = _wrap_columns(table)
     for size in _FONT_SIZES:
         parts = _parts(table, subject, columns, size)
@@ -57,14 +63,15 @@ def _parts(
 ) -> list[str]:
     """Return a LaTeX float for each part of the table."""
     footnotes = [f"Caveat: {caveat}" for caveat in table.caveats]
-    caption = f"{table.title}, {subject}. {table.note}".strip()
+    title = f"{table.title}, {subject}" if subject else table.title
+    caption = f"{title}. {table.note}".strip()
     room = size.page_lines - round(1.5 * len(wrapped(caption, _CAPTION_WIDTH)))
     room -= sum(len(wrapped(footnote, _CAPTION_WIDTH)) for footnote in footnotes)
     parts: list[str] = []
     for group in _column_groups(columns, table.keys, size.page_width):
-        heading = _lines([column.heading for column in group])
-        for body in _pages(group, max(5, room - len(heading))):
-            text = f"{table.title}, {subject} (continued)." if parts else caption
+        heading = _lines([list(map(escaped, column.heading)) for column in group])
+        for body in _pages(group, table.subheadings, max(5, room - len(heading))):
+            text = f"{title} (continued)." if parts else caption
             top = [r"\addtocounter{table}{-1}"] if parts else []
             # The short title keeps a user's text out of the list of tables, where it is fragile.
             top.append(rf"\caption[{escaped(table.title)}]{{{_paragraph(text)}}}")
@@ -90,12 +97,13 @@ def _wrap_columns(table: ReportTable) -> list[_WrappedColumn]:
         # A long word widens the column, and the other cells may then use that width too.
         if (needed := _widest(cells)) > room:
             cells = [wrapped(row[k], needed) for row in rows]
-        widest = _widest(cells)
+        bold_rows = {row for row in range(len(rows)) if (row, name) in table.bold}
+        widest = max(_widest(cells), _BOLD_WIDTH * _widest([cells[row] for row in bold_rows]))
         longest_word = max(map(width, name.split()), default=0)
         heading_room = max(widest, min(longest_word, _MAX_HEADING_WIDTH), min(width(name), 4))
         heading = wrapped(name, heading_room)
         column_width = max(widest, *map(width, heading))
-        columns.append(_WrappedColumn(heading, cells, numeric[k], column_width))
+        columns.append(_WrappedColumn(heading, cells, bold_rows, numeric[k], column_width))
     return columns
 
 
@@ -125,11 +133,26 @@ def _lines(cells: list[list[str]]) -> list[tuple[str, ...]]:
     return list(zip_longest(*cells, fillvalue=""))
 
 
-def _pages(columns: list[_WrappedColumn], room: int) -> Iterator[list[tuple[str, ...]]]:
+def _typeset(column: _WrappedColumn) -> list[list[str]]:
+    """Return the lines of each cell as LaTeX."""
+    latex = {line: escaped(line) for line in {line for cell in column.cells for line in cell}}
+    return [
+        [rf"\textbf{{{latex[line]}}}" if row in column.bold_rows else latex[line] for line in cell]
+        for row, cell in enumerate(column.cells)
+    ]
+
+
+def _pages(
+    columns: list[_WrappedColumn], subheadings: Mapping[int, str], room: int
+) -> Iterator[list[tuple[str, ...]]]:
     """Yield the lines of each page. A row stays on one page, unless it is longer than a page."""
     page: list[tuple[str, ...]] = []
-    for cells in zip(*(column.cells for column in columns), strict=True):
+    for row, cells in enumerate(zip(*map(_typeset, columns), strict=True)):
         lines = _lines(list(cells))
+        if row in subheadings:
+            across = rf"\multicolumn{{{len(columns)}}}{{l}}"
+            texts = wrapped(subheadings[row], _total_width(columns) - _COLUMN_GAP)
+            lines[:0] = [(rf"{across}{{\textit{{{escaped(text)}}}}}",) for text in texts]
         if page and len(page) + len(lines) > room:
             yield page
             page = []
@@ -153,7 +176,7 @@ def _float_environment(
     footnotes: list[str],
 ) -> list[str]:
     def row(cells: tuple[str, ...]) -> str:
-        return " & ".join(map(escaped, cells)) + r" \\"
+        return " & ".join(cells) + r" \\"
 
     # In a two-column document, table* spans both columns. Otherwise it acts like table.
     environment = "table" if _total_width(columns) <= _HALF_PAGE_WIDTH else "table*"

@@ -33,15 +33,15 @@ class BestSolutions(NamedTuple):
     comparison: AlgorithmComparison | FrontComparison
     objectives: list[str]
     solutions: list[ReportedSolution]
-    overall_best: ReportedSolution
+    in_focus: ReportedSolution
     """The solution that the figures show."""
 
     def caption(self) -> str:
-        """Return the words that name `overall_best` at the start of a caption."""
-        best = self.overall_best
+        """Return the words that name `in_focus` at the start of a caption."""
+        best = self.in_focus
         feasibility = "feasible" if best.feasible else "NOT feasible"
-        details = f"{best.algorithm}, trial {best.trial}, {feasibility}"
-        return f"The {self.kind}{self.comparison.in_scenario} ({details})"
+        details = f"trial {best.trial}, {feasibility}"
+        return f"The {self.kind} of {best.algorithm}{self.comparison.in_scenario} ({details})"
 
 
 def best_solutions(comparison: AlgorithmComparison) -> BestSolutions:
@@ -52,7 +52,9 @@ def best_solutions(comparison: AlgorithmComparison) -> BestSolutions:
         costs = {objective: float(row["cost"])}
         feasible = bool(row["success"])
         solutions[name] = ReportedSolution(name, int(row["trial"]), feasible, point, costs)
-    best = solutions[best_trial(comparison.main_trials)["algorithm"]]
+    best = solutions.get(
+        comparison.focus, solutions[best_trial(comparison.main_trials)["algorithm"]]
+    )
     return BestSolutions("best solution", comparison, [objective], list(solutions.values()), best)
 
 
@@ -63,7 +65,7 @@ def best_compromises(comparison: FrontComparison) -> BestSolutions:
     for name, (trial, values, point) in comparison.compromises.items():
         costs = dict(zip(objectives, values.tolist(), strict=True))
         solutions[name] = ReportedSolution(name, trial, True, point, costs)
-    best = solutions[comparison.best_front["algorithm"]]
+    best = solutions.get(comparison.focus, solutions[comparison.best_front["algorithm"]])
     return BestSolutions("best compromise", comparison, objectives, list(solutions.values()), best)
 
 

@@ -1,8 +1,10 @@
 """The report's tables of costs, ranks, indicators and significance tests, with their captions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from matbridge.analysis.statistics import ranks
@@ -11,7 +13,12 @@ from matbridge.analysis.statistics.comparison import (
     AlgorithmComparison,
     FrontComparison,
 )
-from matbridge.analysis.statistics.significance import SignificanceTests
+from matbridge.analysis.statistics.significance import (
+    ALPHA,
+    FriedmanResult,
+    SignificanceTests,
+    friedman_test,
+)
 from matbridge.analysis.summary import cost_format
 from matbridge.experiment.storage.store import KEY_COLUMNS
 from matbridge.problem.references import STATISTICS
@@ -39,6 +46,12 @@ class ReportTable(NamedTuple):
     """The number of leading columns that identify a row. LaTeX repeats them in each part."""
     caveats: Sequence[str] = ()
     """The footnotes of its LaTeX file, for a table that could be read as naming a winner."""
+    bold: Collection[tuple[int, str]] = ()
+    """The row index and the column name of each cell that is printed in bold."""
+    subheadings: Mapping[int, str] = MappingProxyType({})
+    """The text of a line across the table, by the index of the row that follows it."""
+    data: pd.DataFrame | None = None
+    """The contents of its CSV file, where a program needs another layout than a reader does."""
 
     def formatted_rows(self) -> list[list[str]]:
         """Return the cells as text, without the header."""
@@ -51,7 +64,7 @@ class ReportTable(NamedTuple):
     def _format(self, value: object, row: int, column: str) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if value is None or value != value:  # Only NaN differs from itself.
+        if value is None or value is pd.NA or value != value:  # Only NaN differs from itself.
             return "–"
         if not isinstance(value, float):
             return str(value)
@@ -66,22 +79,37 @@ def open_if(condition: bool) -> Visibility:
     return "open" if condition else "folded"
 
 
+def lowest_cells(
+    frame: pd.DataFrame, columns: Sequence[str], first: int = 0
+) -> set[tuple[int, str]]:
+    """Return the cells with the lowest value of their column, if there is more than one row.
+
+    The frame's rows are numbered from `first`.
+    """
+    values = ranks.rounded(frame[list(columns)].to_numpy(dtype=float, na_value=np.nan))
+    is_lowest = (values == values.min(axis=0)) & np.isfinite(values) & (len(frame) > 1)
+    return {(first + row, columns[column]) for row, column in np.argwhere(is_lowest).tolist()}
+
+
 def cost_tables(comparison: AlgorithmComparison) -> Iterator[ReportTable]:
     """Yield the tables for one objective."""
     style = cost_format(comparison.summary)
-    for table in (
-        *_main_tables(comparison, style),
-        *_score_tables(comparison),
-        *_scenario_tables(comparison, style),
-    ):
-        yield table._replace(caveats=comparison.caveats)
-    yield from _significance_tables(comparison.tests, comparison.caveats)
+    caveats = comparison.caveats
+    for table in _main_tables(comparison, style):
+        yield table._replace(caveats=caveats)
+    yield from _literature_table(comparison, style)
+    for table in (*_score_tables(comparison), *_scenario_tables(comparison, style)):
+        shown = table.visibility if comparison.summary["scenario"].nunique() > 1 else "hidden"
+        yield table._replace(caveats=caveats, visibility=shown)
+    yield from _significance_tables(
+        comparison.tests, comparison.focus, caveats, note=comparison.unweighted_note()
+    )
     yield from _reference_table(comparison, style)
     failed = comparison.trials[~comparison.trials["success"]]
     if len(failed):
         frame = failed[[*KEY_COLUMNS, "cost", "penalty", "violations"]]
         # A network's failures have a shorter table on the page, with a row for each limit.
-        shown: Visibility = "hidden" if comparison.results.has_network else "folded"
+        shown = "hidden" if comparison.results.has_network else "folded"
         yield ReportTable("failed-trials", "Failed trials", "", frame, visibility=shown, keys=4)
 
 
@@ -90,7 +118,11 @@ def _main_tables(comparison: AlgorithmComparison, style: str) -> Iterator[Report
     rows = comparison.summary[comparison.summary["scenario"] == comparison.main_scenario]
     frame = rows[["algorithm", "trials", "successes", *STATISTICS, "std"]]
     note = "Costs are over the successful trials."
-    yield ReportTable("costs", f"Costs{comparison.in_scenario}", note, frame, style, "open")
+    # With one scenario, the overview already shows these numbers.
+    shown: Visibility = "open" if comparison.summary["scenario"].nunique() > 1 else "folded"
+    bold = lowest_cells(frame, [*STATISTICS, "std"])
+    title = f"Costs{comparison.in_scenario}"
+    yield ReportTable("costs", title, note, frame, style, shown, bold=bold)
     gaps = comparison.optimality_gaps
     if len(gaps):
         note = (
@@ -139,6 +171,25 @@ def _scenario_tables(comparison: AlgorithmComparison, style: str) -> Iterator[Re
             yield ReportTable(f"rank-{name}", f"Rank by {title.lower()}", note, frame)
 
 
+def _literature_table(comparison: AlgorithmComparison, style: str) -> Iterator[ReportTable]:
+    """Yield the published costs of any algorithm among ours, if there are any."""
+    frame = comparison.literature()
+    if frame.empty:
+        return
+    note = f"The rows are sorted by {'scenario and ' if comparison.in_scenario else ''}lowest cost."
+    if frame["lower_bound"].isna().all():
+        note += " The problem has no lower_bound, so no cost is tested against one."
+    elif frame["below_bound"].any():
+        note += (
+            " No solution within this problem's limits costs less than the lower bound. So a cost "
+            "below it breaks a limit, is for other data or limits, or was rounded down."
+        )
+    bold = {(row, "below_bound") for row in np.flatnonzero(frame["below_bound"]).tolist()}
+    shown = open_if(len(frame) <= _MAX_OPEN_INDICATOR_ROWS)
+    title = "Beside the literature"
+    yield ReportTable("literature", title, note, frame, style, shown, 3, comparison.caveats, bold)
+
+
 def _reference_table(comparison: AlgorithmComparison, style: str) -> Iterator[ReportTable]:
     """Yield our costs beside the published and the best known costs, if there are any."""
     summary = comparison.summary.dropna(axis=1, how="all")
@@ -155,8 +206,8 @@ def _reference_table(comparison: AlgorithmComparison, style: str) -> Iterator[Re
     if columns:
         frame = summary[["scenario", "algorithm", "successes"]].assign(**columns)
         note = (
-            "A gap is ours less theirs. The known values are rounded, so one in the last digit "
-            "means nothing."
+            "Gap = our cost − the known cost. The known costs are rounded, so a gap in the last "
+            "digit means nothing."
         )
         if frame.isin([float("inf")]).any(axis=None):
             note += " A published inf means that no trial succeeded there."
@@ -188,33 +239,59 @@ def front_tables(comparison: FrontComparison) -> Iterator[ReportTable]:
         title = f"Each front{comparison.in_scenario}"
         yield ReportTable("trials", title, note, frame, "#.6g", keys=2)
     for name, tests in comparison.tests.items():
-        yield from _significance_tables(tests, caveats, INDICATOR_NAMES[name])
+        indicator = INDICATOR_NAMES[name]
+        if tests.can_compare:
+            table = rank_sum_table(comparison.against_focus[name], comparison.focus, caveats)
+            yield table._replace(name=f"{name}-wilcoxon", title=f"{table.title}, by {indicator}")
+        yield from _significance_tables(tests, comparison.focus, caveats, indicator)
+
+
+def rank_sum_table(frame: pd.DataFrame, focus: str, caveats: Sequence[str]) -> ReportTable:
+    note = (
+        f"Wilcoxon's two-sided test of {focus} against each algorithm, with failed trials last. "
+        "p_holm has Holm's correction for the algorithms of one scenario. The sign is + or - where "
+        f"{focus} is better or worse with p_holm < {ALPHA}. The effect size is Vargha and "
+        f"Delaney's A, the chance that a trial of {focus} beats a trial of the other."
+    )
+    keys = list(frame.columns).index("algorithm") + 1
+    title = f"Rank-sum tests against {focus}"
+    return ReportTable("wilcoxon", title, note, frame, ".3g", keys=keys, caveats=caveats)
+
+
+def friedman_table(friedman: FriedmanResult, blocks: str, caveats: Sequence[str]) -> ReportTable:
+    """Return the mean ranks. `blocks` is the name of the blocks, such as "scenarios"."""
+    frame = friedman.mean_ranks.rename("mean rank").rename_axis("algorithm").reset_index()
+    note = "There is only one scenario, so these are its ranks, and there is no test."
+    if friedman.blocks > 1:
+        note = f"Over {friedman.blocks:,} {blocks}. {friedman.sentence()}"
+    shown: Visibility = "folded" if friedman.blocks > 1 else "hidden"
+    bold = lowest_cells(frame, ["mean rank"])
+    title = "Friedman's mean ranks"
+    return ReportTable("friedman", title, note, frame, ".3f", shown, caveats=caveats, bold=bold)
 
 
 def _significance_tables(
-    tests: SignificanceTests, caveats: list[str], indicator: str = ""
+    tests: SignificanceTests, focus: str, caveats: list[str], indicator: str = "", note: str = ""
 ) -> Iterator[ReportTable]:
-    """Yield Friedman's test and the sign tests on an indicator, or on the costs by default."""
-    friedman = tests.friedman
-    if friedman is None:
+    """Yield the tests over all scenarios, on an indicator or else on the costs.
+
+    `note` ends the note of each table.
+    """
+    if not tests.can_compare:
         return
-    prefix = f"{indicator.lower()}-" if indicator else ""
-    suffix = f" of {indicator}" if indicator else ""
-    if friedman.p is None:
-        reason = "some trials are identical" if tests.with_duplicates else "too few blocks differ"
-        p = f"with no p, since {reason}"
-    else:
-        p = f"p = {friedman.p:.3g}" if friedman.p > 1e-300 else "p < 1e-300"
-        if len(friedman.mean_ranks) == 2:
-            p += " (exact)"
-    note = (
-        f"Chi-squared {friedman.statistic:.4g} over {friedman.blocks:,} blocks "
-        f"(scenario and trial), {p}. Failed trials rank last."
+    friedman = friedman_table(friedman_test(tests.blocks), "scenarios", caveats)
+    method = "van Elteren's, over all the scenarios" if len(tests.scenarios) > 1 else "Wilcoxon's"
+    text = (
+        "Wins, losses and ties count the pairs of one trial of each algorithm. p is from the "
+        f"two-sided rank-sum test ({method}), and p_holm has Holm's correction for all these rows."
     )
-    frame = friedman.mean_ranks.sort_values(kind="stable").rename("mean rank").reset_index()
-    title = f"Friedman test{suffix}"
-    yield ReportTable(f"{prefix}friedman", title, note, frame, ".3f", caveats=caveats)
-    note = "Two-sided sign tests on the same blocks, with Holm's correction."
-    frame = tests.pairwise
-    title = f"Pairwise tests{suffix}"
-    yield ReportTable(f"{prefix}pairwise", title, note, frame, ".3g", keys=2, caveats=caveats)
+    frame = tests.pairwise(focus)
+    pairwise = ReportTable(
+        "pairwise", "Pairwise tests", text, frame, ".3g", keys=2, caveats=caveats
+    )
+    prefix = f"{indicator.lower()}-" if indicator else ""
+    suffix = f", by {indicator}" if indicator else ""
+    for table in (friedman, pairwise):
+        yield table._replace(
+            name=prefix + table.name, title=table.title + suffix, note=table.note + note
+        )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from matbridge.analysis.results_folder import ResultsFolder
-from matbridge.analysis.statistics.significance import ALPHA, min_blocks
+from matbridge.analysis.statistics.significance import ALPHA, SignificanceTests, min_trials
 from matbridge.errors import listed
 from matbridge.experiment.storage.store import KEY_COLUMNS, ResultKey
 
@@ -16,17 +16,19 @@ _EQUAL_BUDGETS = 1.05
 _MIN_SCHEDULE_SHARE = 0.8
 
 
-def find_caveats(results: ResultsFolder, keys: Collection[ResultKey], blocks: int) -> list[str]:
-    """Return the caveats for a comparison of planned result keys with `blocks` common blocks."""
+def find_caveats(
+    results: ResultsFolder, keys: Collection[ResultKey], tests: SignificanceTests, focus: str
+) -> list[str]:
+    """Return the caveats for a comparison of these planned result keys."""
     trials = _rows_of(results.trials, keys)
     algorithms = results.algorithms_in(trials)
     caveats = list(_unreliable_results(results, keys, trials))
     caveats += _cut_schedules(results, keys)
     if len(algorithms) > 1:
         caveats += _unequal_tasks(results, algorithms)
-        caveats += _unequal_budgets(trials)
-        caveats += _unequal_trial_counts(trials, algorithms, blocks)
-        caveats += _too_few_blocks(len(algorithms), blocks)
+        caveats += _unequal_budgets(trials, tests, focus)
+        caveats += _unequal_trial_counts(trials, algorithms, tests)
+        caveats += _too_few_trials(tests)
     return caveats
 
 
@@ -86,31 +88,37 @@ def _unequal_tasks(results: ResultsFolder, algorithms: list[str]) -> Iterator[st
         )
 
 
-def _unequal_budgets(trials: pd.DataFrame) -> Iterator[str]:
+def _unequal_budgets(trials: pd.DataFrame, tests: SignificanceTests, focus: str) -> Iterator[str]:
+    """Say if a winner, or the focus, spent more than an algorithm that ranks below it."""
     spent = trials.groupby("algorithm")["evaluations"].mean()
-    if spent.max() > _EQUAL_BUDGETS * spent.min():
-        yield (
-            f"The effort differs: {spent.idxmax()} spent {spent.max():,.0f} evaluations per "
-            f"trial, and {spent.idxmin()} {spent.min():,.0f}."
-        )
+    for name in dict.fromkeys([*tests.leaders, focus]):
+        rivals = spent[tests.ranks.index[tests.ranks > tests.ranks[name]]]
+        if spent[name] > _EQUAL_BUDGETS * rivals.min():
+            yield (
+                f"The effort differs: {name} spent {spent[name]:,.0f} evaluations per trial, and "
+                f"{rivals.idxmin()} {rivals.min():,.0f}."
+            )
+            return
 
 
 def _unequal_trial_counts(
-    trials: pd.DataFrame, algorithms: list[str], blocks: int
+    trials: pd.DataFrame, algorithms: list[str], tests: SignificanceTests
 ) -> Iterator[str]:
     counts = trials["algorithm"].value_counts()[algorithms]
-    if counts.max() > blocks:
-        details = listed(f"{name} {count:,}" for name, count in counts.items())
-        cause = "trial counts differ" if counts.nunique() > 1 else "scenarios or trials differ"
+    details = listed(f"{name} {count:,}" for name, count in counts.items())
+    if trials["scenario"].nunique() > len(tests.scenarios):
         yield (
-            f"The {cause} ({details}), and the best of more trials tends to be better. "
-            f"The tests use only the {blocks:,} that all have run."
+            f"The algorithms ran different scenarios (trials: {details}). Ranks and tests use only "
+            f"the {len(tests.scenarios):,} that all have run."
         )
+    elif counts.nunique() > 1:
+        yield f"The trial counts differ ({details}). The best of more trials tends to be better."
 
 
-def _too_few_blocks(algorithms: int, blocks: int) -> Iterator[str]:
-    if blocks < (needed := min_blocks(algorithms)):
+def _too_few_trials(tests: SignificanceTests) -> Iterator[str]:
+    algorithms = len(tests.algorithms)
+    if tests.scenarios and tests.fewest_trials < (needed := min_trials(algorithms)):
         yield (
-            f"There are too few blocks (trials in common) to test: {blocks}, where no difference "
-            f"among {algorithms} algorithms can reach p < {ALPHA} with fewer than {needed}."
+            f"There are too few trials to test: {tests.fewest_trials}. With {algorithms} "
+            f"algorithms, a rank-sum test needs {needed} of each to reach p < {ALPHA}."
         )

@@ -29,13 +29,15 @@ class AlgorithmComparison:
     def __init__(self, results: ResultsFolder, objective: str) -> None:
         self.results = results
         self.objective = objective
+        self.title = objective
+        self.wanted_focus: str | None = None
         self.unit = results.definition.objective(objective)[1].unit
         self.summary = results.summary[results.summary["objective"] == objective]
         self.trials = results.trials[results.trials["objective"] == objective]
         self.algorithms = results.algorithms_in(self.summary)
         self.keys = [key for key in results.planned if key[1] == objective]
         scenarios = results.definition.scenarios
-        self.probability = pd.Series({k: row["probability"] for k, row in scenarios.items()})
+        self.probability = pd.Series(results.probability)
         counts = self.by_scenario("trials")
         self.common_scenarios = counts.dropna().index
         """The scenarios in which every algorithm has run. Only these are ranked."""
@@ -60,17 +62,23 @@ class AlgorithmComparison:
         return scores.rename_axis("algorithm")
 
     @cached_property
-    def expected_costs(self) -> pd.DataFrame:
-        """Return each algorithm's mean cost, weighted by the scenarios' probabilities.
+    def _solved_scenarios(self) -> pd.Index:
+        """Return the scenarios in which all succeeded, apart from any that never succeeded."""
+        return self.by_common_scenario("mean").dropna(axis=1, how="all").dropna().index
 
-        A scenario counts only if all the algorithms succeeded in it, apart from any algorithm that
-        never succeeded.
-        """
-        means = self.by_common_scenario("mean")
-        solved = means.loc[means.dropna(axis=1, how="all").dropna().index]
+    def _expected(self, statistic: str) -> pd.Series:
+        """Return a column of the summary, weighted by the solved scenarios' probabilities."""
+        table = self.by_scenario(statistic)
+        if len(table) == 1:
+            return table.iloc[0]
+        return ranks.weighted_mean(table.loc[self._solved_scenarios], self.probability)
+
+    @cached_property
+    def expected_costs(self) -> pd.DataFrame:
+        """Return each algorithm's mean cost, weighted by the scenarios' probabilities."""
         table = {
-            "expected cost": ranks.weighted_mean(solved, self.probability),
-            "probability covered": self.probability[solved.index].sum(),
+            "expected cost": self._expected("mean"),
+            "probability covered": self.probability[self._solved_scenarios].sum(),
             "evaluations per trial": self.trials.groupby("algorithm")["evaluations"].mean(),
         }
         return pd.DataFrame(table).loc[self.algorithms].rename_axis("algorithm")
@@ -79,11 +87,85 @@ class AlgorithmComparison:
     def tests(self) -> SignificanceTests:
         costs = self.trials["cost"].where(self.trials["success"])
         duplicates = self.results.duplicates_by_algorithm(self.keys)
-        return SignificanceTests(self.trials, costs, self.algorithms, duplicates)
+        probability = self.results.probability
+        return SignificanceTests(self.trials, costs, self.algorithms, probability, duplicates)
+
+    @property
+    def focus(self) -> str:
+        return _focus(self.wanted_focus, self.tests)
+
+    @cached_property
+    def against_focus(self) -> pd.DataFrame:
+        return self.tests.against(self.focus)
 
     @cached_property
     def caveats(self) -> list[str]:
-        return find_caveats(self.results, self.keys, len(self.tests.blocks))
+        return find_caveats(self.results, self.keys, self.tests, self.focus)
+
+    @cached_property
+    def _expected_order(self) -> pd.Series:
+        """Return the rounded expected costs in rising order. With one scenario, there are none."""
+        costs = self.expected_costs["expected cost"].dropna()
+        costs = pd.Series(ranks.rounded(costs.to_numpy()), costs.index).sort_values(kind="stable")
+        return costs if len(self.common_scenarios) > 1 else costs[:0]
+
+    @property
+    def cheapest_expected(self) -> list[str]:
+        """Return the algorithms of lowest expected cost, if there are several scenarios."""
+        return list(self._expected_order.index[self._expected_order == self._expected_order.min()])
+
+    def unweighted_note(self) -> str:
+        """Return the words that must follow a result for which each scenario counts alike."""
+        if len(self._expected_order) < 2:
+            return ""
+        order = listed(self._expected_order.index)
+        return f" Each scenario counts alike here. By expected cost, the order is {order}."
+
+    def overview(self) -> pd.DataFrame:
+        """Return a row for each algorithm. Over several scenarios, the costs are expected costs."""
+        names = {"best": "min", "mean": "mean", "worst": "max", "std": "std"}
+        columns = {name: self._expected(statistic) for name, statistic in names.items()}
+        by_algorithm = self.trials.groupby("algorithm")
+        times = self.results.times
+        columns |= {
+            "successes": by_algorithm["success"].sum(),
+            "trials": by_algorithm.size(),
+            "evaluations": by_algorithm["evaluations"].mean(),
+            "seconds": times[times["objective"] == self.objective]
+            .groupby("algorithm")["seconds"]
+            .mean(),
+            "rank": self.tests.ranks.astype("Int64"),
+        }
+        return pd.DataFrame(columns).loc[self.algorithms].rename_axis("algorithm").reset_index()
+
+    def literature(self) -> pd.DataFrame:
+        """Return the published costs and ours, in each scenario that has published costs."""
+        is_ours = set(self.summary["scenario"])
+        published = dict[tuple[int, str], dict[str, float]]()
+        for objective, scenario, statistic, algorithm, cost in self.results.definition.references:
+            if (
+                statistic in STATISTICS
+                and objective == self.objective.lower()
+                and scenario in is_ours
+            ):
+                values = published.setdefault((scenario, algorithm), {})
+                values[statistic] = np.nan if cost is None else cost
+        if not published:
+            return pd.DataFrame()
+        rows = [
+            {"scenario": s, "algorithm": name, **costs} for (s, name), costs in published.items()
+        ]
+        theirs = pd.DataFrame(rows).assign(source="published")
+        ours = self.summary[self.summary["scenario"].isin(theirs["scenario"])].assign(source="ours")
+        columns = ["scenario", "algorithm", "source", "min", "mean", "max"]
+        table = pd.concat([part.reindex(columns=columns) for part in (ours, theirs)])
+        table = table.sort_values(["scenario", "min", "mean"], kind="stable", ignore_index=True)
+        bounds = (
+            self.summary.reindex(columns=["scenario", "lower_bound"]).groupby("scenario").first()
+        )
+        bound = table["scenario"].map(bounds["lower_bound"])
+        below = table[list(STATISTICS)].min(axis=1) < bound
+        return table.assign(lower_bound=bound, below_bound=below)
 
     @cached_property
     def best_trials(self) -> dict[str, pd.Series]:
@@ -108,7 +190,29 @@ class AlgorithmComparison:
         if not successes:
             return [f"None of the {count:,} trials ended feasible, so no algorithm is ahead."]
         feasible = f"{successes:,} of {count:,} trials ended feasible."
-        return [*self.tests.conclusion(), feasible, *self._describe_lowest_cost()]
+        tested = self.tests.conclusion(self.focus, self.against_focus)
+        return [*tested, *self._describe_expected_costs(), feasible, *self._describe_lowest_cost()]
+
+    def _describe_expected_costs(self) -> Iterator[str]:
+        """Give the lowest expected cost, and say where it contradicts the ranks or the tests."""
+        costs = self._expected_order
+        if len(costs) < 2:
+            return
+        cost = f"{costs.iloc[0]:.7g} {self.unit}".rstrip()
+        lowest = f"lowest expected cost is {cost}, by {listed(self.cheapest_expected)}"
+        if set(self.tests.leaders) <= set(self.cheapest_expected):
+            yield f"The {lowest}."
+        else:
+            yield f"But the {lowest}. Unlike the ranks, that cost leaves out the failed trials."
+        tests = self.against_focus
+        lead = tests["sign"].map({"+": 1, "=": 0, "-": -1}).groupby(tests["algorithm"]).sum()
+        excess = (costs.get(self.focus, np.nan) - costs).reindex(lead.index)
+        for sign, wins, expected in ((1, "wins", "higher"), (-1, "loses", "lower")):
+            if len(names := lead.index[(sign * lead > 0) & (sign * excess > 0)]):
+                yield (
+                    f"{self.focus} {wins} more scenarios against {listed(names)}, but its expected "
+                    f"cost, which weights the scenarios by probability, is {expected}."
+                )
 
     def _describe_lowest_cost(self) -> Iterator[str]:
         best = best_trial(self.main_trials)
@@ -129,6 +233,11 @@ class AlgorithmComparison:
             yield f"No feasible solution costs less than {bound:.7g}{within}."
 
 
+def _focus(wanted: str | None, tests: SignificanceTests) -> str:
+    """Return the wanted algorithm. If it has not run here, return the one that ranks best."""
+    return wanted if wanted in tests.algorithms else [*tests.leaders, *tests.algorithms][0]
+
+
 def compare_algorithms(results: ResultsFolder) -> list[AlgorithmComparison]:
     """Return a comparison for each objective that has a finished trial."""
     finished = set(results.trials["objective"])
@@ -140,6 +249,7 @@ class FrontComparison:
 
     def __init__(self, results: ResultsFolder, front_set: FrontSet) -> None:
         self.results = results
+        self.wanted_focus: str | None = None
         self._front_set = front_set
         self.objectives = front_set.objectives
         self.trials = front_set.indicators
@@ -162,14 +272,23 @@ class FrontComparison:
         """Return the tests on each indicator."""
         trials = self.trials
         duplicates = self.results.duplicates_by_algorithm(self.keys)
+        shared = (self.algorithms, self.results.probability, duplicates)
         return {
-            name: SignificanceTests(trials, sign * trials[name], self.algorithms, duplicates)
+            name: SignificanceTests(trials, sign * trials[name], *shared)
             for name, sign in _SIGNS.items()
         }
 
+    @property
+    def focus(self) -> str:
+        return _focus(self.wanted_focus, self.tests["hypervolume"])
+
+    @cached_property
+    def against_focus(self) -> dict[str, pd.DataFrame]:
+        return {name: tests.against(self.focus) for name, tests in self.tests.items()}
+
     @cached_property
     def caveats(self) -> list[str]:
-        caveats = find_caveats(self.results, self.keys, len(self.tests["hypervolume"].blocks))
+        caveats = find_caveats(self.results, self.keys, self.tests["hypervolume"], self.focus)
         references = self._front_set.references.values()
         if any(reference.widened for reference in references):
             caveats.append(
@@ -183,7 +302,7 @@ class FrontComparison:
                 "ignore it."
             )
         outside = self.trials[(self.trials["points"] > 0) & (self.trials["hypervolume"] == 0)]
-        if outside.duplicated(["scenario", "trial"]).any():
+        if (outside.groupby("scenario")["algorithm"].nunique() > 1).any():
             caveats.append(
                 f"{len(outside):,} fronts lie wholly beyond the reference point, so they tie with "
                 "a hypervolume of 0. IGD still tells them apart."
@@ -245,9 +364,9 @@ class FrontComparison:
         if not self.compromises:
             return [f"No trial found a feasible point{self.in_scenario}, so there is no front."]
         sentences = [
-            f"By {INDICATOR_NAMES[name]}, {sentence}"
+            f"By {INDICATOR_NAMES[name]}, {' '.join(tested)}"
             for name in ("hypervolume", "igd")
-            for sentence in self.tests[name].conclusion()
+            if (tested := self.tests[name].conclusion(self.focus, self.against_focus[name]))
         ]
         best = self.best_front
         costs = ", ".join(f"{name} {best[f'compromise_{name}']:.7g}" for name in self.objectives)

@@ -6,18 +6,21 @@ The input tables have a row for each scenario and a column for each algorithm.
 import numpy as np
 import pandas as pd
 
+from matbridge.arrays import Floats
+
 # The paper prints seven digits, and ranks what it prints. Further digits are the solvers' noise.
 _DIGITS = 7
 
 
-def rounded_costs(costs: pd.DataFrame) -> pd.DataFrame:
+def rounded(costs: Floats) -> Floats:
     """Round the costs so that equal optima tie. NaN, which means no success, becomes infinite."""
-    return costs.fillna(np.inf).map(lambda cost: float(f"{cost:.{_DIGITS}g}"))
+    digits = [float(f"{cost:.{_DIGITS}g}") for cost in costs.ravel().tolist()]
+    return np.where(np.isnan(costs), np.inf, np.reshape(digits, costs.shape))
 
 
 def ranks(costs: pd.DataFrame) -> pd.DataFrame:
     """Rank each row from 1. Ties share the lowest rank. An algorithm without a success is last."""
-    costs = rounded_costs(costs)
+    costs = pd.DataFrame(rounded(costs.to_numpy(dtype=float)), costs.index, costs.columns)
     return costs.rank(axis=1, method="min").mask(np.isinf(costs), costs.shape[1]).astype(int)
 
 

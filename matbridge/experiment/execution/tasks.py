@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from matbridge.activity import work_clock
 from matbridge.algorithms.backend import NumpyBackend
 from matbridge.algorithms.base import PluginContext
 from matbridge.algorithms.plugins.trial_problem import PluginError
@@ -94,13 +95,15 @@ def _search(
         result.versions = {"matbridge": __version__, "python": platform.python_version()}
         result.versions |= {"numpy": np.__version__, **evaluator.versions()}
         context = PluginContext(plan.settings, result.log, plan.seed + unit.trials[0] - 1)
+        start = work_clock()
         try:
             algorithm.run_with_context(search, context)
         except PluginError as error:
             result.failure = str(error)
             result.resumable = error.resumable
             return
-        result.trials += _trial_results(plan, unit, search, engine)
+        seconds = (work_clock() - start) / len(unit.trials)
+        result.trials += _trial_results(plan, unit, search, engine, seconds)
     if search.asked_for_constraints and handling.constraints == "penalty" and not search.fronts:
         notice(
             f"'{unit.algorithm}' handles the constraints itself, but its result is the candidate "
@@ -135,7 +138,7 @@ def _keep_freed_memory() -> None:
 
 
 def _trial_results(
-    plan: Plan, unit: WorkUnit, search: Search, engine: Engine
+    plan: Plan, unit: WorkUnit, search: Search, engine: Engine, seconds: float
 ) -> Iterator[TrialResult]:
     """Yield the best solution of each objective and trial, with its violations."""
     for objective, incumbent in zip(unit.objectives, search.incumbents, strict=True):
@@ -161,6 +164,7 @@ def _trial_results(
                 front=search.fronts[k] if search.fronts and incumbent is search.best else None,
                 schedule_share=search.schedule_share,
                 case_violations=evaluator.case_violations(incumbent.point[k]),
+                seconds=seconds,
             )
 
 

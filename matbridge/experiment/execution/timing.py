@@ -61,22 +61,26 @@ def estimate_run(plan: Plan, units: MissingUnits, workers: int) -> RunEstimate:
     ):
         evaluator = plan.definition.make_evaluator(plan.objectives[:1], plan.scenarios[0], engine)
         per_call, per_candidate = _time_engine(evaluator)
-    population = plan.budget.population
     variables = len(evaluator.names)
     seconds = {}
-    for shape in units.shapes:
+    trials = 0
+    disk_bytes = 0
+    for shape, count in units.shapes.items():
+        population = plan.budget_of(shape.algorithm).population
         batch = plan.algorithms[shape.algorithm].batch_per_trial(population) * shape.trials
         engine_seconds = per_call / min(batch, evaluator.batch) + per_candidate
         seconds_each = engine_seconds + variables * _SECONDS_PER_VARIABLE
-        seconds[shape] = shape.power_flows(plan) / evaluator.flows_per_candidate * seconds_each
+        candidates = plan.flows_per_trial(shape.algorithm) // evaluator.flows_per_candidate
+        seconds[shape] = shape.trials * candidates * seconds_each
+        stored_trials = count * shape.trials * shape.objectives
+        history_bytes = candidates // population * _BYTES_PER_HISTORY_LINE
+        trials += stored_trials
+        disk_bytes += stored_trials * (
+            _BYTES_PER_TRIAL + history_bytes + variables * _BYTES_PER_VARIABLE
+        )
     balanced = sum(count * seconds[shape] for shape, count in units.shapes.items()) / workers
     duration = max([balanced, *seconds.values()])
-    trials = sum(count * shape.trials * shape.objectives for shape, count in units.shapes.items())
-    history_lines = plan.budget.total // population
-    trial_bytes = (
-        _BYTES_PER_TRIAL + history_lines * _BYTES_PER_HISTORY_LINE + variables * _BYTES_PER_VARIABLE
-    )
-    return RunEstimate(trials, units.power_flows(), duration, trials * trial_bytes)
+    return RunEstimate(trials, units.power_flows(), duration, disk_bytes)
 
 
 def _time_engine(evaluator: Evaluator) -> tuple[float, float]:

@@ -1,6 +1,8 @@
 """The reading of an experiment's `algorithms`: built-in ones, Python files and .m files."""
 
+import itertools
 import json
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -8,15 +10,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from matbridge.algorithms.base import Algorithm
-from matbridge.algorithms.plugins.m_call import check_call, usual_call
+from matbridge.algorithms.plugins.m_call import check_call, usual_call, with_parameter
 from matbridge.algorithms.plugins.m_plugin import MPlugin
-from matbridge.algorithms.plugins.python_plugin import Plugin
+from matbridge.algorithms.plugins.python_plugin import Plugin, parameter_names
 from matbridge.algorithms.registry import ALGORITHMS, canonical_name
 from matbridge.bridge.user_code import UserCode
 from matbridge.errors import notice, suggest
-from matbridge.experiment.planning.schema import ExperimentSpec
-from matbridge.files.models import validate
+from matbridge.experiment.planning.schema import ExperimentSpec, Population
+from matbridge.files.models import SpecModel, validate
 from matbridge.files.text import MEGABYTE, find_file, read_text
 from matbridge.files.yaml_reader import Document
 from matbridge.problem.base.keys import errors_located_at
@@ -24,35 +28,134 @@ from matbridge.problem.base.keys import errors_located_at
 _PYTHON_FILE = re.compile(r"(.+\.py)(?::(\w+))?", re.IGNORECASE)
 _M_FILE = re.compile(r".+\.m", re.IGNORECASE)
 _DEFAULT_FUNCTION = "search"
+_MAX_SWEPT_ENTRIES = 1000
+_MAX_SOURCE_BYTES = 10 * MEGABYTE
 
 
-def read_algorithms(document: Document, spec: ExperimentSpec) -> dict[str, Algorithm]:
-    """Return the algorithms by label. A repeated name gets its parameters added to its label."""
+class _EntryPopulation(SpecModel):
+    population: Population
+
+
+def read_algorithms(
+    document: Document, spec: ExperimentSpec
+) -> tuple[dict[str, Algorithm], dict[str, int]]:
+    """Return the algorithms by label, and the populations that differ from the experiment's.
+
+    A label is followed by the values of a sweep. A repeated name is followed by all its parameters.
+    """
     algorithms: dict[str, Algorithm] = {}
+    populations = {}
+    for entry, swept in _entries(document, spec):
+        keys = entry.data
+        given_label = keys.pop("label", None)
+        name, algorithm = _read_algorithm(replace(entry, data=dict(keys)), spec)
+        label = name if given_label is None else str(given_label).strip()
+        _check_label(entry, label)
+        label = _with_values(label, {key: keys[key] for key in swept})
+        if given_label is None and label in algorithms:
+            unnamed = ("name", "file", "function")
+            label = _with_values(name, {k: v for k, v in keys.items() if k not in unnamed})
+        _check_label(entry, label)
+        if label in algorithms:
+            raise entry.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
+        algorithms[label] = algorithm
+        is_argument = isinstance(algorithm, Plugin) and "population" in algorithm.parameters
+        population = spec.population
+        source = document
+        if "population" in keys and not is_argument:
+            source = replace(entry, data={"population": keys["population"]})
+            population = validate(_EntryPopulation, source).population
+        if population < algorithm.min_population:
+            message = f"{label} needs at least {algorithm.min_population}. Raise it."
+            raise source.error(("population",), message)
+        if population != spec.population:
+            populations[label] = population
+    return algorithms, populations
+
+
+def _entries(document: Document, spec: ExperimentSpec) -> list[tuple[Document, list[str]]]:
+    """Return an entry for each combination of a sweep's values, with the names that were swept."""
+    entries: list[tuple[Document, list[str]]] = []
     is_list = isinstance(document.data["algorithms"], list | tuple)
     for index, item in enumerate(spec.algorithms):
         key_path = ("algorithms", index) if is_list else ("algorithms",)
         keys = dict(item) if isinstance(item, Mapping) else {"name": item}
         entry = replace(document, data=keys, prefix=key_path)
-        name = keys.pop("name", None)
-        label = keys.pop("label", None)
-        if _M_FILE.fullmatch(str(keys.get("file", name))):
-            name, algorithm = _read_m_plugin(entry, name, spec)
-        elif "file" in keys or _PYTHON_FILE.fullmatch(str(name)):
-            name, algorithm = _read_python_plugin(entry, name)
-        else:
-            name, algorithm = _read_built_in(entry, name, spec)
-        if label is None and name in algorithms and keys:
-            label = f"{name}({' '.join(f'{key}={value}' for key, value in keys.items())})"
-        label = name if label is None else str(label).strip()
-        _check_label(entry, label)
-        if label in algorithms:
-            raise entry.error((), f"'{label}' is listed twice. Give one of them a 'label'.")
-        if spec.population < algorithm.min_population:
-            message = f"{label} needs at least {algorithm.min_population}. Raise it."
-            raise document.error(("population",), message)
-        algorithms[label] = algorithm
-    return algorithms
+        sweep = _take_sweep(entry)
+        count = math.prod(map(len, sweep.values()))
+        if sweep and len(entries) + count > _MAX_SWEPT_ENTRIES:
+            message = (
+                f"it has {count:,} combinations, and an experiment with sweeps can have "
+                f"{_MAX_SWEPT_ENTRIES:,} entries. Use fewer values, or one parameter at a time."
+            )
+            raise entry.error(("sweep",), message)
+        # An error in a swept value points at the line of its list.
+        lines = {(*key_path, key): entry.origins.get((*key_path, "sweep", key)) for key in sweep}
+        origins = entry.origins | {path: line for path, line in lines.items() if line}
+        for values in itertools.product(*sweep.values()):
+            data = keys | dict(zip(sweep, values, strict=True))
+            entries.append((replace(entry, data=data, origins=origins), list(sweep)))
+    return entries
+
+
+def _take_sweep(entry: Document) -> dict[str, list[Any]]:
+    """Remove the key `sweep` from an entry, and return its values by parameter."""
+    keys = entry.data
+    if "sweep" not in keys:
+        return {}
+    is_sweep = isinstance(keys["sweep"], Mapping) and keys["sweep"]
+    if _is_python(keys):
+        path, function, _ = _python_function(replace(entry, data=dict(keys)), keys.get("name"))
+        with errors_located_at(entry, ()):
+            parameters = parameter_names(
+                path.resolve(), read_text(path, _MAX_SOURCE_BYTES), function
+            )
+        if "sweep" in parameters or not is_sweep:  # It is an argument of the user's function.
+            return {}
+    if not is_sweep:
+        raise entry.error(("sweep",), "expected lists of values. Write it like {F: [0.5, 0.8]}.")
+    sweep = {}
+    for key, given in keys.pop("sweep").items():
+        values = given.tolist() if isinstance(given, np.ndarray) else given
+        values = list(values) if isinstance(values, list | tuple | range) else []
+        message = None
+        if key in ("name", "label", "file", "sweep"):
+            message = "this is no parameter. Write an entry for each of its values."
+        elif key in keys:
+            message = "it also has a fixed value in this entry. Keep one of the two."
+        elif not values:
+            message = "expected a list of values. Write it like [0.5, 0.8]."
+        elif len(set(map(repr, values))) < len(values):
+            message = "a value is listed twice. Remove one."
+        if message:
+            raise entry.error(("sweep", str(key)), message)
+        sweep[str(key)] = values
+    return sweep
+
+
+def _with_values(name: str, values: Mapping[str, Any]) -> str:
+    """Return a label such as deab(F=0.5 population=30)."""
+    pairs = " ".join(f"{key}={value}" for key, value in values.items())
+    return f"{name}({pairs})" if values else name
+
+
+def _is_matlab(keys: Mapping[str, Any]) -> bool:
+    return bool(_M_FILE.fullmatch(str(keys.get("file", keys.get("name")))))
+
+
+def _is_python(keys: Mapping[str, Any]) -> bool:
+    names_file = "file" in keys or _PYTHON_FILE.fullmatch(str(keys.get("name")))
+    return bool(names_file) and not _is_matlab(keys)
+
+
+def _read_algorithm(entry: Document, spec: ExperimentSpec) -> tuple[str, Algorithm]:
+    """Return an entry's name and its algorithm. The entry's keys are modified."""
+    keys = entry.data
+    if _is_python(keys):
+        return _read_python_plugin(entry, keys.pop("name", None))
+    keys.pop("population", None)
+    read = _read_m_plugin if _is_matlab(keys) else _read_built_in
+    return read(entry, keys.pop("name", None), spec)
 
 
 def _check_label(entry: Document, label: str) -> None:
@@ -109,12 +212,7 @@ def _file_and_name(keys: dict[str, Any], name: Any) -> tuple[str, Any]:
 def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[str, Algorithm]:
     file, name = _file_and_name(entry.data, name)
     call = entry.data.get("call")
-    for key in entry.data.keys() - {"call", "pareto", "T"}:
-        message = (
-            "a .m algorithm takes only 'call', 'T', 'pareto' and 'label'. "
-            "Write its values into the call."
-        )
-        raise entry.error((key,), message)
+    parameters = {k: v for k, v in entry.data.items() if k not in ("call", "pareto", "T")}
     if not isinstance(pareto := entry.data.get("pareto", False), bool):
         raise entry.error(("pareto",), "expected true or false. Write one of them.")
     iterations = entry.data.get("T")
@@ -127,9 +225,12 @@ def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[st
     path = _find_user_file(entry, file)
     with errors_located_at(entry, ()):
         code = UserCode.read(path, call or "")
-    if complaint := check_call(code, call):
+    if complaint := check_call(code, call, parameters):
         raise entry.error(("call",) if call else (), complaint)
-    call = (call or usual_call(code)).strip()
+    call = (call or usual_call(code, parameters)).strip()
+    for key, value in reversed(parameters.items()):
+        with errors_located_at(entry, (key,)):
+            call = with_parameter(call, str(key), value)
     if iterations and not re.search(r"\bT\b", call):
         raise entry.error(("T",), "the call does not use T. Write T for its iterations.")
     plugin = MPlugin(
@@ -142,7 +243,8 @@ def _read_m_plugin(entry: Document, name: Any, spec: ExperimentSpec) -> tuple[st
     return str(name or code.function), plugin
 
 
-def _read_python_plugin(entry: Document, name: Any) -> tuple[str, Algorithm]:
+def _python_function(entry: Document, name: Any) -> tuple[Path, str, Any]:
+    """Remove the keys that name a Python function. Return its file, itself and the entry's name."""
     keys = entry.data
     file, name = _file_and_name(keys, name)
     match = _PYTHON_FILE.fullmatch(file)
@@ -150,15 +252,19 @@ def _read_python_plugin(entry: Document, name: Any) -> tuple[str, Algorithm]:
     if function and keys.get("function", function) != function:
         notice(f"':{function}' after {file} is not used, because the entry also has a 'function'.")
     function = str(keys.pop("function", function) or _DEFAULT_FUNCTION)
-    path = _find_user_file(entry, file)
+    return _find_user_file(entry, file), function, name
+
+
+def _read_python_plugin(entry: Document, name: Any) -> tuple[str, Algorithm]:
+    path, function, name = _python_function(entry, name)
     try:
-        parameters = json.loads(json.dumps(keys, allow_nan=False))
+        parameters = json.loads(json.dumps(entry.data, allow_nan=False))
     except (TypeError, ValueError):
         raise entry.error((), "parameters must be finite numbers, text or lists. Fix it.") from None
     for key, value in parameters.items():
         if str(value).lower() in ("yes", "no", "on", "off"):
             raise entry.error((key,), f"'{value}' would arrive as text. Write true or false.")
-    source = read_text(path, 10 * MEGABYTE)
+    source = read_text(path, _MAX_SOURCE_BYTES)
     with errors_located_at(entry, ()):
         plugin = Plugin.read(path.resolve(), source, function, parameters)
     return str(name or (path.stem if function == _DEFAULT_FUNCTION else function)), plugin

@@ -5,11 +5,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.search import Budget
 from matbridge.bridge.settings import MatpowerSettings
+from matbridge.files.text import file_stem
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.evaluator import ConstraintHandling
 from matbridge.problem.opf import OpfProblem
@@ -29,9 +31,12 @@ StoredTrials = Callable[[str, str, int], Collection[int]]
 
 @dataclass(frozen=True)
 class Plan:
-    """An experiment that has been read and checked. Later steps never read the YAML keys."""
+    """The work on one problem of an experiment. Later steps never read the YAML keys."""
 
     name: str
+    """The experiment's name."""
+    position: int
+    """The index of the problem among the experiment's problems."""
     definition: ProblemDefinition
     former_problem: ProblemDefinition | None
     """An earlier version of the problem, with which a results folder may have been started."""
@@ -41,6 +46,8 @@ class Plan:
     scenarios: list[int]
     algorithms: dict[str, Algorithm]
     """The algorithms by label."""
+    populations: dict[str, int]
+    """By label, the populations that differ from that of `budget`."""
     budget: Budget
     trials: int
     seed: int
@@ -61,10 +68,12 @@ class Plan:
         An algorithm that does not run in lockstep has no generations of its own. It gets the
         power flows that the experiment's generations would take.
         """
-        if self.algorithms[label].lockstep or self.budget.generations is None:
-            return self.budget
-        power_flows = self.budget.total * self.definition.flows_per_candidate
-        return Budget(self.budget.population, None, power_flows)
+        budget = self.budget._replace(
+            population=self.populations.get(label, self.budget.population)
+        )
+        if self.algorithms[label].lockstep or budget.generations is None:
+            return budget
+        return Budget(budget.population, None, budget.total * self.definition.flows_per_candidate)
 
     def flows_per_trial(self, label: str) -> int:
         """Return the number of power flows in one trial of an algorithm."""
@@ -72,6 +81,22 @@ class Plan:
         per_generation = self.algorithms[label].evaluations_per_generation(population)
         candidates = population + (generations or 0) * per_generation
         return power_flows or candidates * self.definition.flows_per_candidate
+
+
+class Experiment(NamedTuple):
+    """An experiment that has been read and checked, with a plan for each of its problems."""
+
+    name: str
+    plans: list[Plan]
+    lists_problems: bool
+    """True if it has the key `problems`, so that each problem gets its own folder."""
+
+    def folders(self, out: Path) -> list[Path]:
+        """Return the results folder of each plan."""
+        if not self.lists_problems:
+            return [out]
+        names = [plan.definition.name for plan in self.plans]
+        return [out / file_stem(name, names) for name in names]
 
 
 def is_multi_objective(algorithm: Algorithm) -> bool:
@@ -184,18 +209,20 @@ class MissingUnits:
 
 def _all_series(plan: Plan, stored_trials: StoredTrials) -> Iterator[_Series]:
     separately = [(objective,) for objective in plan.objectives]
+    sizes = {label: _unit_size(plan, label) for label in plan.algorithms}
     for scenario in plan.scenarios:
         for label, algorithm in plan.algorithms.items():
-            size = _lockstep_size(plan) if algorithm.lockstep else 1
             groups = [tuple(plan.objectives)] if is_multi_objective(algorithm) else separately
             for objectives in groups:
                 done = stored_trials(label, objectives[0], scenario)
-                yield _Series(label, objectives, scenario, plan.trials, size, done)
+                yield _Series(label, objectives, scenario, plan.trials, sizes[label], done)
 
 
-def _lockstep_size(plan: Plan) -> int:
+def _unit_size(plan: Plan, label: str) -> int:
     """Return the number of trials that run together in one unit, within the memory limits."""
-    budget = plan.budget
+    if not plan.algorithms[label].lockstep:
+        return 1
+    budget = plan.budget_of(label)
     by_population = _MAX_POPULATION_NUMBERS // (budget.population * len(plan.definition.names))
     by_history = _MAX_HISTORY_LINES * budget.population // budget.total
     return max(1, min(_MAX_UNIT_TRIALS, by_population, by_history))

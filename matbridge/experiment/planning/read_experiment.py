@@ -1,15 +1,23 @@
-"""The reading of an experiment into a plan. All that can be checked early is checked here."""
+"""The reading of an experiment into plans. All that can be checked early is checked here."""
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from matbridge.algorithms.base import Algorithm
 from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.bridge.settings import MatpowerSettings, find_matpower, find_octave
-from matbridge.errors import listed, notice
+from matbridge.errors import InputError, listed, notice
 from matbridge.experiment.planning.algorithm_list import read_algorithms
-from matbridge.experiment.planning.plan import MAX_PARETO_OBJECTIVES, Plan, is_multi_objective
+from matbridge.experiment.planning.plan import (
+    MAX_PARETO_OBJECTIVES,
+    Experiment,
+    Plan,
+    is_multi_objective,
+)
 from matbridge.experiment.planning.schema import ExperimentSpec
 from matbridge.files.models import validate
 from matbridge.files.text import find_yaml
@@ -34,34 +42,104 @@ ExperimentSource = str | Path | Mapping[str, Any]
 _MAX_TOTAL_TRIALS = 10_000_000
 
 
+class _SharedParts(NamedTuple):
+    """What all the problems of an experiment have in common."""
+
+    name: str
+    document: Document
+    spec: ExperimentSpec
+    algorithms: dict[str, Algorithm]
+    populations: dict[str, int]
+    requested_engine: str
+    settings: MatpowerSettings
+
+
 def read_experiment(
     source: ExperimentSource, engine: str | None, overrides: MatpowerSettings
-) -> Plan:
+) -> Experiment:
     """Read and check an experiment. `engine` and `overrides` take precedence over its keys."""
     document, name = _read_document(source)
     spec = validate(ExperimentSpec, document)
     settings = spec.matpower.relative_to(document.folder).overridden_by(overrides)
-    algorithms = read_algorithms(document, spec)
-    problem = embedded_problem(document)
-    definition = read_problem(problem, settings)
+    algorithms, populations = read_algorithms(document, spec)
+    shared = _SharedParts(
+        name, document, spec, algorithms, populations, engine or spec.engine, settings
+    )
+    problems = _problem_documents(document, spec)
+    definitions = [read_problem(problem, settings) for problem in problems]
+    _check_names(document, definitions)
+    has_scenarios = any(definition.has_scenario_file for definition in definitions)
+    plans = []
+    for position, (problem, definition) in enumerate(zip(problems, definitions, strict=True)):
+        # Among several problems, the key `scenarios` is for those that have scenarios.
+        chosen = spec.scenarios if definition.has_scenario_file == has_scenarios else None
+        with _naming(definition, len(problems) > 1):
+            plans.append(_make_plan(shared, position, problem, definition, chosen))
+    trials = sum(len(plan.objectives) * len(plan.scenarios) for plan in plans) * spec.trials
+    if len(algorithms) * trials > _MAX_TOTAL_TRIALS:
+        message = f"the study has more than {_MAX_TOTAL_TRIALS:,} trials in all. Split it."
+        raise document.error(("trials",), message)
+    _announce_unused_keys(spec, plans, shared.requested_engine)
+    return Experiment(name, plans, spec.problems is not None)
+
+
+def _problem_documents(document: Document, spec: ExperimentSpec) -> list[Document]:
+    if spec.problems is None:
+        return [embedded_problem(document)]
+    as_list = replace(document, data=document.data | {"problems": spec.problems})
+    problems = []
+    for index, item in enumerate(spec.problems):
+        problem = embedded_problem(as_list, ("problems", index))
+        if isinstance(item, Mapping) and "extends" in item:
+            problem.data.setdefault("name", Path(str(item["extends"])).stem)
+        problems.append(problem)
+    return problems
+
+
+def _check_names(document: Document, definitions: list[ProblemDefinition]) -> None:
+    """Refuse names that cannot serve as different folders, on any system."""
+    names = [definition.name.casefold() for definition in definitions]
+    for index, definition in enumerate(definitions):
+        if names.index(names[index]) < index:
+            message = f"two problems are named {definition.name}. Give one of them another 'name'."
+            raise document.error(("problems", index), message)
+
+
+@contextmanager
+def _naming(definition: ProblemDefinition, is_one_of_several: bool) -> Iterator[None]:
+    """Add the problem's name to an error that would leave open which problem it is about."""
+    try:
+        yield
+    except InputError as error:
+        if not is_one_of_several or f"{definition.name} has" in str(error):
+            raise
+        raise InputError(f"In the problem {definition.name}: {error}") from None
+
+
+def _make_plan(
+    shared: _SharedParts,
+    position: int,
+    problem: Document,
+    definition: ProblemDefinition,
+    chosen_scenarios: list[int] | None,
+) -> Plan:
+    name, document, spec, algorithms, populations, requested_engine, settings = shared
     has_pareto = any(map(is_multi_objective, algorithms.values()))
     objectives = _objective_names(document, spec, definition, has_pareto)
     with errors_located_at(document, ("scenarios",)):
-        scenarios = sorted(map(definition.check_scenario, spec.scenarios or definition.scenarios))
+        scenarios = sorted(map(definition.check_scenario, chosen_scenarios or definition.scenarios))
     if has_pareto:
         with errors_located_at(document, ("objectives",)):
             _check_pareto_objectives(definition, objectives)
-    if len(algorithms) * len(objectives) * len(scenarios) * spec.trials > _MAX_TOTAL_TRIALS:
-        message = f"the study has more than {_MAX_TOTAL_TRIALS:,} trials in all. Split it."
-        raise document.error(("trials",), message)
-    initial_flows = spec.population * definition.flows_per_candidate
-    if spec.evaluations and spec.evaluations < initial_flows:
-        message = (
-            f"each candidate takes {definition.flows_per_candidate} power flows, so the first "
-            f"population alone takes {initial_flows:,}. Give more."
-        )
-        raise document.error(("evaluations",), message)
-    engine_name = _choose_engine(definition, engine or spec.engine, spec.verify, settings)
+    flows = definition.flows_per_candidate
+    for label in algorithms:
+        population = populations.get(label, spec.population)
+        if spec.evaluations and spec.evaluations < population * flows:
+            each = f"each candidate takes {flows} power flows, so " if flows > 1 else ""
+            whose = f" of {label}" if label in populations else ""
+            message = f"{each}the first population{whose} alone takes {population * flows:,}."
+            raise document.error(("evaluations",), f"{message} Give more.")
+    engine_name = _choose_engine(definition, requested_engine, spec.verify, settings)
     verify = spec.verify and definition.is_verifiable(engine_name)
     former_scenarios = None
     if isinstance(definition, OpfProblem):
@@ -75,16 +153,18 @@ def read_experiment(
     check_objectives(definition, objectives)
     former_problem = None
     if spec.former_problem:
-        former_problem = read_problem(named_problem(document, "former_problem"), settings)
+        former_problem = read_problem(named_problem(document, ("former_problem",)), settings)
     handling = ConstraintHandling(constraints=spec.constraints, tolerance=spec.tolerance)
-    plan = Plan(
+    return Plan(
         name=name,
+        position=position,
         definition=definition,
         former_problem=former_problem,
         former_scenarios=former_scenarios,
         objectives=objectives,
         scenarios=scenarios,
         algorithms=algorithms,
+        populations=populations,
         budget=spec.budget,
         trials=spec.trials,
         seed=spec.seed,
@@ -94,8 +174,6 @@ def read_experiment(
         verify=verify,
         settings=settings,
     )
-    _announce_unused_keys(spec, plan, engine or spec.engine)
-    return plan
 
 
 def _read_document(source: ExperimentSource) -> tuple[Document, str]:
@@ -107,7 +185,8 @@ def _read_document(source: ExperimentSource) -> tuple[Document, str]:
         path = find_yaml(source, "runners", Path(), "experiment")
         document = read_yaml(path)
         name = path.stem
-    if "problem" not in document.data and {"case", "extends"} & set(document.data):
+    keys = set(document.data)
+    if not {"problem", "problems"} & keys and {"case", "extends"} & keys:
         message = "this is a problem, not an experiment. Name it under 'problem' in another file."
         raise document.error((), message)
     return document, name
@@ -154,8 +233,10 @@ def _choose_engine(
     return engine
 
 
-def _announce_unused_keys(spec: ExperimentSpec, plan: Plan, requested_engine: str) -> None:
+def _announce_unused_keys(spec: ExperimentSpec, plans: list[Plan], requested_engine: str) -> None:
     """Give a notice for each key or flag that is valid, but has no effect in this experiment."""
+    # The settings of power flows have an effect if any problem has a network.
+    plan = next((plan for plan in plans if isinstance(plan.definition, OpfProblem)), plans[0])
     for setting, reason in _unused_by_algorithms(spec, plan):
         notice(f"'{setting}' changes nothing here, because {reason}.")
     if isinstance(plan.definition, BlackBoxProblem):

@@ -31,13 +31,17 @@ SCHEMA_FILE = "matbridge.schema.json"
 _DEFAULT_GENERATIONS = 500
 _TEXT = {"type": "string"}
 
+Population = Annotated[Whole, Field(ge=1, le=5_000)]
+
 
 class ExperimentSpec(ConstraintHandling):
-    """An experiment: a problem, the algorithms to run on it, their budget and their trials."""
+    """An experiment: its problems, the algorithms to run on them, their budget and their trials."""
 
     version: Whole = FORMAT_VERSION
-    problem: Any
+    problem: Any = None
     """A shipped problem's name, a problem file, or the problem's own keys."""
+    problems: Annotated[list[Any], Field(min_length=1), BeforeValidator(as_list)] | None = None
+    """Several problems in place of `problem`. Each gets its own results folder."""
     former_problem: Text | None = None
     """An earlier value of `problem`. A results folder that was started with it keeps using it."""
     objectives: Annotated[list[Text], Field(min_length=1), BeforeValidator(as_list)] | None = None
@@ -46,7 +50,7 @@ class ExperimentSpec(ConstraintHandling):
     """The scenarios to run: numbers, ranges such as 1-5, or all."""
     algorithms: Annotated[list[Any], Field(min_length=1), BeforeValidator(as_list)]
     """Names, or mappings with a name and parameters. For your own, write file.py:function."""
-    population: Annotated[Whole, Field(ge=1, le=5_000)] = 100
+    population: Population = 100
     generations: Annotated[Whole, Field(ge=0, le=100_000)] | None = None
     """The number of generations of each trial. Default: 500."""
     evaluations: Annotated[Whole, Field(ge=1, le=100_000_000)] | None = None
@@ -63,12 +67,20 @@ class ExperimentSpec(ConstraintHandling):
     matpower: MatpowerSettings = MatpowerSettings()
 
     @model_validator(mode="after")
+    def _check_problems(self) -> Self:
+        if self.problem is None and self.problems is None:
+            raise key_error("problem", "this key is missing. Add it.")
+        if isinstance(self.problem, list | tuple):
+            raise key_error("problem", "this key takes one problem. For a list, write 'problems'.")
+        for key in ("problem", "former_problem"):
+            if self.problems and getattr(self, key) is not None:
+                raise key_error(key, "it cannot stand beside 'problems'. Keep one of the two.")
+        return self
+
+    @model_validator(mode="after")
     def _check_budget(self) -> Self:
         if self.evaluations is not None and self.generations is not None:
             raise key_error("evaluations", "the budget is also given as generations. Keep one.")
-        if self.evaluations is not None and self.evaluations < self.population:
-            message = f"the first population alone takes {self.population}. Give more."
-            raise key_error("evaluations", message)
         return self
 
     @model_validator(mode="after")
@@ -102,14 +114,16 @@ def json_schema() -> dict[str, Any]:
     models = [*file_models, *ALGORITHMS.values()]
     schemas = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
     schemas |= control_schemas()
-    for name, algorithm in ALGORITHMS.items():
-        schemas[algorithm.__name__]["properties"] |= {"name": {"const": name}, "label": _TEXT}
-        schemas[algorithm.__name__]["required"] = ["name"]
-    plugin_keys: dict[str, Any] = dict.fromkeys(
-        ("file", "function", "call", "name", "label"), _TEXT
-    ) | {
-        "pareto": {"type": "boolean"},
+    entry_keys = {
+        "label": _TEXT,
+        "population": {"type": "integer", "minimum": 1},
+        "sweep": {"type": "object", "description": "A list of values for each parameter to vary."},
     }
+    for name, algorithm in ALGORITHMS.items():
+        schemas[algorithm.__name__]["properties"] |= {"name": {"const": name}, **entry_keys}
+        schemas[algorithm.__name__]["required"] = ["name"]
+    plugin_keys: dict[str, Any] = dict.fromkeys(("file", "function", "call", "name"), _TEXT)
+    plugin_keys |= {"pareto": {"type": "boolean"}, **entry_keys}
     file_as_name = plugin_keys | {"name": {"pattern": r"\.(py|m$)"}}
     schemas["Algorithm"] = {
         "anyOf": [
@@ -122,13 +136,16 @@ def json_schema() -> dict[str, Any]:
     }
     experiment = schemas["ExperimentSpec"]["properties"]
     problem = schemas["ProblemSpec"]["properties"]
+    problem_forms = [_TEXT, _reference("ProblemSpec"), _reference("BlackBoxSpec")]
     for keys, key, forms in (
-        (experiment, "problem", [_TEXT, _reference("ProblemSpec"), _reference("BlackBoxSpec")]),
+        (experiment, "problem", problem_forms),
+        (experiment, "problems", _one_or_many({"anyOf": problem_forms})),
         (experiment, "algorithms", _one_or_many(_reference("Algorithm"))),
         (experiment, "objectives", _one_or_many(_TEXT)),
         (problem, "controls", _one_or_many(_reference("ControlSpec"))),
     ):
         keys[key] = {"description": keys[key].get("description", ""), "anyOf": forms}
+    schemas["ExperimentSpec"]["anyOf"] = [{"required": [key]} for key in ("problem", "problems")]
     for name in ("ProblemSpec", "Sampling"):  # Their required keys may be inherited.
         del schemas[name]["required"]
     return {

@@ -38,6 +38,7 @@ def describe(plan: Plan) -> dict[str, Any]:
     case = definition.original if isinstance(definition, OpfProblem) else None
     description = {
         "name": plan.name,
+        "position": plan.position,
         "uncomposed_names": plan.uncomposed_names,
         "settings": {
             **plan.budget._asdict(),
@@ -48,6 +49,7 @@ def describe(plan: Plan) -> dict[str, Any]:
         },
         "algorithms": {
             label: algorithm.description()
+            | ({"population": plan.populations[label]} if label in plan.populations else {})
             | ({"objectives": plan.objectives} if is_multi_objective(algorithm) else {})
             for label, algorithm in plan.algorithms.items()
         },

@@ -10,7 +10,7 @@ from typing import Any
 from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.algorithms.plugins.m_plugin import MPlugin
 from matbridge.errors import InputError, listed, notice, write_failure
-from matbridge.experiment.planning.plan import Plan
+from matbridge.experiment.planning.plan import Experiment, Plan
 from matbridge.experiment.storage.description import (
     describe,
     find_conflicts,
@@ -27,6 +27,7 @@ _OUTPUT_FILES = (
     "trials.csv",
     "summary.csv",
     "verification.csv",
+    "times.csv",
     "front.csv",
     "schedules.csv",
     "indicators.csv",
@@ -43,17 +44,18 @@ def existing_store(folder: Path) -> Store | None:
     return store if store.used_names()["algorithms"] else None
 
 
-def default_folder(plan: Plan) -> Path:
+def default_folder(experiment: Experiment) -> Path:
     """Return results/NAME, or results/NAME-ENGINE if `auto` chose another engine there before.
 
     Installing Octave changes which engine `auto` chooses, and the same command must still work.
     """
-    folder = Path("results", plan.name)
-    store = existing_store(folder) if plan.engine_was_auto else None
-    if store and store.description()["settings"]["engine"] != plan.engine:
-        notice(f"{folder} ran on another engine, so this run gets its own folder.")
-        return folder.with_name(f"{folder.name}-{plan.engine}")
-    return folder
+    out = Path("results", experiment.name)
+    for plan, folder in zip(experiment.plans, experiment.folders(out), strict=True):
+        store = existing_store(folder) if plan.engine_was_auto else None
+        if store and store.description()["settings"]["engine"] != plan.engine:
+            notice(f"{out} ran on another engine, so this run gets its own folder.")
+            return out.with_name(f"{out.name}-{plan.engine}")
+    return out
 
 
 def resume_plan(plan: Plan, folder: Path) -> Plan:
@@ -103,12 +105,16 @@ def _translated_files(plan: Plan, labels: Collection[str]) -> list[str]:
 def _with_stored_labels(plan: Plan, stored: dict[str, Any]) -> Plan:
     """Use the stored spelling and random stream of a label that differs only in encoding."""
     unclaimed = [label for label in stored["algorithms"] if label not in plan.algorithms]
-    algorithms = {}
-    for label, algorithm in plan.algorithms.items():
+    renamed: dict[str, str] = {}
+    for label in plan.algorithms:
         spelling = label if label in stored["algorithms"] else stored_spelling(label, unclaimed)
-        algorithms[label if spelling in algorithms else spelling] = algorithm
-    uncomposed = tuple(stored.get("uncomposed_names", ()))
-    return replace(plan, algorithms=algorithms, uncomposed_names=uncomposed)
+        renamed[label] = label if spelling in renamed.values() else spelling
+    return replace(
+        plan,
+        algorithms={renamed[label]: algorithm for label, algorithm in plan.algorithms.items()},
+        populations={renamed[label]: size for label, size in plan.populations.items()},
+        uncomposed_names=tuple(stored.get("uncomposed_names", ())),
+    )
 
 
 def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
@@ -136,7 +142,7 @@ def _with_earlier_problems(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple
 def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple[str, Plan]]:
     """Yield the plan with NSGA-II's rounding of release 1.1.0, if the stored trials used it."""
     earlier = {
-        label: algorithm.with_halves_to_even(plan.budget.population)
+        label: algorithm.with_halves_to_even(plan.budget_of(label).population)
         for label, algorithm in plan.algorithms.items()
         if isinstance(algorithm, Nsga2) and label in stored["algorithms"]
     }
@@ -151,7 +157,7 @@ def _with_earlier_rounding(plan: Plan, stored: dict[str, Any]) -> Iterator[tuple
         yield how, replace(plan, algorithms=plan.algorithms | changed)
 
 
-def combined_description(plan: Plan, store: Store) -> dict[str, Any]:
+def _combined_description(plan: Plan, store: Store) -> dict[str, Any]:
     """Return the description of the stored and the planned trials, or raise if they conflict."""
     description = describe(plan)
     used = store.used_names()
@@ -169,15 +175,21 @@ def combined_description(plan: Plan, store: Store) -> dict[str, Any]:
     return merge_descriptions(stored, description, used)
 
 
-@contextmanager
-def open_store(plan: Plan, folder: Path) -> Iterator[Store]:
-    """Lock the folder, write the plan into its store, and yield the store."""
+def check_folder(plan: Plan, folder: Path) -> None:
+    """Raise an InputError unless the plan's trials can be added to the folder. Write nothing."""
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder for --out.")
     if not (folder / FILE_NAME).exists():
         for name in _OUTPUT_FILES:
             if (folder / name).exists():
                 raise InputError(f"{folder} has a {name} of something else. Choose another --out.")
+    if store := existing_store(folder):
+        _combined_description(plan, store)
+
+
+@contextmanager
+def open_store(plan: Plan, folder: Path) -> Iterator[Store]:
+    """Lock the folder, write the plan into its store, and yield the store."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -185,5 +197,5 @@ def open_store(plan: Plan, folder: Path) -> Iterator[Store]:
     with lock_folder(folder):
         store = Store(folder, create=True)
         keys = itertools.product(plan.algorithms, plan.objectives, plan.scenarios)
-        store.save_plan(combined_description(plan, store), list(keys), plan.trials)
+        store.save_plan(_combined_description(plan, store), list(keys), plan.trials)
         yield store

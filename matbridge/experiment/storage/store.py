@@ -21,7 +21,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from matbridge.activity import step
 from matbridge.arrays import Floats
-from matbridge.errors import InputError, MatbridgeError, notice, write_failure
+from matbridge.errors import InputError, MatbridgeError, listed, notice, write_failure
 from matbridge.experiment.storage.migrations import upgrade_description
 from matbridge.experiment.storage.task_result import RESUME_HINT, TaskResult, TrialKey, TrialResult
 from matbridge.files.models import FORMAT_VERSION
@@ -51,7 +51,7 @@ COMMIT;
 # A store of format 1 or 2 gets this table when a run first writes to it.
 _DETAIL_COLUMNS = TrialResult._fields[TrialResult._fields.index("front") + 1 :]
 _DETAILS = f"""CREATE TABLE IF NOT EXISTS details (
-    {_KEY_SQL}, schedule_share REAL, case_violations TEXT, {_PRIMARY})"""
+    {_KEY_SQL}, schedule_share REAL, case_violations TEXT, seconds REAL, {_PRIMARY})"""
 _MATCHES_KEY = "algorithm = ? AND objective = ? AND scenario = ?"
 _SCALAR_COLUMNS = TrialResult._fields[: TrialResult._fields.index("controls")]
 # Ctrl-C cannot interrupt SQLite's own wait for a lock, so that wait is short and is repeated.
@@ -89,6 +89,10 @@ class Store:
         self.folder = folder
         self.path = folder / FILE_NAME
         if not create and not self.path.is_file():
+            if inside := problem_folders(folder):
+                raise InputError(
+                    f"{folder} holds a folder for each problem. Give one: {listed(inside)}."
+                )
             raise InputError(
                 f"{folder} holds no results. Give the --out folder of 'matbridge run'."
             )
@@ -234,10 +238,8 @@ class Store:
             for trial in result.trials:
                 row = (*trial[: len(_SCALAR_COLUMNS)], trial.controls.astype("<f8").tobytes())
                 database.execute(f"INSERT INTO trials VALUES ({placeholders})", row)
-                details = trial[-len(_DETAIL_COLUMNS) :]
-                if any(detail is not None for detail in details):
-                    row = (*trial[: len(KEY_COLUMNS)], *details)
-                    database.execute("INSERT INTO details VALUES (?, ?, ?, ?, ?, ?)", row)
+                row = (*trial[: len(KEY_COLUMNS)], *trial[-len(_DETAIL_COLUMNS) :])
+                database.execute("INSERT INTO details VALUES (?, ?, ?, ?, ?, ?, ?)", row)
                 for table, numbers in (("histories", trial.history), ("fronts", trial.front)):
                     if numbers is not None:
                         row = (*trial[: len(KEY_COLUMNS)], _compressed(numbers))
@@ -249,21 +251,22 @@ class Store:
             path = self.folder / "logs" / f"{file_stem(label, labels)}.log"
             append_whole(path, "".join(f"{line}\n" for line in lines))
 
-    def trials(self, key: ResultKey | None = None) -> pd.DataFrame:
-        """Return the trials of one key or of all keys, sorted, and without the controls."""
-        where = f"WHERE {_MATCHES_KEY}" if key else ""
-        query = f"SELECT {', '.join(_SCALAR_COLUMNS)} FROM trials {where} ORDER BY 1, 2, 3, 4"
-        frame = pd.DataFrame(self._rows(query, key or ()), columns=list(_SCALAR_COLUMNS))
+    def trials(self) -> pd.DataFrame:
+        """Return the trials, sorted, and without the controls."""
+        query = f"SELECT {', '.join(_SCALAR_COLUMNS)} FROM trials ORDER BY 1, 2, 3, 4"
+        frame = pd.DataFrame(self._rows(query), columns=list(_SCALAR_COLUMNS))
         floats = ["cost", "penalty", "worst_violation_pu", "matpower_cost", "matpower_violation_pu"]
         integers = dict.fromkeys(["scenario", "trial", "evaluations"], int)
         return frame.astype(dict.fromkeys(floats, float) | integers | {"success": bool})
 
     def details(self) -> pd.DataFrame:
-        """Return the schedule_share and case_violations of the trials that have either."""
+        """Return schedule_share, case_violations and seconds. Formats 1 and 2 stored none."""
         has_table = self._rows("SELECT 1 FROM sqlite_master WHERE name = 'details'")
         rows = self._rows("SELECT * FROM details ORDER BY 1, 2, 3, 4") if has_table else []
         frame = pd.DataFrame(rows, columns=[*KEY_COLUMNS, *_DETAIL_COLUMNS])
-        return frame.astype({"scenario": int, "trial": int, "schedule_share": float})
+        return frame.astype(
+            {"scenario": int, "trial": int, "schedule_share": float, "seconds": float}
+        )
 
     def controls(self, key: ResultKey) -> dict[int, Floats]:
         """Return the solution of each trial, by the trial's number."""
@@ -278,6 +281,13 @@ class Store:
                 trial: np.frombuffer(zlib.decompress(blob), dtype="<f8").reshape(width, -1).T
                 for trial, blob in database.execute(query, key).fetchall()
             }
+
+
+def problem_folders(parent: Path) -> list[Path]:
+    """Return the results folders that lie directly in a folder which has no results of its own."""
+    if (parent / FILE_NAME).exists():
+        return []
+    return sorted(path.parent for path in parent.glob(f"*/{FILE_NAME}"))
 
 
 def can_lock(folder: Path) -> bool:

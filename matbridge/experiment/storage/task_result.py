@@ -47,6 +47,8 @@ class TrialResult(NamedTuple):
     """For a .m algorithm, the share of its schedule that it got through, if that is known."""
     case_violations: str | None
     """For a user's objective, the limits of its case that its last power flow violates."""
+    seconds: float
+    """The time of its search. Trials that ran in lockstep have equal shares of their time."""
 
 
 @dataclass

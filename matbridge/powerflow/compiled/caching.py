@@ -11,7 +11,7 @@ from typing import Any
 from numba import njit
 from numba.core.caching import FunctionCache
 
-from matbridge.activity import step
+from matbridge.activity import step, untimed
 from matbridge.errors import notice
 
 
@@ -26,7 +26,8 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     # notice changes in the files whose functions may be inlined.
     function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
     dispatcher = njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-    dispatcher.compile = step("compiling the numba engine, or loading it")(dispatcher.compile)
+    announced = step("compiling the numba engine, or loading it")(dispatcher.compile)
+    dispatcher.compile = untimed()(announced)
     try:
         dispatcher._cache = _FaultTolerantCache(function)
     except (RuntimeError, OSError):  # No cache folder is writable.

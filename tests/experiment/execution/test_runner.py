@@ -241,7 +241,7 @@ def test_ctrl_c_reaches_a_parent_that_waits_for_its_workers(tmp_path, ctrl_c_rai
     """Like Ctrl-C on Windows, `interrupt_main` does not wake a thread that waits for a lock."""
     write("gated.py", GATED)
     keys = small(algorithms={"name": "gated.py", "folder": str(tmp_path)}, trials=1, engine="scipy")
-    plan = read_experiment(keys, None, SETTINGS)
+    plan = read_experiment(keys, None, SETTINGS).plans[0]
     interrupted = threading.Event()
 
     def interrupt():

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matbridge.analysis.report.figures import ReportFigure
 from matbridge.analysis.report.network import figures, tables
 from matbridge.analysis.report.network.inspector import SolutionDetails, SolutionInspector
+from matbridge.analysis.report.plotting import ReportFigure
 from matbridge.analysis.report.solutions import BestSolutions, SolutionRow, cost_row
 from matbridge.analysis.report.tables import ReportTable
 from matbridge.analysis.results_folder import ResultsFolder
@@ -16,6 +16,7 @@ from matbridge.analysis.statistics.comparison import AlgorithmComparison
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import has_numba, open_engine
+from matbridge.problem.opf import OpfProblem
 
 
 class NetworkContent(NamedTuple):
@@ -52,15 +53,19 @@ class NetworkReport:
         details = {s.algorithm: inspector.details(s.point) for s in best.solutions}
         all_details = list(details.values())
         rows = [*tables.flow_rows(all_details), *_other_cost_rows(inspector, best)]
-        overall = details[best.overall_best.algorithm]
-        chosen = [tables.location_table(best, all_details)] if overall.locations else []
-        if not overall.base_cases_converged:
+        shown = details[best.in_focus.algorithm]
+        chosen = [tables.location_table(best, all_details)] if shown.locations else []
+        if not shown.base_cases_converged:
             return NetworkContent(rows, chosen, [])
-        if overall.contingencies:
-            chosen.append(tables.outage_table(overall, best.caption()))
-        if overall.periods > 1:
-            chosen.append(tables.schedule_table(overall, best.caption()))
-        return NetworkContent(rows, chosen, _draw_figures(overall, best.caption()))
+        if shown.contingencies:
+            chosen.append(tables.outage_table(shown, best.caption()))
+        if shown.periods > 1:
+            chosen.append(tables.schedule_table(shown, best.caption()))
+        return NetworkContent(rows, chosen, _draw_figures(shown, best.caption()))
+
+    def weather_figures(self) -> Iterator[ReportFigure]:
+        if isinstance(self.results.definition, OpfProblem):
+            yield from figures.weather_figures(self.results.definition)
 
     def failure_tables(self, comparison: AlgorithmComparison) -> Iterator[ReportTable]:
         if self.results.has_network and not comparison.trials["success"].all():

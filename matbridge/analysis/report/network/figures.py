@@ -1,30 +1,39 @@
-"""The figures of a solution's voltages, branch flows, dispatch and schedule, with their limits."""
+"""The figures of a solution's voltages, branch flows, dispatch and schedule, and of the weather.
+
+Each function that draws a panel returns the numbers that it has drawn.
+"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import scipy
 
-from matbridge.analysis.report.figures import (
+from matbridge.analysis.report.network.inspector import SolutionDetails
+from matbridge.analysis.report.plotting import (
     BAND_COLOUR,
     LIMIT_COLOUR,
     MAIN_COLOUR,
     ReportFigure,
     colour,
+    series_table,
     subplots,
 )
-from matbridge.analysis.report.network.inspector import SolutionDetails
 from matbridge.arrays import Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.optimization import Interval
 from matbridge.powerflow.engine import CaseEntry
+from matbridge.problem.opf import OpfProblem
 
 # This many tick labels of two characters fit on an axis.
 _MAX_TICKS = 42
 _MAX_BAR_LAYERS = 7
 _MARKERS = "^sDvP*"
 _BASELINE_COLOUR = "#8893a0"
+
+_Numbers = list[pd.DataFrame]
 
 
 def base_case_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
@@ -34,10 +43,10 @@ def base_case_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
     figure, axes = subplots(3, height=7.5) if has_dispatch else subplots(2, height=5)
     before = solution.uncontrolled_flows(index)
     baselines = {"before": before["vm"][:, 0]} if before.converged[0] else {}
-    _draw_voltages(axes[0], solution, index, baselines)
-    _draw_loading(axes[1], solution, index)
+    data = _draw_voltages(axes[0], solution, index, baselines)
+    data += _draw_loading(axes[1], solution, index)
     if has_dispatch:
-        _draw_dispatch(axes[2], solution, index)
+        data += _draw_dispatch(axes[2], solution, index)
     _add_legends(axes)
     text = f"{caption} {solution.formulation.operating_points[index].label}".strip() + "."
     if baselines:
@@ -45,7 +54,7 @@ def base_case_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
             " Before is the case with its own setpoints and switches, and no device. Its loss of "
             f"{before.loss()[0]:.6g} MW becomes {solution.flows.loss()[index]:.6g} MW."
         )
-    return ReportFigure("solution", text, figure)
+    return ReportFigure("solution", text, figure, pd.concat(data))
 
 
 def outage_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
@@ -55,33 +64,33 @@ def outage_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
     worst = next((index for index in contingencies if converged[index]), contingencies[0])
     outage = solution.formulation.operating_points[worst]
     figure, axes = subplots(2, height=5)
-    _draw_voltages(axes[0], solution, worst, {"intact": solution.flows["vm"][:, outage.decision]})
-    _draw_loading(axes[1], solution, worst)
+    intact = {"intact": solution.flows["vm"][:, outage.decision]}
+    data = _draw_voltages(axes[0], solution, worst, intact)
+    data += _draw_loading(axes[1], solution, worst)
     _add_legends(axes)
     text = f"{caption} at its worst, {outage.label}."
     if diverged := len(contingencies) - int(converged[solution.periods :].sum()):
         text += f" Worse still, the power flow diverges after {diverged} of the outages."
-    return ReportFigure("outage", text, figure)
+    return ReportFigure("outage", text, figure, pd.concat(data))
 
 
 def schedule_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
     """Draw the supply in each period, and below it the power and energy of any storage."""
     periods = solution.periods
     hours = np.arange(1, periods + 1)
+    rows, height = (3, 7.2) if solution.storage else (1, 3.8)
+    figure, axes = subplots(rows, height=height, first_row=2)
+    data = _draw_supply(axes[0], solution, hours)
     if solution.storage:
-        figure, axes = subplots(3, height=3.8 + 3.4, first_row=2)
-        _draw_storage(axes[1], axes[2], solution, hours)
-    else:
-        figure, axes = subplots(height=3.8, first_row=2)
-    _draw_supply(axes[0], solution, hours)
+        data += _draw_storage(axes[1], axes[2], solution, hours)
     for ax in axes:
         ax.set(xlim=(0.3, periods + 0.7), xticks=hours[:: math.ceil(periods / 24)])
     axes[-1].set_xlabel("hour")
     _add_legends(axes)
-    return ReportFigure("schedule", f"{caption}, hour by hour.", figure)
+    return ReportFigure("schedule", f"{caption}, hour by hour.", figure, pd.concat(data))
 
 
-def _draw_supply(ax: Any, solution: SolutionDetails, hours: Ints) -> None:
+def _draw_supply(ax: Any, solution: SolutionDetails, hours: Ints) -> _Numbers:
     """Stack the outputs as bars. If there are too many, the smallest share one layer."""
     layers = solution.supply_mw
     if len(layers) > _MAX_BAR_LAYERS:
@@ -98,9 +107,14 @@ def _draw_supply(ax: Any, solution: SolutionDetails, hours: Ints) -> None:
         below = below + output.clip(max=0)
     ax.plot(hours, solution.load_mw, "o-", color="black", markersize=3, label="load")
     ax.set_ylabel("MW")
+    powers = solution.supply_mw | {"load": solution.load_mw}
+    return [series_table("supply (MW)", name, hours, mw) for name, mw in powers.items()]
 
 
-def _draw_storage(power_ax: Any, energy_ax: Any, solution: SolutionDetails, hours: Ints) -> None:
+def _draw_storage(
+    power_ax: Any, energy_ax: Any, solution: SolutionDetails, hours: Ints
+) -> _Numbers:
+    data = []
     width = 0.8 / len(solution.storage)
     boundaries = np.arange(len(hours) + 1) + 0.5
     for k, unit in enumerate(solution.storage):
@@ -109,14 +123,25 @@ def _draw_storage(power_ax: Any, energy_ax: Any, solution: SolutionDetails, hour
         label = "allowed" if k == 0 else None
         energy_ax.axhspan(*unit.energy_limits, color=BAND_COLOUR, zorder=0, label=label)
         energy_ax.plot(boundaries, unit.energy, color=colour(k), label=unit.name)
+        data.append(series_table("discharge (MW)", unit.name, hours, unit.power))
+        data.append(series_table("stored (MWh)", unit.name, np.append(0, hours), unit.energy))
     power_ax.set_ylabel("discharge (MW)")
     energy_ax.set_ylabel("stored (MWh)")
+    return data
 
 
-def _draw_dispatch(ax: Any, solution: SolutionDetails, index: int) -> None:
+def _draw_dispatch(ax: Any, solution: SolutionDetails, index: int) -> _Numbers:
     formulation = solution.formulation
     rows = np.flatnonzero(formulation.topology.gen_on).tolist()
-    _draw_allowed_ranges(ax, formulation.case.gen[np.ix_(rows, [c.PMIN, c.PMAX])])
+    labels = np.array(formulation.context.labels)[rows]
+    limits = formulation.case.gen[np.ix_(rows, [c.PMIN, c.PMAX])]
+    _draw_allowed_ranges(ax, limits)
+    series = {
+        "output": solution.flows["pg"][rows, index],
+        "lower": limits[:, 0],
+        "upper": limits[:, 1],
+    }
+    data = [series_table("dispatch (MW)", name, labels, mw) for name, mw in series.items()]
     zones_by_row: dict[int, list[Interval]] = {}
     for constraint in formulation.disjunctions:
         zones_by_row |= constraint.prohibited_zones
@@ -124,14 +149,17 @@ def _draw_dispatch(ax: Any, solution: SolutionDetails, index: int) -> None:
     if zones:
         x, low, high = np.array(zones).T
         ax.bar(x, high - low, bottom=low, color=LIMIT_COLOUR, alpha=0.4, label="prohibited")
-    ax.plot(solution.flows["pg"][rows, index], "o", color=MAIN_COLOUR, label="output")
-    _label_x_axis(ax, np.array(formulation.context.labels)[rows], "generator at bus")
+        for name, mw in (("prohibited from", low), ("prohibited to", high)):
+            data.append(series_table("dispatch (MW)", name, labels[x.astype(int)], mw))
+    ax.plot(series["output"], "o", color=MAIN_COLOUR, label="output")
+    _label_x_axis(ax, labels, "generator at bus")
     ax.set_ylabel("MW")
+    return data
 
 
 def _draw_voltages(
     ax: Any, solution: SolutionDetails, index: int, baselines: Mapping[str, Floats]
-) -> None:
+) -> _Numbers:
     """Draw the voltage profile. `baselines` holds other profiles to compare it with, by label."""
     case = solution.formulation.case
     controls = solution.formulation.controls
@@ -151,9 +179,13 @@ def _draw_voltages(
     _mark_locations(ax, solution, "bus", on.cumsum() - 1, voltages)
     _label_x_axis(ax, case.bus_numbers[on], "bus")
     ax.set_ylabel("voltage (p.u.)")
+    series = {**baselines, label: voltages, "lower": limits[:, 0], "upper": limits[:, 1]}
+    return [
+        series_table("voltage (p.u.)", k, case.bus_numbers[on], v[on]) for k, v in series.items()
+    ]
 
 
-def _draw_loading(ax: Any, solution: SolutionDetails, index: int) -> None:
+def _draw_loading(ax: Any, solution: SolutionDetails, index: int) -> _Numbers:
     """Draw the branch flows in per cent of their ratings, or in MVA if no branch has a rating."""
     operating_point = solution.formulation.operating_points[index]
     rated = operating_point.ratings(solution.formulation.case).any()
@@ -167,6 +199,7 @@ def _draw_loading(ax: Any, solution: SolutionDetails, index: int) -> None:
     ax.set_ylabel("% of rating" if rated else "MVA")
     _mark_locations(ax, solution, "branch", rows, heights)
     _label_x_axis(ax, rows + 1, "branch")
+    return [series_table(f"branch flow ({ax.get_ylabel()})", "flow", rows + 1, values[:, index])]
 
 
 def _draw_allowed_ranges(ax: Any, limits: Floats) -> None:
@@ -198,3 +231,49 @@ def _label_x_axis(ax: Any, labels: Any, title: str) -> None:
 def _add_legends(axes: Iterable[Any]) -> None:
     for ax in axes:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def weather_figures(definition: OpfProblem) -> Iterator[ReportFigure]:
+    """Yield the distribution of the weather and the power curve, for wind and for sun.
+
+    These correspond to Figures 1 and 2 of Castañón et al. (2024).
+    """
+    sampling = definition.spec.sampling
+    if sampling is None:
+        return
+    sample = sampling.draw()
+    wind_speed = scipy.stats.weibull_min(sampling.wind.shape, 0, sampling.wind.scale)
+    irradiance = scipy.stats.lognorm(
+        max(sampling.solar.sigma, 1e-9), scale=np.exp(sampling.solar.mu)
+    )
+    for name, plant, column, label, distribution, when in (
+        ("wind", sampling.wind, "wind_speed", "wind speed (m/s)", wind_speed, ""),
+        ("solar", sampling.solar, "irradiance", "irradiance (W/m²)", irradiance, " by day"),
+    ):
+        drawn = sample[column][sample[column] > 0]
+        if not len(drawn):
+            continue
+        power = f"{name}_mw"
+        scenarios = [row for row in definition.scenarios.values() if column in row and power in row]
+        weather = [row[column] for row in scenarios]
+        x = np.linspace(0, 1.1 * max([drawn.max(), *weather]), 500)
+        figure, (left, right) = subplots(columns=2, height=3.4)
+        bars = {"color": BAND_COLOUR, "edgecolor": "white", "label": "sample"}
+        density, edges, _ = left.hist(drawn, bins=30, density=True, **bars)
+        data = [
+            series_table("density", "sample", (edges[:-1] + edges[1:]) / 2, density),
+            series_table("density", "distribution", x, distribution.pdf(x)),
+            series_table("available power (MW)", "power curve", x, plant.power(x)),
+        ]
+        left.plot(x, distribution.pdf(x), color=MAIN_COLOUR, label="distribution")
+        left.set(xlabel=label, ylabel="density")
+        right.plot(x, plant.power(x), color=MAIN_COLOUR, label="power curve")
+        if scenarios:
+            powers = [row[power] for row in scenarios]
+            right.plot(weather, powers, "o", color=LIMIT_COLOUR, markersize=4, label="scenarios")
+            data.append(series_table("available power (MW)", "scenarios", weather, powers))
+        right.set(xlabel=label, ylabel="available power (MW)")
+        left.legend(frameon=False)
+        right.legend(frameon=False)
+        caption = f"The {name} plant: its weather{when}, in a sample from the problem's seed."
+        yield ReportFigure(name, caption, figure, pd.concat(data))
