@@ -34,7 +34,7 @@ class DuplicateTrials(NamedTuple):
         else:
             fact = f"Some of the {subject} are identical, so they are only {self.distinct} samples"
         return (
-            f"{fact}, and no significance is claimed for or against it. If it is meant to be "
+            f"{fact}, and it gets no rank-sum test. If it is meant to be "
             "random, it should set no seed of its own, and in Python draw from the given 'rng'."
         )
 

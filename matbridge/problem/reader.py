@@ -26,9 +26,10 @@ from matbridge.usercode.functions import UserFunction, read_term
 
 ProblemSource = str | Path | Mapping[str, Any]
 
-# Results of the parent problem say nothing about a changed one.
-_KNOWN_RESULTS = ("published", "best_known", "lower_bound")
-_CHANGE_NOTHING = {"extends", "name", "version", *_KNOWN_RESULTS}
+_NOT_INHERITED = ("name", "published")
+# These say nothing about a changed problem, so only an unchanged problem inherits them.
+_KNOWN_COSTS = ("best_known", "lower_bound")
+_CHANGE_NOTHING = {"extends", "version", *_NOT_INHERITED, *_KNOWN_COSTS}
 _MAX_ANCESTORS = 20
 
 
@@ -61,7 +62,7 @@ def problem_document(
         return document
     parent = named_problem(document, ("extends",), depth + 1)
     is_changed = not set(document.data) <= _CHANGE_NOTHING
-    skipped = ["name", *(key for key in _KNOWN_RESULTS if is_changed or key in document.data)]
+    skipped = [*_NOT_INHERITED, *(key for key in _KNOWN_COSTS if is_changed or key in document.data)]
     if "scenarios" in document.data:
         skipped.append("former_scenarios")
     return document.merged_with(parent, skipped)

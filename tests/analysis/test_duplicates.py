@@ -39,7 +39,7 @@ def test_a_seed_of_its_own_gets_a_notice_and_a_caveat_and_no_significance(cli):
     assert "ranks best" in conclusion[0] and "significantly" not in conclusion[0]
     pair = pd.read_csv("out/tables/fuel-pairwise.csv").iloc[0]
     assert pd.isna(pair["p"]) and not pair["significant"]
-    assert "with no p, since some trials are identical" in Path("out/report.html").read_text()
+    assert pd.read_csv("out/tables/wilcoxon.csv")["p"].isna().all()
     assert "identical" in Path("out/tables/fuel-costs.tex").read_text()
 
 
@@ -75,5 +75,5 @@ def test_the_others_are_still_tested():
     write("guess.py", "def search(problem, rng):\n    problem(problem.lower + rng.random())\n")
     run_small(**NINE, algorithms=["corner.py", "guess.py", "pso"], constraints="feasibility")
     comparison = AlgorithmComparison(ResultsFolder(Path("out")), "fuel")
-    assert comparison.conclusion()[0].endswith("and is significantly ahead of guess (p < 0.05).")
+    assert comparison.conclusion()[1].endswith("pso is significantly ahead of guess.")
     assert comparison.caveats[0].startswith("All 8 trials of corner are identical")

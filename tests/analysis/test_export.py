@@ -67,6 +67,11 @@ def test_the_best_solution_goes_back_as_a_solved_case(cli):
     assert list(map(float, printed.split())) == pytest.approx(expected, abs=1e-5)
     assert loadmat("results.mat", simplify_cells=True)["trials"]["algorithm"][0] == label["label"]
     assert np.array_equal(loadmat("results.mat")["controls"], trials.iloc[:, 8:])
+    stored = matbridge.load_results("out")
+    last = stored.history().query("trial == 2")[["evaluations", "cost", "penalty"]]
+    assert np.array_equal(loadmat("results.mat")["histories"][1, 0], last)
+    seconds = loadmat("results.mat", simplify_cells=True)["trials"]["seconds"]
+    assert seconds.tolist() == stored.times["seconds"].tolist()
 
 
 def test_an_export_replaces_nothing_and_names_a_missing_trial(cli):

@@ -71,7 +71,7 @@ def test_fronts_are_measured_on_one_scale_and_tested(invented):
     conclusion = " ".join(comparison.conclusion())
     for name in ("hypervolume", "IGD"):
         assert (
-            f"By {name}, five ranks best, with a mean rank of 1.00 among 2, and is sig"
+            f"By {name}, five ranks best among 2. By rank-sum tests at p < 0.05, five is sig"
             in conclusion
         )
     assert (
@@ -105,7 +105,7 @@ def test_fronts_are_told_apart_where_the_objectives_agree(best, invented):
     assert table.loc["good", 2].tolist() == pytest.approx([1, 0.1 * 2**0.5], abs=1e-3)
     assert table.loc["idle", 2].tolist() == pytest.approx([0.01, 2**0.5], abs=1e-3)
     comparison = FrontComparison(results, *results.front_sets)
-    assert " ".join(comparison.conclusion()).count("good ranks best, with a mean rank of 1.00") == 2
+    assert " ".join(comparison.conclusion()).count("good is significantly ahead of idle") == 2
     assert "may not conflict" in comparison.caveats[0]
     assert "worst values (900, 0.4)" in comparison.scale_note()
 

@@ -13,7 +13,7 @@ def test_a_front_holds_discrete_controls_as_they_were_solved():
     audit = matbridge.evaluate(NINE | stepped, results.front, engine="scipy")
     assert audit["success"].all()
     assert audit["cost"].tolist() == pytest.approx(results.front["fuel"].tolist())
-    assert results._study.evaluations == 2 * (10 + 5 * 12)
+    assert results._problems[0].evaluations == 2 * (10 + 5 * 12)
 
 
 def test_results_stay_whole_while_their_folder_grows():

@@ -32,7 +32,7 @@ READERS = {
     "profile": read_profile,
     "scenarios": lambda path: read_scenarios(path, []),
     "known": lambda path: read_known_costs(path, "best_known", ["fuel"]),
-    "published": read_published,
+    "published": lambda path: read_published(path, str, [1, 2]),
     "samples": read_samples,
 }
 

@@ -52,7 +52,7 @@ def test_pso_reaches_the_published_cost():
 
 
 def test_no_search_reads_published_values():
-    bare = {"extends": "castanon2024"}
+    bare = {"extends": "castanon2024", "best_known": None, "lower_bound": None}
     assert not definition(bare).references
     runs = [
         run_small(out, problem=problem, algorithms=["pso", "memetic"], generations=60).trials

@@ -56,7 +56,7 @@ def test_another_signature_gets_a_call_to_try(inputs, body, call):
         ("Own.m", r"Own\.m has no function.* It is a class.*search = Own\(\); search\.run"),
         ("X", r"Did you mean 'X\.m'"),
         ("Y.m", "there is no file 'Y.m'"),
-        ({"name": "X.m", "w": 0.7}, "only 'call', 'T', 'pareto' and 'label'"),
+        ({"name": "X.m", "w": 0.7}, "has no such variable"),
         ({"name": "X.m", "call": ["X(N", "T)"]}, "Write it in quotes"),
         ({"file": "X.m", "call": "X(N, T)"}, "does not use fobj"),
         ({"name": "X.m", "call": "x(fobj)"}, "does not use X"),

@@ -8,8 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import run_small, small, write
+from PIL import Image
+from scipy.stats import mannwhitneyu
 
 import matbridge
+from matbridge.analysis.report.plotting import MAX_SERIES, curve_style
 
 LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
 BOUND = ("fuel", 2, "lower_bound", "", 400)
@@ -21,7 +24,7 @@ def test_a_report_holds_the_numbers_of_the_trials():
     page = results.report().read_text()
     assert "<b>a&b" not in page and "&lt;b&gt;a&amp;b" in page
     assert not re.search(r"""(src|href)=["']?(?!["']|data:|#|tables/)""", page)
-    assert page.index("ranks best") < page.index("<table")
+    assert page.index("<table") < page.index("ranks best") < page.index("<figure")
     good = results.trials.query("success and scenario == 20 and algorithm == 'pso'")
     means = pd.read_csv("out/tables/f1-mean.csv", index_col="scenario")
     assert means.loc[20, "pso"] == pytest.approx(good["cost"].mean())
@@ -90,7 +93,7 @@ def test_the_verdict_comes_with_its_caveats_and_tables(invented):
     assert column("friedman", "algorithm") == ["cheap", "dear", "failing"]
     assert column("expected", "expected cost") == pytest.approx([720 / 0.9, 360 / 0.9])
     assert column("bound", "min gap (%)") == [150, 25]
-    assert "with no p, since too few blocks differ" in page
+    assert "By expected cost, the order is cheap, dear." in page
     assert "constraint handling" in Path("out/tables/fuel-pairwise.tex").read_text()
 
 
@@ -98,3 +101,58 @@ def test_a_run_prints_the_caveats_under_its_table(cli):
     write("study.yaml", small(algorithms=["pso", "memetic"]))
     out = cli("run", "study.yaml", "--workers", 1).out
     assert "Caveat: The constraint handling differs: memetic put feasibility first" in out
+
+
+def test_a_paper_gets_its_tables_and_figures_over_all_problems(cli):
+    write(
+        "lit.csv", "objective,statistic,algorithm,cost\nFuel,best,Old [3],799.1\nfuel,mean,New,801"
+    )
+    problems = [{"extends": "ieee30", "published": {"costs": "lit.csv"}}, {"case": "case9"}]
+    keys = {"problem": None, "scenarios": None, "trials": 6, "constraints": "feasibility"}
+    algorithms = ["pso", {"name": "bbo", "mutation": 0}, {"name": "dea", "population": 30}]
+    trials = run_small(problems=problems, algorithms=algorithms, generations=40, **keys).trials
+    assert cli("report", "out", "--focus", "BBO", "--only", "bbo,dea", "--target", 2).status == 0
+    good = trials.query("success and problem == 'case9'").groupby("algorithm")["cost"]
+    overview = pd.read_csv("out/tables/overview.csv", index_col=["problem", "algorithm"])
+    assert len(overview) == 4 and (overview["seconds"] > 0).all()
+    expected = good.agg(["min", "mean", "max", "std", "size"]).loc[["bbo", "dea"]].to_numpy()
+    columns = ["best", "mean", "worst", "std", "successes"]
+    assert overview.loc["case9", columns].to_numpy() == pytest.approx(expected)
+    best_mean = f"{overview.loc['case9', 'mean'].min():.7g}"
+    page = Path("out/report.html").read_text()
+    assert f"<strong>{best_mean}" in page
+    assert rf"\textbf{{{best_mean}" in Path("out/tables/overview.tex").read_text()
+
+    test = pd.read_csv("out/tables/wilcoxon.csv").iloc[1]
+    assert test[:4].tolist() == ["case9", "fuel", 1, "dea"] and test["sign"] == "-"
+    assert test["p"] == pytest.approx(mannwhitneyu(good.get_group("bbo"), good.get_group("dea"))[1])
+    assert pd.read_csv("out/tables/signs.csv").iloc[1].tolist() == ["case9", "fuel", "dea", 0, 0, 1]
+    literature = pd.read_csv("out/tables/ieee30-fuel-literature.csv", index_col="algorithm")
+    assert literature["below_bound"].to_dict() == {"Old [3]": 1, "bbo": 0, "dea": 0, "New": 0}
+    assert "The best solution of bbo" in page and "Rank by mean cost" not in page
+    assert Path("out/tables/case9-fuel-rank-mean.csv").exists()
+
+    for image in Path("out/figures").glob("*.png"):
+        assert len(pd.read_csv(image.with_suffix(".csv")))
+        if not image.stem.endswith(("solution", "success")):
+            assert Image.open(image).width == 3.5 * 300
+    curves = pd.read_csv("out/figures/case9-fuel-convergence-cost.csv").groupby("algorithm").last()
+    assert curves["median"].tolist() == pytest.approx(good.median()[["bbo", "dea"]].tolist())
+    target = pd.read_csv("out/figures/case9-fuel-target.csv")["target"].iloc[0]
+    assert target == pytest.approx(1.02 * good.min()[["bbo", "dea"]].min())
+    ranks = pd.read_csv("out/figures/critical-difference.csv")
+    assert ranks["critical_difference"].iloc[0] == pytest.approx(1.96 / 2**0.5, abs=1e-3)
+
+
+def test_no_two_curves_look_alike_in_black_and_white():
+    styles = [curve_style(k, MAX_SERIES) for k in range(MAX_SERIES)]
+    assert len({style["marker"] for style in styles}) == MAX_SERIES
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"), [("--focus=c", "no algorithm 'c'"), ("--target=-1", "cannot be -1")]
+)
+def test_a_wrong_flag_writes_nothing(flag, message, invented, cli):
+    invented({"a": [1], "b": [2]})
+    assert message in cli("report", "out", flag).err
+    assert not Path("out/tables").exists()

@@ -3,6 +3,7 @@
 import pytest
 
 from matbridge.analysis.statistics.comparison import AlgorithmComparison
+from matbridge.analysis.statistics.overview import Overview
 
 EIGHT = {"a": [1, 2, 3, 4, 5, 6, 7, 8], "b": [11, 12, 13, 14, 15, 16, 17, 18]}
 MEMETIC = {"a": {"name": "memetic"}}
@@ -30,14 +31,16 @@ def caveats(invented):
         ),
         (
             {"costs": EIGHT | {"a": list(range(30))}},
-            "counts differ (a 30, b 8), and the best of more trials tends to be better. The tests "
-            "use only the 8 that",
+            "counts differ (a 30, b 8). The best of more trials tends to be better.",
         ),
         (
             {"costs": {"a": {1: EIGHT["a"], 2: [1]}, "b": {1: EIGHT["b"], 3: [1]}}},
-            "scenarios or trials differ (a 9, b 9)",
+            "different scenarios (trials: a 9, b 9). Ranks and tests use only the 1 that",
         ),
-        ({"costs": {"a": [1] * 5, "b": [2] * 5}}, ": 5, where no difference among 2 algorithms"),
+        (
+            {"costs": {"a": [1] * 3, "b": [2] * 3}},
+            ": 3. With 2 algorithms, a rank-sum test needs 4",
+        ),
         ({"sql": "UPDATE planned SET trials = 9"}, "unfinished: 16 of these 18 trials are done."),
         (
             {"costs": EIGHT | {"c": [1]}, "sql": "DELETE FROM trials WHERE algorithm = 'c'"},
@@ -64,7 +67,8 @@ def test_each_cause_gives_its_caveat_alone(changes, said, caveats):
         {"kinds": dict.fromkeys("ab", {"name": "nsga2", "objectives": ["fuel", "loss"]})},  # noqa: RUF024
         {"sql": "UPDATE trials SET evaluations = 105 WHERE algorithm = 'a'"},
         {"costs": {"a": [1]}},
-        {"costs": {"a": [1] * 6, "b": [2] * 6}},
+        {"sql": "UPDATE trials SET evaluations = 10 WHERE algorithm = 'a'"},
+        {"costs": {"a": [1] * 4, "b": [2] * 4}},
         {"sql": f"{VERIFIED} INSERT INTO planned VALUES ('a', 'loss', 1, 8)"},
     ],
 )
@@ -80,3 +84,12 @@ def test_each_algorithm_with_identical_trials_is_named(caveats):
     )
     starts = [caveat.partition(",")[0] for caveat in caveats(sql=copies)]
     assert starts == [f"All 8 trials of {name} are identical" for name in "ab"]
+
+
+def test_the_focus_gets_a_caveat_where_it_outspent_an_algorithm_below_it(invented):
+    costs = EIGHT | {"c": [20] * 8}
+    results = invented(costs, "UPDATE trials SET evaluations = 200 WHERE algorithm = 'b'")
+    assert Overview([results], "c").caveats == Overview([results], "a").caveats == []
+    assert Overview([results], "b").caveats == [
+        "The effort differs: b spent 200 evaluations per trial, and c 100."
+    ]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from matbridge.analysis.statistics.comparison import AlgorithmComparison, compare_algorithms
+from matbridge.analysis.statistics.overview import Overview
 
 LOW = list(np.arange(100.0, 108))
 MIDDLE = list(np.arange(200.0, 208))
@@ -18,8 +19,8 @@ def compare(invented):
 def test_the_cheapest_algorithm_is_the_winner(compare):
     comparison = compare({"dear": HIGH, "cheap": LOW, "middling": MIDDLE})
     assert comparison.conclusion() == [
-        "cheap ranks best, with a mean rank of 1.00 among 3, and is significantly ahead of every "
-        "other (p < 0.05).",
+        "cheap ranks best among 3.",
+        "By rank-sum tests at p < 0.05, cheap is significantly ahead of dear, middling.",
         "24 of 24 trials ended feasible.",
         "The lowest cost in scenario 1 is 100 $/h, by cheap.",
     ]
@@ -33,14 +34,13 @@ def test_the_cheapest_algorithm_is_the_winner(compare):
 
 def test_a_cheap_failure_loses_to_a_dear_success(compare):
     comparison = compare({"failing": [-cost for cost in LOW], "dear": HIGH})
-    assert comparison.conclusion()[0].startswith(
-        "dear ranks best, with a mean rank of 1.00 among 2, and is"
-    )
-    assert comparison.conclusion()[1:] == [
+    assert comparison.conclusion() == [
+        "dear ranks best among 2.",
+        "By rank-sum tests at p < 0.05, dear is significantly ahead of failing.",
         "8 of 16 trials ended feasible.",
         "The lowest cost in scenario 1 is 300 $/h, by dear.",
     ]
-    assert comparison.tests.pairwise.iloc[0, :5].tolist() == ["dear", "failing", 8, 0, 0]
+    assert comparison.tests.pairwise("dear").iloc[0, :5].tolist() == ["dear", "failing", 64, 0, 0]
 
 
 def test_without_a_success_nobody_wins(compare):
@@ -51,23 +51,23 @@ def test_without_a_success_nobody_wins(compare):
 
 
 def test_a_lead_that_could_be_chance_is_called_so(compare):
-    comparison = compare({"c": HIGH, "b": [99, *MIDDLE[1:]], "a": LOW})
-    assert comparison.conclusion()[0] == (
-        "a ranks best, with a mean rank of 1.12 among 3, but is not significantly ahead of b."
+    comparison = compare({"c": HIGH, "b": [cost + 0.5 for cost in LOW], "a": LOW})
+    assert comparison.conclusion()[1].endswith(
+        "a is significantly ahead of c. It is not significantly different from b."
     )
 
 
 def test_the_solvers_noise_decides_nothing(compare):
     comparison = compare({"a": [800.41110001] * 8, "b": [800.41110002] * 8, "c": [800.4112] * 8})
-    assert comparison.conclusion()[0] == "a, b tie for the best mean rank, 1.50."
-    assert comparison.conclusion()[2] == "The lowest cost in scenario 1 is 800.4111 $/h, by a, b."
+    assert comparison.conclusion()[0] == "a, b tie for the best rank."
+    assert comparison.conclusion()[3] == "The lowest cost in scenario 1 is 800.4111 $/h, by a, b."
 
 
 def test_one_algorithm_has_no_rank(compare):
     comparison = compare({"a": [7, 5]})
     assert (
         len(comparison.conclusion()) == 2
-        and comparison.tests.friedman is None
+        and comparison.against_focus.empty
         and comparison.caveats == []
     )
 
@@ -103,7 +103,7 @@ def test_only_scenarios_that_all_have_run_are_ranked(compare):
     comparison = compare({"a": {1: [2], 2: [1], 3: [1]}, "b": {1: [1], 3: [5]}})
     assert comparison.main_scenario == 1 and comparison.scores["CR min"].tolist() == [3, 3]
     apart = compare({"a": {1: [1]}, "b": {2: [2]}})
-    assert apart.main_scenario == 2 and apart.tests.friedman is None
+    assert apart.main_scenario == 2 and not apart.tests.can_compare
     assert list(apart.best_trials) == ["b"]
 
 
@@ -152,3 +152,36 @@ def test_a_gap_is_a_share_of_the_bounds_size(bound, gap, compare):
     comparison = compare({"a": [1]}, references=[("fuel", 1, "lower_bound", "", bound)])
     assert comparison.optimality_gaps["min gap (%)"].item() == pytest.approx(gap, nan_ok=True)
     assert ("at most 125 %" in comparison.conclusion()[-1]) == bool(bound)
+
+
+def test_a_verdict_that_contradicts_the_expected_cost_says_so(invented):
+    # a wins the two improbable scenarios.
+    results = invented({"a": {1: LOW, 2: HIGH, 3: LOW}, "b": {1: MIDDLE, 2: MIDDLE, 3: MIDDLE}})
+    overview = Overview([results], "a")
+    assert overview.costs[0].conclusion()[:4] == [
+        "b ranks best among 2.",
+        "By rank-sum tests at p < 0.05, a is better, not significantly different, or worse in "
+        "this many of the 3 scenarios: 2/0/1 against b.",
+        "The lowest expected cost is 203.5 $/h, by b.",
+        "a wins more scenarios against b, but its expected cost, which weights the scenarios by "
+        "probability, is higher.",
+    ]
+    assert "a has the best mean rank, 1.33" in overview.conclusion()[0]
+    assert overview.conclusion()[1].endswith("The lowest expected cost is reached by b for fuel.")
+    assert overview.table[["best", "mean", "worst", "successes", "rank"]].to_numpy().tolist() == [
+        pytest.approx([240, 243.5, 247, 24, 2]),
+        pytest.approx([200, 203.5, 207, 24, 1]),
+    ]
+
+
+def test_an_expected_cost_that_leaves_out_failures_is_called_so(compare):
+    lucky = [1, -1, -1, -1]
+    comparison = compare({"lucky": {1: lucky, 2: lucky}, "steady": {1: [5] * 4, 2: [5] * 4}})
+    assert comparison.conclusion()[0] == "steady ranks best among 2."
+    assert comparison.conclusion()[2].startswith("But the lowest expected cost is 1 $/h, by lucky.")
+
+
+def test_the_focus_is_the_users_own_algorithm_or_else_the_best(invented):
+    costs = {"a": HIGH, "b": LOW, "c": MIDDLE}
+    assert Overview([invented(costs)]).focus == "b"
+    assert Overview([invented(costs, kinds={"c": {"name": "plugin"}})]).focus == "c"

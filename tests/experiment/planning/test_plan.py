@@ -23,7 +23,9 @@ def test_several_workers_begin_each_scenario_with_its_longest_unit():
 @pytest.mark.parametrize("workers", [1, 2, 500])
 @pytest.mark.parametrize("done", [(), range(1, 101), {3, 100, 101, 250, 251}, range(1, 300)])
 def test_the_count_agrees_with_the_list(done, workers):
-    plan = read_experiment(small(algorithms=["memetic", "pso"], trials=250), None, SETTINGS).plans[0]
+    plan = read_experiment(small(algorithms=["memetic", "pso"], trials=250), None, SETTINGS).plans[
+        0
+    ]
     units = MissingUnits(plan, lambda *_: done, workers)
     assert units.shapes == Counter(unit.shape for unit in units)
     missing = sorted(set(range(1, 251)) - set(done))

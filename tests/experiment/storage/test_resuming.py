@@ -21,7 +21,7 @@ def test_reordered_controls_do_not_join_stored_ones():
 def test_an_objective_renamed_in_case_keeps_its_meaning():
     on_nine(problem={"objectives": {"goal": "fuel"}})
     results = on_nine(problem={"objectives": {"Goal": "loss"}})
-    assert results._study.definition.objective("goal")[1].sum == "fuel"
+    assert results._problems[0].definition.objective("goal")[1].sum == "fuel"
 
 
 def test_an_edit_to_a_plugins_helper_is_a_change():

@@ -83,7 +83,9 @@ def test_outages():
     expected = [100 * secure[f"expected_loading_out{k}"] / 1.1 for k in order]
     assert outages["loading (%)"].tolist() == pytest.approx(expected)
     assert outages["most loaded"].iloc[0] == "branch 2 (1-3)" and not outages["limits broken"].any()
-    assert "(secure, trial 1, feasible) at its worst, without branch 1" in figures["outage"].caption
+    assert (
+        "of secure (trial 1, feasible) at its worst, without branch 1" in figures["outage"].caption
+    )
     rows = [
         "slack power",
         "active loss",
