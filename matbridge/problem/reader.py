@@ -62,7 +62,10 @@ def problem_document(
         return document
     parent = named_problem(document, ("extends",), depth + 1)
     is_changed = not set(document.data) <= _CHANGE_NOTHING
-    skipped = [*_NOT_INHERITED, *(key for key in _KNOWN_COSTS if is_changed or key in document.data)]
+    skipped = [
+        *_NOT_INHERITED,
+        *(key for key in _KNOWN_COSTS if is_changed or key in document.data),
+    ]
     if "scenarios" in document.data:
         skipped.append("former_scenarios")
     return document.merged_with(parent, skipped)

@@ -63,7 +63,6 @@ class CostFigures:
         self._comparison = comparison
         ranks = comparison.tests.ranks[list(comparison.best_trials)]
         self._shown, self._left_out = _best_ranked(ranks, comparison.focus, MAX_SERIES)
-        self._cost_label = axis_label(comparison.objective, comparison.unit)
         self._target = find_target(comparison, target_percent)
         best = best_trial(comparison.main_trials)
         penalty = 0 if best["success"] else best["penalty"]
@@ -109,7 +108,6 @@ class CostFigures:
     def _convergence_of_cost(self, curves: dict[str, Convergence]) -> ReportFigure:
         values = {name: curve.penalised for name, curve in curves.items()}
         figure, ax, data = self._curve_plot(curves, values, "median")
-        ax.set_ylabel(self._cost_label)
         text = ": the median over the trials of the best cost so far, with any penalty."
         # The high costs at the start, and large penalties, would flatten the rest of the curves.
         finite = data["median"][np.isfinite(data["median"])].to_numpy()
@@ -122,6 +120,10 @@ class CostFigures:
                 ax.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
             if finite.max() > ax.get_ylim()[1]:
                 text += " At the start, or with a large penalty, a curve lies above the figure."
+        top = ax.get_ylim()[1]
+        shows_penalty = any((c.penalty[c.penalised <= top] > 0).any() for c in curves.values())
+        quantity = f"{self._comparison.objective}{' + penalty' if shows_penalty else ''}"
+        ax.set_ylabel(axis_label(quantity, self._comparison.unit))
         return ReportFigure("convergence-cost", self._caption("Convergence", text), figure, data)
 
     def _convergence_of_distance(self, curves: dict[str, Convergence]) -> ReportFigure:
@@ -159,11 +161,8 @@ class CostFigures:
         for k, name in enumerate(self._shown):
             values = data[column][data["algorithm"] == name].to_numpy()
             count = (trials["algorithm"] == name).sum()
-            share = f" ({len(values)}/{count})" if len(successes) < len(trials) else ""
-            label = safe_label(name)
-            labels.append(
-                label.replace("(", "\n(", 1) + share if len(label) > 16 else label + share
-            )
+            share = f"\n{len(values)} of {count} feasible" if len(values) < count else ""
+            labels.append(safe_label(name) + share)
             if len(values):
                 lines = {"color": "black", "linewidth": 0.7}
                 style = dict.fromkeys(["boxprops", "whiskerprops", "capprops"], lines)
@@ -179,7 +178,7 @@ class CostFigures:
 
     def _box_plot_of_cost(self) -> ReportFigure:
         figure, ax, data = self._box_plot(0, "cost")
-        ax.set_xlabel(self._cost_label)
+        ax.set_xlabel(axis_label(self._comparison.objective, self._comparison.unit))
         if 0 < _LOGARITHMIC_RATIO * data["cost"].min() < data["cost"].max():
             ax.set_xscale("log")
         else:

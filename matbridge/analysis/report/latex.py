@@ -27,6 +27,8 @@ _BOLD_WIDTH = 1.15
 _SET_COLUMN_GAP = rf"\setlength{{\tabcolsep}}{{{_COLUMN_GAP / 2}em}}"
 _MAX_KEYS_WIDTH = 21.0
 _MAX_TEXT_WIDTH = 15.0
+# Text is wrapped to this width if the table then needs no second part.
+_NARROW_TEXT_WIDTH = 7.0
 _MAX_HEADING_WIDTH = 9.0
 # LaTeX stops when too many floats are waiting.
 _MAX_WAITING_FLOATS = 8
@@ -50,7 +52,11 @@ def format_table(table: ReportTable, subject: str) -> str:
     if len(table.frame) > _MAX_ROWS:
         note = f"{table.note} These are the first {_MAX_ROWS:,} rows. The CSV file has them all."
         table = table._replace(frame=table.frame.head(_MAX_ROWS), note=note.strip())
-    columns = _wrap_columns(table)
+    columns = _wrap_columns(table, _MAX_TEXT_WIDTH)
+    widest_page = _FONT_SIZES[-1].page_width
+    if _total_width(columns) > widest_page:
+        narrow = _wrap_columns(table, _NARROW_TEXT_WIDTH)
+        columns = narrow if _total_width(narrow) <= widest_page else columns
     for size in _FONT_SIZES:
         parts = _parts(table, subject, columns, size)
         if len(parts) == 1 and _total_width(columns) <= size.page_width:
@@ -83,13 +89,13 @@ def _parts(
     return parts
 
 
-def _wrap_columns(table: ReportTable) -> list[_WrappedColumn]:
+def _wrap_columns(table: ReportTable, text_width: float) -> list[_WrappedColumn]:
     """Choose each column's width, and wrap its heading and its cells to that width."""
     rows = table.formatted_rows()
     numeric = table.numeric()
     columns = []
     for k, name in enumerate(map(str, table.frame.columns)):
-        room = _MAX_TEXT_WIDTH
+        room = text_width
         if k < table.keys:
             # Every part repeats the key columns, so they must leave room for the other columns.
             room = min(room, _MAX_KEYS_WIDTH / max(1, numeric[: table.keys].count(False)) - 4)

@@ -134,7 +134,7 @@ class AlgorithmComparison:
             "seconds": times[times["objective"] == self.objective]
             .groupby("algorithm")["seconds"]
             .mean(),
-            "rank": self.tests.ranks.astype("Int64"),
+            "rank": self.tests.ranks.astype("Int64") if self.trials["success"].any() else np.nan,
         }
         return pd.DataFrame(columns).loc[self.algorithms].rename_axis("algorithm").reset_index()
 
