@@ -127,6 +127,7 @@ class AlgorithmComparison:
         columns = {name: self._expected(statistic) for name, statistic in names.items()}
         by_algorithm = self.trials.groupby("algorithm")
         times = self.results.times
+        ranked = self.tests.ranks if self.trials["success"].any() else self.tests.ranks[:0]
         columns |= {
             "successes": by_algorithm["success"].sum(),
             "trials": by_algorithm.size(),
@@ -134,7 +135,7 @@ class AlgorithmComparison:
             "seconds": times[times["objective"] == self.objective]
             .groupby("algorithm")["seconds"]
             .mean(),
-            "rank": self.tests.ranks.astype("Int64") if self.trials["success"].any() else np.nan,
+            "rank": ranked.astype("Int64"),
         }
         return pd.DataFrame(columns).loc[self.algorithms].rename_axis("algorithm").reset_index()
 
