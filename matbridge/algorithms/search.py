@@ -163,11 +163,24 @@ class Search:
         self._equal_spending = problem.evaluations_per_candidate == problem.flows_per_candidate
         self._spent_by_all = 0
         self._spent_extra = np.zeros(self.trials, dtype=np.intp)
+        self._solved_twice = np.zeros(self.trials, dtype=np.intp)
 
     @property
     def spent(self) -> Ints:
         """Return the number of power flows that each trial has used."""
         return self._spent_by_all + self._spent_extra
+
+    @property
+    def evaluated(self) -> Ints:
+        """Return the number of candidates that each trial has evaluated."""
+        return self.spent // self._flows_per_candidate - self._solved_twice
+
+    def spent_share(self) -> Floats:
+        """Return the share of its budget that each trial has used, from 0 to 1.
+
+        A budget in generations counts as population × (generations + 1) candidates.
+        """
+        return (self.spent if self.budget.evaluations else self.evaluated) / self.budget.total
 
     def remaining_candidates(self) -> Ints:
         """Return the number of candidates that each trial can still pay for."""
@@ -203,12 +216,40 @@ class Search:
                 return
             yield generation
 
-    def record_history(self) -> None:
-        """Add the incumbents to the history, and report the progress."""
+    def generations_of_any_size(self) -> Iterator[Ints]:
+        """Yield, before each generation, how many more candidates each trial may evaluate.
+
+        Use it in place of `generations` if the population shrinks. A budget in generations then
+        counts as population × (generations + 1) candidates. A trial's history gets a line after
+        every `pop_size` candidates, and one at its end.
+        """
+        next_line_at = np.zeros(self.trials, dtype=np.intp)
+        recorded = self.spent
+        while True:
+            evaluated = self.evaluated
+            if self.budget.evaluations:
+                remaining = self.remaining_candidates()
+            else:
+                remaining = np.maximum(self.budget.total - evaluated, 0)
+                self._on_progress(self.spent_share().min())
+            due = (evaluated >= next_line_at) | ((remaining == 0) & (recorded < self.spent))
+            if due.any():
+                recorded = np.where(due, self.spent, recorded)
+                self.record_history(recorded)
+                next_line_at = (evaluated // self.pop_size + 1) * self.pop_size
+            if not remaining.any():
+                return
+            yield remaining
+
+    def record_history(self, spent: Ints | None = None) -> None:
+        """Add the incumbents to the history, and report the progress.
+
+        A trial gets no new line if its power flows, or its entry in `spent`, have not changed.
+        """
         if self._exact_evaluator:
             self.incumbents[0].update(self._exact_evaluator.evaluate(self.best.point.copy()))
         for incumbent in self.incumbents:
-            incumbent.record_history(self.spent)
+            incumbent.record_history(self.spent if spent is None else spent)
         if self.budget.evaluations:
             self._on_progress(self.spent.min() / self.budget.evaluations)
 
@@ -266,9 +307,11 @@ class Search:
             fitness[:, rows] = subset.fitness
             penalty[rows] = subset.penalty
             feasible[rows] = subset.feasible
-            twice = subset.solved_twice
-            charged = rows if twice is None else np.append(rows, rows[twice])
-            candidates = np.bincount(charged % self.trials, minlength=self.trials)
+            candidates = np.bincount(rows % self.trials, minlength=self.trials)
+            if subset.solved_twice is not None:
+                twice = np.bincount(rows[subset.solved_twice] % self.trials, minlength=self.trials)
+                self._solved_twice += twice
+                candidates += twice
             self._spent_extra += candidates * self._flows_per_candidate
         return batch
 
