@@ -10,9 +10,13 @@ from matbridge.algorithms.paper.bbo import Bbo
 from matbridge.algorithms.paper.de import Dea, Deab
 from matbridge.algorithms.paper.nsga2 import Nsga2
 from matbridge.algorithms.paper.pso import Pso
+from matbridge.algorithms.rivals.gwo import Gwo
+from matbridge.algorithms.rivals.lshade import Lshade
+from matbridge.algorithms.rivals.woa import Woa
 
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.__name__.lower(): kind for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic)
+    kind.__name__.lower(): kind
+    for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic, Gwo, Woa, Lshade)
 }
 _ALIASES = {
     "nsgaii": "nsga2",

@@ -1,0 +1,1 @@
+"""Algorithms that journal papers usually compare a new algorithm with."""
