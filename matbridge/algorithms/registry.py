@@ -14,9 +14,12 @@ from matbridge.algorithms.rivals.gwo import Gwo
 from matbridge.algorithms.rivals.lshade import Lshade
 from matbridge.algorithms.rivals.woa import Woa
 
+PAPER_ALGORITHMS: dict[str, type[Algorithm]] = {
+    kind.__name__.lower(): kind for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2)
+}
 ALGORITHMS: dict[str, type[Algorithm]] = {
-    kind.__name__.lower(): kind
-    for kind in (Abc, Agdea, Deab, Dea, Bbo, Pso, Nsga2, Memetic, Gwo, Woa, Lshade)
+    **PAPER_ALGORITHMS,
+    **{kind.__name__.lower(): kind for kind in (Memetic, Gwo, Woa, Lshade)},
 }
 _ALIASES = {
     "nsgaii": "nsga2",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from matbridge.algorithms.registry import ALGORITHMS
+from matbridge.algorithms.registry import ALGORITHMS, PAPER_ALGORITHMS
 from matbridge.problem.definition import ProblemDefinition
 
 PROBLEM_REFERENCES = ("best_known", "lower_bound")
@@ -44,11 +44,11 @@ def _published_name(label: str, kind: str) -> str | None:
     """Return the name under which to look up an algorithm's published costs.
 
     A built-in algorithm has its own name, whatever its label. A plug-in has its label, but never
-    gets the costs of a built-in algorithm.
+    gets the costs of one of the seven algorithms of Castañón et al.
     """
     if kind in ALGORITHMS:
         return kind
-    return None if label.lower() in ALGORITHMS else label.lower()
+    return None if label.lower() in PAPER_ALGORITHMS else label.lower()
 
 
 def _with_references(
