@@ -4,7 +4,7 @@ The problem is to minimise cost(x) for lower ≤ x ≤ upper, subject to constra
 one vector x, and `points` is always an array of shape (candidates, variables).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -121,6 +121,8 @@ class OptimizationProblem(Protocol):
     choices: Mapping[int, Floats]
     """The allowed values of each categorical variable, such as bus numbers, by index and rising."""
     zoned_outputs: list[ZonedOutput]
+    jumps_at_zero: Sequence[int] = ()
+    """The variables at whose value 0 the cost jumps, as when a device has a fixed price."""
     objectives: tuple[str, ...]
     flows_per_candidate: int
     """The power flows of one candidate, which is one for each operating point."""

@@ -11,12 +11,13 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
 %   choices; the fifth output is the vector that was solved. With PROBLEM.as_given set,
 %   it is evaluated exactly as given.
 %
-%   X is feasible when WORST, its largest violation in per unit, is 0. SOLVED is runpf's
-%   result, or a cell of them where there are hours or outages. If a power flow diverges,
+%   X is feasible when WORST, its largest violation in per unit, is 0. The states that the
+%   problem's chance excuses count neither there nor in PENALTY. SOLVED is runpf's
+%   result, or a cell of them where there are states or outages. If a power flow diverges,
 %   WORST is Inf, and FITNESS and PENALTY are PROBLEM.diverged. COST is that of the intact
 %   network, so it is NaN only if a power flow without an outage diverges.
 %
-%   SOLVE, if given, stands in for runpf: it takes a cell of cases, one for each hour and
+%   SOLVE, if given, stands in for runpf: it takes a cell of cases, one for each state and
 %   outage, and returns a cell of their results.
 %
 %   matbridge verifies its own results with this file, which shares no code with them.
@@ -25,6 +26,9 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
         error('matbridge_objective: give one vector of %d numbers.', numel(problem.lower));
     end
     x = double(x(:)');
+    if ~isfield(problem, 'chance')
+        problem = from_earlier_release(problem);
+    end
     if ~problem.as_given
         x = repaired(x, problem);
     end
@@ -45,22 +49,39 @@ function [fitness, cost, penalty, solved, x, worst] = matbridge_objective(x, pro
         converged = cellfun(@(result) result.success, solved);
         if all(converged(1:hours))
             role = roles(problem.mpc);
-            cost = total_cost(solved, role, problem);
+            cost = total_cost(x, solved, role, problem);
         end
     end
     if isfinite(cost) && count == numel(problem.states) && all(converged)
-        penalty = 0;
-        worst = outside_bounds(x, problem);
+        charges = zeros(hours + 1, 1);
+        violations = zeros(hours + 1, 1);
         for k = 1:numel(problem.limits)
             [charge, largest] = limit(problem.limits{k}, x, solved, role, problem);
-            penalty = min(penalty + charge, problem.diverged);
-            worst = max(worst, largest);
+            charges = charges + charge;
+            violations = max(violations, largest);
         end
+        counts = [~excused(charges(1:hours), problem); true];
+        penalty = min(sum(charges(counts)), problem.diverged);
+        worst = max([outside_bounds(x, problem); violations(counts)]);
         fitness = min(cost + penalty, problem.diverged);
     end
     if isscalar(solved)
         solved = solved{1};
     end
+end
+
+function problem = from_earlier_release(problem)
+    % Add the fields that a problem.mat from release 1.1.0 or earlier lacks.
+    problem.chance = 0;
+    problem.weights = ones(size(problem.edits));
+    problem.sizes = cell(size(problem.choices));
+    problem.risks = zeros(0, 2);
+    problem.prices = {};
+    problem.terms = cellfun(@(data) setfield(data, 'risk', 0), problem.terms, 'UniformOutput', false);
+    problem.repairs = cellfun(@(data) setfield(data, 'kind', 'radial'), problem.repairs, ...
+                              'UniformOutput', false);
+    problem.limits = cellfun(@(data) setfield(data, 'capacity', 0), problem.limits, ...
+                             'UniformOutput', false);
 end
 
 %% Controls
@@ -73,7 +94,11 @@ function x = repaired(x, problem)
         end
     end
     for k = 1:numel(problem.repairs)
-        x = radial_choice(x, problem.repairs{k}.variables, problem);
+        if strcmp(problem.repairs{k}.kind, 'radial')
+            x = radial_choice(x, problem.repairs{k}.variables, problem);
+        else
+            x = distinct_choice(x, problem.repairs{k}.variables, problem);
+        end
     end
     for k = find(~cellfun('isempty', problem.choices))
         [~, nearest] = min(abs(problem.choices{k} - x(k)));
@@ -111,12 +136,26 @@ function x = on_steps(x, problem)
         x(k) = min(lowest + step * min(round_to_even((x(k) - lowest) / step), most), ...
                    problem.upper(k));
     end
+    for k = find(~cellfun('isempty', problem.sizes))
+        sizes = problem.sizes{k};
+        x(k) = sizes(1 + sum(x(k) > (sizes(1:end - 1) + sizes(2:end)) / 2));
+    end
 end
 
 function whole = round_to_even(value)
     whole = round(value);
     if abs(whole - value) == 0.5
         whole = 2 * round(value / 2);
+    end
+end
+
+function x = distinct_choice(x, variables, problem)
+    % Each device in turn takes the nearest place that is still free.
+    free = problem.choices{variables(1)};
+    for k = variables
+        [~, nearest] = min(abs(free - x(k)));
+        x(k) = free(nearest);
+        free(nearest) = [];
     end
 end
 
@@ -164,7 +203,7 @@ function count = solvable_states(x, problem)
     count = numel(problem.states);
     chosen = find(~cellfun('isempty', problem.choices));
     valid = all(arrayfun(@(k) any(problem.choices{k} == x(k)), chosen));
-    for k = 1:numel(problem.repairs)
+    for k = find(cellfun(@(data) strcmp(data.kind, 'radial'), problem.repairs))
         opened = x(problem.repairs{k}.variables);
         supplied = @(state) all(isfinite(depths(with_controls(x, problem, state))));
         valid = valid && numel(unique(opened)) == numel(opened) && supplied(problem.states{1});
@@ -180,8 +219,9 @@ function mpc = with_controls(x, problem, state)
     % and a value. A row of the edits holds a table, a row, a column, the operation (1 set, 2 add,
     % 3 scale), a factor, the variable, and the variable that chooses the row or 0.
     tables = {problem.mpc.bus, problem.mpc.gen, problem.mpc.branch};
-    for change = state.changes'
-        tables{change(1)}(change(2), change(3)) = change(4);
+    for k = 1:3
+        own = state.changes(state.changes(:, 1) == k, :);
+        tables{k}(own(:, 2) + size(tables{k}, 1) * (own(:, 3) - 1)) = own(:, 4);
     end
     % Edits that set a fixed entry come first, and are made a table at a time.
     edits = problem.edits{state.hour};
@@ -208,6 +248,26 @@ function mpc = with_controls(x, problem, state)
     end
     mpc = problem.mpc;
     [mpc.bus, mpc.gen, mpc.branch] = tables{:};
+    if isfield(mpc, 'gencost')
+        mpc.gencost = with_prices(mpc.gencost, state.hour, problem);
+    end
+end
+
+function gencost = with_prices(gencost, hour, problem)
+    % Write the coefficients that differ between the states into the quadratic costs.
+    COST = 5;
+    for k = 1:numel(problem.prices)
+        price = problem.prices{k};
+        gencost(price.row, COST + 2 - price.power) = price.values(hour);
+    end
+end
+
+function results = with_names(results, x, hour, problem)
+    % Add the fields that a user's function gets: the state's values, and the controls by name.
+    if isfield(problem, 'state_values')
+        results.state = structfun(@(values) values(hour), problem.state_values, 'UniformOutput', false);
+        results.controls = cell2struct(num2cell(x(problem.columns(hour, :))), problem.control_names, 2);
+    end
 end
 
 function mpopt = options(settings)
@@ -252,29 +312,56 @@ end
 
 %% Terms
 
-function cost = total_cost(solved, role, problem)
-    % The first operating points are the base cases, one for each hour.
+function cost = total_cost(x, solved, role, problem)
+    % The first operating points are the base cases, one for each state. A term whose field risk is
+    % not 0 belongs to that row of PROBLEM.risks, which holds a weight and a level.
+    hours = numel(problem.edits);
     cost = 0;
-    for hour = 1:numel(problem.edits)
-        for k = 1:numel(problem.terms)
-            cost = cost + problem.terms{k}.weight * term(problem.terms{k}, solved{hour}, role);
+    at_risk = zeros(size(problem.risks, 1), hours);
+    for k = 1:numel(problem.terms)
+        data = problem.terms{k};
+        if any(strcmp(data.kind, {'investment', 'capacity'}))
+            values = term(data, x, 1, solved{1}, role, problem);
+            total = values;
+        else
+            values = arrayfun(@(hour) term(data, x, hour, solved{hour}, role, problem), 1:hours);
+            total = values * problem.weights(:);
         end
+        if data.risk
+            at_risk(data.risk, :) = at_risk(data.risk, :) + data.weight * values;
+        else
+            cost = cost + data.weight * total;
+        end
+    end
+    for k = 1:size(problem.risks, 1)
+        probabilities = problem.weights / sum(problem.weights);
+        cost = cost + problem.risks(k, 1) * cvar(at_risk(k, :), probabilities, problem.risks(k, 2));
     end
 end
 
-function value = term(data, solved, role)
+function value = cvar(values, probabilities, level)
+    % Return the mean of the worst share 1 - LEVEL of the states. At the level 1 it is the maximum.
+    [values, order] = sort(values, 'descend');
+    value = values(1);
+    if level < 1
+        covered = min(cumsum(probabilities(order)), 1 - level);
+        value = diff([0, covered]) * values(:) / (1 - level);
+    end
+end
+
+function value = term(data, x, hour, solved, role, problem)
     % Return one term without its weight. DATA holds its kind and the fields from its as_matlab in
-    % Python. SOLVED is runpf's result for one base case, and ROLE comes from roles.
-    [PG, PMIN, VM, PF, PT] = deal(2, 10, 8, 14, 16);
+    % Python. SOLVED is runpf's result for the state number HOUR, and ROLE comes from roles.
+    [PG, PMIN, VM, PF, QF, PT, QT] = deal(2, 10, 8, 14, 15, 16, 17);
     pg = solved.gen(:, PG);
     switch data.kind
         case 'fuel'
-            value = fuel(data, solved, role);
+            value = fuel(data, hour, solved, role, problem);
         case 'valve_point'
             % A row holds the generator, d and e.
             k = data.valves;
             ripple = k(:, 2) .* sin(k(:, 3) .* (solved.gen(k(:, 1), PMIN) - pg(k(:, 1))));
-            value = fuel(data, solved, role) + sum(abs(ripple));
+            value = fuel(data, hour, solved, role, problem) + sum(abs(ripple));
         case 'emission'
             % A row holds the generator, alpha, beta, gamma, omega and mu.
             k = data.curves;
@@ -285,6 +372,18 @@ function value = term(data, solved, role)
             value = sum(solved.branch(:, PF) + solved.branch(:, PT));
         case 'voltage_deviation'
             value = sum(abs(solved.bus(role.load, VM) - 1));
+        case 'squared_deviation'
+            value = sum((solved.bus(role.load, VM) - 1).^2);
+        case 'largest_deviation'
+            value = max(abs(solved.bus(role.load, VM) - 1));
+        case 'reactive_loss'
+            value = sum(solved.branch(:, QF) + solved.branch(:, QT));
+        case 'import'
+            value = sum(pg(role.slack));
+        case 'investment'
+            value = sum(cellfun(@(device) price_of(device, x(device.variable)), data.devices));
+        case 'capacity'
+            value = sum(cellfun(@(variables) max(x(variables)), data.units));
         case 'l_index'
             value = l_index(solved, role.load(role.bus_on));
         case 'inverse_vsi'
@@ -292,18 +391,31 @@ function value = term(data, solved, role)
         case {'wind', 'solar'}
             value = sum(cellfun(@(p) uncertain_cost(data.kind, p, pg(p.row)), data.plants));
         case 'own'
-            value = feval(data.functions{1}, solved);
+            value = feval(data.functions{1}, with_names(solved, x, hour, problem));
         otherwise
             error('matbridge_objective: no term "%s". Export the problem again.', data.kind);
     end
 end
 
-function value = fuel(data, solved, role)
+function value = price_of(device, settings)
+    % A device is priced at the setting of largest magnitude, among those of all the states.
+    [magnitude, largest] = max(abs(settings));
+    value = device.fixed * (magnitude > 0) + device.per_unit * magnitude;
+    if isscalar(device.sizes)
+        value = device.prices;
+    elseif ~isempty(device.sizes)
+        setting = min(max(settings(largest), device.sizes(1)), device.sizes(end));
+        value = interp1(device.sizes, device.prices, setting);
+    end
+end
+
+function value = fuel(data, hour, solved, role, problem)
     % A second half of gencost prices reactive power.
     [PG, QG] = deal(2, 3);
     outputs = [solved.gen(:, PG); solved.gen(:, QG)];
     priced = find([role.gen_on; role.gen_on & size(data.gencost, 1) > numel(role.gen_on)]);
-    value = sum(totcost(data.gencost(priced, :), outputs(priced)));
+    gencost = with_prices(data.gencost, hour, problem);
+    value = sum(totcost(gencost(priced, :), outputs(priced)));
     for k = 1:numel(data.fuels)
         p = outputs(data.fuels{k}.row);
         value = value + data.fuels{k}.curves(1 + sum(p > data.fuels{k}.breaks), :) * [1; p; p^2];
@@ -385,48 +497,83 @@ function worst = outside_bounds(x, problem)
     beyond = abs(x - inside) .* (abs(x - inside) > 4 * eps * abs(inside));
     off_step = abs(on_steps(inside, problem) - inside) .* (beyond == 0);
     worst = max((beyond + off_step .* (off_step > 1e-9)) ./ problem.base);
+    for k = 1:numel(problem.repairs)
+        places = x(problem.repairs{k}.variables);
+        worst = max(worst, numel(unique(places)) < numel(places));
+    end
+end
+
+function is_excused = excused(penalties, problem)
+    % The worst states are excused while their probabilities sum to at most the chance. Rounding to
+    % single precision makes equal states tie.
+    is_excused = false(size(penalties));
+    if problem.chance > 0
+        [~, order] = sort(single(penalties), 'descend');
+        covered = cumsum(problem.weights(order)) / sum(problem.weights);
+        is_excused(order) = covered <= problem.chance + 1e-12;
+        is_excused = is_excused & penalties > 0 & isfinite(penalties);
+    end
 end
 
 function [penalty, worst] = limit(data, x, solved, role, problem)
-    % Return one constraint's penalty, and its largest violation in per unit. SOLVED is a cell with
-    % runpf's result for each operating point. Each case sets ROWS, usually by calling outside. A
-    % row holds a violation, its penalty factor, and the size of 1 p.u. in the violation's unit.
-    rows = zeros(0, 3);
+    % Return one constraint's penalty, and its largest violation in per unit. Both are columns, with
+    % an element for each state, and a last one for what belongs to no single state.
+    %
+    % SOLVED is a cell with runpf's result for each operating point. Each case sets ROWS, usually by
+    % calling outside. A row holds a violation, its penalty factor, and the size of 1 p.u. in the
+    % violation's unit. in_each adds the operating point.
+    hours = numel(problem.edits);
     flat = 0;
     switch data.kind
         case 'operating'
-            for k = 1:numel(solved)
-                overloads = branch_rows(solved{k}, problem.states{k}, problem);
-                rows = [rows; operating_rows(data, solved{k}, role, problem); overloads];
-                flat = flat + data.overload * sum(overloads(:, 1) > 0);
-            end
+            rows = in_each(solved, @(result) operating_rows(data, result, role, problem));
+            overloads = in_each(num2cell(1:numel(solved)), ...
+                                @(k) branch_rows(solved{k}, problem.states{k}, problem));
+            flat = [zeros(size(rows, 1), 1); data.overload * (overloads(:, 1) > 0)];
+            rows = [rows; overloads];
         case 'angles'
             rows = in_each(solved, @(result) angle_rows(result, role, problem));
         case 'capability'
             rows = in_each(solved, @(result) capability_rows(result, role, problem));
+        case 'total'
+            sizes = reshape(x(data.variables), size(data.variables));
+            rows = outside(sum(sizes, 2), data.bounds(1), data.bounds(2), data.factor, ...
+                           problem.base(data.variables(1)));
+            rows = beyond_rounding(rows, sum(abs(sizes), 2));
         case 'ramps'
-            rows = ramp_rows(data.ramps, solved(1:numel(problem.edits)), problem);
+            rows = ramp_rows(data.ramps, solved(1:hours), problem);
         case 'storage'
-            rows = storage_rows(data, x(data.variables), problem);
+            rows = storage_rows(data, x, problem);
         case 'own'
             % min turns NaN into Inf, so that it does not pass for a limit that is met.
+            named = cellfun(@(result, state) with_names(result, x, state.hour, problem), solved, ...
+                            problem.states, 'UniformOutput', false);
+            rows = zeros(0, 4);
             for name = data.functions
                 own = @(result) outside(min(feval(name{1}, result), Inf), -Inf, 0, problem.penalty.own, 1);
-                rows = [rows; in_each(solved, own)];
+                rows = [rows; in_each(named, own)];
             end
         case 'zones'
-            [penalty, worst] = zone_limit(data, solved(1:numel(problem.edits)), problem);
+            [penalty, worst] = zone_limit(data, solved(1:hours), problem);
             return
         otherwise
             error('matbridge_objective: no limit "%s". Export the problem again.', data.kind);
     end
     measured = rows(:, 1) ./ rows(:, 3).^problem.penalty.per_unit;
-    penalty = flat + sum(rows(:, 2) .* measured.^2);
-    worst = max([0; rows(:, 1) ./ rows(:, 3)]);
+    state = repmat(hours + 1, size(measured));
+    if size(rows, 2) > 3
+        state_of_point = cellfun(@(each) each.hour, problem.states);
+        state(:) = state_of_point(rows(:, 4));
+    end
+    penalty = accumarray(state, flat + rows(:, 2) .* measured.^2, [hours + 1, 1]);
+    worst = accumarray(state, rows(:, 1) ./ rows(:, 3), [hours + 1, 1], @max);
 end
 
 function rows = in_each(solved, rows_of)
     rows = cellfun(rows_of, solved, 'UniformOutput', false);
+    for k = 1:numel(rows)
+        rows{k} = [rows{k}, repmat(k, size(rows{k}, 1), 1)];
+    end
     rows = vertcat(rows{:});
 end
 
@@ -441,11 +588,18 @@ function rows = beyond_rounding(rows, magnitude)
     rows(rows(:, 1) <= 4 * eps * magnitude(:), 1) = 0;
 end
 
-function rows = storage_rows(data, p, problem)
+function rows = storage_rows(data, x, problem)
+    p = x(data.variables) .* problem.weights;
     gained = data.efficiency * max(-p, 0) - max(p, 0) / data.efficiency;
     energy = data.start + cumsum(gained);
     rows = outside(energy, data.least, data.most, problem.penalty.slack, problem.mpc.baseMVA);
-    rows = beyond_rounding(rows, data.start + cumsum(abs(gained) + abs(cumsum(gained))));
+    magnitude = data.start + cumsum(abs(gained) + abs(cumsum(gained)));
+    rows = beyond_rounding(rows, magnitude);
+    if data.capacity
+        energy(1) = max(energy(1), data.start);
+        above = outside(energy, -Inf, x(data.capacity), problem.penalty.slack, problem.mpc.baseMVA);
+        rows = [rows; beyond_rounding(above, magnitude)];
+    end
 end
 
 function rows = operating_rows(data, solved, role, problem)
@@ -509,7 +663,8 @@ function rows = ramp_rows(ramps, solved, problem)
     % A row of RAMPS holds a generator and its largest change in MW per hour.
     PG = 2;
     pg = cell2mat(cellfun(@(result) result.gen(ramps(:, 1), PG), solved, 'UniformOutput', false));
-    rows = outside(abs(diff(pg, 1, 2)), 0, ramps(:, 2), problem.penalty.slack, problem.mpc.baseMVA);
+    most = ramps(:, 2) * problem.weights(2:end);
+    rows = outside(abs(diff(pg, 1, 2)), 0, most, problem.penalty.slack, problem.mpc.baseMVA);
     rows = beyond_rounding(rows, abs(pg(:, 1:end - 1)) + abs(pg(:, 2:end)));
 end
 
@@ -519,12 +674,12 @@ function [penalty, worst] = zone_limit(data, solved, problem)
     zones = data.zones;
     charged = arrayfun(@(row) isempty(variables_of_generator(row, PG, problem)), zones(:, 1));
     base = problem.mpc.baseMVA^problem.penalty.per_unit;
-    penalty = 0;
-    worst = 0;
+    penalty = zeros(numel(solved) + 1, 1);
+    worst = penalty;
     for hour = 1:numel(solved)
         pg = solved{hour}.gen(zones(:, 1), PG);
         depth = max(min(pg - zones(:, 2), zones(:, 3) - pg), 0);
-        worst = max([worst; depth / problem.mpc.baseMVA]);
+        worst(hour) = max([0; depth / problem.mpc.baseMVA]);
         depth = depth .* charged / base;
         switch data.rule
             case 'squared'
@@ -534,6 +689,6 @@ function [penalty, worst] = zone_limit(data, solved, problem)
             otherwise
                 amount = sum(depth);
         end
-        penalty = penalty + problem.penalty.zone * amount;
+        penalty(hour) = problem.penalty.zone * amount;
     end
 end

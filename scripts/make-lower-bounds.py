@@ -23,7 +23,7 @@ def compute_bounds(path: Path) -> pd.DataFrame:
     columns = {}
     problem = read_problem(problem_document(path), MatpowerSettings())
     for objective, spec in problem.objectives.items():
-        if len(problem.scenarios) > 1 and "voltage_deviation" in spec.weights:
+        if len(problem.scenarios) > 1 and "voltage_deviation" in spec.term_names:
             continue  # It branches at every load bus, which takes minutes over many scenarios.
         try:
             table = matbridge.bound(path, objective).set_index("scenario")

@@ -66,7 +66,8 @@ def _has_interior_value(variables: list[Variable], point: Floats) -> bool:
     Two random searches can agree by chance on discrete values and on bounds, but not on this value.
     """
     return any(
-        not (variable.step or variable.choices) and variable.lower < value < variable.upper
+        not (variable.step or variable.choices or variable.sizes)
+        and variable.lower < value < variable.upper
         for variable, value in zip(variables, point, strict=True)
     )
 

@@ -45,6 +45,7 @@ from matbridge.usercode.functions import MatlabFunction
 
 # A variable of a MAT-file can have 2 GB at most, and writing it takes several copies in memory.
 _MAX_HISTORY_BYTES = 600_000_000
+_MAX_CASE_FILES = 2000
 
 
 class ExportSelection(NamedTuple):
@@ -151,8 +152,14 @@ def _export_results(
     # The user's code is not run here, but the exported problem must keep the user's constraints.
     definition = replace(results.definition, user_code_settings=settings)
     formulation = definition.formulate([row["objective"]], int(row["scenario"]))
-    operating_points = formulation.operating_points
-    cases = [formulation.controls.edited_case(point, k) for k in range(len(operating_points))]
+    operating_points = formulation.operating_points[:_MAX_CASE_FILES]
+    if len(formulation.operating_points) > _MAX_CASE_FILES:
+        notice(
+            f"Only the first {_MAX_CASE_FILES:,} states get a solved case. In MATLAB, the fourth "
+            "output of matbridge_objective has them all."
+        )
+    inputs = formulation.controls.inputs(point[None])
+    cases = [formulation.controls.case_with(inputs[k], k) for k in range(len(operating_points))]
     with closing(open_engine(resolve_engine(engine_name, settings), settings)) as engine:
         all_flows = [solve_case(engine, case) for case in cases]
     if not all_flows[0].converged[0]:

@@ -18,7 +18,7 @@ from matbridge.errors import InputError
 from matbridge.powerflow.select import open_engine
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.definition import ProblemDefinition
-from matbridge.problem.evaluator import ConstraintHandling
+from matbridge.problem.evaluator import ConstraintHandling, with_zero_probabilities
 from matbridge.problem.points import read_points
 from matbridge.problem.reader import ProblemSource, choose, problem_document, read_problem
 
@@ -193,7 +193,9 @@ def evaluate(
 
     Returns:
         A row per vector, with `cost`, `penalty`, `success`, `converged`, `slack_mw`,
-        `zone_penalty`, `worst_violation_pu` and `violations`.
+        `zone_penalty`, `worst_violation_pu` and `violations`. With weighted states, the
+        column `violation_probability` follows, and a column such as `P(Vm at bus 18 below 0.95)`
+        for each limit that is broken in any state.
 
     Example:
         >>> row = matbridge.evaluate({"case": "case9"}, [134, 94, 1, 1, 1], engine="scipy").iloc[0]
@@ -216,7 +218,7 @@ def evaluate(
             rows = np.flatnonzero(scenarios == number)
             evaluator = definition.make_evaluator([objective], number, solver, handling)
             parts.append(evaluator.evaluation_table(values[rows]).set_index(rows))
-    table = pd.concat(parts).sort_index().reset_index(drop=True)
+    table = with_zero_probabilities(pd.concat(parts).sort_index().reset_index(drop=True))
     if definition.has_scenario_file:
         table.insert(0, "scenario", scenarios)
     return table

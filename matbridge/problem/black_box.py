@@ -33,6 +33,7 @@ from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.problem.base.keys import errors_located_at
 from matbridge.problem.base.variables import Variable
+from matbridge.problem.base.weighted_sum import as_risk
 from matbridge.problem.black_box_evaluator import BlackBox, BlackBoxEvaluator
 from matbridge.problem.definition import ProblemDefinition
 from matbridge.problem.evaluator import ConstraintHandling, VerificationResult
@@ -179,6 +180,8 @@ class BlackBoxProblem(ProblemDefinition):
 
     def objective(self, name: str) -> tuple[str, Objective]:
         name, objective = super().objective(name)
+        if any(map(as_risk, objective.weights)):
+            raise ValueError("max and cvar need a network's states. Compute them in your function.")
         return name, objective.without_unit()
 
     def variables(self, scenario: int | None = None) -> list[Variable]:

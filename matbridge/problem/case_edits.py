@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from matbridge.errors import suggest
+from matbridge.errors import listed, suggest
 from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
+from matbridge.grid.graph import Graph
 from matbridge.grid.topology import Topology
 from matbridge.problem.base.keys import SpecError
 from matbridge.problem.spec import GeneratorSpec, ProblemSpec
@@ -41,6 +42,7 @@ def edited_case(original: Case, spec: ProblemSpec) -> Case:
         case.bus[np.ix_(Topology(case).pq, [c.VMIN, c.VMAX])] = spec.load_voltage
     for index, control in enumerate(spec.controls):
         control.prepare(case, ("controls", index))
+    _set_statuses(case, spec)
     if has_reactive_costs(original) and "reactive_costs" not in spec.ignore:
         return _with_reactive_costs(case, original)
     return case
@@ -109,6 +111,24 @@ def _bus_row(case: Case, bus: str, key_path: KeyPath) -> int:
     if not bus.isdecimal() or int(bus) not in case.bus_numbers.tolist():
         raise SpecError(key_path, f"the case has no bus {bus}. {suggest(bus, case.bus_numbers)}")
     return int(case.bus_rows(int(bus)))
+
+
+def _set_statuses(case: Case, spec: ProblemSpec) -> None:
+    """Close and then open the branches that have the key `status`. Refuse to cut a bus off."""
+    given = {key: each.status for key, each in spec.branches.items() if each.status is not None}
+    for key in sorted(given, key=lambda key: -given[key]):
+        row = int(key) - 1
+        before = _unsupplied_buses(case)
+        case.branch[row, c.BR_STATUS] = given[key]
+        if lost := sorted(_unsupplied_buses(case) - before):
+            message = f"opening {case.label('branch', row)} cuts off bus {listed(lost)}."
+            remedy = "Close another branch with 'status: 1', or keep this one."
+            raise SpecError(("branches", key, "status"), f"{message} {remedy}")
+
+
+def _unsupplied_buses(case: Case) -> set[int]:
+    graph = Graph(Topology(case))
+    return set(case.bus_numbers[graph.connectivity(graph.closed).unsupplied].tolist())
 
 
 def _edit_branches(case: Case, spec: ProblemSpec) -> None:

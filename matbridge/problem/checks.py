@@ -9,16 +9,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from matbridge.errors import InputError, listed, notice
+from matbridge.files.tables import ROW_NUMBERS, announce_unused, column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.problem.base.context import Context
-from matbridge.problem.base.gencost import unusable_reactive_costs
+from matbridge.problem.base.gencost import unusable_reactive_costs, varying_costs
 from matbridge.problem.base.keys import (
     IMPLAUSIBLE_FACTOR,
     SpecError,
     per_cent_error,
     require_per_unit,
 )
+from matbridge.problem.base.weighted_sum import as_risk
 from matbridge.problem.bus_roles import reassign_roles
 from matbridge.problem.case_edits import has_reactive_costs
 from matbridge.problem.definition import ProblemDefinition
@@ -29,6 +31,16 @@ from matbridge.problem.spec import CASE_FEATURES, CONSTRAINT_FEATURES, Generator
 
 # An impedance that is this many times the case's own is probably in per cent.
 _IMPEDANCE_PER_CENT = (50, 200)
+# These columns of a profile need no key. `matbridge scenarios` writes the last two.
+_ALWAYS_USED = (
+    "load_percent",
+    "hour",
+    "state",
+    "scenario",
+    *ROW_NUMBERS,
+    "wind_speed",
+    "irradiance",
+)
 
 
 def refuse_enforced_q_limits(options: Mapping[str, float | str]) -> None:
@@ -54,6 +66,26 @@ def check_problem(problem: OpfProblem) -> None:
         spec.announce(formulation.context)
     for constraint in formulation.constraints:
         constraint.announce()
+    _announce_unused_columns(problem)
+
+
+def _announce_unused_columns(problem: OpfProblem) -> None:
+    """Name the profile's columns that no key reads. A user's function may read any of them."""
+    spec = problem.spec
+    context = problem.base_formulation.context
+    used = [name for control in spec.controls for name in control.profile_columns()]
+    used += context.generators_with("available").values()
+    used += [
+        name for cost in context.generators_with("cost").values() for name in cost.columns.values()
+    ]
+    unused = [
+        name
+        for name, values in context.states.columns.items()
+        if name not in (*_ALWAYS_USED, *map(column_key, used))
+        and not np.array_equal(values, context.weights)
+    ]
+    if not any(problem.user_functions.values()):
+        announce_unused("profile", unused)
 
 
 def _refuse(problem: OpfProblem) -> None:
@@ -69,6 +101,7 @@ def _refuse(problem: OpfProblem) -> None:
             f"matbridge cannot honour that. Change the case, or write "
             f"{context.ignore_key(*features)} to solve the problem without it.",
         )
+    varying_costs(context)  # This refuses a coefficient whose column is missing.
     for expansion in problem.spec.expansions:
         expansion.refuse_impossible(context)
     for index, control in enumerate(problem.spec.controls):
@@ -176,12 +209,21 @@ def check_objectives(problem: ProblemDefinition, names: Sequence[str]) -> None:
     for name, objective in chosen.items():
         for component in [*CONSTRAINT_KINDS.values(), *TERM_KINDS.values()]:
             component.announce_objective(context, name, objective)
-        for term in set(objective.weights) & set(TERM_KINDS):
+        for term in set(problem.built_in_terms(objective)) & set(objective.weights):
             for twice in set(TERM_KINDS[term].includes) & set(objective.weights):
                 notice(f"The objective {name} counts {twice} twice: {term} includes it already.")
-    used = {term for each in (problem.spec.objectives | chosen).values() for term in each.weights}
+    used = {
+        term for each in (problem.spec.objectives | chosen).values() for term in each.term_names
+    }
     for term in sorted(set(problem.user_functions["terms"]) - used):
         notice(f"No objective has your term {term}. Add it to one, like fuel + 3*{term}.")
+    if problem.base_formulation.controls.prices() and "investment" not in used:
+        notice("Devices have prices, but no objective has the term investment to use them.")
+    for name, objective in chosen.items():
+        if len(context.base_cases) == 1 and any(map(as_risk, objective.weights)):
+            notice(
+                f"The objective {name} takes max or cvar over the states, but there is no profile."
+            )
     for term in TERM_KINDS:
         if (
             term in GeneratorSpec.model_fields

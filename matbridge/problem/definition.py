@@ -139,13 +139,13 @@ class ProblemDefinition:
         known = self.objectives
         if name in known:
             return name, known[name]
-        # "fuel-loss" is a subtraction, which is refused, and not a spelling of fuel_loss.
+        # "fuel-loss" is a subtraction that lacks its spaces, and not a spelling of fuel_loss.
         parts = name.lower().split("-")
         subtracts = len(parts) > 1 and all(part.strip() in self.term_names for part in parts)
         for spelling, objective in known.items():
             if column_key(spelling) == column_key(name) and not subtracts:
                 return spelling, objective
-        if re.search(r"[*·×/+]", name):
+        if subtracts or re.search(r"[*·×/+(−]|(^| )-", name):
             # A sum is meant, so let its own errors through. The nearest name would be no help.
             parse_sum(name)
             Objective(sum=name).require_terms(self.term_names)

@@ -6,7 +6,7 @@ contingency. docs/model.md states the whole problem.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
@@ -24,6 +24,7 @@ from matbridge.problem.base.kinds import Constraint, Term
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.rounding import repaired_copy
 from matbridge.problem.base.violations import Violation
+from matbridge.problem.constraint_sets import ANY_LIMIT
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.registry import SEPARATE_PENALTIES
 from matbridge.problem.smooth import SmoothModel
@@ -53,6 +54,8 @@ class Evaluation:
     slack_mw: Floats
     """The slack's output, as the weighted mean over the base cases."""
     violations: list[list[Violation]]
+    probabilities: list[dict[str, float]] = field(default_factory=list, kw_only=True)
+    """Over weighted states, each candidate's probability of breaking each limit."""
 
     @property
     def max_violation(self) -> Floats:
@@ -107,13 +110,14 @@ class Evaluator(OptimizationProblem):
         """Return the table of `matbridge evaluate`, with a row for each point."""
         if not len(points):
             raise InputError("there is no point to judge. Pass at least one.")
-        return pd.concat(map(self._table, self.batches(points)), ignore_index=True)
+        table = pd.concat(map(self._table, self.batches(points)), ignore_index=True)
+        return with_zero_probabilities(table)
 
     def _table(self, points: Floats) -> pd.DataFrame:
         found = self.evaluate_detailed(points)
         worst = found.max_violation
         penalty = np.where(np.isfinite(worst), found.penalties.get("penalty", 0.0), np.nan)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "cost": found.cost[0],
                 "penalty": np.fmin(penalty, DIVERGED_PENALTY),
@@ -125,6 +129,17 @@ class Evaluator(OptimizationProblem):
                 "violations": ["; ".join(map(str, each)) for each in found.violations],
             }
         )
+        probabilities = pd.DataFrame(found.probabilities).rename(columns=probability_column)
+        return table.join(probabilities) if found.probabilities else table
+
+
+def probability_column(limit: str) -> str:
+    return "violation_probability" if limit == ANY_LIMIT else f"P({limit})"
+
+
+def with_zero_probabilities(table: pd.DataFrame) -> pd.DataFrame:
+    """Give a point the probability 0 in the columns of the limits that only other points break."""
+    return table.fillna({name: 0.0 for name in table if str(name).startswith("P(")})
 
 
 class OpfEvaluator(Evaluator):
@@ -158,13 +173,15 @@ class OpfEvaluator(Evaluator):
         self.solve_inputs = self._prepare()
         self._smooth = SmoothModel(formulation, self.handling.tolerance)
         self.zoned_outputs = self._smooth.zoned_outputs
-        self._weights = np.array([point.weight for point in formulation.context.base_cases], float)
+        self._weights = formulation.context.weights
+        self._has_chance = formulation.context.states.chance > 0
         compiles = engine.compiles
         self._compiles = compiles
         self._repairs = [each.repair(compiles) for each in formulation.disjunctions]
         self._rounded = partial(repaired_copy, controls.rounding_repairs(compiles))
         self._inputs = controls.inputs.compiled_kernel() if compiles else controls.inputs
         self._penalties = list(map(self._penalty_accumulator, formulation.constraints))
+        self.jumps_at_zero = self._smooth.jumps_at_zero
         self._terms = [
             (row, self._term_accumulator(weight, term))
             for row, terms in enumerate(formulation.terms)
@@ -174,7 +191,7 @@ class OpfEvaluator(Evaluator):
 
     def _term_accumulator(self, weight: float, term: Term) -> Accumulator:
         def add(solution: BatchSolution, totals: Floats) -> None:
-            totals += weight * solution.weighted_sum(term.cost(solution.base_cases()).total())
+            totals += weight * term.total(solution)
 
         compiles = self._compiles and has_kernel(term, "cost", "compiled_kernel")
         return (compiles and term.compiled_kernel(weight * self._weights)) or add
@@ -239,8 +256,7 @@ class OpfEvaluator(Evaluator):
                 solution.replace(twice, self.solve(self._rounded(points[twice])))
         cost = self.costs(solution)
         penalty = np.zeros(len(points))
-        for add in self._penalties:
-            add(solution, penalty)
+        self._add_penalties(solution, [penalty] * len(self._penalties))
         fitness = np.empty(cost.shape)
         feasible = np.empty(len(points), dtype=bool)
         tolerance = self.handling.tolerance
@@ -248,16 +264,27 @@ class OpfEvaluator(Evaluator):
         self._fitness(cost, penalty, fitness, feasible)
         if has_penalty is not None:
             has_values = has_penalty & np.isfinite(cost).all(axis=0)
-            violations = [each.max_violation(solution) for each in self.formulation.constraints]
-            feasible = (np.max(violations, axis=0) <= tolerance) & has_values
+            feasible = (
+                self.formulation.constraint_set.max_violation(solution) <= tolerance
+            ) & has_values
         if self.handling.constraints == "feasibility":
             fitness = np.where(feasible, cost, _ABOVE_ANY_COST * (1 + np.sqrt(penalty)))
         batch = Fitness(solution.points, cost, fitness, penalty, feasible, twice)
         if with_constraints:
-            rows = [each.inequalities(solution) for each in self.formulation.constraints]
-            batch.constraints = np.vstack(rows) - tolerance
+            batch.constraints = self.formulation.constraint_set.inequalities(solution) - tolerance
             batch.constraints[:, penalty == DIVERGED_PENALTY] = np.nan
         return batch
+
+    def _add_penalties(self, solution: BatchSolution, totals: list[Floats]) -> None:
+        """Add each constraint's penalty to its array of `totals`."""
+        if self._has_chance:
+            for total, penalty in zip(
+                totals, self.formulation.constraint_set.penalties(solution), strict=True
+            ):
+                total += penalty
+        else:
+            for total, add in zip(totals, self._penalties, strict=True):
+                add(solution, total)
 
     def evaluate_smooth(self, points: Floats) -> SmoothFunctions:
         return self._smooth(self.solve(points))
@@ -273,29 +300,23 @@ class OpfEvaluator(Evaluator):
         cost = self.costs(solution)
         # A diverged power flow has no cost, even if the objective happens to be a constant.
         cost[:, ~base.by_candidate(base.flows.converged).all(axis=0)] = np.nan
+        columns = [constraint.penalty_column for constraint in self.formulation.constraints]
+        penalties = {column: np.zeros(len(points)) for column in columns}
+        self._add_penalties(solution, [penalties[column] for column in columns])
+        audit = self.formulation.constraint_set.audit(solution, self.handling.tolerance)
         found = [self.controls.violations(point) for point in points]
-        penalties: dict[str, Floats] = {}
-        for constraint, add in zip(self.formulation.constraints, self._penalties, strict=True):
-            add(solution, penalties.setdefault(constraint.penalty_column, np.zeros(len(points))))
-            for k, violation in constraint.violations(solution):
-                found[k] += [] if unsolvable[k] else [violation]
         for k, violations in enumerate(found):
-            violations += invalid[k] or self._divergences(solution, k) or missing_cost(cost[:, k])
+            violations += invalid[k] or audit.violations[k] + (
+                audit.divergences[k] or missing_cost(cost[:, k])
+            )
         converged = np.logical_and.reduce(solution.by_candidate(solution.flows.converged))
         slack = base.by_candidate(
             base.flows["pg"][self.formulation.topology.slack_gens].sum(axis=0)
         )
         mean = np.average(slack, axis=0, weights=self._weights)
-        return OpfEvaluation(cost, penalties, converged, mean, found, solution)
-
-    def _divergences(self, solution: BatchSolution, k: int) -> list[Violation]:
-        """Return a violation for each operating point at which candidate k has no power flow."""
-        found = []
-        for point in np.flatnonzero(~solution.flows.converged[k :: solution.count]).tolist():
-            islanded = solution.flows.islanded[point * solution.count + k]
-            reason = "a bus is cut off from the slack" if islanded else "the power flow diverges"
-            found.append(Violation(reason, when=self.formulation.operating_points[point].label))
-        return found
+        return OpfEvaluation(
+            cost, penalties, converged, mean, found, solution, probabilities=audit.probabilities
+        )
 
 
 def missing_cost(cost: Floats) -> list[Violation]:

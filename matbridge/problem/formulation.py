@@ -7,6 +7,7 @@ from matbridge.problem.base.context import Context
 from matbridge.problem.base.keys import SpecError
 from matbridge.problem.base.kinds import ControlSpec, DisjunctiveConstraint
 from matbridge.problem.base.variables import Control, VariableSet
+from matbridge.problem.constraint_sets import ConstraintSet, ConstraintsOverStates
 from matbridge.problem.registry import CONSTRAINT_KINDS, DEFAULT_TERM, build_term
 from matbridge.problem.spec import Objective, ProblemSpec
 
@@ -21,7 +22,7 @@ class Formulation:
         first = next(iter(objectives.values()), Objective(sum=DEFAULT_TERM))
         context = replace(context, sections=(*context.sections, first))
         for expansion in spec.expansions:
-            context = replace(context, operating_points=expansion.expand(context))
+            context = expansion.expand(context)
         self.spec = spec
         self.context = context
         self.objectives = objectives
@@ -37,8 +38,10 @@ class Formulation:
         """For each objective, its terms with their weights."""
         kinds = [kind for kind in CONSTRAINT_KINDS.values() if kind.applies(context, controls)]
         self.constraints = [kind(context, controls) for kind in kinds]
-        for entry, (_, columns) in zip(spec.controls, controls.parts, strict=True):
-            self.constraints += entry.constraints(context, controls, columns)
+        for entry, part in zip(spec.controls, controls.parts, strict=True):
+            self.constraints += entry.constraints(context, controls, *part)
+        kind = ConstraintsOverStates if context.states.are_weighted else ConstraintSet
+        self.constraint_set = kind(context, self.constraints)
         self.disjunctions = [c for c in self.constraints if isinstance(c, DisjunctiveConstraint)]
 
 

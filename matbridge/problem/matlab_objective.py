@@ -19,22 +19,36 @@ from matbridge.files.text import shipped_folder
 from matbridge.grid.case import TABLES
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.matpower_engine import MatpowerEngine
-from matbridge.problem.base.gencost import with_usable_costs
+from matbridge.problem.base.gencost import varying_costs, with_usable_costs
 from matbridge.problem.base.input_writer import OPERATIONS
+from matbridge.problem.base.kinds import Term
+from matbridge.problem.base.operating_points import OperatingPoint
 from matbridge.problem.base.variables import VariableSet
+from matbridge.problem.base.weighted_sum import as_risk
 from matbridge.problem.evaluator import DIVERGED_PENALTY, OpfEvaluator, VerificationResult
 from matbridge.problem.formulation import Formulation
+from matbridge.problem.risk import RiskMeasure
 
 OBJECTIVE_FILE = "matbridge_objective.m"
 
 
-def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> dict[str, Any]:
+def problem_struct(
+    formulation: Formulation, options: Sequence[float | str], with_user_code: bool = True
+) -> dict[str, Any]:
     """Return the argument `problem` of matbridge_objective.m. Its rows and columns count from 1.
 
     `options` holds the names and values for mpoption in turn.
     """
     controls = formulation.controls
+    context = formulation.context
     ((name, objective),) = formulation.objectives.items()
+    summands = zip(objective.weights, formulation.terms[0], strict=True)
+    terms, risks = _terms(
+        [(key, *each) for key, each in summands if with_user_code or not each[1].user_functions]
+    )
+    constraints = [
+        each for each in formulation.constraints if with_user_code or not each.user_functions
+    ]
     return {
         "objective": name,
         "mpc": with_usable_costs(formulation.case).as_mpc(),
@@ -43,28 +57,59 @@ def problem_struct(formulation: Formulation, options: Sequence[float | str]) -> 
         "upper": controls.upper,
         "step": controls.steps,
         "base": controls.bases,
-        "choices": [controls.choices.get(k, np.empty(0)) for k in range(len(controls.names))],
+        "choices": [np.array(variable.choices, dtype=float) for variable in controls.variables],
+        "sizes": [np.array(variable.sizes, dtype=float) for variable in controls.variables],
         "repairs": [r for control, columns in controls.parts for r in control.as_matlab(columns)],
         "edits": [_edits(controls, decision) for decision in range(len(controls.columns))],
-        "states": [
-            {
-                "hour": point.decision + 1,
-                "rating_factor": point.rating_factor,
-                "rating_column": point.rating_column + 1,
-                "changes": np.reshape([(*_index(e), v) for e, v in point.changes.items()], (-1, 4)),
-            }
-            for point in formulation.operating_points
+        "states": _states(formulation.operating_points),
+        "weights": context.weights,
+        "chance": context.states.chance,
+        "prices": [
+            {"row": row + 1, "power": power, "values": values}
+            for row, power, values in varying_costs(context)
         ],
-        "terms": [
-            {"kind": kind, "weight": weight, **term.as_matlab()}
-            for kind, (weight, term) in zip(objective.weights, formulation.terms[0], strict=True)
-        ],
-        "limits": [constraint.as_matlab() for constraint in formulation.constraints],
+        "state_values": context.state_values,
+        "control_names": [variable.name for variable in controls.of_one_decision],
+        "columns": controls.columns + 1,
+        "terms": terms,
+        "risks": np.reshape(risks, (-1, 2)),
+        "limits": [constraint.as_matlab() for constraint in constraints],
         "penalty": dict(formulation.spec.penalty),
         "diverged": DIVERGED_PENALTY,
         "options": list(options),
         "as_given": False,
     }
+
+
+def _terms(
+    summands: list[tuple[str, float, Term]],
+) -> tuple[list[dict[str, Any]], list[tuple[float, float]]]:
+    """Return all the terms, and the weight and level of each risk measure that they belong to."""
+    terms = []
+    risks = []
+    for name, weight, term in summands:
+        parts = [(name, weight, term)]
+        risk = as_risk(name)
+        if risk and isinstance(term, RiskMeasure):
+            risks.append((weight, risk.level))
+            parts = [(key, *part) for key, part in zip(risk.terms, term.terms, strict=True)]
+        number = len(risks) if risk else 0
+        terms += [{"kind": k, "weight": w, "risk": number, **t.as_matlab()} for k, w, t in parts]
+    return terms, risks
+
+
+def _states(points: Sequence[OperatingPoint]) -> list[dict[str, Any]]:
+    lists = {id(point.changes.entries): point.changes.entries for point in points}
+    indices = {key: np.reshape(list(map(_index, each)), (-1, 3)) for key, each in lists.items()}
+    return [
+        {
+            "hour": point.decision + 1,
+            "rating_factor": point.rating_factor,
+            "rating_column": point.rating_column + 1,
+            "changes": np.column_stack([indices[id(point.changes.entries)], point.changes.values]),
+        }
+        for point in points
+    ]
 
 
 def _index(entry: CaseEntry) -> tuple[int, int, int]:
@@ -80,7 +125,7 @@ def _edits(controls: VariableSet, decision: int) -> Floats:
         (
             *_index(edit.entries[0]),
             OPERATIONS.index(edit.operation) + 1,
-            edit.factor,
+            edit.factor_in(decision),
             edit.columns[decision] + 1,
             0 if edit.location is None else edit.location + 1,
         )
@@ -106,8 +151,8 @@ def require_octave_version(formulation: Formulation) -> None:
         for part in problem[f"{function}s"]
         if part["kind"] not in _octave_kinds(function)
     ]
-    if any((p.decision, p.weight) != (k, 1) for k, p in enumerate(formulation.context.base_cases)):
-        missing.append("base cases that have a weight or share a decision")
+    if any(point.decision != k for k, point in enumerate(formulation.context.base_cases)):
+        missing.append("base cases that share a decision")
     if missing:
         raise MatbridgeError(
             f"octave/{OBJECTIVE_FILE} cannot verify {listed(missing)}. Add that to the file, as "
@@ -124,10 +169,8 @@ def verify_with_matpower(
     separate islands, which is faster.
     """
     group = float(engine.group_size(formulation.case) if as_islands else 1)
-    problem = problem_struct(formulation, engine.options())
+    problem = problem_struct(formulation, engine.options(), with_user_code=False)
     size = points_per_call(formulation)
-    for key in ("terms", "limits"):
-        problem[key] = [part for part in problem[key] if "functions" not in part]
     folder = as_bytes(shipped_folder("octave"))
     tables = []
     for start in range(0, len(points), size):
@@ -152,10 +195,16 @@ def _with_user_code(
     cost, penalty, worst = result
     solution = OpfEvaluator(formulation, engine).solve(points)
     for weight, term in terms:
-        cost += weight * solution.weighted_sum(term.cost(solution.base_cases()).total())
-    for constraint in constraints:
-        penalty = penalty + constraint.penalty(solution)
-        worst = np.maximum(worst, constraint.max_violation(solution))
+        cost += weight * term.total(solution)
+    if constraints and formulation.context.states.chance:
+        # The user's limits also decide which states are excused, so Python judges all limits here.
+        table = OpfEvaluator(formulation, engine).evaluate_detailed(points)
+        penalty = np.sum(list(table.penalties.values()), axis=0)
+        worst = table.max_violation
+    else:
+        for constraint in constraints:
+            penalty = penalty + constraint.penalty(solution)
+            worst = np.maximum(worst, constraint.max_violation(solution))
     failed = ~np.isfinite(cost + worst)
     penalty = np.where(failed, DIVERGED_PENALTY, np.minimum(penalty, DIVERGED_PENALTY))
     return VerificationResult(cost, penalty, np.where(failed, np.inf, worst))

@@ -9,7 +9,6 @@ import numpy as np
 
 from matbridge.arrays import Floats
 from matbridge.errors import InputError
-from matbridge.files.tables import column_key
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
@@ -53,12 +52,11 @@ class OpfProblem(ProblemDefinition):
         conditions = self.scenarios[scenario]
         loads = [c.PD, c.QD] if self.spec.scale_reactive_load else [c.PD]
         case.bus[:, loads] *= conditions["load_percent"] / 100
-        for label, generator in self.spec.generators.items():
-            if generator.available:
-                row = labels.index(label)
-                available = conditions[column_key(generator.available)] * generator.scale
-                case.gen[row, [c.PG, c.PMAX]] = min(available, case.gen[row, c.PMAX])
-                case.gen[row, c.PMIN] = min(available, case.gen[row, c.PMIN])
+        for label, column in self.spec.scenario_columns.items():
+            row = labels.index(label)
+            available = conditions[column] * self.spec.generators[label].scale
+            case.gen[row, [c.PG, c.PMAX]] = min(available, case.gen[row, c.PMAX])
+            case.gen[row, c.PMIN] = min(available, case.gen[row, c.PMIN])
         return case
 
     def formulate(self, objectives: Sequence[str], scenario: int) -> Formulation:
@@ -78,6 +76,7 @@ class OpfProblem(ProblemDefinition):
             frozen_by_roles=frozenset(entry for change in changes for entry in change.frozen),
             user_functions=self.user_functions,
             user_code_settings=self.user_code_settings,
+            scenario=self.scenarios[scenario],
         )
         return Formulation(spec, context, dict(map(self.objective, objectives)))
 
@@ -116,6 +115,8 @@ class OpfProblem(ProblemDefinition):
 
     def objective(self, name: str) -> tuple[str, Objective]:
         name, objective = super().objective(name)
+        if objective.term_names[0] in self.user_functions["terms"]:
+            return name, objective.without_unit()
         has_periods = self.base_formulation.context.is_time_series
         return name, objective.over_periods() if has_periods else objective
 
@@ -145,9 +146,14 @@ class OpfProblem(ProblemDefinition):
         result = verify_with_matpower(formulation, points, engine, as_islands=as_islands)
         return result, engine.versions()
 
+    def built_in_terms(self, objective: Objective) -> list[str]:
+        """Return the names of an objective's terms that are not the user's own."""
+        own = self.user_functions["terms"]
+        return [name for name in objective.term_names if name in TERM_KINDS and name not in own]
+
     def corrections(self, objective: str) -> list[str]:
         base = self.base_formulation
-        names = [name for name in self.objective(objective)[1].weights if name in TERM_KINDS]
+        names = self.built_in_terms(self.objective(objective)[1])
         found = [TERM_KINDS[name].correction(base.context, base.controls) for name in names]
         return list(filter(None, found))
 

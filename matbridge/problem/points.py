@@ -78,6 +78,8 @@ def _own_columns(header: Collection[str], definition: ProblemDefinition) -> set[
     """Return the columns that matbridge itself has written, if the table is one of its outputs."""
     keys = set(map(column_key, header))
     known = {*_EVALUATION_COLUMNS, "scenario"} if keys >= _EVALUATION_COLUMNS else set()
+    if known:
+        known |= {key for key in keys if key.startswith(("p(", "violation_probability"))}
     if keys >= _TRIAL_KEY:
         known |= _TRIAL_COLUMNS
         known |= {column_key(name) for name in header if _is_objective(name, definition)}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from matbridge.bridge.settings import MatpowerSettings
-from matbridge.errors import InputError, listed, notice
+from matbridge.errors import InputError, listed, notice, suggest
 from matbridge.files.models import validate
 from matbridge.files.tables import column_key
 from matbridge.files.text import find_yaml
@@ -150,12 +150,14 @@ def read_sampling(source: ProblemSource, overrides: Mapping[str, Any]) -> Sampli
 
 def read_scenario_key(document: Document, spec: ProblemSpec, key: str) -> Scenarios:
     """Read the file that the problem names under `scenarios` or `former_scenarios`."""
-    available = {label: g.available for label, g in spec.generators.items() if g.available}
+    available = spec.scenario_columns
     if (file := getattr(spec, key)) is not None:
         path = find_data_file(document, (key,), file)
-        return read_scenarios(path, [column_key(name) for name in available.values()])
-    for label in available:
+        return read_scenarios(path, list(available.values()))
+    for label, name in available.items():
         message = "it names a column of the scenario file, and there is none. Add 'scenarios'."
+        if columns := [column for each in spec.expansions for column in each.column_names()]:
+            message = f"the profile has no column '{name}' of numbers. {suggest(name, columns)}"
         raise document.error(("generators", label, "available"), message)
     return BASE_CASE
 

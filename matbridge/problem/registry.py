@@ -8,9 +8,12 @@ from typing import Any
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.kinds import Constraint, ControlSpec, ExpansionSpec, Section, Term
 from matbridge.problem.base.variables import VariableSet
+from matbridge.problem.base.weighted_sum import as_risk
 from matbridge.problem.constraints import case_limits, operating, ramps, zones
 from matbridge.problem.controls import devices, setpoints, storage, switches
 from matbridge.problem.expansions import outages, profile
+from matbridge.problem.risk import RiskMeasure
+from matbridge.problem.terms import devices as device_terms
 from matbridge.problem.terms import network, renewables, thermal
 from matbridge.problem.user_kinds import UserConstraints, UserTerm
 
@@ -22,6 +25,7 @@ CONTROL_KINDS: dict[str, type[ControlSpec]] = {
     "qc": setpoints.Compensator,
     "tap": setpoints.Tap,
     "dg": devices.DistributedGenerators,
+    "load": devices.Loads,
     "cap": devices.Capacitors,
     "open": switches.OpenBranches,
     "svc": devices.StaticVarCompensators,
@@ -40,7 +44,16 @@ TERM_KINDS: dict[str, type[Term]] = {
     "inverse_vsi": network.InverseVsi,
     "wind": renewables.WindCost,
     "solar": renewables.SolarCost,
+    "reactive_loss": network.ReactiveLoss,
+    "squared_deviation": network.SquaredDeviation,
+    "largest_deviation": network.LargestDeviation,
+    "import": network.Import,
+    "investment": device_terms.Investment,
+    "capacity": device_terms.Capacity,
 }
+# A user's term cannot have the name of one of the first terms. It hides a later term of its name,
+# so that the files of earlier releases keep their meaning.
+RESERVED_TERMS = list(TERM_KINDS)[: list(TERM_KINDS).index("solar") + 1]
 # Each constraint decides whether a problem has it. Its name is the `kind` in its `as_matlab`.
 CONSTRAINT_KINDS: dict[str, type[Constraint]] = {
     "operating": operating.OperatingLimits,
@@ -70,6 +83,10 @@ def declared_keys(section: Section) -> list[Any]:
 
 
 def build_term(name: str, context: Context, controls: VariableSet) -> Term:
+    """Return a summand of an objective, given its name from `WeightedSum.weights`."""
+    if risk := as_risk(name):
+        terms = [(weight, build_term(key, context, controls)) for key, weight in risk.terms.items()]
+        return RiskMeasure(context, controls, terms, risk.level)
     if name in context.user_functions["terms"]:
         return UserTerm(context, controls, name)
     return TERM_KINDS[name](context, controls)

@@ -12,7 +12,7 @@ from matbridge.grid.case import Case
 from matbridge.optimization import Interval, SmoothFunctions, ZonedOutput
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.results import PowerFlowResults
-from matbridge.problem.base.kinds import Term
+from matbridge.problem.base.kinds import PiecewiseSmoothCost, Term
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.warm_starts import warm_starts
@@ -31,6 +31,7 @@ class SmoothModel:
         self.formulation = formulation
         self.terms = formulation.terms[0] if formulation.terms else []
         self.tolerance = tolerance
+        self.jumps_at_zero = sorted({k for _, term in self.terms for k in term.jumps_at_zero})
         by_row: dict[int, list[Interval]] = {}
         zones = [self._narrowed(each.prohibited_zones) for each in formulation.disjunctions]
         for part in [*zones, *(term.discontinuities for _, term in self.terms)]:
@@ -55,10 +56,9 @@ class SmoothModel:
 
     def __call__(self, solution: BatchSolution) -> SmoothFunctions:
         base = solution.base_cases()
-        values = [each.constraint_values(solution) for each in self.formulation.constraints]
         functions = SmoothFunctions(
             *self._costs(base),
-            np.vstack(values) + self.tolerance,
+            self.formulation.constraint_set.constraint_values(solution) + self.tolerance,
             solution.by_candidate(base.flows["pg"][self._zoned_rows]),
             _BatchStructure(self, solution),
         )
@@ -84,23 +84,39 @@ class SmoothModel:
 
     def _costs(self, base: BatchSolution) -> tuple[Floats, list[Floats]]:
         """Return the smooth part of the cost, and its maxima. |x| becomes max(x, −x)."""
-        smooth = np.zeros(len(base.inputs))
-        maxima = []
-        for weight, term in self.terms:
-            cost = term.cost(base)
-            smooth += weight * cost.smooth
-            maxima += [weight * rows for rows in cost.maxima]
-            if cost.absolute is not None:
-                maxima += [weight * np.stack([row, -row]) for row in cost.absolute]
-        return base.weighted_sum(smooth), [
+        smooth, maxima = _weighted_parts(
+            [each for each in self.terms if not each[1].is_counted_once], base
+        )
+        smooth = base.weighted_sum(np.broadcast_to(smooth, len(base.inputs)))
+        maxima = [
             weight * part
             for rows in maxima
             for weight, part in zip(base.weights, np.hsplit(rows, len(base.weights)), strict=True)
         ]
+        once, of_once = _weighted_parts(
+            [each for each in self.terms if each[1].is_counted_once], base
+        )
+        return smooth + once, maxima + of_once
 
     @cached_property
     def warm_starts(self) -> Floats:
         return warm_starts(self.formulation)
+
+
+def _weighted_parts(
+    terms: Sequence[tuple[float, Term]], base: BatchSolution
+) -> tuple[Floats | float, list[Floats]]:
+    smooth: Floats | float = 0.0
+    maxima = []
+    for weight, term in terms:
+        cost = term.cost(base)
+        if weight < 0:  # Minus a maximum is no maximum, so it has to count as smooth.
+            cost = PiecewiseSmoothCost(cost.total())
+        smooth = smooth + weight * cost.smooth
+        maxima += [weight * rows for rows in cost.maxima]
+        if cost.absolute is not None:
+            maxima += [weight * np.stack([row, -row]) for row in cost.absolute]
+    return smooth, maxima
 
 
 @dataclass
@@ -135,7 +151,10 @@ class _BatchStructure:
         """
         case = self.model.formulation.case
         base = self.solution.base_cases()
-        curvatures, marginal_cost = _curvatures_and_marginal_cost(case, self.model.terms, base)
+        terms = [
+            (a * b, each) for a, term in self.model.terms for b, each in term.terms_of_a_state()
+        ]
+        curvatures, marginal_cost = _curvatures_and_marginal_cost(case, terms, base)
         resistance = np.abs(case.branch[:, [c.BR_R, c.BR_X]]) @ [1, _REACTIVE_SHARE]
         of_losses = np.outer(2 * np.nan_to_num(resistance) / case.base_mva, marginal_cost)
         rows = []
@@ -171,7 +190,9 @@ def _curvatures_and_marginal_cost(
     for k, shift in enumerate((-2, -1, 1, 2)):
         table[layout.pg.start + gens, :, k * count + gens] += shift * step
     table[layout.pf.start, :, -2] += step
-    totals = np.sum([weight * term.cost(probes).total() for weight, term in terms], axis=0)
+    totals = np.zeros(len(probes.inputs))
+    for weight, term in terms:
+        totals += weight * term.cost(probes).total()
     costs = base.weights[:, None] * probes.by_candidate(totals)
     changes = np.nan_to_num(costs - costs[:, -1:]).T / step
     far_down, down, up, far_up = changes[:-2].reshape(4, count, -1)

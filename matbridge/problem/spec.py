@@ -24,13 +24,14 @@ from matbridge.files.models import (
 from matbridge.files.tables import column_key
 from matbridge.problem.base.keys import BaseGeneratorSpec, BasePenaltySpec
 from matbridge.problem.base.kinds import ControlSpec, ExpansionSpec
-from matbridge.problem.base.weighted_sum import WeightedSum
+from matbridge.problem.base.weighted_sum import WeightedSum, as_risk
 from matbridge.problem.registry import (
     CONSTRAINT_KINDS,
     CONTROL_KINDS,
     DEFAULT_CONTROLS,
     DEFAULT_TERM,
     EXPANSION_KINDS,
+    RESERVED_TERMS,
     TERM_KINDS,
     declared_keys,
 )
@@ -78,7 +79,7 @@ def _named_functions(given: Any) -> Any:
     if not isinstance(given, dict):
         return given
     for name in map(str, given):
-        if not re.fullmatch(r"[a-z]\w*", column_key(name)) or column_key(name) in TERM_KINDS:
+        if not re.fullmatch(r"[a-z]\w*", column_key(name)) or column_key(name) in RESERVED_TERMS:
             raise key_error(name, "the name is taken, or is not one word. Choose another.")
     return {column_key(str(k)): name_of(v) if callable(v) else v for k, v in given.items()}
 
@@ -97,10 +98,15 @@ class Objective(*declared_keys("objectives"), WeightedSum):  # type: ignore[misc
     def unit(self) -> str:
         """Return the unit of the first term, into which the weights convert the other terms."""
         name, weight = next(iter(self.weights.items()))
-        unit = (
-            TERM_KINDS[name].unit if self._has_unit and weight == 1 and name in TERM_KINDS else ""
-        )
-        return unit.removesuffix("/h").replace("MW", "MWh") if self._over_periods else unit
+        if risk := as_risk(name):
+            name, factor = next(iter(risk.terms.items()))
+            weight *= factor
+        if not self._has_unit or abs(weight) != 1 or name not in TERM_KINDS:
+            return ""
+        kind = TERM_KINDS[name]
+        if risk or kind.is_counted_once or not self._over_periods:
+            return kind.unit
+        return kind.unit.removesuffix("/h").replace("MW", "MWh").replace("MVAr", "MVArh")
 
     def over_periods(self) -> Self:
         """Return a copy whose unit is that of a sum over hours, such as $ in place of $/h."""
@@ -133,6 +139,8 @@ class BranchSpec(SpecModel):
     """A fixed tap ratio."""
     shift: Number | None = None
     """The phase shift in degrees."""
+    status: Annotated[Whole, Field(ge=0, le=1)] | None = None
+    """0 opens the branch and 1 closes it. The control `open` never closes a branch with 0."""
 
 
 class BusSpec(SpecModel):
@@ -221,3 +229,10 @@ class ProblemSpec(_KindsSpec, SpecModel):
     def expansions(self) -> list[ExpansionSpec]:
         """Return the expansions that the problem has, in the order in which they are applied."""
         return [getattr(self, key) for key in EXPANSION_KINDS if getattr(self, key)]
+
+    @property
+    def scenario_columns(self) -> dict[str, str]:
+        """Return the `available` of each generator that names a column of the scenario file."""
+        of_states = [name for each in self.expansions for name in each.column_names()]
+        columns = {k: column_key(g.available) for k, g in self.generators.items() if g.available}
+        return {label: name for label, name in columns.items() if name not in of_states}

@@ -6,15 +6,18 @@ import numpy as np
 
 from matbridge.errors import listed
 from matbridge.optimization import Interval
+from matbridge.problem.base.kinds import Term
+from matbridge.problem.base.weighted_sum import as_risk
 from matbridge.problem.constraints.operating import OperatingLimits
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.registry import TERM_KINDS
+from matbridge.problem.risk import RiskMeasure
 from matbridge.relaxation.envelopes import UnivariateCost
 from matbridge.relaxation.program import Affine, ConicProgram, NoRelaxationError
 from matbridge.relaxation.relaxed_constraints import RELAXED_CONSTRAINTS
 from matbridge.relaxation.relaxed_controls import RelaxedControls
 from matbridge.relaxation.relaxed_network import RelaxedNetwork
-from matbridge.relaxation.relaxed_terms import NONNEGATIVE_TERMS, RELAXED_TERMS
+from matbridge.relaxation.relaxed_terms import LINEAR_TERMS, NONNEGATIVE_TERMS, RELAXED_TERMS
 
 # The limit on the number of buses times the number of operating points.
 _MAX_BUSES = 3000
@@ -46,6 +49,11 @@ class Relaxation(NamedTuple):
 
 def relax(formulation: Formulation) -> Relaxation:
     """Return the relaxation of a problem with one objective, or raise a NoRelaxationError."""
+    if formulation.context.states.chance:
+        raise NoRelaxationError(
+            "a chance constraint has no relaxation, because any state may be the one that breaks "
+            "a limit. Remove 'chance'."
+        )
     program = ConicProgram()
     controls = RelaxedControls(program, formulation)
     terms = _terms_to_relax(program, formulation)
@@ -55,7 +63,10 @@ def relax(formulation: Formulation) -> Relaxation:
     base_cases = [network for network in networks if network.point.is_base_case]
     for network in base_cases:
         for weight, term in terms:
-            RELAXED_TERMS[type(term)](term, network, weight * network.point.weight)
+            if not term.is_counted_once:
+                RELAXED_TERMS[type(term)](term, network, weight * network.point.weight)
+            elif network is base_cases[0]:
+                RELAXED_TERMS[type(term)](term, network, weight)
     for constraint in formulation.constraints:
         if type(constraint) in RELAXED_CONSTRAINTS:
             RELAXED_CONSTRAINTS[type(constraint)](constraint, networks)
@@ -67,11 +78,25 @@ def relax(formulation: Formulation) -> Relaxation:
     return Relaxation(program, [envelope for envelope in added if envelope], count * buses)
 
 
-def _terms_to_relax(program: ConicProgram, formulation: Formulation) -> list[tuple[float, object]]:
+def _terms_to_relax(program: ConicProgram, formulation: Formulation) -> list[tuple[float, Term]]:
     """Return the terms that have a relaxation, with their weights. The others must count as 0."""
     (objective,) = formulation.objectives.values()
-    (terms,) = formulation.terms
-    kinds = {name: type(term) for name, (_, term) in zip(objective.weights, terms, strict=True)}
+    named = []
+    for name, (weight, term) in zip(objective.weights, formulation.terms[0], strict=True):
+        risk = as_risk(name)
+        if weight < 0 and type(term) not in LINEAR_TERMS:
+            raise NoRelaxationError(f"{name} has no relaxation with a negative weight.")
+        if risk is None or not isinstance(term, RiskMeasure):
+            named.append((name, weight, term))
+            continue
+        # The maximum and the conditional value at risk are never below the expected value.
+        program.add_remark(f"{name} counts as its expected value")
+        for key, (factor, part) in zip(risk.terms, term.terms, strict=True):
+            if factor < 0 and type(part) not in LINEAR_TERMS:
+                raise NoRelaxationError(f"{key} has no relaxation with a negative weight.")
+            total = 1 if part.is_counted_once else formulation.context.weights.sum()
+            named.append((key, weight * factor / total, part))
+    kinds = {name: type(term) for name, _, term in named}
     left_out = [name for name, kind in kinds.items() if kind not in RELAXED_TERMS]
     refused = [name for name in left_out if kinds[name] not in NONNEGATIVE_TERMS]
     if refused or len(left_out) == len(kinds):
@@ -81,14 +106,16 @@ def _terms_to_relax(program: ConicProgram, formulation: Formulation) -> list[tup
         )
     for name in left_out:
         program.add_remark(f"the term {name} counts as 0")
-    return [(weight, term) for weight, term in terms if type(term) in RELAXED_TERMS]
+    return [(weight, term) for _, weight, term in named if type(term) in RELAXED_TERMS]
 
 
 def _operating_points_to_keep(program: ConicProgram, formulation: Formulation, buses: int) -> int:
     """Return how many of the first operating points fit in _MAX_BUSES. All base cases must fit."""
     periods = len(formulation.context.base_cases)
     if buses * periods > _MAX_BUSES:
-        size = f"{buses:,} buses in each of {periods} hours" if periods > 1 else f"{buses:,} buses"
+        size = (
+            f"{buses:,} buses in each of {periods:,} states" if periods > 1 else f"{buses:,} buses"
+        )
         raise NoRelaxationError(f"it has {size}, and the limit is {_MAX_BUSES:,} in all.")
     count = min(len(formulation.operating_points), _MAX_BUSES // buses)
     if left_out := len(formulation.operating_points) - count:

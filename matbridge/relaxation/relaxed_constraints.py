@@ -13,9 +13,10 @@ from matbridge.errors import listed
 from matbridge.problem.constraints.case_limits import AngleLimits, CapabilityCurves
 from matbridge.problem.constraints.ramps import Ramps
 from matbridge.problem.constraints.zones import Zones
+from matbridge.problem.controls.sizes import TotalSize
 from matbridge.problem.controls.storage import StoredEnergy
 from matbridge.problem.user_kinds import UserConstraints
-from matbridge.relaxation.program import Affine
+from matbridge.relaxation.program import Affine, affine_sum
 from matbridge.relaxation.relaxed_network import RelaxedNetwork
 
 
@@ -55,10 +56,10 @@ def _capability_curves(constraint: CapabilityCurves, networks: list[RelaxedNetwo
 
 
 def _ramps(constraint: Ramps, networks: list[RelaxedNetwork]) -> None:
-    """Require |Pg(t) − Pg(t − 1)| ≤ ramp."""
+    """Require |Pg(t) − Pg(t − 1)| ≤ ramp × the length of period t."""
     for before, after in pairwise(_base_cases(networks)):
         for row, ramp_mw in constraint.ramps.items():
-            ramp = ramp_mw / after.case.base_mva
+            ramp = ramp_mw * after.point.weight / after.case.base_mva
             after.program.constrain(after.pg[row] - before.pg[row], -ramp, ramp)
 
 
@@ -73,9 +74,13 @@ def _stored_energy(constraint: StoredEnergy, networks: list[RelaxedNetwork]) -> 
     controls = networks[0].controls
     program = controls.program
     rates = (spec.efficiency, 1 / spec.efficiency)
-    energy = Affine(spec.start / controls.base_mva)
-    for column, min_mwh in zip(constraint.columns.tolist(), constraint.least.tolist(), strict=True):
-        power = controls.variable(column)
+    energy = Affine(constraint.start / controls.base_mva)
+    capacity = None if constraint.capacity is None else controls.variable(constraint.capacity)
+    if capacity is not None:
+        program.inequalities.append(capacity - energy)
+    periods = zip(constraint.columns, constraint.least, constraint.context.weights, strict=True)
+    for column, min_mwh, hours in periods:
+        power = controls.variable(int(column))
         lower, upper = program.range_of(power)
         d_min, d_max = (max(p * rate for rate in rates) for p in (lower, upper))
         chord = (power - lower) * ((d_max - d_min) / (upper - lower or 1)) + d_min
@@ -83,8 +88,21 @@ def _stored_energy(constraint: StoredEnergy, networks: list[RelaxedNetwork]) -> 
         if lower < 0 < upper and spec.efficiency < 1:
             drawn = program.auxiliary(d_min, d_max)
             program.inequalities += [chord - drawn, *(drawn - power * rate for rate in rates)]
-        energy -= drawn
-        program.constrain(energy, min_mwh / controls.base_mva, spec.energy[1] / controls.base_mva)
+        energy -= drawn * float(hours)
+        program.constrain(energy, min_mwh / controls.base_mva, constraint.most / controls.base_mva)
+        if capacity is not None:
+            program.inequalities.append(capacity - energy)
+
+
+def _total_size(constraint: TotalSize, networks: list[RelaxedNetwork]) -> None:
+    controls = networks[0].controls
+    (quantity,) = constraint.quantities
+    if quantity.unit not in ("MW", "MVAr", "MWh"):
+        controls.program.add_remark(f"{quantity.name} is left out")
+        return
+    lower, upper = (bound / controls.base_mva for bound in constraint.bounds)
+    for columns in constraint.columns.tolist():
+        controls.program.constrain(affine_sum(map(controls.variable, columns)), lower, upper)
 
 
 def _prohibited_zones(constraint: Zones, networks: list[RelaxedNetwork]) -> None:
@@ -118,5 +136,6 @@ RELAXED_CONSTRAINTS: dict[type, Callable[[Any, list[RelaxedNetwork]], None]] = {
     UserConstraints: _user_constraints,
     Ramps: _ramps,
     StoredEnergy: _stored_energy,
+    TotalSize: _total_size,
     Zones: _prohibited_zones,
 }

@@ -27,7 +27,7 @@ from matbridge.relaxation.program import Affine, ConicProgram, NoRelaxationError
 #   3. Its variables are within their bounds after any repair.
 # A constraint that the kind brings needs an entry in RELAXED_CONSTRAINTS, or else it is left out.
 RELAXED_CONTROL_KINDS = {"pg", "qg", "vg", "qc", "tap", "storage"}
-RELAXED_CONTROL_KINDS |= {"dg", "cap", "svc", "tcsc", "tcps", "open"}
+RELAXED_CONTROL_KINDS |= {"dg", "load", "cap", "svc", "tcsc", "tcps", "open"}
 
 # The inputs that are in MW or MVAr.
 _POWER_INPUTS = ("pg", "qg", "pd", "qd", "gs", "bs")
@@ -72,8 +72,10 @@ class RelaxedControls:
                 raise NoRelaxationError(f"the control {control} has no relaxation. Remove it.")
             for choice, entry in enumerate(edit.entries):
                 self.edits.setdefault(entry, []).append((edit, choice))
-        if self.controls.steps.any():
+        if any(variable.step or variable.sizes for variable in self.controls.of_one_decision):
             program.add_remark("stepped controls count as continuous")
+        if any(getattr(spec, "distinct", False) for spec in formulation.spec.controls):
+            program.add_remark("distinct devices may share a place")
         # These three are by column of the control vector, and are filled on first use.
         self._variables: dict[int, Affine] = {}
         self._indicators: dict[int, list[Affine]] = {}
@@ -101,7 +103,7 @@ class RelaxedControls:
                 setting = self.variable(column, exponent)
             else:
                 setting = self._shares_by_location(column, edit.location, len(edit.entries))[choice]
-            change = setting * edit.factor
+            change = setting * edit.factor_in(decision)
             value = change if edit.operation == "set" else value + change
         return value
 

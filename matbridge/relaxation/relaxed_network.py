@@ -34,10 +34,9 @@ class RelaxedNetwork:
         self.program = controls.program
         self.controls = controls
         self.case = formulation.case.copy()
-        for entry, value in self.point.changes.items():
-            getattr(self.case, entry.table)[entry.row, entry.column] = value
+        self.point.changes.apply(self.case)
         self.topology = Topology(self.case)
-        self.shares_controls = sum(other.decision == self.point.decision for other in points) > 1
+        self._decisions = [point.decision for point in points]
         self.limits = _operating_limits(formulation, index)
         self.w = VoltageProducts(self.program)
         """`w[i, j]` is V_i conj(V_j)."""
@@ -55,8 +54,8 @@ class RelaxedNetwork:
         for row in np.flatnonzero(self.topology.branch_on | may_close).tolist():
             for bus, flow in self._add_branch(row):
                 outflows[bus].append(flow)
-        self.loss = affine_sum(flow for flows in outflows.values() for flow in flows).real
-        """The active loss of all branches."""
+        self.loss = affine_sum(flow for flows in outflows.values() for flow in flows)
+        """The complex loss of all branches."""
         for bus in buses:
             self._add_power_balance(bus, affine_sum(outflows[bus]))
 
@@ -173,7 +172,8 @@ class RelaxedNetwork:
         self.w[bus, node] = w_ik
         self.w[node, node] = w_kk
         program.inequalities.append(w_ik * (lower + upper) - w_kk - w_ii * (lower * upper))
-        if self.shares_controls:
+        edit, _ = self.controls.edits[CaseEntry("ratio", row)][0]
+        if (edit.columns[self._decisions] == edit.columns[self.point.decision]).sum() > 1:
             program.add_mccormick_envelope(w_ik, inverse_ratio, w_ii)
             program.add_mccormick_envelope(w_kk, inverse_ratio, w_ik)
         return node

@@ -10,7 +10,17 @@ from typing import Any
 import numpy as np
 
 from matbridge.arrays import Floats
-from matbridge.problem.terms.network import InverseVsi, LIndex, Loss, VoltageDeviation
+from matbridge.problem.terms.devices import Capacity, Investment
+from matbridge.problem.terms.network import (
+    Import,
+    InverseVsi,
+    LargestDeviation,
+    LIndex,
+    Loss,
+    ReactiveLoss,
+    SquaredDeviation,
+    VoltageDeviation,
+)
 from matbridge.problem.terms.renewables import PlantSpec, RenewableCost, SolarCost, WindCost
 from matbridge.problem.terms.thermal import Emission, FuelCost, ValvePointCost
 from matbridge.relaxation.envelopes import CostComponent, UnivariateCost
@@ -34,6 +44,8 @@ def _fuel(term: FuelCost, network: RelaxedNetwork, weight: float) -> None:
         cost(row).components.append(CostComponent(weight, segments.cost, segments.breaks))
     for row, fuels in term.fuels.items():
         cost(row).components.append(CostComponent(weight, fuels.cost, fuels.breaks))
+    for row, power, by_state in term.varying:
+        cost(row).add_polynomial(weight * by_state[network.point.period] * np.eye(3)[power])
 
 
 def _valve_point(term: ValvePointCost, network: RelaxedNetwork, weight: float) -> None:
@@ -59,10 +71,53 @@ def _ripple(d: float, e: float, p_min: float, p: Floats) -> Floats:
 
 def _loss(_: Loss, network: RelaxedNetwork, weight: float) -> None:
     """Add the active loss in MW, which is linear in W."""
-    loss = network.loss
-    if not loss.is_constant:
-        loss = Affine(0, {network.program.as_variable(loss): 1})
-    network.program.costs.append(loss * (weight * network.case.base_mva))
+    _add_power(network, network.loss.real, weight)
+
+
+def _reactive_loss(_: ReactiveLoss, network: RelaxedNetwork, weight: float) -> None:
+    _add_power(network, network.loss.imag, weight)
+
+
+def _import(_: Import, network: RelaxedNetwork, weight: float) -> None:
+    for row in network.topology.slack_gens.tolist():
+        _add_power(network, network.pg[row], weight)
+
+
+def _add_power(network: RelaxedNetwork, per_unit: Affine, weight: float) -> None:
+    """Add the weight times a power in MW or MVAr, which is given in per unit."""
+    if not per_unit.is_constant:
+        per_unit = Affine(0, {network.program.as_variable(per_unit): 1})
+    network.program.costs.append(per_unit * (weight * network.case.base_mva))
+
+
+def _capacity(term: Capacity, network: RelaxedNetwork, weight: float) -> None:
+    """Add each unit's size. That of a dispatched unit is a variable above each of its outputs."""
+    program = network.program
+    for columns in term.units:
+        size, *others = (network.controls.variable(column) for column in columns.tolist())
+        if others:
+            outputs = [size, *others]
+            size = program.bounded(*program.range_of(size))
+            program.inequalities += [size - output for output in outputs]
+        _add_power(network, size, weight)
+
+
+def _investment(term: Investment, network: RelaxedNetwork, weight: float) -> None:
+    """Add for each device its size times the lowest price per unit that any of its sizes has."""
+    program = network.program
+    program.add_remark("each device has its lowest price per unit of size")
+    for columns, price in term.devices:
+        variable = term.controls.variables[columns[0]]
+        largest = max(abs(variable.lower), abs(variable.upper))
+        rates = [
+            cost / abs(size) for size, cost in zip(price.sizes, price.prices, strict=True) if size
+        ]
+        if largest and variable.unit in ("MW", "MVAr", "MWh"):  # The relaxation has no others.
+            magnitude = program.bounded(0, largest / network.case.base_mva)
+            for setting in map(network.controls.variable, columns.tolist()):
+                program.inequalities += [magnitude - setting, magnitude + setting]
+            rate = min(rates, default=price.per_unit + price.fixed / largest)
+            _add_power(network, magnitude, weight * rate)
 
 
 def _emission(term: Emission, network: RelaxedNetwork, weight: float) -> None:
@@ -104,6 +159,13 @@ def _voltage_deviation(_: VoltageDeviation, network: RelaxedNetwork, weight: flo
         network.cost_of("vm", bus).components.append(deviation)
 
 
+def _squared_deviation(_: SquaredDeviation, network: RelaxedNetwork, weight: float) -> None:
+    """Add (√W_ii − 1)² for each PQ bus, which is convex in W_ii."""
+    square = CostComponent(weight, lambda w_ii: (np.sqrt(np.maximum(w_ii, 0)) - 1) ** 2)
+    for bus in np.flatnonzero(network.topology.pq).tolist():
+        network.cost_of("vm", bus).components.append(square)
+
+
 # By the exact class of a term, the function that adds its relaxation to the cost. A subclass needs
 # its own entry, because it may compute anything. `matbridge bound` refuses a class that is neither
 # here nor in NONNEGATIVE_TERMS.
@@ -112,6 +174,7 @@ def _voltage_deviation(_: VoltageDeviation, network: RelaxedNetwork, weight: flo
 #   term     The `Term` of the problem.
 #   network  The `RelaxedNetwork` of that base case.
 #   weight   The term's weight in the objective, times the weight of the base case.
+# A term that is counted once is called for the first base case alone, with its own weight.
 #
 # It must add weight × the term, in the term's own unit, in either of two ways:
 #   1. For a function of one output or one voltage, get `network.cost_of(name, row)`. Call its
@@ -130,6 +193,13 @@ RELAXED_TERMS: dict[type, Callable[[Any, RelaxedNetwork, float], None]] = {
     WindCost: _renewable,
     SolarCost: _renewable,
     VoltageDeviation: _voltage_deviation,
+    SquaredDeviation: _squared_deviation,
+    ReactiveLoss: _reactive_loss,
+    Import: _import,
+    Capacity: _capacity,
+    Investment: _investment,
 }
+# The relaxation of these terms is also valid with a negative weight.
+LINEAR_TERMS = (Loss, ReactiveLoss, Import, Capacity)
 # These terms have no relaxation, but they are never negative. So they can count as 0 in a sum.
-NONNEGATIVE_TERMS = (LIndex, InverseVsi)
+NONNEGATIVE_TERMS = (LIndex, InverseVsi, LargestDeviation)

@@ -42,7 +42,8 @@ Cases = dict[str, Any]
 """A batch of solved MATPOWER cases, in MATPOWER's units.
 
 The key "each" holds bus, gen, branch and iterations as arrays of shape (rows, columns, cases). The
-key "shared" holds the other fields of `runpf`'s results, which are the same for all cases.
+key "shared" holds the other fields of `runpf`'s results, which are the same for all cases. The key
+"named" holds the fields `state` and `controls`, each with a vector over the cases for each name.
 """
 
 
@@ -180,6 +181,10 @@ class _PythonCallable(UserFunction):
             cases["shared"]
             | {key: table[..., k].copy() for key, table in cases["each"].items()}
             | {"iterations": int(count)}
+            | {
+                field: {name: float(values[k]) for name, values in named.items()}
+                for field, named in cases["named"].items()
+            }
             for k, count in enumerate(cases["each"]["iterations"].flat)
         ]
         vectors = list(map(self._as_vector, self._call_each(results)))

@@ -1,18 +1,25 @@
 """The data from which every control, term and constraint of a problem is built."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
+from matbridge.arrays import Floats
 from matbridge.bridge.settings import MatpowerSettings
 from matbridge.errors import suggest
 from matbridge.files.models import SpecModel
+from matbridge.files.tables import column_key
 from matbridge.files.yaml_reader import KeyPath
+from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.grid.topology import Topology
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.base.keys import BaseGeneratorSpec, BasePenaltySpec, SpecError
-from matbridge.problem.base.operating_points import OperatingPoint
+from matbridge.problem.base.operating_points import OperatingPoint, States
 from matbridge.problem.base.weighted_sum import WeightedSum
 from matbridge.usercode.functions import UserFunction
 
@@ -45,21 +52,81 @@ class Context:
     """The user's functions under "terms" and "limits", by name."""
     user_code_settings: MatpowerSettings | None
     """The Octave and MATPOWER that they run on, or None if they must not be run."""
+    scenario: Mapping[str, float]
+    """The scenario's row of the scenario file."""
     operating_points: Sequence[OperatingPoint] = (OperatingPoint(),)
+    states: States = field(default_factory=States)
 
     @property
     def case(self) -> Case:
         return self.topology.case
 
-    @property
+    @cached_property
     def base_cases(self) -> list[OperatingPoint]:
         return [point for point in self.operating_points if point.is_base_case]
 
-    @property
+    @cached_property
+    def weights(self) -> Floats:
+        """Return the weight of each base case."""
+        return np.array([point.weight for point in self.base_cases], dtype=float)
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """Return each base case's share of the total weight."""
+        return self.weights / self.weights.sum()
+
+    @cached_property
     def is_time_series(self) -> bool:
         """Return whether the base cases are two or more periods, each of them once and in order."""
         periods = [point.period for point in self.base_cases]
-        return len(periods) > 1 and periods == list(range(len(periods)))
+        is_in_order = len(periods) > 1 and periods == list(range(len(periods)))
+        return is_in_order and not self.states.have_probabilities
+
+    def require_time_series(self, key_path: KeyPath, message: str) -> None:
+        """Raise a SpecError with this message and its remedy, unless the states follow in time."""
+        if self.states.have_probabilities:
+            raise SpecError(
+                key_path,
+                f"{message}, but the profile's weights are probabilities. Remove it. If the rows "
+                "are periods in time order, add 'probabilities: false' to the profile.",
+            )
+        if not self.is_time_series:
+            raise SpecError(key_path, f"{message}. Add a 'profile', or remove it.")
+
+    def column(self, name: str, key_path: KeyPath) -> Floats:
+        """Return a column of the profile, or raise a SpecError if there is no such column."""
+        columns = self.states.columns
+        if not columns:
+            message = f"'{name}' names a column of the profile's table, and there is no profile."
+            raise SpecError(key_path, f"{message} Add one, like profile: {{table: states.csv}}.")
+        if column_key(name) not in columns:
+            message = f"the profile has no column '{name}' of numbers. {suggest(name, columns)}"
+            raise SpecError(key_path, message)
+        return columns[column_key(name)]
+
+    @cached_property
+    def available_power(self) -> dict[int, Floats]:
+        """Return by row the MW in each state, for each generator that names a profile's column."""
+        columns = self.states.columns
+        return {
+            row: np.minimum(columns[key] * self.generators[row].scale, self.case.gen[row, c.PMAX])
+            for row, name in self.generators_with("available").items()
+            if (key := column_key(name)) in columns
+        }
+
+    @cached_property
+    def state_values(self) -> dict[str, Floats]:
+        """Return the fields of a user's `results.state`, each with its value in every state."""
+        count = len(self.base_cases)
+        values = {name: np.full(count, value) for name, value in self.scenario.items()}
+        values |= self.states.columns
+        values |= {"number": np.arange(1.0, count + 1), "weight": self.weights}
+        # A MATLAB field name starts with a letter, and has only letters, digits and underscores.
+        fields = (re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") for name in values)
+        return {
+            re.sub("^(?![a-z])", "x", k)[:63]: v
+            for k, v in zip(fields, values.values(), strict=True)
+        }
 
     def keys(self, declared: type[Spec]) -> Spec:
         """Return the values of the keys that a kind has declared with this model."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from matbridge.arrays import BatchConstants, Floats
+from matbridge.arrays import BatchConstants, Floats, Ints
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.problem.base.context import Context
@@ -141,3 +141,25 @@ def with_usable_costs(case: Case) -> Case:
     gencost = case.gencost.copy()
     gencost[np.ix_(missing, [c.COST_MODEL, c.NCOST])] = c.POLYNOMIAL, 1
     return replace(case, gencost=gencost)
+
+
+def varying_costs(context: Context) -> list[tuple[int, int, Floats]]:
+    """Return the cost coefficients that name a column of the profile. In gencost they are 0.
+
+    Each is a generator's row, the power of P that it multiplies, and its value in each state.
+    """
+    return [
+        (
+            row,
+            "abc".index(key),
+            context.column(name, ("generators", context.labels[row], "cost", key)),
+        )
+        for row, cost in context.generators_with("cost").items()
+        for key, name in cost.columns.items()
+    ]
+
+
+def write_varying_costs(gencost: Floats, context: Context, states: Ints | int) -> None:
+    """Write the coefficients of a state into a table. For several, it has one more axis."""
+    for row, power, values in varying_costs(context):
+        gencost[row, c.COST + 2 - power] = values[states]

@@ -28,6 +28,11 @@ class ResolvedEdit(NamedTuple):
     location: int | None
     """The column of the categorical variable that chooses the entry, if there is one."""
     choices: Floats
+    series: Floats | None = None
+    """A further factor for each decision, if the edit follows a column of the profile."""
+
+    def factor_in(self, decision: int) -> float:
+        return self.factor * (1 if self.series is None else float(self.series[decision]))
 
 
 class InputWriter:
@@ -44,7 +49,7 @@ class InputWriter:
         later = []
         touched = dict[CaseEntry, None]()
         for edit in edits:
-            is_direct = edit.location is None and edit.operation != "scale"
+            is_direct = edit.location is None and edit.operation != "scale" and edit.series is None
             if is_direct and edit.entries[0] not in touched:
                 first[edit.entries[0]] = edit
             else:
@@ -52,13 +57,18 @@ class InputWriter:
             touched |= dict.fromkeys(edit.entries)
         decisions = [point.decision for point in points]
         direct = sorted(first, key=lambda entry: first[entry].columns[0])
-        changed = [entry for point in points for entry in point.changes]
+        # Thousands of points may share one list of entries, which is then looked at only once.
+        lists = {id(point.changes.entries): point.changes.entries for point in points}
+        changed = [entry for entries in lists.values() for entry in entries]
         self.entries = list(dict.fromkeys([*direct, *touched, *changed]))
         position = {entry: k for k, entry in enumerate(self.entries)}
         values = [getattr(case, entry.table)[entry.row, entry.column] for entry in self.entries]
         self._base = np.tile(np.array(values, dtype=float), (len(points), 1, 1))
-        for base, point in zip(self._base, points, strict=True):
-            base[0, [position[entry] for entry in point.changes]] = list(point.changes.values())
+        targets = {
+            key: np.array([position[e] for e in each], np.intp) for key, each in lists.items()
+        }
+        for base, point in zip(self._base[:, 0], points, strict=True):
+            base[targets[id(point.changes.entries)]] = point.changes.values
         self._base[..., [position[e] for e in direct if first[e].operation == "set"]] = 0
         self._factors = np.array([first[entry].factor for entry in direct], dtype=float)
         columns = np.array([first[entry].columns[decisions] for entry in direct], dtype=np.intp)
@@ -67,6 +77,11 @@ class InputWriter:
             (edit, edit.columns[decisions], np.array([position[entry] for entry in edit.entries]))
             for edit in later
         ]
+        factors = [
+            e.factor * (np.ones(len(points)) if e.series is None else e.series[decisions])
+            for e in later
+        ]
+        self._later_factors = np.reshape(factors, (len(later), len(points)))
         # In the commonest problem, variable k is entry k. That takes two passes over the batch.
         self._affine = None
         if not later and self._columns.tolist() == [list(range(len(self.entries)))]:
@@ -87,11 +102,13 @@ class InputWriter:
         if len(self._factors):
             direct = points.take(self._columns, axis=1) * self._factors
             inputs[..., : len(self._factors)] += direct.swapaxes(0, 1)
-        for edit, columns, positions in self._later:
+        for (edit, columns, positions), factors in zip(
+            self._later, self._later_factors, strict=True
+        ):
             location = edit.location
             chosen = 0 if location is None else edit.choices.searchsorted(points[:, location])
             target = slice(None), np.arange(len(points)), positions[chosen]
-            values = edit.factor * points.T[columns]
+            values = factors[:, None] * points.T[columns]
             if edit.operation == "set":
                 inputs[target] = values
             elif edit.operation == "add":
@@ -119,7 +136,7 @@ class InputWriter:
             self._columns.astype(np.uintp, "C"),
             self._factors,
             np.array(edits, dtype=np.intp).reshape(-1, 3),
-            np.array([edit.factor for edit, _, _ in self._later], dtype=float),
+            self._later_factors,
             np.array([columns for _, columns, _ in self._later], dtype=np.intp).reshape(-1, count),
             np.array(positions, dtype=np.intp),
         )
@@ -165,7 +182,7 @@ def _write(
                 index = offset + (int(points[k, location]) if location >= 0 else 0)
                 # numba checks no bounds, so the index is clipped here.
                 target = positions[min(max(index, 0), len(positions) - 1)]
-                value = factors[e] * points[k, column]
+                value = factors[e, p] * points[k, column]
                 if operation == 0:
                     rows[k, target] = value
                 elif operation == 1:

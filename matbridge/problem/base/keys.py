@@ -7,9 +7,15 @@ docstrings of its fields are the descriptions that `matbridge schema` gives to e
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+from pydantic import (
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
 from matbridge.errors import InputError
 from matbridge.files.models import Bounds, Number, Positive, SpecModel, Text, key_error
@@ -35,6 +41,37 @@ class QuadraticCostSpec(SpecModel):
         return c.POLYNOMIAL, 0, 0, 3, self.c, self.b, self.a
 
 
+def _number_or_column(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+    is_name = isinstance(value, str) and value.strip()[:1].isalpha()
+    return value.strip() if is_name else as_number(value)
+
+
+# This is a number, or the name of a column of the profile.
+NumberOrColumn = Annotated[
+    Number,
+    WrapValidator(_number_or_column),
+    PlainSerializer(lambda value: value),
+    WithJsonSchema({"type": ["number", "string"]}),
+]
+
+
+class GeneratorCostSpec(QuadraticCostSpec):
+    """The cost is a + bP + cP² in $/h, with P in MW. A coefficient may name a profile's column."""
+
+    a: NumberOrColumn = 0
+    b: NumberOrColumn = 0
+    c: NumberOrColumn = 0
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Return the name of the column of each coefficient that has one."""
+        return {key: value for key, value in self if isinstance(value, str)}
+
+    def gencost_row(self) -> tuple[float, ...]:
+        """Return the row with 0 for each coefficient that comes from a column."""
+        return tuple(0 if isinstance(value, str) else value for value in super().gencost_row())
+
+
 class BaseGeneratorSpec(SpecModel):
     """An entry of `generators`, without the keys that kinds add to it."""
 
@@ -44,9 +81,9 @@ class BaseGeneratorSpec(SpecModel):
     """The limits in MW."""
     q: Bounds | None = None
     """The limits in MVAr."""
-    cost: QuadraticCostSpec | None = None
+    cost: GeneratorCostSpec | None = None
     available: Text | None = None
-    """The column of the scenario file that caps the output, in MW."""
+    """The column of the profile, or else of the scenario file, that caps the output, in MW."""
     scale: Positive = 1
     """A factor on that column."""
 

@@ -7,7 +7,7 @@ The checks `refuse_impossible` and `announce` run when a user's problem is read.
 for a problem from a results folder, which must open whatever it holds.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from matbridge.grid.case import Case
 from matbridge.optimization import Interval
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.kernels import Accumulator
-from matbridge.problem.base.operating_points import BatchSolution, OperatingPoint
+from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.rounding import Repair
 from matbridge.problem.base.variables import Control, VariableSet
 from matbridge.problem.base.violations import Violation
@@ -36,7 +36,7 @@ class Component:
 
     declared_keys: ClassVar[DeclaredKeys] = {}
     """The YAML keys that it adds. `Context.generators_with` and `Context.keys` read them."""
-    reads_only_monitored: ClassVar[bool] = False
+    reads_only_monitored: bool = False
     """True if it reads only pg, qg, vm and mva of the power flows, which makes a search faster."""
     user_functions: Sequence[UserFunction] = ()
     """The user's functions that it calls. They have no second version in Octave."""
@@ -84,10 +84,14 @@ class Term(Component):
 
     unit: ClassVar[str] = ""
     """The unit of its value at one operating point, such as "MW" or "$/h"."""
+    is_counted_once: ClassVar[bool] = False
+    """True if it has one value for a candidate, such as a price, and not one for each state."""
     includes: ClassVar[tuple[str, ...]] = ()
     """The names of the terms that are part of it."""
     discontinuities: Mapping[int, list[Interval]] = {}
     """By generator row, the narrow ranges of output in MW across which it jumps."""
+    jumps_at_zero: Sequence[int] = ()
+    """The columns of the variables at whose value 0 it jumps, as a fixed price does."""
 
     def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
         """Return its value for each power flow. It must be NaN where the power flow diverged.
@@ -101,9 +105,19 @@ class Term(Component):
 
         Returns:
             The value without any weight, such as `PiecewiseSmoothCost(values)` for a smooth term,
-            where `values` has the shape (power flows,).
+            where `values` has the shape (power flows,). If it `is_counted_once`, the shape is
+            (candidates,).
         """
         raise NotImplementedError
+
+    def total(self, solution: BatchSolution) -> Floats:
+        """Return its value for each candidate, which is the weighted sum over the base cases."""
+        values = self.cost(solution.base_cases()).total()
+        return values if self.is_counted_once else solution.weighted_sum(values)
+
+    def terms_of_a_state(self) -> list[tuple[float, "Term"]]:
+        """Return weighted terms whose sum over the base cases is about as curved as this term."""
+        return [] if self.is_counted_once else [(1, self)]
 
     def compiled_kernel(self, weights: Floats) -> Accumulator | None:
         """Return a compiled function that adds Σ_b weights[b] × cost[b] for each candidate, if any.
@@ -117,6 +131,19 @@ class Term(Component):
     def correction(cls, context: Context, controls: VariableSet) -> str:
         """Return what release 1.1.0 got wrong about this term in this problem, if anything."""
         return ""
+
+
+class ExcessByPoint(NamedTuple):
+    """How far the limits of a constraint are exceeded, at each of the first operating points."""
+
+    excess: Floats
+    """The shape is (limits, points, candidates). It is negative below a lower bound."""
+    bases: Floats
+    """For each limit, the size of 1 p.u. in the unit of its excess."""
+    penalty: Floats
+    """The shape is (points, candidates)."""
+    violation: Callable[[int, int, float], Violation]
+    """It describes an excess, given the limit, the point and the excess."""
 
 
 class Constraint(Component):
@@ -154,6 +181,17 @@ class Constraint(Component):
     def violations(self, solution: BatchSolution) -> Iterator[tuple[int, Violation]]:
         """Yield each violation with the index of its candidate."""
         raise NotImplementedError
+
+    def excess_by_point(self, solution: BatchSolution) -> ExcessByPoint | None:
+        """Return its excess, if it holds at each operating point apart from the others.
+
+        Such a constraint has a probability of violation, and a chance constraint can excuse it.
+        """
+        return None
+
+    def points_of_rows(self, rows: int) -> Ints | None:
+        """Return the operating point of each row of `inequalities`, if it has `excess_by_point`."""
+        return None
 
     def compiled_kernel(self) -> Accumulator | None:
         """Return a compiled function that adds `penalty`, if there is one."""
@@ -220,9 +258,16 @@ class ControlSpec(SpecModel):
         raise NotImplementedError
 
     def constraints(
-        self, context: Context, controls: VariableSet, columns: Ints
+        self, context: Context, controls: VariableSet, control: Control, columns: Ints
     ) -> list[Constraint]:
-        """Return the constraints that it brings. `columns` has the shape (decisions, variables)."""
+        """Return the constraints that it brings.
+
+        `control` is from `build`. `columns` has the shape (decisions, variables of the control).
+        """
+        return []
+
+    def profile_columns(self) -> list[str]:
+        """Return the names of the profile's columns that it reads."""
         return []
 
     def refuse_impossible(self, context: Context, key_path: KeyPath) -> None:
@@ -240,12 +285,16 @@ class ExpansionSpec(SpecModel):
         """Return the value of its key, with the contents of any file in place of its name."""
         return given
 
-    def expand(self, context: Context) -> list[OperatingPoint]:
-        """Return the points that replace `context.operating_points`, with the base cases first.
+    def expand(self, context: Context) -> Context:
+        """Return the context with other `operating_points`, of which the base cases come first.
 
         Decisions must count from 0 without a gap, and each needs a different `tag`.
         """
         raise NotImplementedError
+
+    def column_names(self) -> list[str]:
+        """Return the names of the columns that it offers to the other keys."""
+        return []
 
     def refuse_impossible(self, context: Context) -> None:
         """Raise a SpecError if its keys cannot be meant as they are written."""

@@ -3,8 +3,9 @@
 A candidate is one control vector. Each of its operating points takes one power flow.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,30 @@ from matbridge.powerflow.engine import CaseEntry
 from matbridge.powerflow.results import PowerFlowResults
 
 
+class CaseChanges(NamedTuple):
+    """New values for some entries of the case. Many operating points can share one `entries`."""
+
+    entries: Sequence[CaseEntry] = ()
+    values: Sequence[float] | Floats = ()
+
+    def apply(self, case: Case) -> None:
+        for entry, value in zip(self.entries, self.values, strict=True):
+            getattr(case, entry.table)[entry.row, entry.column] = value
+
+
+class States(NamedTuple):
+    """What a profile says of its rows, which are the states. A plain problem has one state."""
+
+    columns: Mapping[str, Floats] = MappingProxyType({})
+    """By name, a value for each state, such as "load_percent" or "pv"."""
+    are_weighted: bool = False
+    """False for one state, and for a plain day of hours."""
+    have_probabilities: bool = False
+    """True if the weights are probabilities. Otherwise they are the lengths of periods in hours."""
+    chance: float = 0
+    """The share of the total weight that the states which break a limit may have."""
+
+
 class OperatingPoint(NamedTuple):
     """One condition of the network, such as the third hour of a day with branch 6 out."""
 
@@ -24,20 +49,17 @@ class OperatingPoint(NamedTuple):
     tag: str = ""
     """Its name in file names and in the names of variables, such as "h3"."""
     period: int = 0
-    """The time step, from 0. Ramps and storage link each period to the next."""
+    """The index of its state, from 0. In a time series, ramps and storage link it to the next."""
     decision: int = 0
     """The set of control values that it uses, from 0. Several points may share one."""
     weight: float = 1
     """The factor on its cost in the objective. It is 0 after a contingency."""
-    changes: Mapping[CaseEntry, float] = {}
+    changes: CaseChanges = CaseChanges()
     """The values that are written into the case before the controls are applied."""
     rating_factor: float = 1
     rating_column: int = c.RATE_A
-
-    @property
-    def is_base_case(self) -> bool:
-        """Return whether it has a cost. The base cases come before the contingencies."""
-        return self.weight > 0
+    is_base_case: bool = True
+    """False for a contingency, which has no cost. The base cases come before the contingencies."""
 
     def ratings(self, case: Case) -> Floats:
         """Return each branch's rating at this point, in MVA. As in MATPOWER, 0 is no limit."""

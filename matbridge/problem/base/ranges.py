@@ -13,7 +13,7 @@ from matbridge.arrays import BatchConstants, Floats, Ints, column_sums
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.kernels import Accumulator, compiled_loop, has_kernel
 from matbridge.problem.base.keys import SpecError
-from matbridge.problem.base.kinds import Constraint
+from matbridge.problem.base.kinds import Constraint, ExcessByPoint
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.variables import VariableSet
 from matbridge.problem.base.violations import Violation
@@ -50,6 +50,7 @@ class RangeConstraint(Constraint):
         """`labels` names the operating points at which the bounds apply. The default is all."""
         super().__init__(context, controls)
         self.quantities = quantities
+        self._holds_at_each_point = not labels
         self.labels = labels or [point.label for point in context.operating_points]
         # The five layers hold the lower bound, upper bound, weight, flat penalty and base.
         table = np.empty((5, len(quantities), len(self.labels)))
@@ -82,12 +83,30 @@ class RangeConstraint(Constraint):
         return np.subtract(values, allowed, out=allowed)
 
     def penalty(self, solution: BatchSolution) -> Floats:
-        excess = self._excess(solution)
+        return column_sums(self._penalties(self._excess(solution)))
+
+    def _penalties(self, excess: Floats) -> Floats:
         penalties = excess * excess
-        penalties *= self._repeated(solution.count)[2]
+        penalties *= self._repeated(excess.shape[1])[2]
         if self._flat.any():
             penalties += (excess > 0) * self._flat
-        return column_sums(penalties)
+        return penalties
+
+    def excess_by_point(self, solution: BatchSolution) -> ExcessByPoint | None:
+        if not self._holds_at_each_point:
+            return None
+        excess = self._excess(solution)
+        points = len(self.labels)
+        penalty = column_sums(self._penalties(excess).reshape(len(self.quantities), -1))
+        by_point = excess.reshape(-1, points, solution.count)
+        bases = self.bases[::points, 0]
+        return ExcessByPoint(by_point, bases, penalty.reshape(points, -1), self._violation)
+
+    def points_of_rows(self, rows: int) -> Ints | None:
+        if not self._holds_at_each_point:
+            return None
+        has_lower, has_upper = np.isfinite(self._table[:2])
+        return np.append(np.flatnonzero(has_upper), np.flatnonzero(has_lower)) % len(self.labels)
 
     def compiled_kernel(self) -> Accumulator:
         table = self._table[:4].reshape(4, len(self.quantities), -1)
@@ -116,11 +135,13 @@ class RangeConstraint(Constraint):
     def violations(self, solution: BatchSolution) -> Iterator[tuple[int, Violation]]:
         excess = self._excess(solution)
         for row, k in np.argwhere(np.abs(excess) > 0).tolist():
-            size = float(excess[row, k])
-            q = self.quantities[row // len(self.labels)]
-            label = self.labels[row % len(self.labels)]
-            bound = f"above {self.upper[row, 0]:g}" if size > 0 else f"below {self.lower[row, 0]:g}"
-            yield k, Violation(q.name, q.element, bound, label, abs(size), q.unit, q.base)
+            yield k, self._violation(*divmod(row, len(self.labels)), float(excess[row, k]))
+
+    def _violation(self, quantity: int, label: int, excess: float) -> Violation:
+        q = self.quantities[quantity]
+        row = quantity * len(self.labels) + label
+        bound = f"above {self.upper[row, 0]:g}" if excess > 0 else f"below {self.lower[row, 0]:g}"
+        return Violation(q.name, q.element, bound, self.labels[label], abs(excess), q.unit, q.base)
 
     def refuse_impossible(self) -> None:
         for row in (np.flatnonzero(self.lower > self.upper) // len(self.labels)).tolist():

@@ -1,17 +1,21 @@
 """The control variables, and the edits by which they change the case."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from matbridge.arrays import Floats, Ints
+from matbridge.errors import listed
 from matbridge.files.yaml_reader import KeyPath
 from matbridge.grid import columns as c
 from matbridge.grid.case import Case
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.base.context import Context
+from matbridge.problem.base.gencost import write_varying_costs
 from matbridge.problem.base.input_writer import InputWriter, Operation, ResolvedEdit
 from matbridge.problem.base.keys import SpecError
 from matbridge.problem.base.rounding import (
@@ -24,6 +28,9 @@ from matbridge.problem.base.rounding import (
 from matbridge.problem.base.violations import ROUNDING, Violation
 
 _ANTITHETIC_PAIRS = 8
+_HOURS_OF_A_WEEK = 168
+# This limit holds for profiles that are longer than a week.
+_MAX_VARIABLES = 20_000
 
 
 class Variable(NamedTuple):
@@ -49,6 +56,10 @@ class Variable(NamedTuple):
     """The device that it belongs to, such as "dg1", or the label of an element of the case."""
     quantity: str = ""
     """What it is of that device, such as "p" or "bus"."""
+    sizes: tuple[float, ...] = ()
+    """The values of a discrete variable whose steps are uneven, in rising order."""
+    caps: tuple[float, ...] = ()
+    """A cap on both bounds for each decision, such as the power that is available in its state."""
 
 
 class Edit(NamedTuple):
@@ -64,6 +75,22 @@ class Edit(NamedTuple):
     factor: float = 1
     location: int | None = None
     """The categorical variable that chooses the row, if there is one."""
+    series: Floats | None = None
+    """A further factor for each state, such as the output of a solar plant per MW of its rating."""
+
+
+class Price(NamedTuple):
+    """What a device costs. Its size is the largest magnitude that its variable has in any state.
+
+    With `sizes`, the cost is their price. Otherwise it is per_unit × size, plus `fixed` unless the
+    size is 0.
+    """
+
+    variable: int
+    fixed: float = 0
+    per_unit: float = 0
+    sizes: Sequence[float] = ()
+    prices: Sequence[float] = ()
 
 
 @dataclass
@@ -76,6 +103,9 @@ class Control:
 
     variables: list[Variable] = field(default_factory=list)
     edits: list[Edit] = field(default_factory=list)
+    sized: list[int] = field(default_factory=list)
+    """The variable that is the size of each of its devices."""
+    prices: list[Price] = field(default_factory=list)
 
     def repair(self, columns: Ints, compiled: bool) -> Repair | None:
         """Return a repair that replaces the rounding of its categorical variables."""
@@ -83,6 +113,10 @@ class Control:
 
     def conflicts(self, values: Floats) -> list[Violation]:
         """Return why one candidate's values, each valid alone, have no power flow together."""
+        return []
+
+    def violations(self, values: Floats) -> list[Violation]:
+        """Return what its repair would change in one candidate's values, which can be solved."""
         return []
 
     def as_matlab(self, columns: Ints) -> list[dict[str, Any]]:
@@ -101,22 +135,25 @@ class VariableSet:
         self.context = context
         self.of_one_decision = [variable for control in controls for variable in control.variables]
         tags = {point.decision: point.tag for point in reversed(context.operating_points)}
-        copies = [self.of_one_decision]
-        shared = []
-        if len(tags) > 1:
-            copies = [[_tagged(v, tags[k]) for v in self.of_one_decision] for k in sorted(tags)]
-            shared = [variable for variable in self.of_one_decision if not variable.per_decision]
-        self.variables = list(dict.fromkeys([*shared, *(v for each in copies for v in each)]))
+        varies = np.array([v.per_decision and len(tags) > 1 for v in self.of_one_decision])
+        shared = list(compress(self.of_one_decision, ~varies))
+        own = list(compress(self.of_one_decision, varies))
+        _require_few_variables(len(tags), own)
+        self.variables = shared + [_of_decision(v, k, tags[k]) for k in sorted(tags) for v in own]
         self.names = tuple(variable.name for variable in self.variables)
         numbers = np.array([(v.lower, v.upper, v.step, v.base) for v in self.variables], float)
         self.lower, self.upper, self.steps, self.bases = numbers.T.copy()
         self.choices = {
-            k: np.array(v.choices, dtype=float) for k, v in enumerate(self.variables) if v.choices
+            k: np.array(v.choices or v.sizes, dtype=float)
+            for k, v in enumerate(self.variables)
+            if v.choices or v.sizes
         }
+        """The allowed values of the categorical variables, and of those with uneven steps."""
         self._discrete = DiscreteVariables(self.lower, self.upper, self.steps)
-        column = {name: k for k, name in enumerate(self.names)}
-        self.columns: Ints = np.array([[column[v.name] for v in each] for each in copies])
+        self.columns: Ints = np.empty((len(tags), len(varies)), dtype=np.intp)
         """For each decision, the column of each variable in `of_one_decision`."""
+        self.columns[:, ~varies] = np.arange(len(shared))
+        self.columns[:, varies] = np.arange(len(shared), len(self.names)).reshape(len(tags), -1)
         ends = np.cumsum([len(control.variables) for control in controls])
         self.parts = list(zip(controls, np.split(self.columns, ends[:-1], axis=1), strict=True))
         """Each control, with its part of `columns`."""
@@ -132,6 +169,14 @@ class VariableSet:
         self.inputs = InputWriter(context.case, context.operating_points, self.edits)
         self.entries = self.inputs.entries
         """The entries of the case that differ between candidates or operating points."""
+
+    def prices(self) -> list[tuple[Ints, Price]]:
+        """Return the price of each device that has one, after the columns that hold its size."""
+        return [
+            (np.unique(columns[:, price.variable]), price)
+            for control, columns in self.parts
+            for price in control.prices
+        ]
 
     def columns_of(self, entry: CaseEntry) -> Ints | None:
         """Return the column of the variable that sets this entry in each decision, if one does."""
@@ -150,7 +195,8 @@ class VariableSet:
         for control, columns in self.parts:
             if repair := control.repair(columns, compiled):
                 repairs.append(repair)
-                choices = {k: values for k, values in choices.items() if k not in columns}
+                repaired = [k for k in columns[0] if self.variables[k].choices]
+                choices = {k: values for k, values in choices.items() if k not in repaired}
         return repairs + categorical_repairs(choices, compiled) + self._discrete.repairs(compiled)
 
     def typical_inputs(self) -> Floats:
@@ -158,7 +204,8 @@ class VariableSet:
         shares = np.random.default_rng(0).random((_ANTITHETIC_PAIRS, len(self.names)))
         points = self.lower + np.vstack([shares, 1 - shares]) * (self.upper - self.lower)
         count = len(self.context.base_cases)
-        inputs = [self.inputs(point[None])[:count].copy() for point in self.rounded(points)]
+        stride = math.ceil(count / _HOURS_OF_A_WEEK)  # A sample of many states is enough.
+        inputs = [self.inputs(point[None])[:count:stride].copy() for point in self.rounded(points)]
         return np.mean(inputs, axis=(0, 1))
 
     def invalid_choices(self, point: Floats) -> list[Violation]:
@@ -166,14 +213,14 @@ class VariableSet:
         found = [
             Violation(f"{self.names[k]} is {point[k]:g}, which is none of its choices")
             for k, values in self.choices.items()
-            if point[k] not in values
+            if self.variables[k].choices and point[k] not in values
         ]
         return found or [
             each for control, columns in self.parts for each in control.conflicts(point[columns[0]])
         ]
 
     def violations(self, point: Floats) -> list[Violation]:
-        """Return the violations of the variables' bounds and steps."""
+        """Return the violations of the variables' bounds, steps and sizes, and of the repairs."""
         inside = np.clip(point, self.lower, self.upper)
         beyond = np.abs(point - inside)
         # A bound can carry our own rounding, as when it is the available power times its scale.
@@ -181,12 +228,16 @@ class VariableSet:
         discrete = self._discrete.columns
         off_step = np.zeros(len(point))
         off_step[discrete] = np.abs(self._discrete.nearest(inside[discrete]) - inside[discrete])
-        found = []
+        for k, values in self.choices.items():
+            off_step[k] = np.abs(values - inside[k]).min()
+        found = [
+            v for control, columns in self.parts for v in control.violations(point[columns[0]])
+        ]
         for k in np.flatnonzero((beyond > 0) | (off_step > STEP_TOLERANCE)).tolist():
             variable = self.variables[k]
             bound = f"{'above' if point[k] > inside[k] else 'below'} {inside[k]:g}"
             if not beyond[k]:
-                bound = f"off its steps of {self.steps[k]:g}"
+                bound = "off its sizes" if variable.sizes else f"off its steps of {self.steps[k]:g}"
             if not variable.choices:
                 amount = beyond[k] or off_step[k], variable.unit, variable.base
                 found.append(Violation(variable.name, "", bound, "", *amount))
@@ -194,17 +245,36 @@ class VariableSet:
 
     def edited_case(self, point: Floats, operating_point: int = 0) -> Case:
         """Return the case that the power flow of this vector solves at one operating point."""
+        return self.case_with(self.inputs(point[None])[operating_point], operating_point)
+
+    def case_with(self, values: Floats, operating_point: int) -> Case:
+        """Return the case of an operating point, given its row of the power flow's inputs."""
         case = self.context.case.copy()
-        values = self.inputs(point[None])[operating_point]
         for entry, value in zip(self.entries, values, strict=True):
             getattr(case, entry.table)[entry.row, entry.column] = value
             if entry.input == "vg":
                 case.gen[case.gen[:, c.GEN_BUS] == case.gen[entry.row, c.GEN_BUS], c.VG] = value
+        assert case.gencost is not None
+        state = self.context.operating_points[operating_point].period
+        write_varying_costs(case.gencost, self.context, state)
         return case
 
 
-def _tagged(variable: Variable, tag: str) -> Variable:
-    return variable._replace(name=f"{variable.name}_{tag}") if variable.per_decision else variable
+def _require_few_variables(decisions: int, own: Sequence[Variable]) -> None:
+    if decisions > _HOURS_OF_A_WEEK and decisions * len(own) > _MAX_VARIABLES:
+        kinds = listed(dict.fromkeys(variable.kind for variable in own))
+        raise SpecError(
+            ("controls",),
+            f"each of the {decisions:,} states would have its own {kinds}, which makes "
+            f"{decisions * len(own):,} variables, and the limit is {_MAX_VARIABLES:,}. For one "
+            "value in all states, add 'hold: true' to those controls. Or use fewer states.",
+        )
+
+
+def _of_decision(variable: Variable, decision: int, tag: str) -> Variable:
+    cap = variable.caps[decision] if variable.caps else math.inf
+    lower, upper = (min(bound, cap) for bound in (variable.lower, variable.upper))
+    return variable._replace(name=f"{variable.name}_{tag}", lower=lower, upper=upper, caps=())
 
 
 def _resolved(edit: Edit, control: Control, columns: Ints) -> ResolvedEdit:
@@ -212,7 +282,8 @@ def _resolved(edit: Edit, control: Control, columns: Ints) -> ResolvedEdit:
     choices = np.array(() if edit.location is None else control.variables[edit.location].choices)
     entries = [CaseEntry(edit.input, int(row)) for row in edit.rows]
     own = columns[:, edit.variable]
-    return ResolvedEdit(edit.operation, edit.factor, own, entries, location, choices.astype(float))
+    located = (location, choices.astype(float))
+    return ResolvedEdit(edit.operation, edit.factor, own, entries, *located, edit.series)
 
 
 def check_step(step: float | None, lower: float, upper: float, key_path: KeyPath) -> float:

@@ -27,6 +27,13 @@ class Violation(NamedTuple):
     unit: str = ""
     base: float = 1
     """The size of 1 p.u. in `unit`."""
+    probability: float | None = None
+    """Over weighted states, how likely it is. `when` and `size` are then those of its worst."""
+
+    @property
+    def limit(self) -> str:
+        """Return the words that name the limit alone, such as "Vm at bus 5 above 1.05"."""
+        return str(Violation(self.quantity, self.element, self.bound))
 
     @property
     def per_unit(self) -> float:
@@ -35,7 +42,9 @@ class Violation(NamedTuple):
     def __str__(self) -> str:
         preposition = self.element and _PREPOSITIONS.get(self.element.split()[0], "of")
         size = f"by {self.size:.4g} {self.unit}" if math.isfinite(self.size) else ""
-        words = (self.quantity, preposition, self.element, self.bound, self.when, size)
+        words = [self.quantity, preposition, self.element, self.bound, self.when, size.strip()]
+        if self.probability is not None:
+            words.append(f"(probability {self.probability:.4g})")
         return " ".join(filter(None, words)).strip()
 
 

@@ -117,7 +117,7 @@ class CapabilityCurves(CaseConstraint):
     A generator has two quantities: Q minus the lower line, and Q minus the upper line.
     """
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     case_feature: ClassVar[str] = "capability_curves"
 
     def __init__(self, context: Context, controls: VariableSet) -> None:

@@ -30,7 +30,7 @@ class OperatingLimits(RangeConstraint):
     results, so that `values` copies nothing. A quantity without a limit has infinite bounds.
     """
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     declared_keys: ClassVar[DeclaredKeys] = {"objectives": OverloadObjectiveSpec}
     case_feature: ClassVar[str] = "held_voltages"
 

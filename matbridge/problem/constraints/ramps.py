@@ -7,7 +7,6 @@ import numpy as np
 from matbridge.arrays import Floats
 from matbridge.files.models import Positive, SpecModel
 from matbridge.problem.base.context import Context
-from matbridge.problem.base.keys import SpecError
 from matbridge.problem.base.kinds import DeclaredKeys
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.ranges import LimitedQuantity, RangeConstraint
@@ -24,22 +23,21 @@ class RampGeneratorSpec(SpecModel):
 
 
 class Ramps(RangeConstraint):
-    """The limits −ramp ≤ Pg(t) − Pg(t − 1) ≤ ramp, between the base cases."""
+    """The limits |Pg(t) − Pg(t − 1)| ≤ ramp × the length of period t, between the base cases."""
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     declared_keys: ClassVar[DeclaredKeys] = {"generators": RampGeneratorSpec}
 
     def __init__(self, context: Context, controls: VariableSet) -> None:
         self.ramps: dict[int, float] = context.generators_with("ramp")
         self._rows = np.array(list(self.ramps))
-        self._most = np.array(list(self.ramps.values()))[:, None]
-        if not context.is_time_series:
-            message = "a ramp lies between two hours. Add a 'profile', or remove it."
-            raise SpecError(("generators", context.labels[self._rows[0]], "ramp"), message)
+        key_path = ("generators", context.labels[self._rows[0]], "ramp")
+        context.require_time_series(key_path, "a ramp lies between two hours")
+        self._most = np.outer(list(self.ramps.values()), context.weights[1:])
         scale = "MW", context.case.base_mva, context.penalty.slack
         quantities = [
             LimitedQuantity("ramp", context.case.label("gen", row), *scale, -most, most)
-            for row, most in self.ramps.items()
+            for row, most in zip(self.ramps, self._most, strict=True)
         ]
         labels = [point.label for point in context.base_cases[1:]]
         super().__init__(context, controls, quantities, labels)
@@ -53,14 +51,17 @@ class Ramps(RangeConstraint):
         end = len(solution.weights) * solution.count
         after = outputs[:, solution.count : end]
         before = outputs[:, : end - solution.count]
-        change = after - before
+        change = solution.by_candidate(after - before)
         distance = np.abs(change)
-        distance -= self._most
+        distance -= self.upper
         # In most batches no change lies on its limit, and this test is faster than the rounding.
         if not np.abs(distance, out=distance).min(initial=np.inf) > _BEYOND_ROUNDING:
-            magnitude = np.abs(after) + np.abs(before)
-            change = rounded_onto_limits(change, -self._most, self._most, magnitude)
-        return solution.by_candidate(change)
+            magnitude = solution.by_candidate(np.abs(after) + np.abs(before))
+            change = rounded_onto_limits(change, self.lower, self.upper, magnitude)
+        return change
 
     def as_matlab(self) -> dict[str, Any]:
-        return {"kind": "ramps", "ramps": np.column_stack([self._rows + 1.0, self._most])}
+        return {
+            "kind": "ramps",
+            "ramps": np.array([(row + 1, mw) for row, mw in self.ramps.items()]),
+        }

@@ -18,7 +18,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from matbridge.arrays import Bools, Floats, column_sums
+from matbridge.arrays import Bools, Floats, Ints, column_sums
 from matbridge.errors import notice
 from matbridge.files.models import AnyCase, Bounds, Positive, SpecModel, as_intervals, key_error
 from matbridge.optimization import Interval
@@ -26,7 +26,7 @@ from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.kernels import Accumulator, compiled_loop
 from matbridge.problem.base.keys import SpecError
-from matbridge.problem.base.kinds import DeclaredKeys, DisjunctiveConstraint
+from matbridge.problem.base.kinds import DeclaredKeys, DisjunctiveConstraint, ExcessByPoint
 from matbridge.problem.base.operating_points import BatchSolution
 from matbridge.problem.base.rounding import Repair
 from matbridge.problem.base.variables import VariableSet
@@ -64,7 +64,7 @@ class ZonePenaltySpec(SpecModel):
 
 
 class Zones(DisjunctiveConstraint):
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     penalty_column: ClassVar[str] = "zone_penalty"
     declared_keys: ClassVar[DeclaredKeys] = {
         "generators": ZoneGeneratorSpec,
@@ -88,7 +88,11 @@ class Zones(DisjunctiveConstraint):
             if columns is None:
                 penalised += [(row, *zone) for zone in zones]
             else:
-                moved += [(k, *zone, *self._exits(row, k, zone)) for k in columns for zone in zones]
+                moved += [
+                    (k, *zone, *self._exits(row, k, zone))
+                    for k in np.unique(columns)
+                    for zone in zones
+                ]
         self.moved = np.array(moved, dtype=float).reshape(-1, 5)
         """A row holds a variable's column, the edges of one of its zones, and the two exits."""
         self.penalised = np.array(penalised, dtype=float).reshape(-1, 3)
@@ -143,11 +147,29 @@ class Zones(DisjunctiveConstraint):
         return np.maximum(np.minimum(*self._to_edges(solution)), 0.0)
 
     def penalty(self, solution: BatchSolution) -> Floats:
-        depths = self._depths(solution)
+        return column_sums(self._penalty_by_point(solution, self._depths(solution)))
+
+    def _penalty_by_point(self, solution: BatchSolution, depths: Floats) -> Floats:
         if self.rule == "barrier":
             depths = np.sign(depths) * np.diff(self.penalised[:, 1:]) ** 2
         amount = column_sums(depths) ** (2 if self.rule == "squared" else 1)
-        return column_sums(solution.by_candidate(self.weight * amount))
+        return solution.by_candidate(self.weight * amount)
+
+    def excess_by_point(self, solution: BatchSolution) -> ExcessByPoint:
+        """Return the depths in all zones. Only those of `penalised` have a penalty."""
+        zones = [(row, *zone) for row, each in self.prohibited_zones.items() for zone in each]
+        rows, low, high = np.reshape(zones, (-1, 3)).T
+        pg = solution.base_cases().flows["pg"][rows.astype(int)]
+        depths = np.maximum(np.minimum(pg - low[:, None], high[:, None] - pg), 0)
+        return ExcessByPoint(
+            depths.reshape(len(zones), len(solution.weights), solution.count),
+            np.full(len(zones), self.context.case.base_mva),
+            self._penalty_by_point(solution, self._depths(solution)),
+            lambda zone, point, depth: self._violation(*zones[zone], point, depth),
+        )
+
+    def points_of_rows(self, rows: int) -> Ints:
+        return np.arange(rows) % len(self.context.base_cases)
 
     def compiled_kernel(self) -> Accumulator | None:
         if self.rule == "squared":
@@ -188,15 +210,18 @@ class Zones(DisjunctiveConstraint):
 
     def violations(self, solution: BatchSolution) -> Iterator[tuple[int, Violation]]:
         """Report the zone violations of every generator, controlled or not."""
-        case = self.context.case
         pg = solution.base_cases().flows["pg"]
         for row, zones in self.prohibited_zones.items():
             for low, high in zones:
                 depths = solution.by_candidate(np.minimum(pg[row] - low, high - pg[row]))
-                where = ("Pg", case.label("gen", row), f"inside the zone {low:g}-{high:g}")
                 for point, k in np.argwhere(depths > 0).tolist():
-                    when = self.context.operating_points[point].label
-                    yield k, Violation(*where, when, depths[point, k], "MW", case.base_mva)
+                    yield k, self._violation(row, low, high, point, depths[point, k])
+
+    def _violation(self, row: int, low: float, high: float, point: int, depth: float) -> Violation:
+        case = self.context.case
+        where = ("Pg", case.label("gen", row), f"inside the zone {low:g}-{high:g}")
+        when = self.context.operating_points[point].label
+        return Violation(*where, when, depth, "MW", case.base_mva)
 
     def as_matlab(self) -> dict[str, Any]:
         zones = [(row + 1, *zone) for row, each in self.prohibited_zones.items() for zone in each]

@@ -16,6 +16,7 @@ from matbridge.problem.base.context import Context
 from matbridge.problem.base.keys import SpecError, require_per_unit
 from matbridge.problem.base.kinds import ControlSpec
 from matbridge.problem.base.variables import Control, Edit, Variable, check_step
+from matbridge.problem.controls.sizes import SizedSpec
 
 ReactiveModel = Annotated[Literal["injection", "shunt"], AnyCase]
 
@@ -32,7 +33,7 @@ class ControlledElement(NamedTuple):
     """The limits that the case gives the setpoint."""
 
 
-class SetpointSpec(ControlSpec):
+class SetpointSpec(SizedSpec):
     """A control with one variable for each chosen element. A subclass provides `elements`."""
 
     unit: ClassVar[str]
@@ -41,6 +42,8 @@ class SetpointSpec(ControlSpec):
     is_ratio: ClassVar[bool] = False
     """True for a voltage or a tap ratio, which is positive and in per unit. False for a power."""
     case_has_limits: ClassVar[bool] = True
+    is_device: ClassVar[bool] = False
+    """True if it can have a price."""
 
     buses: Selection = None
     """The bus numbers. Default: all that have such a control. Compensators must be listed."""
@@ -56,10 +59,15 @@ class SetpointSpec(ControlSpec):
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:
         self.check_selection()
-        if not self.case_has_limits and self.bounds is None:
+        if not self.case_has_limits and self.size_range is None:
             raise key_error("bounds", f"a case has no limits for {self.kind}. Add [lower, upper].")
-        if self.is_ratio and self.bounds and self.bounds[0] <= 0:
-            raise key_error("bounds", "a voltage or ratio is positive. Write like [0.9, 1.1].")
+        if self.is_ratio and self.size_range and self.size_range[0] <= 0:
+            key = "sizes" if self.sizes else "bounds"
+            raise key_error(key, "a voltage or ratio is positive. Write like [0.9, 1.1].")
+        if self.is_ratio:
+            self.refuse_keys(["total"], "a sum of voltages or ratios has no meaning")
+        if not self.is_device:
+            self.refuse_keys(["prices", "cost"], f"{self.kind} is no device that one buys")
         self.check_model()
         return self
 
@@ -79,7 +87,7 @@ class SetpointSpec(ControlSpec):
         return Edit(self.kind, "set", variable, [row])
 
     def range_of(self, element: ControlledElement) -> Sequence[float]:
-        return self.bounds or element.limits
+        return self.size_range or element.limits
 
     def chosen(self, context: Context, key_path: KeyPath) -> list[ControlledElement]:
         """Return the elements that the keys select."""
@@ -113,10 +121,13 @@ class SetpointSpec(ControlSpec):
             step = check_step(self.step, lower, upper, key_path)
             variable = Variable(name, lower, upper, self.unit, base, step, positive=self.is_ratio)
             control.edits.append(self.edit(len(control.variables), element.row))
-            control.variables.append(
-                variable._replace(kind=self.kind, device=element.label, quantity=self.kind)
-            )
+            variable = variable._replace(kind=self.kind, device=element.label, quantity=self.kind)
+            self.add_size(control, variable._replace(caps=self.caps(context, element)))
         return control
+
+    def caps(self, context: Context, element: ControlledElement) -> tuple[float, ...]:
+        """Return the largest value of the setpoint in each state, if the states differ in that."""
+        return ()
 
 
 def _generators(context: Context, rows: Ints, limits: list[int]) -> Iterator[ControlledElement]:
@@ -136,17 +147,36 @@ class ActivePower(SetpointSpec):
     def _refuse_step(self) -> Self:
         if self.step:
             raise key_error("step", "active power is continuous. Remove the step.")
+        self.refuse_keys(["sizes"], "active power is continuous")
         return self
 
     def elements(self, context: Context) -> Iterator[ControlledElement]:
         rows = np.setdiff1d(np.flatnonzero(context.topology.gen_on), context.topology.slack_gens)
         return _generators(context, rows, [c.PMIN, c.PMAX])
 
+    def chosen(self, context: Context, key_path: KeyPath) -> list[ControlledElement]:
+        """Leave out a generator that would be held while its available power varies."""
+        elements = super().chosen(context, key_path)
+        varying = [each for each in elements if self.hold and self.caps(context, each)]
+        if varying and self.buses:
+            raise SpecError(
+                (*key_path, "buses"),
+                f"pg_{varying[0].label} cannot be held, because its available power differs "
+                "between the states. Leave it out, so that it injects all of that power. Or list "
+                "it in another entry, without 'hold'.",
+            )
+        return [each for each in elements if each not in varying]
+
+    def caps(self, context: Context, element: ControlledElement) -> tuple[float, ...]:
+        available = context.available_power.get(element.row)
+        return () if available is None else tuple(available.tolist())
+
     def range_of(self, element: ControlledElement) -> Sequence[float]:
         # A generator's own limits hold too, because they carry a scenario's available power.
         return np.clip(super().range_of(element), element.limits[0], element.limits[1]).tolist()
 
     def announce(self, context: Context) -> None:
+        super().announce(context)
         capped = context.generators_with("available")
         narrowed = [
             f"pg_{element.label}"
@@ -184,8 +214,8 @@ class VoltageSetpoint(SetpointSpec):
             yield ControlledElement(number, str(number), row, bus[[c.VMIN, c.VMAX]].tolist())
 
     def refuse_impossible(self, context: Context, key_path: KeyPath) -> None:
-        if self.bounds:
-            require_per_unit(self.bounds, (*key_path, "bounds"))
+        if self.size_range:
+            require_per_unit(self.size_range, (*key_path, "sizes" if self.sizes else "bounds"))
 
 
 class Compensator(SetpointSpec):
@@ -193,6 +223,7 @@ class Compensator(SetpointSpec):
 
     unit: ClassVar[str] = "MVAr"
     needs: ClassVar[str] = "connection, being of type 4"
+    is_device: ClassVar[bool] = True
     case_has_limits: ClassVar[bool] = False
 
     def check_selection(self) -> None:
@@ -234,9 +265,9 @@ class Tap(SetpointSpec):
         return Edit("ratio", "set", variable, [row])
 
     def refuse_impossible(self, context: Context, key_path: KeyPath) -> None:
-        assert self.bounds is not None
+        assert self.size_range is not None
         largest = np.abs(context.original.branch[:, c.TAP]).max(initial=1)
-        require_per_unit(self.bounds, (*key_path, "bounds"), largest)
+        require_per_unit(self.size_range, (*key_path, "sizes" if self.sizes else "bounds"), largest)
 
 
 def transformers(topology: Topology) -> list[int]:

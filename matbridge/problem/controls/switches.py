@@ -82,7 +82,8 @@ class OpenBranches(ControlSpec):
 
     def _fatal_outages(self, context: Context) -> list[int]:
         """Return the rows of the branches that have an outage, and no parallel branch."""
-        changed = [entry for point in context.operating_points for entry in point.changes]
+        contingencies = context.operating_points[len(context.base_cases) :]
+        changed = [entry for point in contingencies for entry in point.changes.entries]
         lost = {entry.row for entry in changed if entry.input == "status"}
         groups = parallel_branches(context.topology, self._switches(context.case))
         return sorted(lost.difference(*groups))
@@ -163,7 +164,7 @@ class _Switches(Control):
         return [Violation(f"the network is not radial: {loops} {noun}, {buses}")]
 
     def as_matlab(self, columns: Ints) -> list[dict[str, Any]]:
-        return [{"variables": columns[0] + 1}]
+        return [{"kind": "radial", "variables": columns[0] + 1}]
 
 
 def _open_nearest(numbers: Floats, first_loops: np.ndarray, columns: Ints, points: Floats) -> None:

@@ -4,6 +4,7 @@ Each contingency keeps the period and the decision of its base case, and has the
 """
 
 import re
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.base.context import Context
 from matbridge.problem.base.keys import IMPLAUSIBLE_FACTOR, SpecError, per_cent_error
 from matbridge.problem.base.kinds import ExpansionSpec
-from matbridge.problem.base.operating_points import OperatingPoint
+from matbridge.problem.base.operating_points import CaseChanges
 
 MAX_OPERATING_POINTS = 2000
 RATING_COLUMNS = {"rateA": c.RATE_A, "rateB": c.RATE_B, "rateC": c.RATE_C}
@@ -50,7 +51,7 @@ class Outages(ExpansionSpec):
     def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> Any:
         return {"anyOf": [{"type": ["string", "integer", "array"]}, handler(schema)]}
 
-    def expand(self, context: Context) -> list[OperatingPoint]:
+    def expand(self, context: Context) -> Context:
         case = context.case
         points = context.operating_points
         key_path = ("outages", "branches")
@@ -77,18 +78,23 @@ class Outages(ExpansionSpec):
                 f"a candidate would take {count:,} power flows, and the limit is "
                 f"{MAX_OPERATING_POINTS:,}. List fewer.",
             )
-        return list(points) + [
+        contingencies = [
             point._replace(
                 label=f"{point.label} without {case.label('branch', number - 1)}".strip(),
                 tag=f"{point.tag} out{number}".strip(),
                 weight=0,
-                changes={**point.changes, CaseEntry("status", number - 1): 0},
+                is_base_case=False,
+                changes=CaseChanges(
+                    (*point.changes.entries, CaseEntry("status", number - 1)),
+                    (*point.changes.values, 0),
+                ),
                 rating_factor=self.rating_factor,
                 rating_column=RATING_COLUMNS[self.rating],
             )
             for number in numbers
             for point in points
         ]
+        return replace(context, operating_points=[*points, *contingencies])
 
     def refuse_impossible(self, context: Context) -> None:
         factor = self.rating_factor

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from matbridge.arrays import Bools, Floats
+from matbridge.arrays import Bools, Floats, column_sums
 from matbridge.grid import columns as c
 from matbridge.grid.graph import Graph, parallel_branches
 from matbridge.powerflow.engine import InputArrays, InputVector
@@ -43,10 +43,59 @@ def _add_losses(weights: Floats, pf: Floats, pt: Floats, totals: Floats) -> None
             totals[k] += weight * loss[base_case * count + k]
 
 
+class ReactiveLoss(Term):
+    """The reactive power that the branches absorb, Σ (Qf + Qt). Line charging makes it smaller."""
+
+    unit: ClassVar[str] = "MVAr"
+
+    def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
+        return PiecewiseSmoothCost(column_sums(solution.flows["qf"] + solution.flows["qt"]))
+
+
+class Import(Term):
+    """The active power of the slack, which is negative where the network exports."""
+
+    reads_only_monitored = True
+    unit: ClassVar[str] = "MW"
+
+    def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
+        return PiecewiseSmoothCost(
+            column_sums(solution.flows["pg"][self.context.topology.slack_gens])
+        )
+
+
+class SquaredDeviation(Term):
+    """The sum of (Vm − 1)² over the load buses."""
+
+    reads_only_monitored = True
+    unit: ClassVar[str] = "p.u."
+
+    def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
+        deviations = solution.flows["vm"][self.context.topology.pq] - 1
+        return PiecewiseSmoothCost(column_sums(deviations**2))
+
+
+class LargestDeviation(Term):
+    """The largest |Vm − 1| of a load bus."""
+
+    reads_only_monitored = True
+    unit: ClassVar[str] = "p.u."
+
+    def __init__(self, context: Context, controls: VariableSet) -> None:
+        super().__init__(context, controls)
+        if not context.topology.pq.any():
+            message = "largest_deviation needs load buses, and there are none. Use another."
+            raise SpecError(("case",), message)
+
+    def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:
+        deviations = solution.flows["vm"][self.context.topology.pq] - 1
+        return PiecewiseSmoothCost(0.0, maxima=[np.vstack([deviations, -deviations])])
+
+
 class VoltageDeviation(Term):
     """The sum of |Vm − 1| over the load buses."""
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     unit: ClassVar[str] = "p.u."
 
     def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:

@@ -116,7 +116,7 @@ class RenewableGeneratorSpec(BaseGeneratorSpec):
 class RenewableCost(Term):
     """The expected cost of all plants that have the generator key `key`."""
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     unit: ClassVar[str] = "$/h"
     declared_keys: ClassVar[DeclaredKeys] = {"generators": RenewableGeneratorSpec}
     key: ClassVar[str]
@@ -129,8 +129,8 @@ class RenewableCost(Term):
 
     @classmethod
     def announce_objective(cls, context: Context, name: str, objective: WeightedSum) -> None:
-        has_fuel = {"fuel", "valve_point"} & set(objective.weights)
-        if has_fuel and cls.key not in objective.weights and context.generators_with(cls.key):
+        has_fuel = {"fuel", "valve_point"} & set(objective.term_names)
+        if has_fuel and cls.key not in objective.term_names and context.generators_with(cls.key):
             notice(f"The objective {name} lacks the term {cls.key}, so those plants are free.")
 
     def cost(self, solution: BatchSolution) -> PiecewiseSmoothCost:

@@ -13,7 +13,7 @@ from matbridge.arrays import BatchConstants, Floats, column_sums
 from matbridge.files.models import Number, SpecModel, key_error
 from matbridge.grid import columns as c
 from matbridge.problem.base.context import Context
-from matbridge.problem.base.gencost import JUMP_WIDTH, CostCurves
+from matbridge.problem.base.gencost import JUMP_WIDTH, CostCurves, varying_costs
 from matbridge.problem.base.kernels import Accumulator, compiled_loop
 from matbridge.problem.base.keys import BaseGeneratorSpec, QuadraticCostSpec, SpecError
 from matbridge.problem.base.kinds import DeclaredKeys, PiecewiseSmoothCost, Term
@@ -89,7 +89,7 @@ class MultiFuelCurve:
 class FuelCost(Term):
     """The sum of the generators' cost curves, as MATPOWER's totcost gives them."""
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     unit: ClassVar[str] = "$/h"
     declared_keys: ClassVar[DeclaredKeys] = {"generators": MultiFuelGeneratorSpec}
 
@@ -100,6 +100,7 @@ class FuelCost(Term):
         gencost = context.case.gencost.copy()
         gencost[list(self.fuels), : c.COST + 1] = c.POLYNOMIAL, 0, 0, 1, 0
         self.curves = CostCurves(context, gencost)
+        self.varying = varying_costs(context)
         self.discontinuities = {row: curve.discontinuities for row, curve in self.fuels.items()} | {
             row: curve.discontinuities
             for row, curve in self.curves.segments.items()
@@ -117,10 +118,12 @@ class FuelCost(Term):
                 smooth += segments.cost(table[row])
         for row, curve in self.fuels.items():
             smooth += curve.cost(table[row])
+        for row, power, by_state in self.varying:
+            smooth += by_state.repeat(solution.count) * table[row] ** power
         return PiecewiseSmoothCost(smooth, maxima=maxima)
 
     def compiled_kernel(self, weights: Floats) -> Accumulator | None:
-        if self.curves.segments or self.fuels:
+        if self.curves.segments or self.fuels or self.varying:
             return None
         loop = partial(compiled_loop(_add_polynomials), self.curves.polynomials, weights)
         return lambda solution, totals: loop(solution.flows.table, totals)
@@ -231,7 +234,7 @@ class EmissionGeneratorSpec(SpecModel):
 class Emission(Term):
     """The sum of the generators' emission curves."""
 
-    reads_only_monitored: ClassVar[bool] = True
+    reads_only_monitored = True
     unit: ClassVar[str] = "t/h"
     declared_keys: ClassVar[DeclaredKeys] = {"generators": EmissionGeneratorSpec}
 

@@ -1,5 +1,6 @@
 """What the base classes promise to a new kind, shown on kinds that are made up here."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from helpers import NINE, formulation, loaded, on_nine
 import matbridge
 from matbridge.powerflow.engine import CaseEntry
 from matbridge.problem.base.kinds import ExpansionSpec, PiecewiseSmoothCost
-from matbridge.problem.base.operating_points import OperatingPoint
+from matbridge.problem.base.operating_points import CaseChanges, OperatingPoint
 from matbridge.problem.evaluator import OpfEvaluator
 from matbridge.problem.registry import TERM_KINDS
 from matbridge.problem.spec import ProblemSpec
@@ -28,10 +29,11 @@ class LoadLevels(ExpansionSpec):
     """Three weighted loads in one period, with one decision."""
 
     def expand(self, context):
-        return [
-            OperatingPoint(weight=weight, changes={CaseEntry("pd", 4): 90 * level})
+        points = [
+            OperatingPoint(weight=weight, changes=CaseChanges([CaseEntry("pd", 4)], [90 * level]))
             for level, weight in LEVELS.items()
         ]
+        return replace(context, operating_points=points)
 
 
 @pytest.fixture
@@ -75,7 +77,7 @@ def test_weighted_operating_points_share_one_decision(objective, python_engine, 
 def test_weighted_operating_points_are_not_taken_for_hours():
     with pytest.raises(matbridge.InputError, match="a ramp lies between two hours"):
         loaded(NINE | {"generators": {1: {"ramp": 5}}})
-    with pytest.raises(matbridge.MatbridgeError, match="cannot verify base cases that have a"):
+    with pytest.raises(matbridge.MatbridgeError, match="cannot verify base cases that share a"):
         on_nine(verify=True)
 
 

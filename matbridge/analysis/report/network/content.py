@@ -18,6 +18,9 @@ from matbridge.powerflow.engine import Engine
 from matbridge.powerflow.select import has_numba, open_engine
 from matbridge.problem.opf import OpfProblem
 
+# The bars of more periods could not be told apart.
+_MAX_PERIODS_DRAWN = 400
+
 
 class NetworkContent(NamedTuple):
     """What the power flows of the best solutions add to a section of the report."""
@@ -55,12 +58,16 @@ class NetworkReport:
         rows = [*tables.flow_rows(all_details), *_other_cost_rows(inspector, best)]
         shown = details[best.in_focus.algorithm]
         chosen = [tables.location_table(best, all_details)] if shown.locations else []
+        if len(shown.formulation.terms[0]) > 1 and not inspector.has_own_objective:
+            chosen.append(tables.cost_parts_table(best, all_details))
         if not shown.base_cases_converged:
             return NetworkContent(rows, chosen, [])
         if shown.contingencies:
             chosen.append(tables.outage_table(shown, best.caption()))
-        if shown.periods > 1:
+        if shown.formulation.context.is_time_series:
             chosen.append(tables.schedule_table(shown, best.caption()))
+        if shown.formulation.context.states.are_weighted:
+            chosen += tables.state_tables(shown, best.caption())
         return NetworkContent(rows, chosen, _draw_figures(shown, best.caption()))
 
     def weather_figures(self) -> Iterator[ReportFigure]:
@@ -86,5 +93,8 @@ def _draw_figures(solution: SolutionDetails, caption: str) -> Iterator[ReportFig
     yield figures.base_case_figure(solution, caption)
     if solution.contingencies:
         yield figures.outage_figure(solution, caption)
-    if solution.periods > 1:
+    context = solution.formulation.context
+    if context.is_time_series and solution.periods <= _MAX_PERIODS_DRAWN:
         yield figures.schedule_figure(solution, caption)
+    if context.states.are_weighted and solution.distributions():
+        yield figures.distribution_figure(solution, caption)

@@ -18,6 +18,7 @@ from matbridge.analysis.report.plotting import (
     MAIN_COLOUR,
     ReportFigure,
     colour,
+    safe_label,
     series_table,
     subplots,
 )
@@ -88,6 +89,29 @@ def schedule_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
     axes[-1].set_xlabel("hour")
     _add_legends(axes)
     return ReportFigure("schedule", f"{caption}, hour by hour.", figure, pd.concat(data))
+
+
+def distribution_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
+    """Draw the cumulative distribution of each term, and of the lowest and highest voltage."""
+    quantities = solution.distributions()
+    probabilities = solution.formulation.context.probabilities
+    rows = math.ceil(len(quantities) / 3)
+    figure, axes = subplots(rows, min(3, len(quantities)), height=3 * rows)
+    data = []
+    for ax, (name, values) in zip(axes, quantities.items(), strict=False):
+        order = values.argsort()
+        shares = probabilities[order].cumsum()
+        x = np.append(values[order[0]], values[order])
+        ax.step(x, np.append(0, shares), where="post", color=MAIN_COLOUR)
+        ax.axvline(values @ probabilities, color=LIMIT_COLOUR, linestyle="--", label="mean")
+        ax.set(xlabel=safe_label(name), ylabel="cumulative probability", ylim=(0, 1.02))
+        ax.locator_params("x", nbins=5)
+        data.append(series_table(name, "cumulative probability", values[order], shares))
+    for ax in axes[len(quantities) :]:
+        ax.remove()
+    axes[0].legend(frameon=False)
+    text = f"{caption}: the share of the states' weight at or below each value."
+    return ReportFigure("states", text, figure, pd.concat(data))
 
 
 def _draw_supply(ax: Any, solution: SolutionDetails, hours: Ints) -> _Numbers:

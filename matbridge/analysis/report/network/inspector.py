@@ -17,11 +17,12 @@ from matbridge.powerflow.engine import Engine, solve_case
 from matbridge.powerflow.results import PowerFlowResults
 from matbridge.problem.base.keys import SpecError
 from matbridge.problem.base.violations import Violation
+from matbridge.problem.constraint_sets import ConstraintSet
 from matbridge.problem.controls.storage import StoredEnergy
 from matbridge.problem.evaluator import OpfEvaluation, OpfEvaluator
 from matbridge.problem.formulation import Formulation
 from matbridge.problem.opf import require_network
-from matbridge.problem.registry import TERM_KINDS
+from matbridge.problem.registry import build_term
 from matbridge.problem.spec import Objective
 
 
@@ -103,7 +104,8 @@ class SolutionDetails:
         labels = self.formulation.context.labels
         rows = np.flatnonzero(topology.gen_on)
         outputs = {f"pg_{labels[row]}": self.flows["pg"][row, : self.periods] for row in rows}
-        cases = (controls.edited_case(self.point, period) for period in range(self.periods))
+        inputs = self.evaluation.solution.inputs
+        cases = (controls.case_with(inputs[period], period) for period in range(self.periods))
         devices = self.load_mw - [case.bus[topology.bus_on, c.PD].sum() for case in cases]
         devices -= sum(unit.power for unit in self.storage)
         return outputs if np.allclose(devices, 0) else outputs | {"devices": devices}
@@ -111,17 +113,47 @@ class SolutionDetails:
     def _uncontrolled_case(self, index: int) -> Case:
         case = self.formulation.case.copy()
         case.branch[:, c.BR_STATUS] = self.original_branch_status
-        for entry, value in self.formulation.operating_points[index].changes.items():
-            getattr(case, entry.table)[entry.row, entry.column] = value
+        self.formulation.operating_points[index].changes.apply(case)
         return case
 
     def uncontrolled_flows(self, index: int) -> PowerFlowResults:
         """Solve an operating point with the case's own setpoints and switches, and no device."""
         return solve_case(self.engine, self._uncontrolled_case(index))
 
+    @cached_property
+    def _violations_by_label(self) -> dict[str, list[Violation]]:
+        """Return every violation at every operating point, whether or not a chance excuses it."""
+        plain = ConstraintSet(self.formulation.context, self.formulation.constraints)
+        audit = plain.audit(self.evaluation.solution, 0)
+        by_label: dict[str, list[Violation]] = {}
+        for violation in audit.violations[0] + audit.divergences[0]:
+            by_label.setdefault(violation.when, []).append(violation)
+        return by_label
+
     def violations_at(self, index: int) -> list[Violation]:
-        label = self.formulation.operating_points[index].label
-        return [violation for violation in self.evaluation.violations[0] if violation.when == label]
+        return self._violations_by_label.get(self.formulation.operating_points[index].label, [])
+
+    def cost_parts(self) -> dict[str, tuple[float, float]]:
+        """Return the weight and the value of each summand of the objective."""
+        (objective,) = self.formulation.objectives.values()
+        summands = zip(objective.weights, self.formulation.terms[0], strict=True)
+        solution = self.evaluation.solution
+        return {name: (weight, term.total(solution).item()) for name, (weight, term) in summands}
+
+    def distributions(self) -> dict[str, Floats]:
+        """Return each state's value of the objective's terms, and its extreme load voltages."""
+        (objective,) = self.formulation.objectives.values()
+        base = self.evaluation.solution.base_cases()
+        values = {}
+        for name in objective.term_names:
+            term = build_term(name, self.formulation.context, self.formulation.controls)
+            if not term.is_counted_once:
+                values[f"{name} ({term.unit})" if term.unit else name] = term.cost(base).total()
+        voltages = base.flows["vm"][self.formulation.topology.pq]
+        if len(voltages):
+            values["lowest voltage (p.u.)"] = voltages.min(axis=0)
+            values["highest voltage (p.u.)"] = voltages.max(axis=0)
+        return values
 
     @cached_property
     def contingencies(self) -> list[int]:
@@ -157,8 +189,15 @@ class SolutionDetails:
             StorageSchedule(
                 constraint.quantities[0].element,
                 self.point[constraint.columns],
-                np.append(constraint.spec.start, constraint.values(self.evaluation.solution)),
-                constraint.spec.energy,
+                np.append(
+                    constraint.start, constraint.values(self.evaluation.solution)[: self.periods]
+                ),
+                (
+                    constraint.spec.energy_limits[0],
+                    constraint.most
+                    if constraint.capacity is None
+                    else self.point[constraint.capacity],
+                ),
             )
             for constraint in self.formulation.constraints
             if isinstance(constraint, StoredEnergy)
@@ -173,7 +212,8 @@ class SolutionInspector:
         self.engine = engine
         self.scenario = scenario
         _, objective = results.definition.objective(label)
-        if not _is_built_in(objective):
+        self.has_own_objective = not self._is_built_in(objective)
+        if self.has_own_objective:
             # Only the constraints matter here, so any built-in term can replace the user's terms.
             objective = objective.model_copy(update={"sum": "loss"})
         self.evaluator = self._make_evaluator(objective)
@@ -197,7 +237,7 @@ class SolutionInspector:
 
     def costs(self, objective: Objective, points: Floats) -> Floats | None:
         """Return the costs, or None if they need a user's function or data that are missing."""
-        if not _is_built_in(objective):
+        if not self._is_built_in(objective):
             return None
         try:
             evaluator = self._make_evaluator(objective)
@@ -205,6 +245,5 @@ class SolutionInspector:
             return None
         return evaluator.evaluate_detailed(points).cost[0]
 
-
-def _is_built_in(objective: Objective) -> bool:
-    return set(objective.weights) <= set(TERM_KINDS)
+    def _is_built_in(self, objective: Objective) -> bool:
+        return self.definition.built_in_terms(objective) == objective.term_names

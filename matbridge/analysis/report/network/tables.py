@@ -12,6 +12,7 @@ from matbridge.analysis.report.tables import ReportTable, open_if
 from matbridge.analysis.statistics.comparison import AlgorithmComparison
 from matbridge.errors import listed
 from matbridge.experiment.storage.store import KEY_COLUMNS
+from matbridge.files.text import distinct_name
 from matbridge.grid import columns as c
 from matbridge.powerflow.engine import Engine
 from matbridge.problem.base.violations import Violation
@@ -39,9 +40,10 @@ def flow_rows(solutions: Sequence[SolutionDetails]) -> Iterator[SolutionRow]:
     topology = formulation.topology
     mean = "mean " if periods > 1 else ""
     lower, upper = case.gen[np.ix_(topology.slack_gens, [c.PMIN, c.PMAX])].sum(axis=0)
-    slack = [solution.slack_mw[:periods].mean() for solution in solutions]
+    shares = formulation.context.probabilities
+    slack = [float(solution.slack_mw[:periods] @ shares) for solution in solutions]
     yield SolutionRow(f"{mean}slack power", "MW", slack, lower, upper)
-    losses = [solution.flows.loss()[:periods].mean() for solution in solutions]
+    losses = [float(solution.flows.loss()[:periods] @ shares) for solution in solutions]
     style = "z.6f" if np.fmin.reduce(losses) < 1 else "z.4f"
     yield SolutionRow(f"{mean}active loss", "MW", losses, style=style)
     load_buses = topology.pq & topology.bus_on
@@ -56,6 +58,42 @@ def flow_rows(solutions: Sequence[SolutionDetails]) -> Iterator[SolutionRow]:
         if any(p.ratings(case).any() for p in formulation.operating_points[indices]):
             loading = [np.fmax.reduce(s.loading[:, indices], axis=0).max() for s in solutions]
             yield SolutionRow(f"highest {name}", "%", loading, upper=100, style=".2f")
+
+
+def cost_parts_table(best: BestSolutions, all_details: Sequence[SolutionDetails]) -> ReportTable:
+    """Return a row for each summand of the objective, and a column for each algorithm."""
+    parts = [details.cost_parts() for details in all_details]
+    weights = [weight for weight, _ in parts[0].values()]
+    frame = pd.DataFrame({"part": [*parts[0], "total"], "weight": [*weights, np.nan]})
+    for solution, of_solution in zip(best.solutions, parts, strict=True):
+        weighted = [weight * value for weight, value in of_solution.values()]
+        frame[distinct_name(solution.algorithm, frame.columns)] = [*weighted, sum(weighted)]
+    note = f"Of each algorithm's {best.kind}. Each part is a term times its weight."
+    title = f"The parts of the cost{best.comparison.in_scenario}"
+    return ReportTable("cost-parts", title, note, frame, visibility="open", keys=2)
+
+
+def state_tables(solution: SolutionDetails, caption: str) -> Iterator[ReportTable]:
+    """Yield a row for each weighted state, and the probability that each limit is broken."""
+    context = solution.formulation.context
+    columns = {"state": np.arange(1, solution.periods + 1), "weight": context.weights}
+    inputs = context.states.columns.items()
+    results = solution.distributions()
+    for name, values in [
+        *(i for i in inputs if not np.array_equal(i[1], context.weights)),
+        *results.items(),
+    ]:
+        columns[distinct_name(name, columns)] = values
+    shown = open_if(solution.periods <= _MAX_OPEN_PERIODS)
+    yield ReportTable("states", "The states", f"{caption}.", pd.DataFrame(columns), "z.6g", shown)
+    probabilities = solution.evaluation.probabilities[0]
+    frame = pd.DataFrame({"limit": probabilities.keys(), "probability": probabilities.values()})
+    note = f"{caption}. A probability is the share of the total weight that breaks the limit."
+    if chance := context.states.chance:
+        note += f" The chance constraint allows {chance:g} for any limit."
+    note += _user_constraints_note(context.user_functions["limits"])
+    shown = open_if(len(frame) <= _MAX_OPEN_VIOLATIONS)
+    yield ReportTable("probabilities", "Probabilities of violation", note, frame, ".4g", shown)
 
 
 def location_table(best: BestSolutions, all_details: Sequence[SolutionDetails]) -> ReportTable:
@@ -121,6 +159,8 @@ def schedule_table(solution: SolutionDetails, caption: str) -> ReportTable:
         columns |= {f"{unit.name}_p": unit.power, f"{unit.name} (MWh)": unit.energy[1:]}
     columns["loss"] = solution.flows.loss()[:periods]
     note = f"{caption}. Powers are in MW."
+    if solution.formulation.context.states.are_weighted:
+        note += " The column hour counts the periods, whose lengths are their weights."
     if solution.storage:
         note += " Storage is positive when it discharges, and its energy is that after the hour."
     shown = open_if(periods <= _MAX_OPEN_PERIODS)
@@ -178,10 +218,8 @@ def _violation_records(comparison: AlgorithmComparison, engine: Engine) -> Itera
             for trial, violations in zip(rows["trial"], inspector.violations(points), strict=True):
                 keys = {"scenario": scenario, "algorithm": algorithm, "trial": trial}
                 for violation in [v for v in violations if v.per_unit > tolerance] or [fallback]:
-                    # Without an operating point and a finite size, its text names only the limit.
-                    limit = str(violation._replace(when="", size=np.inf))
                     size = violation.size if np.isfinite(violation.size) else np.nan
-                    yield keys | violation._asdict() | {"limit": limit, "size": size}
+                    yield keys | violation._asdict() | {"limit": violation.limit, "size": size}
 
 
 def _user_constraints_note(names: Collection[str]) -> str:

@@ -1,0 +1,9 @@
+# Where to put two solar plants on the 33-bus feeder, and how large, for twelve states of load and sun.
+version: 3
+case: case33bw
+profile: {table: siting33-pv-states.csv, weight: probability}
+controls:
+  - {kind: dg, count: 2, p: [0, 2], follows: pv}
+objectives: {expected: loss, worst: max(loss), risk: "cvar(loss, 0.8)"}
+# In MW. All 496 pairs of buses were ranked after one Newton step, and the best 40 were solved.
+best_known: {expected: 0.08466835}
