@@ -31,6 +31,8 @@ def discrete_taps(step: float) -> dict[str, Any]:
 STUDIES = {
     "siting33": Study("siting33", "loss", 100),
     "siting69": Study("siting69", "loss", 100),
+    "siting33-pv": Study("siting33-pv", "expected", 100),
+    "capacitors33": Study("capacitors33", "cost", 100),
     "reconfiguration33": Study("reconfiguration33", "loss", 100),
     "ieee30-secure": Study("ieee30-secure", "fuel", 100),
     "ieee30-multi-fuel": Study("ieee30-multi-fuel", "fuel", 100),

@@ -37,6 +37,7 @@ KINDS = [(table, name) for table, kinds in TABLES.items() for name in kinds]
 WITHOUT_RELAXATION = [
     ("term", "l_index"),
     ("term", "inverse_vsi"),
+    ("term", "largest_deviation"),
     ("constraint", "own"),
 ]
 
@@ -85,7 +86,10 @@ HALF_LOAD = {
     for bus, loads in {5: (45, 15), 6: (-10, -2), 7: (50, 17.5), 9: (62.5, 25)}.items()
     for column, value in zip((c.PD, c.QD), loads, strict=True)
 }
+TWO_STATES = {"load_percent": [50, 100], "columns": {"sun": [0.5, 0.25]}, "weight": [0.7, 0.3]}
 STORAGE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
+PRICED_SVC = {"kind": "svc", "bounds": [-9, 9], "cost": {"fixed": 5, "per_unit": 2}}
+VOLTAGES = {"kind": "vg", "bounds": [1, 1.1]}
 DISPATCH = {"controls": {"kind": "pg", "buses": 2}}
 BRANCH_3_OUT = {("branch", 3, c.BR_STATUS): 0}
 PLANT = {"rated_mw": 250, "direct": 1.6, "reserve": 3, "penalty": 1.5}
@@ -144,6 +148,24 @@ EXAMPLES = {
             {"dg1_bus": 4, "dg1_p": 8, "dg1_q": 3},
             {("bus", 4, c.PD): -8, ("bus", 4, c.QD): -3},
         ),
+        Example(
+            {
+                "profile": TWO_STATES,
+                "controls": {"kind": "dg", "p": [0, 9], "power_factor": 0.8, "follows": "sun"},
+            },
+            point={"dg1_bus": 5, "dg1_p": 8},
+            edited=(
+                HALF_LOAD | {("bus", 5, c.PD): 41, ("bus", 5, c.QD): 12},
+                {("bus", 5, c.PD): 88, ("bus", 5, c.QD): 28.5},
+            ),
+        ),
+    ],
+    ("control", "load"): [
+        control(
+            {"kind": "load", "p": [0, 9], "power_factor": 0.8},
+            {"load1_bus": 5, "load1_p": 8},
+            {("bus", 5, c.PD): 98, ("bus", 5, c.QD): 36},
+        )
     ],
     ("control", "cap"): [
         control(
@@ -153,6 +175,12 @@ EXAMPLES = {
             {"kind": "cap", "bounds": [0, 9], "model": "shunt"},
             {"cap1_bus": 5, "cap1_q": 4},
             {("bus", 5, c.BS): 11},
+        ),
+        Example(
+            TWO_HOURS
+            | {"controls": {"kind": "cap", "sizes": [0, 1, 5], "total": [0, 2], "hold": False}},
+            point={"cap1_bus": 5, "cap1_q_h1": 1, "cap1_q_h2": 5},
+            edited=(HALF_LOAD | {("bus", 5, c.QD): 14}, {("bus", 5, c.QD): 25}),
         ),
     ],
     ("control", "svc"): [
@@ -185,10 +213,24 @@ EXAMPLES = {
             TWO_HOURS | {"controls": STORAGE | {"efficiency": 0.9}},
             point={"storage1_p_h1": -3, "storage1_p_h2": 2},
             edited=(HALF_LOAD | {("bus", 5, c.PD): 48}, {("bus", 5, c.PD): 88}),
-        )
+        ),
+        Example(
+            {
+                "profile": {"load_percent": [50, 100], "weight": [2, 0.25]},
+                "controls": {"kind": "storage", "p": [-9, 9], "energy_size": [0, 9]},
+            },
+            point={
+                "storage1_bus": 5,
+                "storage1_energy": 4,
+                "storage1_p_h1": -3,
+                "storage1_p_h2": 2,
+            },
+            edited=(HALF_LOAD | {("bus", 5, c.PD): 48}, {("bus", 5, c.PD): 88}),
+        ),
     ],
     ("term", "fuel"): [
         Example(),
+        Example({"profile": TWO_STATES, "generators": {2: {"cost": {"b": "sun", "c": 0.1}}}}),
         generators({2: {"fuels": [{"up_to": 150, "b": 1, "c": 0.1}, {"a": 50, "b": 20}]}}),
     ],
     ("term", "valve_point"): [generators({1: {"valve_point": {"d": 150, "e": 0.063}}})],
@@ -198,6 +240,17 @@ EXAMPLES = {
     ],
     ("term", "l_index"): [Example()],
     ("term", "voltage_deviation"): [Example()],
+    ("term", "reactive_loss"): [Example()],
+    ("term", "import"): [Example()],
+    ("term", "squared_deviation"): [Example()],
+    ("term", "largest_deviation"): [Example()],
+    ("term", "investment"): [
+        Example({"controls": {"kind": "cap", "count": 2, "sizes": [1, 2, 5], "prices": [7, 4, 9]}}),
+        Example(
+            TWO_HOURS | {"controls": [PRICED_SVC, VOLTAGES]}
+        ),
+    ],
+    ("term", "capacity"): [Example(TWO_HOURS | {"controls": [{"kind": "dg", "p": [1, 9]}, VOLTAGES]})],
     ("term", "inverse_vsi"): [Example(cells=BRANCH_3_OUT)],
     ("term", "wind"): [generators({2: {"wind": PLANT | {"scale": 9}}})],
     ("term", "solar"): [generators({2: {"solar": PLANT | {"mu": 6, "sigma": 0.6}}})],
@@ -223,7 +276,20 @@ EXAMPLES = {
             TWO_HOURS | DISPATCH,
             point={"pg_2_h1": 11, "pg_2_h2": 12},
             edited=(HALF_LOAD | {("gen", 2, c.PG): 11}, {("gen", 2, c.PG): 12}),
-        )
+        ),
+        Example(
+            {
+                "profile": TWO_STATES | {"columns": {"wind": [20, 30]}},
+                "generators": {3: {"available": "wind"}},
+                "controls": {"kind": "pg", "buses": 2, "hold": True},
+                "objectives": {"risk": "cvar(fuel - 2*loss, 0.5) + max(loss)"},
+            },
+            point={"pg_2": 11},
+            edited=(
+                HALF_LOAD | {("gen", 2, c.PG): 11, ("gen", 3, c.PG): 20},
+                {("gen", 2, c.PG): 11, ("gen", 3, c.PG): 30},
+            ),
+        ),
     ],
     ("expansion", "outages"): [
         Example(
@@ -292,7 +358,7 @@ def test_the_edited_case_is_the_one_written_by_hand(table, name, example):
     assert problem.controls.names == tuple(example.point)
     for variable in problem.controls.variables if table == "control" else ():
         assert variable.kind == name and variable.quantity and variable.device in variable.name
-        assert variable.base == {"MW": 100, "MVAr": 100, "degrees": 180 / np.pi}.get(
+        assert variable.base == {"MW": 100, "MVAr": 100, "MWh": 100, "degrees": 180 / np.pi}.get(
             variable.unit, 1
         )
     assert len(problem.operating_points) == len(example.edited)

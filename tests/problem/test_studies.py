@@ -58,6 +58,31 @@ def test_the_reference_vectors(file, engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+def test_the_reference_vectors_over_weighted_states(engine):
+    path = DATA / "studies/weighted-states.csv"
+    expected = pd.read_csv(path)
+    problem = {"extends": "siting33-pv", "case": "case33bw.m", "load_voltage": [0.95, 1.1]}
+    columns = {"expected": "expected_loss", "worst": "max_loss", "risk": "cvar80_loss"}
+    for objective, column in columns.items():
+        table = matbridge.evaluate(problem, path, objective, engine=engine)
+        np.testing.assert_allclose(table["cost"], expected[column], rtol=1e-6)
+    below = expected["probability_below_0.95"]
+    np.testing.assert_allclose(table["violation_probability"], below, atol=1e-12)
+    shortfall = (0.95 - expected["min_vm"]).clip(0)
+    np.testing.assert_allclose(table["worst_violation_pu"], shortfall, atol=1e-7)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_reference_vectors_of_priced_devices(engine):
+    path = DATA / "studies/device-economics.csv"
+    expected = pd.read_csv(path)
+    problem = {"extends": "capacitors33", "case": "case33bw.m"}
+    for objective in expected.loc[:, "loss":]:
+        table = matbridge.evaluate(problem, path, objective, engine=engine)
+        np.testing.assert_allclose(table["cost"], expected[objective], rtol=1e-6)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
 def test_the_days_reference_vector(engine):
     path = DATA / "studies/multiperiod.csv"
     (row,) = matbridge.evaluate("ieee30-day", path, engine=engine, tolerance=1e-6).itertuples()
@@ -108,16 +133,44 @@ SWITCHED_AND_SITED = {
     "controls": [{"kind": "open"}, {"kind": "dg", "p": [0, 1]}, {"kind": "cap", "bounds": [0, 1]}],
     "objectives": {"both": "loss + inverse_vsi"},
 }
+PLANNED = {
+    "case": "case33bw.m",
+    "profile": {
+        "load_percent": [60, 130],
+        "columns": {"sun": [0.8, 0.1], "cars": [0.2, 1]},
+        "weight": [3, 0.5],
+    },
+    "controls": [
+        {"kind": "open"},
+        {"kind": "dg", "p": [0, 1], "follows": "sun", "cost": {"fixed": 2, "per_unit": 1}},
+        {"kind": "load", "count": 2, "p": [0, 1], "follows": "cars", "total": [0.5, 1]},
+        {"kind": "cap", "count": 2, "distinct": True, "sizes": [0, 0.2, 0.9], "hold": False},
+        {"kind": "storage", "p": [-1, 1], "energy_size": [0, 2], "cost": {"per_unit": 1}},
+    ],
+    "objectives": {"all": "99*cvar(loss + import, 0.5) + max(loss) + investment - capacity"},
+}
+BY_CHANCE = {
+    "case": "case30",
+    "profile": {"load_percent": [80, 110], "weight": [0.9, 0.1], "chance": 0.1},
+    "controls": [{"kind": "pg"}, {"kind": "vg", "hold": True}],
+    "outages": {"branches": [2, 7]},
+}
+COMBINATIONS = {
+    "meshed": EVERYTHING,
+    "radial": SWITCHED_AND_SITED,
+    "planned": PLANNED,
+    "by chance": BY_CHANCE,
+}
 
 
 @pytest.mark.octave
-@pytest.mark.parametrize("problem", [EVERYTHING, SWITCHED_AND_SITED], ids=["meshed", "radial"])
+@pytest.mark.parametrize("problem", COMBINATIONS.values(), ids=COMBINATIONS)
 def test_any_combination_runs_and_matpower_agrees(problem):
     write("mine.py", "def search(problem, rng): problem(rng.uniform(problem.lower, problem.upper))")
     keys = {"problem": problem, "scenarios": None, "trials": 1, "verify": True}
     results = run_small(algorithms=[*SEVEN, "memetic", "mine.py"], **keys)
     assert results.verification["agrees"].tolist() == [True] * 9
-    flows = 6 if "outages" in problem else 1
+    flows = (2 if "profile" in problem else 1) * (3 if "outages" in problem else 1)
     spent = results.trials.set_index("algorithm")["evaluations"]
     assert (spent["pso"], spent["mine"]) == (60 * flows, flows)
     again = matbridge.evaluate(problem, "out/trials.csv", engine="scipy")
