@@ -5,7 +5,8 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
@@ -17,7 +18,7 @@ from matbridge.arrays import Floats
 from matbridge.errors import InputError, listed, notice
 from matbridge.files.text import MEGABYTE, NUMBER, read_text, replacing
 from matbridge.files.totals import TOTALS_ADVICE, computed_total, labelled_total
-from matbridge.files.workbook import Date, Formula, Percentage, is_workbook, read_first_sheet
+from matbridge.files.workbook import Date, Formula, Percentage, Row, is_workbook, read_first_sheet
 
 MAX_BYTES = 200 * MEGABYTE
 ROW_NUMBERS = ("sample", "id", "index", "row", "no", "#")
@@ -35,15 +36,20 @@ _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 class TableFile:
-    """A CSV file, or the first sheet of an Excel workbook. The constructor reads the file."""
+    """A CSV file, or the first sheet of an Excel workbook. The constructor reads the file.
 
-    def __init__(self, path: Path, limit: int = MAX_BYTES) -> None:
+    For another sheet, give its name and its rows as `sheet`.
+    """
+
+    def __init__(
+        self, path: Path, limit: int = MAX_BYTES, sheet: tuple[str, list[Row]] | None = None
+    ) -> None:
         self.path = path
         self.sheet: str | None = None
         # All delimiters fit a file of one column. The semicolon is first, to allow decimal commas.
         self.delimiters = ";\t,|"
-        if is_workbook(path):
-            self.sheet, self._sheet_rows = read_first_sheet(path, limit)
+        if sheet or is_workbook(path):
+            self.sheet, self._sheet_rows = sheet or read_first_sheet(path, limit)
             self.delimiters = "\t"  # Any delimiter will do, because the cells are already separate.
         else:
             self._text = read_text(path, limit)
@@ -72,17 +78,20 @@ class TableFile:
                 f"{self.location(reader.line_num)}: {error}. Check the quotes."
             ) from None
 
-    def header(self, wanted: Collection[str]) -> tuple[str, int, list[str]]:
+    def header(
+        self, wanted: Collection[str], key: Callable[[str], str] | None = None
+    ) -> tuple[str, int, list[str]]:
         """Return the delimiter, the line number and the cells of the header.
 
         Among the first 50 rows, the header is the row that has the most of the wanted names.
+        `key` turns a cell into such a name. The default is `column_key`.
         """
         best_count = 0
         best = None
         for delimiter in self.delimiters:
             first_rows = self.rows(delimiter, 2 * MEGABYTE)
             for line, row in itertools.islice(first_rows, _HEADER_SEARCH_ROWS):
-                count = len(set(map(column_key, row)).intersection(wanted))
+                count = len(set(map(key or column_key, row)).intersection(wanted))
                 if count > best_count:
                     best_count = count
                     best = (delimiter, line, row)
@@ -133,13 +142,25 @@ class CsvTable:
         ]
         announce_unused(self.header_location, names)
 
-    def numbers(self, column: str, percent: float | None = None, infinite: bool = False) -> Floats:
+    def counting_columns(self) -> list[str]:
+        """Return the names of the columns that only count the rows from 1."""
+        counting = [str(number) for number in range(1, len(self.lines) + 1)]
+        return [column_key(name) for name, cells in self.columns if cells == counting]
+
+    def numbers(
+        self,
+        column: str,
+        percent: float | None = None,
+        infinite: bool = False,
+        empty: float | None = None,
+    ) -> Floats:
         """Return the values of a column, or raise an InputError at the first invalid cell.
 
         Args:
             column: The name of the column, as `column_key` gives it.
             percent: The value of the text 1%, such as 1 or 0.01. None forbids that sign in a CSV.
-            infinite: Whether a cell may hold inf.
+            infinite: Whether a cell may hold inf or -inf.
+            empty: The value of a cell that is empty or has only a dash. None forbids such a cell.
         """
         values = np.empty(len(self.lines))
         for row, cell in enumerate(self.cells[column]):
@@ -150,8 +171,10 @@ class CsvTable:
                 scale = percent
             if isinstance(cell, Percentage) and percent != 1 and math.isfinite(cell.fraction):
                 values[row] = cell.fraction
-            elif infinite and text.lower() == "inf":
-                values[row] = math.inf
+            elif infinite and text.lower() in ("inf", "+inf", "-inf"):
+                values[row] = float(text)
+            elif empty is not None and not text.strip("-–—"):
+                values[row] = empty
             elif NUMBER.fullmatch(text) and math.isfinite(float(text)):
                 values[row] = float(text) * scale
             else:
@@ -168,6 +191,16 @@ class CsvTable:
 def column_key(name: str) -> str:
     """Normalise a column's name, so that `Load percent` and `load-percent` give `load_percent`."""
     return re.sub(r"[\s_\-]+", "_", name.strip(" \t\xa0\ufeff\u200b\"'").lower())
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """Return the letters and digits of a heading, and the unit in brackets that may follow them.
+
+    Both are in lower case. For example, `Rate A (MVA)` gives `ratea` and `mva`.
+    """
+    text = unicodedata.normalize("NFKC", heading).lower()
+    name, _, unit = text.replace("[", "(").partition("(")
+    return re.sub(r"[\W_]", "", name), re.sub(r"[\s.()\]]", "", unit)
 
 
 def is_number(cell: str) -> bool:

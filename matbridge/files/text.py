@@ -195,7 +195,7 @@ def find_yaml(name: str | Path, folder: str, base: Path, kind: str) -> Path:
 
     `kind` is the word for the file in messages, such as "problem" or "experiment".
     """
-    if Path(name).suffix.lower() in (".m", ".mat"):
+    if Path(name).suffix.lower() in (".m", ".mat", ".raw", ".cdf", ".xlsx", ".xls"):
         raise InputError(
             f"{name} is a case, which is no {kind} yet. Write one with: matbridge init {name}"
         )

@@ -1,11 +1,11 @@
-"""Reading an Excel workbook's first sheet as rows of text, like those of a CSV file."""
+"""Reading the sheets of an Excel workbook as rows of text, like those of a CSV file."""
 
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,21 +61,15 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def read_first_sheet(path: Path, limit: int) -> tuple[str, list[Row]]:
-    """Return the name and the rows of the first sheet that is neither hidden nor empty."""
+@contextmanager
+def _opened(path: Path, limit: int) -> Iterator[Iterator[Sheet]]:
+    """Yield the sheets. A fault in reading their rows also becomes an InputError."""
     data = read_bytes(path, limit)
     is_zip = data.startswith(_ZIP_SIGNATURE)
-    chosen: tuple[str, list[Row]] | None = None
-    ignored = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The warnings are about unread styles and charts.
-            for sheet in _xlsx_sheets(path, data, limit) if is_zip else _xls_sheets(data):
-                filled = (row for row in sheet.rows if any(row[1]))
-                if chosen is None and not sheet.hidden and (rows := list(filled)):
-                    chosen = (sheet.name, rows)
-                elif chosen is None or any(filled):
-                    ignored.append(f"'{sheet.name}'")
+            yield _xlsx_sheets(path, data, limit) if is_zip else _xls_sheets(data)
     except (InputError, MemoryError):
         raise
     except Exception:  # A damaged file can raise anything in these libraries.
@@ -84,6 +78,31 @@ def read_first_sheet(path: Path, limit: int) -> tuple[str, list[Row]]:
             "have a password, or have another format. Save it as an Excel Workbook (.xlsx) without "
             "a password, or as CSV."
         ) from None
+
+
+def sheet_names(path: Path, limit: int) -> list[str]:
+    with _opened(path, limit) as sheets:
+        return [sheet.name for sheet in sheets]
+
+
+def read_sheets(path: Path, limit: int) -> dict[str, list[Row]]:
+    """Return the rows of each sheet that is not empty, by the sheet's name."""
+    with _opened(path, limit) as sheets:
+        filled = {sheet.name: [row for row in sheet.rows if any(row[1])] for sheet in sheets}
+    return {name: rows for name, rows in filled.items() if rows}
+
+
+def read_first_sheet(path: Path, limit: int) -> tuple[str, list[Row]]:
+    """Return the name and the rows of the first sheet that is neither hidden nor empty."""
+    chosen: tuple[str, list[Row]] | None = None
+    ignored = []
+    with _opened(path, limit) as sheets:
+        for sheet in sheets:
+            filled = (row for row in sheet.rows if any(row[1]))
+            if chosen is None and not sheet.hidden and (rows := list(filled)):
+                chosen = (sheet.name, rows)
+            elif chosen is None or any(filled):
+                ignored.append(f"'{sheet.name}'")
     if chosen is None:
         raise InputError(
             f"{path}: found no visible sheet that holds anything. Put the table on the first "
