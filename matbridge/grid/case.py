@@ -26,6 +26,8 @@ class Case:
     """The names of the case's other data that runopf would use, and that runpf does not use."""
     given_fingerprint: str = ""
     """The fingerprint of the tables as given, if reading changed them. Stored results use it."""
+    assumptions: tuple[str, ...] = ()
+    """Sentences that say what was added or left out when another format was read."""
 
     def copy(self) -> "Case":
         gencost = None if self.gencost is None else self.gencost.copy()

@@ -1,14 +1,15 @@
 """Finding a case and loading it, from a name, a file or a mapping.
 
 Python reads the files that hold only data. Octave reads .m files with code, and files in its binary
-format or in HDF5.
+format or in HDF5. It also runs MATPOWER's converters for PSS/E and IEEE common format files.
 """
 
+import os
 import re
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,19 +26,29 @@ from matbridge.bridge.settings import (
 from matbridge.bridge.user_code import UserCode
 from matbridge.bridge.user_session import UserCodeError, UserSession
 from matbridge.errors import InputError, notice, suggest
-from matbridge.files.text import MEGABYTE, find_file, read_text, shipped_folder
+from matbridge.files.models import validate
+from matbridge.files.text import MEGABYTE, find_file, read_text, resolve_path, shipped_folder
+from matbridge.files.workbook import is_workbook
+from matbridge.files.yaml_reader import Document
 from matbridge.grid.case import Case
+from matbridge.grid.converters import is_common_format, read_common_format, read_psse
+from matbridge.grid.feeder_reader import FeederSpec, has_feeder_header, read_feeder
 from matbridge.grid.m_reader import ContainsCode, parse_case
 from matbridge.grid.mat_reader import RESAVE, format_needing_octave, parse_mat, read_mat_bytes
+from matbridge.grid.table_reader import has_case_tables, read_case_tables
 from matbridge.grid.topology import Topology
 from matbridge.grid.validate import build_case
 
 MAX_BYTES = 200 * MEGABYTE
-_FUNCTION_FILE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}\.m")
+FUNCTION_FILE = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}\.m")
 # `matbridge_loadcase.m` gives this name to its copy of a case file.
 _COPY_NAME = "matbridge_user_case"
 
-CaseSource = str | Path | Mapping[str, Any]
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+CaseSource = str | Path | FeederSpec | Mapping[str, Any]
+CaseFormat = Literal["m", "mat", "psse", "cdf", "tables", "feeder"]
+_FORMATS: dict[str, CaseFormat] = {".m": "m", ".mat": "mat", ".raw": "psse", ".cdf": "cdf"}
 
 
 def named_cases(settings: MatpowerSettings) -> dict[str, Path]:
@@ -53,7 +64,18 @@ def named_cases(settings: MatpowerSettings) -> dict[str, Path]:
     return {path.stem: path for path in paths if path.stem not in ("caseformat", "case_info")}
 
 
-def find_case(name: str | Path, settings: MatpowerSettings, base: Path = Path()) -> Path:
+def find_case(
+    name: str | Path | FeederSpec, settings: MatpowerSettings, base: Path = Path()
+) -> Path:
+    """Return the file of a case, or its folder of CSV files."""
+    if isinstance(name, FeederSpec):
+        if path := find_file(name.feeder, base):
+            return path
+        raise InputError(f"there is no file '{name.feeder}' in {base.resolve()}. Check the path.")
+    typed = resolve_path(name, base)
+    is_folder = os.path.isdir(typed)  # noqa: PTH112 (Path raises on odd names)
+    if is_folder and has_case_tables(typed):
+        return typed
     for suffix in ("", ".m", ".mat"):
         if path := find_file(f"{name}{suffix}", base):
             return path
@@ -61,20 +83,45 @@ def find_case(name: str | Path, settings: MatpowerSettings, base: Path = Path())
     for stem, path in known.items():
         if stem.lower() == str(name).lower():
             return path
+    if is_folder:
+        raise InputError(
+            f"'{name}' is a folder without the tables of a case. Give a file, or a folder that has "
+            "bus.csv, gen.csv, branch.csv and baseMVA.csv."
+        )
     raise InputError(
         f"'{name}' is neither a file in {base.resolve()} nor the name of a MATPOWER case. "
         + suggest(name, known)
     )
 
 
+def case_format(path: Path) -> CaseFormat | None:
+    """Return the format of a file or folder. Any single table is taken for a feeder's table."""
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        return "tables"
+    if suffix in _FORMATS:
+        return _FORMATS[suffix]
+    if is_workbook(path):
+        return "tables" if has_case_tables(path) else "feeder"
+    if suffix in _TEXT_SUFFIXES:
+        return "cdf" if is_common_format(read_text(path, MAX_BYTES)) else "feeder"
+    return None
+
+
 def load_case(source: CaseSource, settings: MatpowerSettings, base: Path = Path()) -> Case:
     """Return a checked case. Tell the user what the power flow will ignore or substitute."""
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and "feeder" in source:
+        source = validate(FeederSpec, Document.of(source, "case"))
+    if isinstance(source, FeederSpec):
+        case = read_feeder(find_case(source, settings, base), source.kv)
+    elif isinstance(source, Mapping):
         case = build_case(source, "case")
     else:
         path = find_case(source, settings, base)
         display_name = path.name if path.stem.lower() == str(source).lower() else str(path)
         case = _read(path, display_name, settings)
+    for assumption in case.assumptions:
+        notice(f"{case.name}: {assumption}")
     topology = Topology(case)
     topology.require_references()
     topology.announce_substitutions()
@@ -82,19 +129,49 @@ def load_case(source: CaseSource, settings: MatpowerSettings, base: Path = Path(
 
 
 def _read(path: Path, name: str, settings: MatpowerSettings) -> Case:
-    if path.suffix.lower() == ".mat":
-        data = read_mat_bytes(path, MAX_BYTES)
-        if file_format := format_needing_octave(data):
-            return build_case(load_saved_case(path, data, file_format, settings), name)
-        return build_case(parse_mat(data, path), name)
-    if path.suffix.lower() != ".m":
-        raise InputError(f"{path}: not a MATPOWER case. Give a .m or a .mat file.")
+    match case_format(path):
+        case "m":
+            return _read_m_file(path, name, settings)
+        case "mat":
+            return _read_mat_file(path, name, settings)
+        case "psse":
+            return read_psse(read_text(path, MAX_BYTES), name, settings)
+        case "cdf":
+            return read_common_format(read_text(path, MAX_BYTES), name, settings)
+        case "tables":
+            return read_case_tables(path, name)
+        case "feeder" if has_feeder_header(path):
+            raise InputError(
+                f"{path}: a feeder's table needs its line-to-line voltage in kV. On the command "
+                "line, add it like --kv 12.66. In YAML or Python, give the case like "
+                f"{{'feeder': '{path.name}', 'kv': 12.66}}."
+            )
+    raise InputError(
+        f"{path}: not a MATPOWER case, nor another network that matbridge reads. Give a .m, .mat, "
+        "PSS/E .raw or IEEE common format file; a workbook or a folder with the tables bus, gen, "
+        "branch and baseMVA; or a feeder's table under the headings from, to, r_ohm, x_ohm, p_kw "
+        "and q_kvar. See docs/networks.md."
+    )
+
+
+def _read_m_file(path: Path, name: str, settings: MatpowerSettings) -> Case:
     text = read_text(path, MAX_BYTES)
     try:
         parsed = parse_case(text, name)
     except ContainsCode as code:
         return build_case(run_case_file(path, text, name, code.line, settings), name)
-    return build_case(parsed.fields, name, parsed.row_lines)
+    locations = {
+        table: [f"{name}, line {line}" for line in lines]
+        for table, lines in parsed.row_lines.items()
+    }
+    return build_case(parsed.fields, name, locations)
+
+
+def _read_mat_file(path: Path, name: str, settings: MatpowerSettings) -> Case:
+    data = read_mat_bytes(path, MAX_BYTES)
+    if file_format := format_needing_octave(data):
+        return build_case(load_saved_case(path, data, file_format, settings), name)
+    return build_case(parse_mat(data, path), name)
 
 
 class _CaseSession(UserSession):
@@ -129,7 +206,7 @@ def run_case_file(
     if set(code.translated_files()) - {code.file}:
         source = "copies"
     else:
-        source = "file" if is_unchanged and _FUNCTION_FILE.fullmatch(path.name) else "text"
+        source = "file" if is_unchanged and FUNCTION_FILE.fullmatch(path.name) else "text"
     try:
         return _load_in_octave(_CaseSession(code, settings), path, source, text.encode())
     except UserCodeError as error:

@@ -30,6 +30,8 @@ _ASSIGNMENT = re.compile(
 _OPEN_MATRIX = re.compile(rf"[\w.]+{_BLANKS}={_BLANKS}\[[^\[\]=]*+(?:=|\Z)")
 _ROW = re.compile(rf"\s*+(?:(?>{_NUMBER})(?:\s*+,\s*+|\s++|\Z))*+")
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_TEXTBOOK_TABLE = re.compile(r"\b(?:bus|line)_?dat\w*\s*=", re.IGNORECASE)
+_MATPOWER_NAME = re.compile(r"\b(?:mpc|branch)\b")
 
 
 class ContainsCode(Exception):
@@ -49,6 +51,7 @@ class ParsedCase:
 def parse_case(text: str, name: str) -> ParsedCase:
     """Parse the text of a case file. `name` is the file's name in messages."""
     source = _without_comments(text)
+    _refuse_textbook_tables(source, name)
     position = 0
     line = 1
 
@@ -77,6 +80,20 @@ def parse_case(text: str, name: str) -> ParsedCase:
         _assign(variables, statement, line, name)
         advance(statement.end())
     return _select_outputs(variables, outputs)
+
+
+def _refuse_textbook_tables(source: str, name: str) -> None:
+    """Refuse a file that has the tables busdata or linedata, and makes no case of them."""
+    table = _TEXTBOOK_TABLE.search(source)
+    if table and not _MATPOWER_NAME.search(source):
+        raise InputError(
+            f"{name}, line {_count_lines(source[: table.start()]) + 1}: tables such as busdata and "
+            "linedata are not a MATPOWER case, and their columns and units differ from book to "
+            "book. Copy the numbers into a workbook with the sheets bus, gen, branch and baseMVA, "
+            "under MATPOWER's column names. For a feeder, one table with the columns from, to, "
+            "r_ohm, x_ohm, p_kw and q_kvar is enough. Then run 'matbridge convert' on that file. "
+            "docs/networks.md shows each step."
+        )
 
 
 def _count_lines(text: str) -> int:

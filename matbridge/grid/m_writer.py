@@ -5,11 +5,17 @@ import re
 from matbridge.grid.case import Case
 from matbridge.grid.columns import HEADINGS
 
+_KEYWORDS = re.compile(
+    "break|case|catch|classdef|continue|do|else|elseif|end|for|function|global|if|otherwise|parfor"
+    "|persistent|return|spmd|switch|try|until|while"
+)
+
 
 def matlab_name(text: str) -> str:
     """Return a valid MATLAB function name that resembles the text."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
-    return (name if name[:1].isalpha() else f"case_{name}")[:63]
+    is_valid = name[:1].isalpha() and not _KEYWORDS.fullmatch(name)
+    return (name if is_valid else f"case_{name}")[:63]
 
 
 def _literal(value: float) -> str:

@@ -40,12 +40,12 @@ _POWER_FLOW_COLUMNS = {
 
 
 def build_case(
-    fields: Mapping[str, Any], name: str, lines: Mapping[str, list[int]] | None = None
+    fields: Mapping[str, Any], name: str, locations: Mapping[str, list[str]] | None = None
 ) -> Case:
     """Check the fields of an mpc struct, and return the case.
 
-    `name` is the case's name in messages. `lines` holds, for each table, the line of each of its
-    rows in the file.
+    `name` is the case's name in messages. `locations` holds, for each table, the file and the
+    line of each of its rows.
     """
     for key in ("baseMVA", *TABLES):
         if key not in fields:
@@ -56,10 +56,10 @@ def build_case(
     bus, gen, branch = (_padded(fields, table, name) for table in TABLES)
     gencost = _matrix(fields, "gencost", name) if _has_costs(fields) else None
     given = Case(name, base.item(), bus, gen, branch, gencost)
-    _CaseChecker(given, lines or {}).check_structure()
+    _CaseChecker(given, locations or {}).check_structure()
     extensions = opf_extensions(fields, name)
     case = _normalised(given)
-    _CaseChecker(case, lines or {}).check_values()
+    _CaseChecker(case, locations or {}).check_values()
     as_given = given.fingerprint()
     given_fingerprint = as_given if as_given != case.fingerprint() else ""
     return replace(case, opf_extensions=extensions, given_fingerprint=given_fingerprint)
@@ -122,19 +122,19 @@ def _is_version_1(fields: Mapping[str, Any], name: str) -> bool:
 
 
 class _CaseChecker:
-    def __init__(self, case: Case, lines: Mapping[str, list[int]]) -> None:
+    def __init__(self, case: Case, locations: Mapping[str, list[str]]) -> None:
         self.case = case
-        self.lines = lines
+        self.locations = locations
 
     def refuse(self, table: str, column: int, faulty: Bools, complaint: str) -> None:
         """Raise an InputError for the first faulty row, if there is one."""
         if faulty.any():
             row = np.argmax(faulty)
-            line = f", line {self.lines[table][row]}" if table in self.lines else ""
+            location = self.locations[table][row] if table in self.locations else self.case.name
             value = getattr(self.case, table)[row, column]
             heading = c.HEADINGS[table].split()[column]
             raise InputError(
-                f"{self.case.name}{line}: {table} row {row + 1}: {heading} = {value:g} {complaint}"
+                f"{location}: {table} row {row + 1}: {heading} = {value:g} {complaint}"
             )
 
     def check_structure(self) -> None:

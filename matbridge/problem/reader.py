@@ -51,8 +51,10 @@ def problem_document(
                 )
             return embedded_problem(document, depth + 1)
         document.data.setdefault("name", path.stem)
-    if isinstance(document.data.get("case"), str):
-        document.data.setdefault("name", Path(document.data["case"]).stem)
+    case = document.data.get("case")
+    file = case.get("feeder") if isinstance(case, Mapping) else case
+    if isinstance(file, str):
+        document.data.setdefault("name", Path(file).stem)
     if document.data.get("extends") is None:
         return document
     parent = named_problem(document, "extends", depth + 1)
@@ -86,7 +88,7 @@ def read_problem(document: Document, settings: MatpowerSettings) -> ProblemDefin
         if document.data.get(key) is not None
     }
     spec = validate(ProblemSpec, replace(document, data=document.data | expansions))
-    folder = document.folder_of("case")
+    folder = document.folder_of("case", "feeder")
     with errors_located_at(document, ("case",)):
         find_case(spec.case, settings, folder)
     case = load_case(spec.case, settings, folder)

@@ -22,6 +22,7 @@ from matbridge.files.models import (
     key_error,
 )
 from matbridge.files.tables import column_key
+from matbridge.grid.feeder_reader import FileOrFeeder
 from matbridge.problem.base.keys import BaseGeneratorSpec, BasePenaltySpec
 from matbridge.problem.base.kinds import ControlSpec, ExpansionSpec
 from matbridge.problem.base.weighted_sum import WeightedSum
@@ -169,8 +170,8 @@ class ProblemSpec(_KindsSpec, SpecModel):
     name: Text = "problem"
     extends: Text | None = None
     """A problem whose keys this one starts from."""
-    case: Text
-    """A .m or .mat file, or the name of a MATPOWER case."""
+    case: FileOrFeeder
+    """A network's file or folder, the name of a MATPOWER case, or {feeder: FILE, kv: 12.66}."""
     controls: Annotated[list[ControlEntry], BeforeValidator(as_list), Field(min_length=1)] = Field(
         default_factory=lambda: [_control_of_its_kind({"kind": kind}) for kind in DEFAULT_CONTROLS]
     )
