@@ -26,7 +26,9 @@ from matbridge.bridge.settings import (
 from matbridge.errors import InputError, MatbridgeError, OctaveError, notice
 from matbridge.files.models import Seed, SpecModel, Whole
 from matbridge.files.text import find_file, resolve_path, shipped_yaml
+from matbridge.grid.feeder_reader import FeederSpec
 from matbridge.grid.load import CaseSource, load_case
+from matbridge.grid.table_reader import has_case_tables
 from matbridge.powerflow.compare import tabulate
 from matbridge.powerflow.matpower_engine import MatpowerEngine
 from matbridge.powerflow.select import INSTALL_NUMBA, has_numba
@@ -79,10 +81,11 @@ def crosscheck(
     if not find_octave(settings):
         raise OctaveError(f"A cross-check needs GNU Octave, which was not found. {INSTALL_OCTAVE}")
     study = None
-    if not isinstance(target, Mapping) and resolve_path(target, Path()).is_dir():
+    folder = resolve_path(target, Path()) if isinstance(target, str | Path) else None
+    if folder and folder.is_dir() and not has_case_tables(folder):
         if engine:
             raise InputError("A results folder is checked as it is stored. Leave out --engine.")
-        study = ResultsFolder(resolve_path(target, Path()))
+        study = ResultsFolder(folder)
         settings = study.matpower_settings(settings)
     uses_defaults = sampling.samples == _DEFAULT_SAMPLES and sampling.seed == _DEFAULT_SEED
     if not uses_defaults and (study or not _is_problem(target)):
@@ -95,7 +98,7 @@ def crosscheck(
         installed = ["scipy", "numba"] if has_numba() else ["scipy"]
         names = [engine] if engine else installed
         engines = [stack.enter_context(engine_for(name, settings)) for name in names]
-        if not _is_problem(target):
+        if isinstance(target, FeederSpec) or not _is_problem(target):
             case = load_case(target, settings)
             return tabulate(list(crosscheck_case(case, other_case, octave_engine, engines)))
         document = problem_document(target)
@@ -111,7 +114,9 @@ def crosscheck(
 def _is_problem(target: CaseSource) -> bool:
     """Return whether the target is a problem. If a case has the same name, the problem wins."""
     if isinstance(target, Mapping):
-        return "bus" not in target
+        return "bus" not in target and "feeder" not in target
+    if isinstance(target, FeederSpec):
+        return False
     if find_file(target, Path()) is None and str(target).lower() in shipped_yaml("cases"):
         return True
     return Path(target).suffix.lower() in (".yaml", ".yml")

@@ -43,7 +43,8 @@ def power_flow(case: CaseSource, *, engine: str = "auto", matpower: Matpower = N
     """Solve one power flow.
 
     Args:
-        case: A name such as "case118", a .m or .mat file, or a PYPOWER-style dict.
+        case: A name such as "case118", a network's file or folder, a PYPOWER-style dict, or a
+            feeder's table as {"feeder": "lines.csv", "kv": 12.66}.
         engine: "auto", "matpower", "scipy" or "numba".
         matpower: The `matpower` section of an experiment, as a dict.
 

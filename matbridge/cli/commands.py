@@ -111,7 +111,8 @@ def evaluate(
 
 
 def pf(
-    case: Annotated[str, Argument(help="A .m or .mat file, or a name such as case118.")],
+    case: flags.Case,
+    kv: flags.Kv = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     engine: flags.Engine = "auto",
     matpower: flags.MatpowerFolder = None,
@@ -122,7 +123,8 @@ def pf(
     from matbridge.api.power_flows import solve_and_explain
 
     section = flags.matpower_section(matpower, octave, mpoption)
-    flow, explain_failure = solve_and_explain(case, engine, section)
+    [source] = flags.with_kv(kv, case)
+    flow, explain_failure = solve_and_explain(source, engine, section)
     tables = {"bus": flow.bus, "gen": flow.gen, "branch": flow.branch}
     if as_json:
         print(json.dumps(vars(flow) | {name: t.to_dict("records") for name, t in tables.items()}))
@@ -142,6 +144,7 @@ def crosscheck(
     reference: Annotated[
         str | None, Option(metavar="CASE", help="Give MATPOWER this case instead.")
     ] = None,
+    kv: flags.Kv = None,
     samples: Annotated[int, Option(metavar="N", help="Random vectors for a problem.")] = 100,
     seed: Annotated[int, Option(metavar="N", help="The seed of those vectors.")] = 1,
     engine: Annotated[
@@ -153,8 +156,9 @@ def crosscheck(
 ) -> None:
     """Compare the Python engines with MATPOWER."""
     section = flags.matpower_section(matpower, octave, mpoption)
+    source, other = flags.with_kv(kv, target, reference)
     table = matbridge.crosscheck(
-        target, reference=reference, samples=samples, seed=seed, engine=engine, matpower=section
+        source, reference=other, samples=samples, seed=seed, engine=engine, matpower=section
     )
     output.print_table(table, {}, ".2g")
     failed = table[~table["agrees"]]
@@ -215,7 +219,8 @@ def bound(
 
 
 def init(
-    case: Annotated[str, Argument(help="A .m or .mat file, or a name such as case57.")],
+    case: flags.Case,
+    kv: flags.Kv = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: CASE[-STUDY].yaml.")] = None,
     study: Annotated[
         str | None,
@@ -242,9 +247,25 @@ def init(
     settings = settings_of(flags.matpower_section(matpower, octave))
     plants = {"wind": wind or [], "solar": solar or []}
     out = with_home(out) if out else None
-    path = write_experiment(case, out, study, plants, settings, force)
+    [source] = flags.with_kv(kv, case)
+    path = write_experiment(source, out, study, plants, settings, force)
     print(path)
     print(f"Edit it as you like, then: matbridge run {path}", file=sys.stderr)
+
+
+def convert(
+    source: flags.Case,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: SOURCE.m.")] = None,
+    kv: flags.Kv = None,
+    force: flags.Force = False,
+    matpower: flags.MatpowerFolder = None,
+    octave: flags.Octave = None,
+) -> None:
+    """Write any network as a MATPOWER case."""
+    from matbridge.api.conversion import convert_case
+
+    [case] = flags.with_kv(kv, source)
+    print(convert_case(case, out, force, flags.matpower_section(matpower, octave)))
 
 
 def scenarios(

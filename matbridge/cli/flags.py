@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -9,6 +10,10 @@ from matbridge.errors import InputError, notice
 _ENGINES = "auto, matpower, scipy or numba."
 
 Problem = Annotated[str, Argument(help="A shipped problem, or a problem or experiment file.")]
+Case = Annotated[str, Argument(help="A network's file or folder, or a name such as case118.")]
+Kv = Annotated[
+    float | None, Option("--kv", metavar="KV", help="The line-to-line voltage of a feeder's table.")
+]
 Engine = Annotated[str, Option("--engine", metavar="NAME", help=_ENGINES)]
 EngineOverride = Annotated[
     str | None, Option("--engine", metavar="NAME", help=f"{_ENGINES} Default: the experiment's.")
@@ -26,6 +31,26 @@ Objective = Annotated[
 ]
 Scenario = Annotated[int | None, Option("--scenario", metavar="N", help="A scenario's number.")]
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+
+
+def with_kv(kv: float | None, *names: str | None) -> list[Any]:
+    """Return the cases as the API takes them. Each feeder's table gets the voltage of --kv."""
+    from matbridge.files.models import validate
+    from matbridge.files.text import find_file
+    from matbridge.files.yaml_reader import Document
+    from matbridge.grid.feeder_reader import FeederSpec
+    from matbridge.grid.load import case_format
+
+    def source(name: str | None) -> Any:
+        file = find_file(name, Path()) if name else None
+        if kv is None or file is None or case_format(file) != "feeder":
+            return name
+        return validate(FeederSpec, Document.of({"feeder": name, "kv": kv}, "argument"))
+
+    sources = list(map(source, names))
+    if kv is not None and sources == list(names):
+        notice("--kv is not used: only a feeder's table needs it.")
+    return sources
 
 
 def matpower_section(

@@ -29,6 +29,7 @@ _COMMANDS: dict[Any, str] = {
     commands.pf: "solving the power flow",
     commands.crosscheck: "comparing with MATPOWER",
     commands.init: "fitting an experiment to the case",
+    commands.convert: "converting the network",
     commands.scenarios: "reducing the samples",
     commands.export: "exporting for MATLAB",
     commands.schema: "making the schema",

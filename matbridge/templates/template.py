@@ -18,6 +18,7 @@ from matbridge.experiment.planning.schema import SCHEMA_FILE
 from matbridge.files.models import FORMAT_VERSION
 from matbridge.files.text import refuse_overwrite, replacing, shipped_folder
 from matbridge.grid import columns as c
+from matbridge.grid.feeder_reader import FeederSpec
 from matbridge.grid.load import find_case, load_case, named_cases
 from matbridge.problem.base.keys import SpecError
 from matbridge.problem.checks import check_problem, unusable_features
@@ -41,7 +42,7 @@ _STUDIES: dict[str, tuple[Callable[[Draft], None], str]] = {
 
 
 def write_experiment(
-    source: str,
+    source: str | FeederSpec,
     out: Path | None,
     study: str | None,
     plants: Mapping[str, list[str]],
@@ -51,7 +52,7 @@ def write_experiment(
     """Write the experiment, and return its path. If `run` would refuse it, nothing is written.
 
     Args:
-        source: The name or the path of a case.
+        source: The name or the path of a case, or a feeder's table.
         out: The file to write. The default is named after the case and the study.
         study: The value of --study, or None for a plain optimal power flow.
         plants: The values of --wind and --solar, under "wind" and "solar". A value such as "16:50"
@@ -61,7 +62,8 @@ def write_experiment(
     """
     name, set_up = ("", studies.plain_opf) if study is None else _find_study(study)
     file = find_case(source, settings)
-    out = out or Path(f"{file.stem}-{name}.yaml" if name else f"{file.stem}.yaml")
+    stem = file.absolute().stem
+    out = out or Path(f"{stem}-{name}.yaml" if name else f"{stem}.yaml")
     refuse_overwrite([out], force)
     draft = Draft(load_case(source, settings))
     try:
@@ -73,7 +75,10 @@ def write_experiment(
         reason = str(error).replace(f"{draft.case.name} has", "it has")
         raise draft.unsuitable_case(reason) from None
     is_named_case = named_cases(settings).get(file.stem) == file
-    text = _render(draft, file.stem if is_named_case else _relative_path(out.parent, file))
+    case = file.stem if is_named_case else _relative_path(out.parent, file)
+    if isinstance(source, FeederSpec):
+        case = f"{{feeder: {case}, kv: {source.kv}}}"
+    text = _render(draft, case)
     out.parent.mkdir(parents=True, exist_ok=True)
     with replacing(out) as written:
         written.write(text)
