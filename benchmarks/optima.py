@@ -60,8 +60,9 @@ def measure(study: Study, algorithm: str, trials: int | None) -> str:
     seconds = (time.process_time() - start) / len(rows)
     costs = rows["cost"].where(rows["success"], float("inf"))
     known = study.best_known or summary.dropna().get("best_known", costs.min())
+    hits = (costs <= known + 1e-4 * abs(known)).sum()
     return (
-        f"{(costs <= 1.0001 * known).sum()} of {len(rows)} within 0.01 % of {known:.8g}; "
+        f"{hits} of {len(rows)} within 0.01 % of {known:.8g}; "
         f"best {costs.min():.8g}, worst {costs.max():.8g}; "
         f"{rows['evaluations'].mean():,.0f} power flows and {seconds:.1f} s each"
     )

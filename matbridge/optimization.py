@@ -120,6 +120,8 @@ class OptimizationProblem(Protocol):
     """True if `evaluate_smooth` may be given a discrete variable between its values."""
     choices: Mapping[int, Floats]
     """The allowed values of each categorical variable, such as bus numbers, by index and rising."""
+    listed_sizes: Sequence[int] = ()
+    """Those of the categorical variables that are a device's size, and not its place."""
     zoned_outputs: list[ZonedOutput]
     jumps_at_zero: Sequence[int] = ()
     """The variables at whose value 0 the cost jumps, as when a device has a fixed price."""

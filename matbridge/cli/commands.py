@@ -252,8 +252,8 @@ def init(
         str | None,
         Option(
             metavar="NAME",
-            help="siting, reconfiguration, facts, secure, day, wind-solar or multi-fuel. "
-            "Default: a plain optimal power flow.",
+            help="siting, siting-pv, capacitors, reconfiguration, facts, secure, day, wind-solar "
+            "or multi-fuel. Default: a plain optimal power flow.",
         ),
     ] = None,
     wind: Annotated[

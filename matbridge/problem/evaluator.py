@@ -182,6 +182,7 @@ class OpfEvaluator(Evaluator):
         self._inputs = controls.inputs.compiled_kernel() if compiles else controls.inputs
         self._penalties = list(map(self._penalty_accumulator, formulation.constraints))
         self.jumps_at_zero = self._smooth.jumps_at_zero
+        self.listed_sizes = [k for k, variable in enumerate(controls.variables) if variable.sizes]
         self._terms = [
             (row, self._term_accumulator(weight, term))
             for row, terms in enumerate(formulation.terms)

@@ -1,8 +1,9 @@
-"""The studies with several operating points: a dispatch under outages, and a day's dispatch.
+"""The studies with several operating points: outages, a day, and states of load and sun.
 
-Both use short searches to choose outages or loads at which the case is feasible.
+They use short searches to choose outages or loads at which the case is feasible.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from matbridge.templates.feasibility import (
     violations_after_search,
     widen_limits,
 )
-from matbridge.templates.studies import has_loops
+from matbridge.templates.studies import add_source_controls, has_loops
 
 _MAX_OUTAGES = 5
 _MAX_SCREENED_BRANCHES = 240
@@ -41,6 +42,11 @@ _NIGHT_LOADS = (60, 75, 90, 97)
 _MAX_VARIABLES = 320
 # The power of the storage unit, as a share of the load.
 _STORAGE_SHARE = 0.05
+
+# The probabilities of the lowest, the middle and the full load.
+_LOAD_PROBABILITIES = (0.3, 0.5, 0.2)
+# The probability of each output of a solar plant, which is a share of its rating.
+_SUN_PROBABILITIES = {0: 0.5, 0.4: 0.3, 0.9: 0.2}
 
 
 def secure(draft: Draft) -> None:
@@ -160,6 +166,35 @@ def day(draft: Draft) -> None:
     energy = {"energy": [0, rounded(4 * mw)], "start": rounded(2 * mw), "efficiency": 0.95}
     comment = "MW, positive when it discharges, and MWh; it ends with no less than it starts"
     draft.add_control(comment, kind="storage", bus=buses[0], p=[-mw, mw], **energy)
+
+
+def siting_pv(draft: Draft) -> None:
+    """Set up the siting of solar plants, over independent states of the load and the sun."""
+    draft.description = (
+        "Where to place solar plants, and how large, for the least expected loss over states of "
+        "load and sun. The states are examples: put in your own."
+    )
+    count = min(2, int(draft.topology.pq.sum()))
+    if not count or not draft.load[0]:
+        reason = "siting needs load buses, and it has none. Choose another case."
+        raise draft.unsuitable_case(reason)
+    add_source_controls(draft)
+    add_objectives(draft, first="loss")
+    widen_limits(draft, search_first=False)
+    lowest = _feasible_night_load(draft) if draft.controls else _NIGHT_LOADS[0]
+    loads = zip((lowest, (lowest + 100) // 2, 100), _LOAD_PROBABILITIES, strict=True)
+    states = list(itertools.product(loads, _SUN_PROBABILITIES.items()))
+    profile = {
+        "load_percent": [load for (load, _), _ in states],
+        "columns": {"pv": [sun for _, (sun, _) in states]},
+        "weight": [rounded(p_load * p_sun) for (_, p_load), (_, p_sun) in states],
+    }
+    comment = "One value for each state. Or write {table: states.csv, weight: probability}."
+    draft.keys["profile"] = CommentedValue(profile, comment)
+    rating = rounded((0.5 if draft.is_feeder else 0.1) * draft.load[0])
+    comment = "a bus and a rating in MW for each; a state injects the rating times its pv"
+    draft.add_control(comment, kind="dg", count=count, p=[0, rating], follows="pv")
+    draft.objectives |= {"worst": "max(loss)", "risk": "cvar(loss, 0.8)"}
 
 
 def _feasible_night_load(draft: Draft) -> int:

@@ -23,7 +23,12 @@ from matbridge.templates.dispatch import (
 from matbridge.templates.draft import Draft, Plant, rounded
 from matbridge.templates.feasibility import initial_power_flow, widen_limits
 
-_NEW_GENERATORS = 3
+_NEW_DEVICES = 3
+_BANK_SIZES = 8
+# These prices are in $ a year: for each MW of loss, for a capacitor's site, and for each MVAr.
+_LOSS_PRICE = 168_000
+_SITE_PRICE = 300
+_PRICE_PER_MVAR = 250
 # The rating of a new plant, as a share of the load.
 _PLANT_SHARE = 0.15
 # The Weibull distribution of the wind speed, and the lognormal distribution of the irradiance.
@@ -64,19 +69,39 @@ def _add_compensators(draft: Draft) -> None:
 
 def siting(draft: Draft) -> None:
     draft.description = "Where to place new generators, and how large, for the least loss."
-    count = min(_NEW_GENERATORS, int(draft.topology.pq.sum()))
+    count = min(_NEW_DEVICES, int(draft.topology.pq.sum()))
     load_mw, load_mvar = draft.load
     if not count or not load_mw:
         reason = "siting needs load buses, and it has none. Choose another case."
         raise draft.unsuitable_case(reason)
     # On a feeder, one unit may carry most of the load. Among other generators it carries little.
     share = 0.8 if draft.is_feeder else 0.1
-    _add_source_controls(draft)
+    add_source_controls(draft)
     comment = "a bus and MW for each; 'power_factor: 0.9' or 'q: [0, 1]' adds MVAr"
     draft.add_control(comment, kind="dg", count=count, p=[0, rounded(share * load_mw)])
     bounds = [0, rounded(share * load_mvar)]
     draft.suggestions = [f"{{kind: cap, count: 2, bounds: {bounds}}}    # capacitors, in MVAr"]
     add_objectives(draft, first="loss")
+    widen_limits(draft, search_first=False)
+
+
+def capacitors(draft: Draft) -> None:
+    draft.description = (
+        "Where to place capacitor banks of standard sizes, for the least yearly cost. The sizes "
+        "and the prices are examples: put in your own."
+    )
+    count = min(_NEW_DEVICES, int(draft.topology.pq.sum()))
+    if not count or not draft.load[1]:
+        reason = "capacitors need buses with a reactive load, and it has none. Choose another case."
+        raise draft.unsuitable_case(reason)
+    step = rounded((0.5 if draft.is_feeder else 0.1) * draft.load[1] / _BANK_SIZES, 1)
+    sizes = [rounded(k * step, 3) for k in range(_BANK_SIZES + 1)]
+    prices = [rounded(_SITE_PRICE + _PRICE_PER_MVAR * size, 4) if size else 0 for size in sizes]
+    add_source_controls(draft)
+    comment = "MVAr, and $ a year for each size; the size 0 builds nothing"
+    draft.add_control(comment, kind="cap", count=count, distinct=True, sizes=sizes, prices=prices)
+    add_objectives(draft, first="loss")
+    draft.objectives = {"cost": f"{_LOSS_PRICE}*loss + investment"} | draft.objectives
     widen_limits(draft, search_first=False)
 
 
@@ -101,7 +126,7 @@ def reconfiguration(draft: Draft) -> None:
             "it is a meshed network with several generators, and reconfiguration is for feeders "
             "that run radially. Give its tie lines status 0, or try case33bw."
         )
-    _add_source_controls(draft)
+    add_source_controls(draft)
     comment = "every branch is closed first, and then this many are opened"
     keys: dict[str, object] = {"count": int(usable.sum()) - closed_if_radial}
     if parallels:
@@ -119,7 +144,7 @@ def _as_ranges(numbers: list[int]) -> list[int | str]:
     return [f"{run[0]}-{run[-1]}" if len(run) > 1 else int(run[0]) for run in runs]
 
 
-def _add_source_controls(draft: Draft) -> None:
+def add_source_controls(draft: Draft) -> None:
     """Add the usual controls, unless the case is a feeder without new plants.
 
     The source of such a feeder keeps its voltage, as in the literature, if its limits allow that.

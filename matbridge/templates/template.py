@@ -32,6 +32,8 @@ from matbridge.templates.feasibility import evaluation_budget, fastest_engine
 # in place, or raises `draft.unsuitable_case`.
 _STUDIES: dict[str, tuple[Callable[[Draft], None], str]] = {
     "siting": (studies.siting, "sizing sitingandsizing placement dg dgs dgsiting dgplacement"),
+    "siting-pv": (multipoint_studies.siting_pv, "siting33pv pv pvsiting states weightedstates"),
+    "capacitors": (studies.capacitors, "capacitors33 capacitor cap caps capacitorplacement"),
     "reconfiguration": (studies.reconfiguration, "reconfig reconfigure switching"),
     "facts": (studies.facts, "svc tcsc tcps"),
     "secure": (multipoint_studies.secure, "n1 security scopf outages contingency contingencies"),

@@ -246,11 +246,11 @@ EXAMPLES = {
     ("term", "largest_deviation"): [Example()],
     ("term", "investment"): [
         Example({"controls": {"kind": "cap", "count": 2, "sizes": [1, 2, 5], "prices": [7, 4, 9]}}),
-        Example(
-            TWO_HOURS | {"controls": [PRICED_SVC, VOLTAGES]}
-        ),
+        Example(TWO_HOURS | {"controls": [PRICED_SVC, VOLTAGES]}),
     ],
-    ("term", "capacity"): [Example(TWO_HOURS | {"controls": [{"kind": "dg", "p": [1, 9]}, VOLTAGES]})],
+    ("term", "capacity"): [
+        Example(TWO_HOURS | {"controls": [{"kind": "dg", "p": [1, 9]}, VOLTAGES]})
+    ],
     ("term", "inverse_vsi"): [Example(cells=BRANCH_3_OUT)],
     ("term", "wind"): [generators({2: {"wind": PLANT | {"scale": 9}}})],
     ("term", "solar"): [generators({2: {"solar": PLANT | {"mu": 6, "sigma": 0.6}}})],

@@ -60,9 +60,12 @@ class LocalSearch:
         """Return the subproblem around the point in which the cost is continuous.
 
         It holds the `fixed` variables at the point. It keeps each zoned output, apart from
-        `except_output`, on the point's side of the cost's discontinuities.
+        `except_output`, on the point's side of the cost's discontinuities. A device with a fixed
+        price stays built, or stays unbuilt.
         """
         subproblem = self.whole_problem.with_fixed(self.fixed, point[self.fixed])
+        for variable in self.search.problem.jumps_at_zero:
+            subproblem = subproblem.on_side_of_zero(variable, point[variable])
         if not self.discontinuities:
             return subproblem
         values = subproblem.evaluate(point).zoned_outputs

@@ -68,7 +68,8 @@ class Memetic(Algorithm):
         while failures < patience + (0 if best.cost < np.inf else _EXTRA_RESTARTS_IF_INFEASIBLE):
             search.require_budget(1)
             # A worse optimum may have better neighbours. So if there are any, nothing is cut off.
-            cutoff = np.inf if len(neighbourhood.variables) else best.cost
+            has_neighbours = len(neighbourhood.variables) or search.problem.jumps_at_zero
+            cutoff = np.inf if has_neighbours else best.cost
             found = local.minimise(start, local.subproblem_at(start), cutoff, hessian=None)
             if found:
                 found = neighbourhood.improve(found)

@@ -6,11 +6,16 @@ a neighbour after the continuous variables have adapted to it. One QP predicts t
 neighbour, and only the most promising neighbours get a full local search.
 
 Without a continuous relaxation, nothing else moves a discrete variable. It then also takes jumps.
+
+Two more kinds of neighbour are tried when no single change helps. A device with a fixed price is
+built or removed. And a size from a list, which no local solve can adapt, changes together with a
+second variable.
 """
 
 import contextlib
 import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -25,6 +30,8 @@ _MIN_IMPROVEMENT = 1e-7
 _LOCAL_SEARCHES_PER_VARIABLE = 2
 # The predictions for one variable's neighbours may take this share of the remaining budget.
 _PREDICTION_SHARE = 0.1
+# A pair of changes combines, for each variable, this many of its best other values.
+_VALUES_IN_PAIRS = 3
 _FLOWS_PER_BATCH = 1024
 # A jump has up to 32 increments, or a larger number of them from a geometric series.
 _JUMPS = np.append(np.arange(1, 32), 32 * 2.0 ** np.arange(40))
@@ -45,24 +52,34 @@ class NeighbourhoodSearch:
         self.discrete = np.flatnonzero((self.problem.steps > 0) & (self.search.span[0] > 0))
         self.variables = np.array([*local_search.categorical, *self.discrete], dtype=np.intp)
         """The variables that it changes: the categorical ones, and then the discrete ones."""
+        self._switchable = np.array(self.problem.jumps_at_zero, dtype=np.intp)
         self._allowed_values: dict[int, Floats] = {}
+        self._best_values: dict[int, Floats] = {}
+        """For each variable, the other values that had the best fitness when it was last tried."""
         self._known_optima: set[bytes] = set()
 
     def improve(self, current: LocalOptimum) -> LocalOptimum:
         """Move to better neighbours until there is none, or until an earlier result is reached."""
         order = itertools.cycle(self.search.streams[0].permutation(self.variables))
         tried = 0  # This counts the variables that have no better value at the current optimum.
-        while tried < len(self.variables) and self._key(current) not in self._known_optima:
-            if better := self._better_neighbour(current, next(order)):
+        while self._key(current) not in self._known_optima:
+            if tried < len(self.variables):
+                if better := self._better_neighbour(current, next(order)):
+                    current = better
+                    # The jumps do not reach every value, so the same variable gets another turn.
+                    tried = 0 if self.problem.has_continuous_relaxation else -1
+                tried += 1
+            elif better := self._better_switched(current) or self._better_pair(current):
                 current = better
-                # The jumps do not reach every value, so the same variable gets another turn.
-                tried = 0 if self.problem.has_continuous_relaxation else -1
-            tried += 1
+                tried = 0
+            else:
+                break
         self._known_optima.add(self._key(current))
         return current
 
     def _key(self, optimum: LocalOptimum) -> bytes:
-        return optimum.point[self.variables].tobytes()
+        is_built = optimum.point[self._switchable] != 0
+        return optimum.point[self.variables].tobytes() + is_built.tobytes()
 
     def _better_neighbour(self, current: LocalOptimum, variable: int) -> LocalOptimum | None:
         points = self._neighbours(current.point, variable)
@@ -74,9 +91,55 @@ class NeighbourhoodSearch:
         if variable not in self.problem.choices:
             subproblem = subproblem.with_fixed(self.discrete, current.point[self.discrete])
             hessian = current.hessian
-        for point in self._promising(points, subproblem, current)[:_LOCAL_SEARCHES_PER_VARIABLE]:
+        points, fitness = self._ranked(points)
+        self._best_values[variable] = points[:_VALUES_IN_PAIRS, variable]
+        promising = self._promising(points, fitness, subproblem, current)
+        for point in promising[:_LOCAL_SEARCHES_PER_VARIABLE]:
             at_neighbour = subproblem.with_fixed(np.array([variable]), point[variable])
             found = self.local_search.minimise(point, at_neighbour, current.cost, hessian)
+            if found and improves_on(found.fitness, current.fitness):
+                return found
+        return None
+
+    def _better_switched(self, current: LocalOptimum) -> LocalOptimum | None:
+        """Remove each device that has a fixed price, or build it at half its largest size."""
+        points = []
+        for variable in self._switchable:
+            limits = self.problem.lower[variable], self.problem.upper[variable]
+            for value in [0.0] if current.point[variable] else np.divide(limits, 2):
+                if value != current.point[variable] and limits[0] <= value <= limits[1]:
+                    points.append(current.point.copy())
+                    points[-1][variable] = value
+        return self._first_better(points, current)
+
+    def _better_pair(self, current: LocalOptimum) -> LocalOptimum | None:
+        """Change a listed size and one other variable, each to one of its best other values."""
+        pairs = {
+            (min(size, other), max(size, other))
+            for size in self.problem.listed_sizes
+            for other in self._best_values
+            if other != size and size in self._best_values
+        }
+        affordable = int(_PREDICTION_SHARE * self.search.remaining_candidates()[0])
+        points = []
+        for pair in self.search.streams[0].permutation(sorted(pairs)) if pairs else ():
+            for values in itertools.product(*(self._best_values[k] for k in pair)):
+                points.append(current.point.copy())
+                points[-1][pair] = values
+            if len(points) >= affordable:
+                break
+        if not points:
+            return None
+        ranked, fitness = self._ranked(self.problem.repaired(np.array(points)))
+        subproblem = self.local_search.subproblem_at(current.point)
+        promising = self._promising(ranked, fitness, subproblem, current)
+        return self._first_better(promising[:_LOCAL_SEARCHES_PER_VARIABLE], current)
+
+    def _first_better(self, starts: Iterable[Floats], current: LocalOptimum) -> LocalOptimum | None:
+        """Return the first local optimum from these points that improves on the current one."""
+        for start in starts:
+            subproblem = self.local_search.subproblem_at(start)
+            found = self.local_search.minimise(start, subproblem, current.cost, None)
             if found and improves_on(found.fitness, current.fitness):
                 return found
         return None
@@ -109,15 +172,22 @@ class NeighbourhoodSearch:
         repaired = self.problem.repaired(points)
         return repaired[np.abs(repaired - points)[:, self.variables].max(axis=1) < 1e-9]
 
-    def _promising(self, points: Floats, subproblem: Subproblem, current: LocalOptimum) -> Floats:
-        """Return the points that are predicted to improve on the current optimum, best first."""
+    def _ranked(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the points and their fitness, best first."""
         self.search.require_budget(1)
         fitness = self.search.fitness(points[:, None].copy())[:, 0]
+        order = fitness.argsort()
+        return points[order], fitness[order]
+
+    def _promising(
+        self, points: Floats, fitness: Floats, subproblem: Subproblem, current: LocalOptimum
+    ) -> Floats:
+        """Return the ranked points that are predicted to improve on the optimum, best first."""
         if not len(subproblem.free):
-            return points[fitness.argsort()[: (fitness < current.fitness).sum()]]
+            return points[fitness < current.fitness]
         budget = _PREDICTION_SHARE * self.search.remaining_candidates()[0]
         affordable = int(budget / subproblem.candidates_per_jacobian)
-        points = points[fitness.argsort()[: max(2, affordable)]]
+        points = points[: max(2, affordable)]
         flows = len(points) * (len(subproblem.free) + 1) * self.problem.flows_per_candidate
         batches = np.array_split(points, min(len(points), math.ceil(flows / _FLOWS_PER_BATCH)))
         costs = np.concatenate([_predict_costs(each, subproblem, current.cost) for each in batches])

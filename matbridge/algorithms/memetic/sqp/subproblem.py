@@ -26,6 +26,8 @@ from matbridge.optimization import SmoothFunctions
 CONSTRAINT_BACKOFF = 1e-7
 # The increment of a finite difference, as a share of the variable's range.
 _INCREMENT = 1e-6
+# Where the cost jumps at 0, a variable stays this share of its range away from it.
+_GAP_AT_ZERO = 1e-4
 
 
 class Iterate(NamedTuple):
@@ -141,6 +143,16 @@ class Subproblem:
     def with_fixed(self, variables: Ints, values: Floats) -> "Subproblem":
         bounds = self.bounds.copy()
         bounds[:, variables] = values
+        return replace(self, bounds=bounds)
+
+    def on_side_of_zero(self, variable: int, value: float) -> "Subproblem":
+        """Keep a variable on the side of 0 on which the value lies, or fix it if that is 0."""
+        bounds = self.bounds.copy()
+        nearest = min(abs(value), _GAP_AT_ZERO * self.search.span[0, variable])
+        if value >= 0:
+            bounds[0, variable] = max(bounds[0, variable], nearest)
+        if value <= 0:
+            bounds[1, variable] = min(bounds[1, variable], -nearest)
         return replace(self, bounds=bounds)
 
     def with_output_between(self, output: int, low: float, high: float) -> "Subproblem | None":
