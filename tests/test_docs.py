@@ -96,7 +96,7 @@ def test_the_api_is_what_its_page_lists():
 def test_every_yaml_key_is_in_the_reference():
     keys = {key for kind in ALGORITHMS.values() for key in kind.model_fields}
     keys |= {key for part in json_schema()["$defs"].values() for key in part.get("properties", ())}
-    pages = ("yaml", "studies", "scenarios", "own-code")
+    pages = ("yaml", "studies", "planning", "networks", "scenarios", "own-code")
     words = {
         w
         for page in pages

@@ -15,7 +15,7 @@ import matbridge
 from matbridge.files.text import shipped_folder
 
 open("heat.m", "w").write("function f = heat(results)\\nf = results.gen(1, 2);\\n")
-studies = "siting33 reconfiguration33 ieee30-facts ieee30-secure ieee30-day ieee30-multi-fuel"
+studies = "siting33-pv reconfiguration33 ieee30-facts ieee30-secure ieee30-day ieee30-multi-fuel"
 runs = [{"problem": name} for name in [*studies.split(), "biswas2017"]]
 own = {"case": "case9", "terms": {"heat": "heat.m"}, "objectives": {"heat": "heat"}}
 runs.append({"problem": own, "algorithms": str(shipped_folder("examples") / "matlab/rao.m")})
@@ -58,6 +58,11 @@ def test_an_installed_copy_works_from_any_folder(route, tmp_path):
     assert str(site) in where
     command = site / "bin/matbridge"
     assert "matpower, on" in call(command, "run", "quickstart", "--dry-run", env=environment)
+    if route == "wheel":  # From a repository, pip builds the same wheel.
+        assert_that_every_part_works(command, environment)
+
+
+def assert_that_every_part_works(command, environment):
     call(sys.executable, "-c", ONE_OF_EACH_KIND, env=environment)
     assert "reduced" in call(command, "run", "quickstart", "--engine=scipy", env=environment)
     assert "problem.mat" in call(command, "export", "results/quickstart", env=environment)

@@ -95,6 +95,8 @@ def test_limits_that_the_controls_can_meet_are_kept(cli):
     ("study", "sign"),
     [
         ("siting", "dg3_bus"),
+        ("siting33-pv", "dg2_bus"),
+        ("capacitors", "cap3_q"),
         ("Reconfig", "open2"),
         ("FACTS", "svc1_bus"),
         ("multi-period", "storage1_p_h24"),

@@ -25,7 +25,7 @@ from matbridge.problem.base.operating_points import CaseChanges, OperatingPoint,
 from matbridge.scenarios.scenario_file import refuse_values
 
 MAX_STATES = 100_000
-# One candidate's power flows are in memory together. This many buses in all take about 1 GB.
+# One candidate's power flows are in memory together. This many buses in all take about 2 GB.
 MAX_BUSES_IN_ALL_STATES = 3_000_000
 # Rounded probabilities add up to 1 within this.
 _SUM_TOLERANCE = 5e-3

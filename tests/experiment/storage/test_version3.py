@@ -11,7 +11,7 @@ import matbridge
 
 
 @pytest.mark.octave
-@pytest.mark.parametrize("folder", ["version3", "version3/function"])
+@pytest.mark.parametrize("folder", ["version3", "version3/function", "version3/states"])
 def test_the_store_gives_its_tables_and_the_experiment_means_the_same(folder):
     shutil.copytree(DATA / folder, ".", dirs_exist_ok=True)
     results = matbridge.load_results("stored")

@@ -38,8 +38,12 @@ _Numbers = list[pd.DataFrame]
 
 
 def base_case_figure(solution: SolutionDetails, caption: str) -> ReportFigure:
-    """Draw the voltages, the branch flows and the dispatch in the period of peak load."""
-    index = int(solution.load_mw.argmax())
+    """Draw the voltages, the branch flows and the dispatch in the period of peak load.
+
+    Of several such periods, it takes the one in which the slack supplies least.
+    """
+    peaks = np.flatnonzero(solution.load_mw == solution.load_mw[solution.load_mw.argmax()])
+    index = int(peaks[solution.slack_mw[peaks].argmin()])
     has_dispatch = solution.formulation.topology.gen_on.sum() > 1
     figure, axes = subplots(3, height=7.5) if has_dispatch else subplots(2, height=5)
     before = solution.uncontrolled_flows(index)

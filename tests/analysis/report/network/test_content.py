@@ -41,6 +41,25 @@ def lines(plot, axes_index):
 
 
 @pytest.mark.usefixtures("feeders")
+def test_the_distribution_over_states_and_the_parts_of_the_cost():
+    expected = pd.read_csv(DATA / "studies/weighted-states.csv").iloc[0]
+    problem = {"extends": "siting33-pv", "case": "case33bw.m", "load_voltage": [0.95, 1.1]}
+    problem["objectives"] = {"mixed": "3*loss + max(loss) - capacity"}
+    point = expected[["dg1_bus", "dg1_p", "dg2_bus", "dg2_p"]]
+    stored(problem, "mixed", {"best": point})
+    tables, figures = report_content("mixed")
+    parts = [3 * expected["expected_loss"], expected["max_loss"], -point.iloc[1::2].sum()]
+    np.testing.assert_allclose(tables["cost-parts"]["best"], [*parts, sum(parts)], rtol=1e-6)
+    states = tables["states"]
+    assert states["weight"] @ states["loss (MW)"] == pytest.approx(expected["expected_loss"])
+    below = expected["probability_below_0.95"]
+    assert tables["probabilities"].loc["any limit", "probability"] == below
+    (axes,) = (a for a in figures["states"].figure.axes if "lowest" in a.get_xlabel())
+    voltages, probabilities = axes.lines[0].get_xydata().T
+    assert probabilities[voltages < 0.95].max() == pytest.approx(below)
+
+
+@pytest.mark.usefixtures("feeders")
 def test_siting():
     points = {"lower": [6, 2.5753, 2, 0, 2, 0], "best": [30, 1.0714, 14, 0.754, 24, 1.0994]}
     stored({"extends": "siting33", "case": "case33bw.m"}, "loss", points)
