@@ -11,3 +11,5 @@ controls:
 objectives: {cost: 168000*loss + investment}
 # In $ a year. Every choice of sizes was tried on each set of buses that could win.
 best_known: {cost: 23600.935}
+lower_bound:
+  cost: 22628.91

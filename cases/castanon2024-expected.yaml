@@ -12,3 +12,6 @@ controls:
   - {kind: vg, bounds: [0.95, 1.10]}
   - {kind: qc, buses: [10, 12, 15, 17, 20, 21, 23, 24, 29], bounds: [0, 5], hold: true}
   - {kind: tap, branches: [11, 12, 15, 36], bounds: [0.90, 1.10], hold: true}
+lower_bound:
+  f1: 480.5663
+  f2: 486.422

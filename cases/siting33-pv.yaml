@@ -10,3 +10,7 @@ generators:
 objectives: {expected: loss, worst: max(loss), risk: "cvar(loss, 0.8)"}
 # In MW. All 496 pairs of buses were ranked after one Newton step, and the best 40 were solved.
 best_known: {expected: 0.08466835}
+lower_bound:
+  expected: 0.07922878
+  worst: 0.07922878
+  risk: 0.07922878

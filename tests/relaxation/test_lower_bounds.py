@@ -1,13 +1,14 @@
 """`matbridge.bound` and its command, and the bounds that are shipped."""
 
 import io
+import shutil
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import case, definition, plain_octave, write, write_case
+from helpers import ROOT, case, definition, plain_octave, write, write_case
 
 import matbridge
 from matbridge.files.text import shipped_yaml
@@ -50,10 +51,11 @@ def test_the_bound_is_just_below_the_best_known_cost(problem, objective, scenari
 
 @pytest.mark.parametrize("problem", shipped_yaml("cases"))
 def test_every_shipped_problem_has_bounds_below_its_best_known_costs(problem, feeders):
-    keys = {"siting33": "case33bw.m", "reconfiguration33": "case33bw.m", "siting69": "case69.m"}
-    if problem in keys:  # Use the copy in plain data, which needs no Octave to read.
-        text = shipped_yaml("cases")[problem].read_text(encoding="utf-8")
-        problem = write("copy.yaml", text.replace(keys[problem][:-2], keys[problem]))
+    text = shipped_yaml("cases")[problem].read_text(encoding="utf-8")
+    for feeder in ("case33bw", "case69"):
+        if feeder in text:  # Use the copy in plain data, which needs no Octave to read.
+            shutil.copy(ROOT / "cases/siting33-pv-states.csv", ".")
+            problem = write("copy.yaml", text.replace(feeder, f"{feeder}.m"))
     bounds = known(problem, "lower_bound")
     best = known(problem, "best_known")
     assert bounds
