@@ -17,16 +17,17 @@ HOLDS_THE_INTERPRETER = """
 import ctypes, sys
 import matbridge
 from matbridge.activity import step
+from matbridge.analysis import selection
 from matbridge.cli.main import main
 
-def load_results(folder):
+def open_folders(*_):
     print("before", end="")
     with step("holding the interpreter"):
         ctypes.PyDLL(None).getchar()
     print(" after")
     raise matbridge.InputError("the end")
 
-matbridge.load_results = load_results
+selection.open_folders = open_folders
 sys.argv = ["matbridge", "report", "anything"]
 main()
 """
@@ -38,7 +39,7 @@ def test_a_step_is_named_while_a_c_library_holds_the_interpreter():
     command = [sys.executable, "-c", HOLDS_THE_INTERPRETER]
     with subprocess.Popen(command, text=True, **pipes) as process:
         try:
-            wait_for(lambda: "holding" in line_if_ready(process.stderr))
+            wait_for(lambda: "holding" in line_if_ready(process.stderr) or process.poll())
         finally:
             out, err = process.communicate("x")
     assert (process.returncode, out) == (2, "before after\n")
