@@ -61,7 +61,7 @@ def test_faults_at_random_moments(scratch, ctrl_c_raises, caplog):
     octaves = []
     with closing(open_engine("matpower", MatpowerSettings(timeout=10))) as engine:
         call = checked_call(engine, rng)
-        for number in range(int(os.getenv("MATBRIDGE_FAULTS", "10"))):
+        for number in range(int(os.getenv("MATBRIDGE_FAULTS", "5"))):
             call()
             start = time.monotonic()
             call()

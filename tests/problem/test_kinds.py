@@ -88,6 +88,7 @@ HALF_LOAD = {
 }
 TWO_STATES = {"load_percent": [50, 100], "columns": {"sun": [0.5, 0.25]}, "weight": [0.7, 0.3]}
 STORAGE = {"kind": "storage", "bus": 5, "p": [-9, 9], "energy": [0, 9], "start": 5}
+HEAVY_HOURS = {"profile": {"hours": 2, "load_percent": [100, 110]}}
 PRICED_SVC = {"kind": "svc", "bounds": [-9, 9], "cost": {"fixed": 5, "per_unit": 2}}
 VOLTAGES = {"kind": "vg", "bounds": [1, 1.1]}
 DISPATCH = {"controls": {"kind": "pg", "buses": 2}}
@@ -246,10 +247,10 @@ EXAMPLES = {
     ("term", "largest_deviation"): [Example()],
     ("term", "investment"): [
         Example({"controls": {"kind": "cap", "count": 2, "sizes": [1, 2, 5], "prices": [7, 4, 9]}}),
-        Example(TWO_HOURS | {"controls": [PRICED_SVC, VOLTAGES]}),
+        Example(HEAVY_HOURS | {"controls": [PRICED_SVC, VOLTAGES]}),
     ],
     ("term", "capacity"): [
-        Example(TWO_HOURS | {"controls": [{"kind": "dg", "p": [1, 9]}, VOLTAGES]})
+        Example(HEAVY_HOURS | {"controls": [{"kind": "dg", "p": [1, 9]}, VOLTAGES]})
     ],
     ("term", "inverse_vsi"): [Example(cells=BRANCH_3_OUT)],
     ("term", "wind"): [generators({2: {"wind": PLANT | {"scale": 9}}})],

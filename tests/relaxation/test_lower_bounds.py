@@ -163,7 +163,7 @@ def test_what_is_left_out_is_said():
         (
             {"case": "case300", "profile": {"load_percent": [90] * 24}},
             {},
-            "300 buses in each of 24 hours, and the limit is 3,000",
+            "300 buses in each of 24 states, and the limit is 3,000",
         ),
         ("castanon2024", {"claim": 300}, "Choose one with --scenario"),
         ("ieee30", {"claim": float("nan")}, "claim"),

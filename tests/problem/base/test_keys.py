@@ -64,5 +64,5 @@ def test_a_weight_may_follow_its_term(given, meant):
 
 @pytest.mark.parametrize("given", ["fuel*loss", "fuel*-1", "fuel/0"])
 def test_a_faulty_product_is_not_taken_for_a_misspelt_name(given):
-    with pytest.raises(matbridge.InputError, match="no sum with positive weights"):
+    with pytest.raises(matbridge.InputError, match="no sum of weighted terms"):
         loaded(NINE, given)

@@ -103,7 +103,10 @@ def test_an_hour_is_the_case_with_its_load_scaled(loads):
         ({"profile": [0.8] * 24}, "hour 1 has 0.8, but this is in per cent"),
         ({"profile": "gap.csv"}, "line 3, column hour: expected hour 2"),
         ({"profile": "none.csv"}, "no file 'none.csv'"),
-        ({"profile": {"hours": 169, "load_percent": [100] * 169}}, "less than or equal to 168"),
+        (
+            {"profile": {"hours": 100_001, "load_percent": [100] * 2}},
+            "less than or equal to 100000",
+        ),
         ({"generators": {1: {"ramp": 5}}}, "Add a 'profile'"),
         ({"case": "case118", "outages": "all", "profile": [100] * 24}, "limit is 2,000"),
     ],
