@@ -7,14 +7,15 @@ BIN := .venv/bin
 run: .venv/with-fast octave
 	$(BIN)/matbridge run quickstart
 
+# The tests start Python hundreds of times. So compile it first, in case it may not save bytecode.
 test: .venv/with-dev .venv/mealpy octave
+	$(BIN)/python -m compileall -q matbridge
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 # These tests guard the numbers: every kind, the paper's model and rules, engines and stored formats.
 QUICK := tests/problem/test_kinds.py tests/problem/test_paper_model.py tests/problem/test_evaluator.py \
 	tests/problem/test_studies.py tests/problem/base tests/problem/terms tests/problem/constraints \
-	tests/algorithms/paper tests/powerflow/test_engines.py tests/experiment/storage \
-	-k "not bbo_through_matpower"
+	tests/algorithms/paper tests/powerflow/test_engines.py tests/experiment/storage
 
 test-quick: .venv/with-dev octave
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(QUICK) $(ARGS)

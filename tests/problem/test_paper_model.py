@@ -38,10 +38,20 @@ def test_the_case_file_needs_only_matpower():
 
 
 @pytest.mark.octave
-def test_bbo_through_matpower_reaches_the_published_cost():
-    budget = {"population": 100, "generations": 500, "trials": 1}
-    trial = run_small(algorithms="bbo", engine="matpower", **budget).trials.iloc[0]
-    assert trial["penalty"] == 0
+def test_bbo_searches_through_matpower_as_through_scipy():
+    budget = {"population": 100, "generations": 40, "trials": 1}
+    through_matpower, through_scipy = (
+        run_small(engine, algorithms="bbo", engine=engine, **budget).trials
+        for engine in ("matpower", "scipy")
+    )
+    pd.testing.assert_frame_equal(through_matpower, through_scipy, rtol=1e-7)
+
+
+@pytest.mark.octave
+def test_bbo_reaches_the_published_cost_and_matpower_agrees():
+    results = run_small(algorithms="bbo", population=100, generations=500, trials=1, verify=True)
+    trial = results.trials.iloc[0]
+    assert trial["penalty"] == 0 and results.verification["agrees"].all()
     assert trial["cost"] == pytest.approx(495.5644, abs=0.02)
 
 

@@ -14,7 +14,7 @@ from matbridge.experiment.planning.read_experiment import read_experiment
     [
         ({"matpower": {"options": {"pf.enforce_q_lims": 1}}}, "constraints already"),
         ({"algorithms": {"name": "nsga2", "pareto": True}, "objectives": "f1, f2"}, "or none"),
-        ({"problem": "ieee30", "objectives": "fuel / loss"}, "no objective"),
+        ({"problem": "ieee30", "objectives": "fuel - lose"}, "no objective|no term"),
         ({"problem": NINE | {"best_known": {"fule": 1}}}, "Did you mean 'fuel'"),
         ({"problem": {"extends": "castanon2024", "best_known": {"f1": 1}}}, "each scenario"),
         ({"problem": NINE | {"best_known": 1}}, "needs its objective"),
