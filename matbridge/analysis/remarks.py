@@ -83,7 +83,7 @@ def _reference_remarks(results: ResultsFolder) -> Iterator[str]:
         if published.note:
             yield published.note
         yield from _budget_remark(results.settings, published, summary["trials"].min())
-        if changed := ", ".join(sorted(_changed_settings(results.description))):
+        if changed := ", ".join(sorted(_changed_settings(results.description, published))):
             yield f"These settings are not the published ones: {changed}."
 
 
@@ -106,14 +106,14 @@ def _budget_remark(settings: dict[str, Any], published: PublishedSpec, trials: i
     return [f"The budget was {'reduced' if less else 'changed'}: {', '.join(changes)}."]
 
 
-def _changed_settings(description: dict[str, Any]) -> set[str]:
+def _changed_settings(description: dict[str, Any], published: PublishedSpec) -> set[str]:
     """Return "key: value" for each MATPOWER option, and each setting that is not its default."""
     settings = description["settings"]
     pairs = [(settings, ConstraintHandling().model_dump())]
     for entry in description["algorithms"].values():
         if entry["name"] in ALGORITHMS:
             defaults = ALGORITHMS[entry["name"]]().model_dump()
-            pairs.append((entry, defaults | {"population": settings["population"]}))
+            pairs.append((entry, defaults | {"population": published.population}))
     return {f"{key}: {value}" for key, value in settings["matpower"]["options"].items()} | {
         f"{key}: {given[key]}"
         for given, defaults in pairs

@@ -84,6 +84,10 @@ def test_small_costs_get_more_decimals(cost, shown, invented):
             "velocity_limit: 0.77.",
         ),
         (
+            {"population": 12, "kinds": {"a": {"name": "pso", "population": 10}}},
+            "The budget was changed: population 12 (published: 10).",
+        ),
+        (
             {"matpower": {"options": {"pf.tol": 0.1}, "islands": None}},
             "These settings are not the published ones: pf.tol: 0.1.",
         ),

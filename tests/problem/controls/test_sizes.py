@@ -1,7 +1,5 @@
 """The sizes, prices and places of devices."""
 
-import itertools
-
 import numpy as np
 import pytest
 from helpers import NINE, loaded, on_nine, uniform
@@ -54,21 +52,26 @@ def test_a_branch_with_status_0_stays_open():
     assert len(loaded(mesh | {"branches": {2: {"status": 0}}}).names) == len(loaded(mesh).names) - 1
 
 
-def test_memetic_reaches_the_optimum_of_listed_sizes():
-    keys = {"controls": BANKS | {"distinct": True}, "objectives": {"cost": "300*loss + investment"}}
-    every = list(itertools.product(range(2, 10), [0, 5, 20], repeat=2))
-    table = loaded(NINE | keys, engine="numba").evaluate(every)
-    found = on_nine(problem=keys, algorithms="memetic", generations=30).trials["cost"]
-    np.testing.assert_allclose(found, table["cost"][table["success"]].min())
+def after_one_local_search(keys):
+    memetic = {"name": "memetic", "exploration": 0, "patience": 0}
+    return on_nine(problem=keys, algorithms=[memetic], generations=1000, trials=5).trials
+
+
+def test_memetic_changes_two_listed_sizes_together():
+    """The total is fixed, so a change of one size alone is never feasible."""
+    banks = {"kind": "qc", "buses": [5, 9], "sizes": list(range(41)), "total": [40, 40]}
+    keys = {"controls": banks, "objectives": {"loss": "loss"}}
+    every = loaded(NINE | keys).evaluate([[size, 40 - size] for size in range(41)])
+    np.testing.assert_allclose(after_one_local_search(keys)["cost"], every["cost"].min())
 
 
 def test_memetic_removes_a_device_that_does_not_earn_its_fixed_price():
-    """Each unit lowers the loss, so a gradient method alone would keep all three."""
-    units = {"kind": "dg", "count": 3, "p": [0, 9], "buses": 9, "cost": {"fixed": 5}}
-    keys = {"controls": units, "objectives": {"cost": "import + 2*investment"}}
-    memetic = {"name": "memetic", "exploration": 0, "patience": 0}
-    trials = on_nine(problem=keys, algorithms=[memetic], generations=30, trials=5).trials
-    assert not trials.filter(regex="_p$").any(axis=None)
+    """One unit can do the work of all three, but no slope shows that."""
+    units = {"kind": "dg", "count": 3, "p": [0, 60], "buses": 9, "cost": {"fixed": 1}}
+    keys = {"controls": units, "objectives": {"cost": "import + investment"}}
+    keys["generators"] = {1: {"p": [30, 250]}}
+    sizes = after_one_local_search(keys).filter(regex="_p$")
+    assert (sizes > 0).sum(axis=1).tolist() == [1] * 5
 
 
 @pytest.mark.parametrize(
