@@ -92,12 +92,14 @@ class NeighbourhoodSearch:
             subproblem = subproblem.with_fixed(self.discrete, current.point[self.discrete])
             hessian = current.hessian
         points, fitness = self._ranked(points)
-        self._best_values[variable] = points[:_VALUES_IN_PAIRS, variable]
+        self._best_values[variable] = points[:_VALUES_IN_PAIRS, variable].copy()
         promising = self._promising(points, fitness, subproblem, current)
         for point in promising[:_LOCAL_SEARCHES_PER_VARIABLE]:
             at_neighbour = subproblem.with_fixed(np.array([variable]), point[variable])
             found = self.local_search.minimise(point, at_neighbour, current.cost, hessian)
             if found and improves_on(found.fitness, current.fitness):
+                others = self._best_values[variable]
+                others[others == point[variable]] = current.point[variable]
                 return found
         return None
 
