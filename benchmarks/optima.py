@@ -5,7 +5,10 @@ import tempfile
 import time
 from typing import Any, NamedTuple
 
+import yaml
+
 import matbridge
+from matbridge.files.text import shipped_yaml
 
 
 class Study(NamedTuple):
@@ -21,6 +24,13 @@ def feeder(case: str, **control: Any) -> dict[str, Any]:
     """Return a problem with wider slack limits, because these cases' limits are below the load."""
     slack = {"p": [0, 100], "q": [-100, 100]}
     return {"case": case, "controls": [control], "generators": {1: slack}}
+
+
+def four_capacitors(case: str) -> dict[str, Any]:
+    """Return the problem capacitors33 with one more bank, on another feeder."""
+    keys = yaml.safe_load(shipped_yaml("cases")["capacitors33"].read_text("utf-8"))
+    problem = feeder(case, **keys["controls"][0] | {"count": 4})
+    return problem | {"objectives": keys["objectives"], "load_voltage": [0.8, 1.1]}
 
 
 def discrete_taps(step: float) -> dict[str, Any]:
@@ -44,6 +54,8 @@ STUDIES = {
     "case136ma-open": Study(feeder("case136ma", kind="open"), "loss", 20, 0.2801932),
     "case118zh-dg": Study(feeder("case118zh", kind="dg", count=7, p=[0, 5]), "loss", 5),
     "case136ma-dg": Study(feeder("case136ma", kind="dg", count=3, p=[0, 5]), "loss", 5),
+    "case85-cap": Study(four_capacitors("case85"), "cost", 30),
+    "case141-cap": Study(four_capacitors("case141"), "cost", 30),
     "case57-steps": Study(discrete_taps(0.0125), "fuel", 5),
 }
 
