@@ -111,7 +111,7 @@ class CostFigures:
         text = ": the median over the trials of the best cost so far, with any penalty."
         # The high costs at the start, and large penalties, would flatten the rest of the curves.
         finite = data["median"][np.isfinite(data["median"])].to_numpy()
-        near = [_after_the_start(curve) for curve in curves.values()]
+        near = [part[np.isfinite(part)] for part in map(_after_the_start, curves.values())]
         visible = np.concatenate(near) if any(len(part) > 1 for part in near) else finite
         if len(visible) and (low := finite.min()) < (high := visible.max()):
             if low > 0 and high > _LOGARITHMIC_RATIO * low:

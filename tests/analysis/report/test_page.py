@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import run_small, small, write
+from helpers import on_nine, run_small, small, write
 from PIL import Image
 from scipy.stats import mannwhitneyu
 
@@ -16,6 +16,18 @@ from matbridge.analysis.report.plotting import MAX_SERIES, curve_style
 
 LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
 BOUND = ("fuel", 2, "lower_bound", "", 400)
+
+
+@pytest.mark.parametrize("load_percent", [100, 900])
+def test_an_algorithm_whose_power_flows_all_diverge_is_reported(load_percent):
+    write("lost.py", "def search(problem, rng):\n    while True: problem(problem.upper)")
+    profile = {"load_percent": [100, load_percent], "weight": [0.5, 0.5]}
+    loads = {"kind": "load", "p": [0, 700], "buses": 5}
+    results = on_nine(
+        problem={"profile": profile, "controls": loads}, algorithms=["lost.py", "pso"]
+    )
+    assert results.trials.query("algorithm == 'lost'")["cost"].isna().all()
+    assert "no power flow converged" in results.report().read_text("utf-8")
 
 
 def test_a_report_holds_the_numbers_of_the_trials():
