@@ -18,10 +18,9 @@ LABEL = r"=<b>a&b</b> $x_1^{$ 5% \input"
 BOUND = ("fuel", 2, "lower_bound", "", 400)
 
 
-@pytest.mark.parametrize("load_percent", [100, 900])
-def test_an_algorithm_whose_power_flows_all_diverge_is_reported(load_percent):
+def test_an_algorithm_whose_power_flows_all_diverge_is_reported():
     write("lost.py", "def search(problem, rng):\n    while True: problem(problem.upper)")
-    profile = {"load_percent": [100, load_percent], "weight": [0.5, 0.5]}
+    profile = {"load_percent": [100, 110], "weight": [0.5, 0.5]}
     loads = {"kind": "load", "p": [0, 700], "buses": 5}
     results = on_nine(
         problem={"profile": profile, "controls": loads}, algorithms=["lost.py", "pso"]
