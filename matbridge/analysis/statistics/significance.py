@@ -64,16 +64,10 @@ def stratified_rank_sum_test(strata: list[tuple[Floats, Floats]]) -> float:
     variance = 0.0
     for first, second in strata:
         count = len(first) + len(second)
-        scores = _mean_ranks(np.concatenate([first, second])) / (count + 1) - 0.5
+        scores = scipy.stats.rankdata(np.concatenate([first, second])) / (count + 1) - 0.5
         total += scores[: len(first)].sum()
         variance += len(first) * len(second) / (count * (count - 1)) * (scores**2).sum()
     return float(2 * scipy.stats.norm.sf(abs(total) / math.sqrt(variance))) if variance else 1.0
-
-
-def _mean_ranks(values: Floats) -> Floats:
-    """Rank from 1, where equal values share their mean rank."""
-    _, order, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray(counts.cumsum() - (counts - 1) / 2)[order]
 
 
 def holm_correction(p: Floats) -> Floats:
@@ -211,7 +205,7 @@ class SignificanceTests:
         if not np.isfinite(table).all():
             for row, scenario in enumerate(scenarios):
                 samples = [self._samples[scenario, name] for name in self.algorithms]
-                ranks = _mean_ranks(np.concatenate(samples))
+                ranks = scipy.stats.rankdata(np.concatenate(samples))
                 parts = np.split(ranks / (len(ranks) + 1), np.cumsum(list(map(len, samples)))[:-1])
                 table[row] = [part.mean() for part in parts]
         weights = np.array([self._probability[scenario] for scenario in scenarios])
