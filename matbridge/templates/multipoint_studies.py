@@ -21,7 +21,7 @@ from matbridge.templates.feasibility import (
     violations_after_search,
     widen_limits,
 )
-from matbridge.templates.studies import add_source_controls, has_loops
+from matbridge.templates.studies import add_source_controls, has_loops, new_generator_count
 
 _MAX_OUTAGES = 5
 _MAX_SCREENED_BRANCHES = 240
@@ -43,6 +43,7 @@ _MAX_VARIABLES = 320
 # The power of the storage unit, as a share of the load.
 _STORAGE_SHARE = 0.05
 
+_SOLAR_PLANTS = 2
 # The probabilities of the lowest, the middle and the full load.
 _LOAD_PROBABILITIES = (0.3, 0.5, 0.2)
 # The probability of each output of a solar plant, which is a share of its rating.
@@ -174,10 +175,7 @@ def siting_pv(draft: Draft) -> None:
         "Where to place solar plants, and how large, for the least expected loss over states of "
         "load and sun. The states are examples: put in your own."
     )
-    count = min(2, int(draft.topology.pq.sum()))
-    if not count or not draft.load[0]:
-        reason = "siting needs load buses, and it has none. Choose another case."
-        raise draft.unsuitable_case(reason)
+    count = new_generator_count(draft, _SOLAR_PLANTS)
     add_source_controls(draft)
     add_objectives(draft, first="loss")
     widen_limits(draft, search_first=False)

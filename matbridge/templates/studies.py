@@ -69,11 +69,8 @@ def _add_compensators(draft: Draft) -> None:
 
 def siting(draft: Draft) -> None:
     draft.description = "Where to place new generators, and how large, for the least loss."
-    count = min(_NEW_DEVICES, int(draft.topology.pq.sum()))
+    count = new_generator_count(draft, _NEW_DEVICES)
     load_mw, load_mvar = draft.load
-    if not count or not load_mw:
-        reason = "siting needs load buses, and it has none. Choose another case."
-        raise draft.unsuitable_case(reason)
     # On a feeder, one unit may carry most of the load. Among other generators it carries little.
     share = 0.8 if draft.is_feeder else 0.1
     add_source_controls(draft)
@@ -83,6 +80,15 @@ def siting(draft: Draft) -> None:
     draft.suggestions = [f"{{kind: cap, count: 2, bounds: {bounds}}}    # capacitors, in MVAr"]
     add_objectives(draft, first="loss")
     widen_limits(draft, search_first=False)
+
+
+def new_generator_count(draft: Draft, most: int) -> int:
+    """Return how many generators to place. Refuse a case that has no load bus for them."""
+    count = min(most, int(draft.topology.pq.sum()))
+    if not count or not draft.load[0]:
+        reason = "siting needs load buses, and it has none. Choose another case."
+        raise draft.unsuitable_case(reason)
+    return count
 
 
 def capacitors(draft: Draft) -> None:
