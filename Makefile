@@ -7,7 +7,7 @@ BIN := .venv/bin
 run: .venv/with-fast octave
 	$(BIN)/matbridge run quickstart
 
-# The tests start Python hundreds of times. So compile it first, in case it may not save bytecode.
+# Many tests start a new Python. Compiling matbridge first saves time where Python writes no bytecode.
 test: .venv/with-dev .venv/mealpy octave
 	$(BIN)/python -m compileall -q matbridge
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)

@@ -65,10 +65,10 @@ class Memetic(Algorithm):
         start = best.point
         failures = 0
         patience = self.patience * max(1, len(local.fixed))
+        has_neighbours = bool(len(neighbourhood.variables) or search.problem.jumps_at_zero)
         while failures < patience + (0 if best.cost < np.inf else _EXTRA_RESTARTS_IF_INFEASIBLE):
             search.require_budget(1)
             # A worse optimum may have better neighbours. So if there are any, nothing is cut off.
-            has_neighbours = len(neighbourhood.variables) or search.problem.jumps_at_zero
             cutoff = np.inf if has_neighbours else best.cost
             found = local.minimise(start, local.subproblem_at(start), cutoff, hessian=None)
             if found:

@@ -5,7 +5,8 @@ allowed value, and a discrete variable moves up or down by one increment. What c
 a neighbour after the continuous variables have adapted to it. One QP predicts this cost for each
 neighbour, and only the most promising neighbours get a full local search.
 
-Without a continuous relaxation, nothing else moves a discrete variable. It then also takes jumps.
+If the problem has no continuous relaxation, only this search can move a discrete variable. Such a
+variable then also moves by many increments at once, which is called a jump here.
 
 Two more kinds of neighbour are tried when no single change helps. A device with a fixed price is
 built or removed. And a size from a list, which no local solve can adapt, changes together with a
@@ -52,7 +53,7 @@ class NeighbourhoodSearch:
         self.discrete = np.flatnonzero((self.problem.steps > 0) & (self.search.span[0] > 0))
         self.variables = np.array([*local_search.categorical, *self.discrete], dtype=np.intp)
         """The variables that it changes: the categorical ones, and then the discrete ones."""
-        self._switchable = np.array(self.problem.jumps_at_zero, dtype=np.intp)
+        self._with_fixed_price = np.array(self.problem.jumps_at_zero, dtype=np.intp)
         self._allowed_values: dict[int, Floats] = {}
         self._best_values: dict[int, Floats] = {}
         """For each variable, the other values that had the best fitness when it was last tried."""
@@ -69,7 +70,7 @@ class NeighbourhoodSearch:
                     # The jumps do not reach every value, so the same variable gets another turn.
                     tried = 0 if self.problem.has_continuous_relaxation else -1
                 tried += 1
-            elif better := self._better_switched(current) or self._better_pair(current):
+            elif better := self._better_built_or_removed(current) or self._better_pair(current):
                 current = better
                 tried = 0
             else:
@@ -78,7 +79,7 @@ class NeighbourhoodSearch:
         return current
 
     def _key(self, optimum: LocalOptimum) -> bytes:
-        is_built = optimum.point[self._switchable] != 0
+        is_built = optimum.point[self._with_fixed_price] != 0
         return optimum.point[self.variables].tobytes() + is_built.tobytes()
 
     def _better_neighbour(self, current: LocalOptimum, variable: int) -> LocalOptimum | None:
@@ -98,15 +99,16 @@ class NeighbourhoodSearch:
             at_neighbour = subproblem.with_fixed(np.array([variable]), point[variable])
             found = self.local_search.minimise(point, at_neighbour, current.cost, hessian)
             if found and improves_on(found.fitness, current.fitness):
+                # The old value is now one of the other values, in the place of the new one.
                 others = self._best_values[variable]
                 others[others == point[variable]] = current.point[variable]
                 return found
         return None
 
-    def _better_switched(self, current: LocalOptimum) -> LocalOptimum | None:
+    def _better_built_or_removed(self, current: LocalOptimum) -> LocalOptimum | None:
         """Remove each device that has a fixed price, or build it at half its largest size."""
         points = []
-        for variable in self._switchable:
+        for variable in self._with_fixed_price:
             limits = self.problem.lower[variable], self.problem.upper[variable]
             for value in [0.0] if current.point[variable] else np.divide(limits, 2):
                 if value != current.point[variable] and limits[0] <= value <= limits[1]:
@@ -122,16 +124,16 @@ class NeighbourhoodSearch:
             for other in self._best_values
             if other != size and size in self._best_values
         }
+        if not pairs:
+            return None
         affordable = int(_PREDICTION_SHARE * self.search.remaining_candidates()[0])
         points = []
-        for pair in self.search.streams[0].permutation(sorted(pairs)) if pairs else ():
+        for pair in self.search.streams[0].permutation(sorted(pairs)):
             for values in itertools.product(*(self._best_values[k] for k in pair)):
                 points.append(current.point.copy())
                 points[-1][pair] = values
             if len(points) >= affordable:
                 break
-        if not points:
-            return None
         ranked, fitness = self._ranked(self.problem.repaired(np.array(points)))
         subproblem = self.local_search.subproblem_at(current.point)
         promising = self._promising(ranked, fitness, subproblem, current)

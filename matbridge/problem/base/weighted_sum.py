@@ -51,8 +51,9 @@ def parse_sum(text: str) -> dict[str, float]:
         if summand["argument"] is not None:
             name = str(_parse_risk(name, summand["argument"]))
         weights[name] = weights.get(name, 0) + weight
-    for name in (name for name, weight in weights.items() if not weight):
-        raise ValueError(f"{name} cancels itself in '{text}'. Remove it.")
+    for name, weight in weights.items():
+        if not weight:
+            raise ValueError(f"{name} cancels itself in '{text}'. Remove it.")
     return weights
 
 
